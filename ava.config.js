@@ -1,0 +1,6 @@
+export default {
+  files: ['test/**/*.test.js'],
+  // Processes rather than threads: tests load native modules, send signals and change the environment.
+  workerThreads: false,
+  timeout: '5m',
+};

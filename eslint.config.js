@@ -1,0 +1,48 @@
+import js from '@eslint/js';
+import { defineConfig } from 'eslint/config';
+import globals from 'globals';
+import tseslint from 'typescript-eslint';
+
+/** Each layer may import only those before it. */
+const LAYERS = [
+  'base',
+  'config',
+  'store',
+  'tokens',
+  'revocation',
+  'sessions',
+  'accounts',
+  'middleware',
+  'routes',
+  'server',
+  'cli',
+];
+const KNOW_KOA = ['middleware', 'routes', 'server'];
+const MAY_ASSEMBLE = ['server', 'cli'];
+
+function rulesOfLayer(layer, index) {
+  const later = [...LAYERS.slice(index + 1), 'browser'];
+  const patterns = [
+    { regex: `^(\\.\\./)+(${later.join('|')})/`, message: `${layer}/ may import only the layers before it.` },
+    !MAY_ASSEMBLE.includes(layer) && {
+      regex: '^\\.\\./[^/]+$',
+      message: 'The files at the top of src/ assemble the layers.',
+    },
+    !KNOW_KOA.includes(layer) && { regex: '^@?koa', message: `Only ${KNOW_KOA.join(', ')} know Koa.` },
+    layer !== 'store' && { regex: '^(knex|pg|better-sqlite3)$', message: 'Only store/ knows SQL.' },
+  ].filter(Boolean);
+  return { files: [`src/${layer}/**/*.ts`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+}
+
+export default defineConfig(
+  { ignores: ['dist', 'coverage', 'data', '**/node_modules'] },
+  js.configs.recommended,
+  { files: ['**/*.{js,cjs,mjs}'], languageOptions: { globals: globals.node } },
+  { files: ['**/*.ts'], extends: [tseslint.configs.recommended] },
+  {
+    files: ['src/**/*.ts'],
+    extends: [tseslint.configs.recommendedTypeChecked],
+    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+  },
+  LAYERS.map(rulesOfLayer),
+);

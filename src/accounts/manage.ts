@@ -1,0 +1,143 @@
+import { randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import { RetokenError } from '../base/errors.js';
+import { toIso } from '../base/time.js';
+import type { Change, Origin } from '../revocation/commit.js';
+import { sessionOutdated } from '../revocation/entries.js';
+import type { Core } from '../sessions/core.js';
+import { endSessions } from '../sessions/end.js';
+import { type Page, pageOf } from '../sessions/list.js';
+import { revokeSubject } from '../sessions/revoke.js';
+import { lockUser } from '../sessions/start.js';
+import * as accounts from '../store/accounts.js';
+import type { Account } from '../store/accounts.js';
+import type { EventType } from '../store/events.js';
+import { lockSessionsOf } from '../store/sessions.js';
+
+export type AccountFields = Pick<Account, 'username' | 'passwordHash'> &
+  Partial<Pick<Account, 'roles' | 'claims' | 'locked'>>;
+
+export type AccountView = ReturnType<typeof viewOfAccount>;
+
+/** Leaves room, after base64, for the header, the signature and the other claims within an 8 KiB token. */
+const MAX_PROFILE_BYTES = 5400;
+
+export function viewOfAccount({ id, username, roles, claims, locked, createdAt }: Account) {
+  return { id, username, roles, claims, locked, created_at: toIso(createdAt) };
+}
+
+export async function pageOfAccounts(
+  core: Core,
+  query: { limit: number; after?: string },
+): Promise<Page<AccountView>> {
+  const found = await core.store.read((db) =>
+    accounts.listAccounts(db, { ...query, limit: query.limit + 1 }),
+  );
+  return pageOf(found.map(viewOfAccount), query.limit, ({ username }) => username);
+}
+
+export async function addAccount(change: Change, fields: AccountFields): Promise<Account> {
+  const { username, passwordHash, roles = [], claims = {}, locked = false } = fields;
+  const account = {
+    id: randomUUID(),
+    username,
+    passwordHash,
+    passwordVersion: 1,
+    roles,
+    claims,
+    locked,
+    createdAt: change.now,
+  };
+  refuseOversized(account);
+  if (!(await accounts.insertAccount(change.db, account))) throw usernameTaken(username);
+  record(change, 'account_created', account);
+  return account;
+}
+
+/** Changes an account, with all that follows for its sessions. A new password spares only `keepSession`. */
+export async function changeAccount(
+  change: Change,
+  before: Account,
+  fields: Partial<AccountFields>,
+  keepSession?: string,
+): Promise<Account> {
+  const { db } = change;
+  const after: Account = {
+    ...before,
+    username: fields.username ?? before.username,
+    passwordHash: fields.passwordHash ?? before.passwordHash,
+    passwordVersion: before.passwordVersion + (fields.passwordHash === undefined ? 0 : 1),
+    roles: fields.roles ?? before.roles,
+    claims: fields.claims ?? before.claims,
+    locked: fields.locked ?? before.locked,
+  };
+  refuseOversized(after);
+  const holder = await accounts.findAccountByUsername(db, after.username);
+  if (holder && holder.id !== after.id) throw usernameTaken(after.username);
+  await accounts.updateAccount(db, after);
+
+  if (after.locked !== before.locked)
+    record(change, after.locked ? 'account_locked' : 'account_unlocked', after);
+  if (after.locked) await revokeSubject(change, after.id, 'the account was locked');
+
+  if (fields.passwordHash !== undefined) {
+    record(change, 'password_changed', after);
+    const others = (await lockSessionsOf(db, after.id)).filter(({ id }) => id !== keepSession);
+    await endSessions(change, others, 'the password was changed');
+  }
+
+  change.revoke();
+  const changed = (['username', 'roles', 'claims'] as const).filter(
+    (field) => !isDeepStrictEqual(before[field], after[field]),
+  );
+  if (changed.length > 0) {
+    record(
+      change,
+      'account_changed',
+      after,
+      changed
+        .map((field) => (field === 'roles' ? `roles: ${after.roles.join(', ') || 'none'}` : field))
+        .join('; '),
+    );
+    for (const session of await lockSessionsOf(db, after.id)) change.revoke(sessionOutdated(session));
+  }
+  return after;
+}
+
+export async function removeAccount(change: Change, account: Account): Promise<void> {
+  await revokeSubject(change, account.id, 'the account was deleted');
+  await accounts.deleteAccount(change.db, account.id);
+  record(change, 'account_deleted', account);
+}
+
+/** Runs `work` as one change, on an account that nothing else can touch meanwhile. */
+export function withAccount<T>(
+  core: Core,
+  id: string,
+  origin: Origin,
+  work: (change: Change, account: Account) => Promise<T>,
+): Promise<T> {
+  return core.commit(origin, async (change) => {
+    const account = await lockUser(change.db, id);
+    if (!account) throw new RetokenError('not_found', 'There is no account with that id.');
+    return work(change, account);
+  });
+}
+
+function record(change: Change, type: EventType, { id, username }: Account, reason?: string): void {
+  change.record({ type, subject: id, username, reason });
+}
+
+/** Refused now, rather than at the user's next login. */
+function refuseOversized({ username, roles, claims }: Account): void {
+  if (Buffer.byteLength(JSON.stringify([username, roles, claims])) > MAX_PROFILE_BYTES) {
+    throw new RetokenError(
+      'invalid_request',
+      'The roles and claims would make an access token of over 8 KiB.',
+    );
+  }
+}
+
+function usernameTaken(username: string): RetokenError {
+  return new RetokenError('username_taken', `The username "${username}" is taken. Choose another.`);
+}

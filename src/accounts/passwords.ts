@@ -1,0 +1,38 @@
+import { availableParallelism } from 'node:os';
+import { hash, verify } from '@node-rs/argon2';
+import pLimit from 'p-limit';
+import { RetokenError } from '../base/errors.js';
+
+export interface Passwords {
+  hash(password: string): Promise<string>;
+  /** With no hash, as for an unknown user, it does the same work and gives false. */
+  verify(password: string, stored: string | undefined): Promise<boolean>;
+}
+
+/** Argon2id, the library's default, at OWASP's minimum. */
+const COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };
+
+/** Leaves a core for the event loop, and one of Node's four pool threads for files and DNS. */
+const AT_ONCE = Math.max(1, Math.min(3, availableParallelism() - 1));
+const LONGEST_QUEUE = 500;
+
+export function createPasswords(): Passwords {
+  const limit = pLimit(AT_ONCE);
+
+  function inTurn<T>(work: () => Promise<T>): Promise<T> {
+    if (limit.pendingCount < LONGEST_QUEUE) return limit(work);
+    return Promise.reject(
+      new RetokenError('unavailable', 'Too many passwords are waiting to be checked. Try again.'),
+    );
+  }
+
+  const hashOf = (password: string): Promise<string> => inTurn(() => hash(password.normalize('NFKC'), COST));
+
+  return {
+    hash: hashOf,
+    verify: (password, stored) =>
+      stored === undefined
+        ? hashOf(password).then(() => false)
+        : inTurn(() => verify(stored, password.normalize('NFKC'))),
+  };
+}

@@ -1,0 +1,54 @@
+const STATUS = {
+  invalid_request: 400,
+  token_missing: 401,
+  token_malformed: 401,
+  token_invalid: 401,
+  token_expired: 401,
+  token_revoked: 401,
+  invalid_credentials: 401,
+  invalid_grant: 401,
+  forbidden: 403,
+  account_locked: 403,
+  not_found: 404,
+  method_not_allowed: 405,
+  username_taken: 409,
+  payload_too_large: 413,
+  unsupported_media_type: 415,
+  rate_limited: 429,
+  internal_error: 500,
+  invalid_setting: 500,
+  unavailable: 503,
+} as const;
+
+/** The stable name of a failure. `invalid_setting` arises only at set-up, never in a response. */
+export type ErrorCode = keyof typeof STATUS;
+
+/** Every failure that Retoken reports. Branch on `code`; the message is for people. */
+export class RetokenError extends Error {
+  override readonly name = 'RetokenError';
+  readonly code: ErrorCode;
+  /** The HTTP status that goes with the code. */
+  readonly status: number;
+  /** Seconds after which a new attempt may succeed. */
+  readonly retryAfter: number | undefined;
+
+  constructor(code: ErrorCode, message: string, options?: { cause?: unknown; retryAfter?: number }) {
+    super(message, options);
+    this.code = code;
+    this.status = STATUS[code];
+    this.retryAfter = options?.retryAfter ?? (code === 'unavailable' ? 1 : undefined);
+  }
+}
+
+export function hasCode(error: unknown, code: ErrorCode): error is RetokenError {
+  return error instanceof RetokenError && error.code === code;
+}
+
+export function messageOf(error: unknown): string {
+  return error instanceof Error ? error.message : String(error);
+}
+
+/** The `code` that Node and the database drivers put on their errors, or an empty string. */
+export function systemCodeOf(error: unknown): string {
+  return error instanceof Error && 'code' in error ? String(error.code) : '';
+}

@@ -1,0 +1,78 @@
+import { z } from 'zod';
+import { type ErrorCode, RetokenError } from './errors.js';
+import { didYouMean, isPrintable } from './text.js';
+
+const TYPE_NAMES: Record<string, string> = {
+  string: 'a string',
+  number: 'a number',
+  int: 'a whole number',
+  boolean: 'true or false',
+  array: 'an array',
+  object: 'an object',
+  record: 'an object',
+  function: 'a function',
+};
+
+/** One line of text, as names and ids are. */
+export function line(maxLength: number): z.ZodString {
+  return z.string().min(1).max(maxLength).refine(isPrintable, 'must not hold control characters');
+}
+
+/** One value or several, as an array. A form sends a list of one as a plain field. */
+export function oneOrMany<T>(item: z.ZodType<T>): z.ZodType<T[]> {
+  return z.preprocess((value) => (typeof value === 'string' ? [value] : value), z.array(item));
+}
+
+export function callback<T>(): z.ZodType<T> {
+  return z.custom<T>((value) => typeof value === 'function', 'must be a function');
+}
+
+/** An object of options, in which an unknown name is a mistake and is answered with the nearest known one. */
+export function optionsObject<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
+  return z.strictObject(shape, {
+    error: (issue) => {
+      if (issue.code !== 'unrecognized_keys') return undefined;
+      const name = (issue.keys[0] ?? '').slice(0, 64);
+      return `cannot take "${name}".${didYouMean(name, Object.keys(shape))}`;
+    },
+  });
+}
+
+/**
+ * Checks outside input. The message names the field, or `whole` if the fault is in no one field,
+ * and never repeats the value, which may be a password.
+ */
+export function parseInput<T>(
+  schema: z.ZodType<T>,
+  input: unknown,
+  whole: string,
+  code: ErrorCode = 'invalid_request',
+): T {
+  const result = schema.safeParse(input, { error: explain });
+  if (result.success) return result.data;
+  // A typo also leaves a required field missing; the typo is the more useful report.
+  const { issues } = result.error;
+  const issue = issues.find((candidate) => candidate.code === 'unrecognized_keys') ?? issues[0];
+  const field = z.core.toDotPath(issue?.path ?? []).slice(0, 200) || whole;
+  throw new RetokenError(code, `${field} ${issue?.message ?? 'is not valid'}`.replace(/(?<![.?])$/, '.'));
+}
+
+function explain(issue: z.core.$ZodRawIssue): string | undefined {
+  const unit = issue.origin === 'string' ? ' characters' : issue.origin === 'array' ? ' items' : '';
+  switch (issue.code) {
+    case 'invalid_type':
+      return issue.input === undefined
+        ? 'is required'
+        : `must be ${TYPE_NAMES[issue.expected] ?? issue.expected}`;
+    case 'too_small':
+      return unit && issue.minimum === 1
+        ? 'must not be empty'
+        : `must be at least ${String(issue.minimum)}${unit}`;
+    case 'too_big':
+      return `must be at most ${String(issue.maximum)}${unit}`;
+    case 'invalid_value':
+      return `must be ${issue.values.map((value) => JSON.stringify(value)).join(' or ')}`;
+    default:
+      return 'is not valid';
+  }
+}

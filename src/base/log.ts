@@ -1,0 +1,37 @@
+import { pino } from 'pino';
+import { messageOf } from './errors.js';
+import { printable } from './text.js';
+
+export const LOG_LEVELS = ['trace', 'debug', 'info', 'warn', 'error', 'fatal', 'silent'] as const;
+export type LogLevel = (typeof LOG_LEVELS)[number];
+
+export type Log = Record<'debug' | 'info' | 'warn' | 'error', (fields: object, message: string) => void>;
+
+/** Logs to standard error: one JSON object a line, or plain lines when that is a terminal. */
+export function createLog(level: LogLevel): Log {
+  const format = process.stderr.isTTY ? forTerminal : (line: string) => line.trimEnd();
+  return pino(
+    {
+      level,
+      timestamp: pino.stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+      base: { pid: process.pid },
+      serializers: { error: describeError },
+    },
+    { write: (line) => process.stderr.write(`${printable(format(line))}\n`) },
+  );
+}
+
+/** Only messages: an error's other properties may hold a request body or a database row. */
+function describeError(error: unknown): string {
+  const cause = error instanceof Error && error.cause ? ` (${messageOf(error.cause)})` : '';
+  return messageOf(error) + cause;
+}
+
+function forTerminal(line: string): string {
+  const { time, level, msg, ...fields } = JSON.parse(line) as Record<string, unknown>;
+  const details = Object.entries(fields)
+    .filter(([name, value]) => name !== 'pid' && value !== null)
+    .map(([name, value]) => `${name}=${JSON.stringify(value)}`);
+  return [String(time).slice(11, 19), String(level).toUpperCase().padEnd(5), msg, ...details].join(' ');
+}

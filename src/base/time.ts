@@ -1,0 +1,54 @@
+import { RetokenError } from './errors.js';
+
+/** A length of time, or a moment counted from the Unix epoch. */
+export type Milliseconds = number;
+/** The same, in the unit that JWTs use. */
+export type Seconds = number;
+
+/** The time of day. Lifetimes follow it; leases and time-outs follow the monotonic clock instead. */
+export type Clock = () => Milliseconds;
+
+export const SECOND = 1000;
+export const MINUTE = 60 * SECOND;
+export const HOUR = 60 * MINUTE;
+export const DAY = 24 * HOUR;
+
+export function toSeconds(time: Milliseconds): Seconds {
+  return Math.floor(time / SECOND);
+}
+
+export function toIso(time: Milliseconds): string {
+  return new Date(time).toISOString();
+}
+
+/** Gives up on `work` with `unavailable` after `limit`. The work itself is not cancelled. */
+export async function withDeadline<T>(work: Promise<T>, limit: Milliseconds, what: string): Promise<T> {
+  let timer: NodeJS.Timeout | undefined;
+  const late = new Promise<never>((_resolve, reject) => {
+    timer = setTimeout(() => {
+      reject(new RetokenError('unavailable', `${what} did not answer in time. Try again.`));
+    }, limit);
+  });
+  try {
+    return await Promise.race([work, late]);
+  } finally {
+    clearTimeout(timer);
+  }
+}
+
+/** Runs `task` again and again, `pause` after each run ends. Returns the function that stops it. */
+export function repeat(pause: Milliseconds, task: () => Promise<void>): () => Promise<void> {
+  let running = Promise.resolve();
+  let stopped = false;
+  const timer = setTimeout(() => {
+    running = task().finally(() => {
+      if (!stopped) timer.refresh();
+    });
+  }, pause).unref();
+
+  return async () => {
+    stopped = true;
+    clearTimeout(timer);
+    await running;
+  };
+}

@@ -1,0 +1,67 @@
+import { existsSync } from 'node:fs';
+import { userInfo } from 'node:os';
+import type { Command } from 'commander';
+import type { z } from 'zod';
+import { messageOf, RetokenError } from '../base/errors.js';
+import { parseInput } from '../base/input.js';
+import { configFromEnv } from '../config/env.js';
+import type { SettingOptions } from '../config/schema.js';
+import { parseSettings } from '../config/settings.js';
+import { openCore, type OpenCore } from '../open-core.js';
+import type { Origin } from '../revocation/commit.js';
+import { resolveUser } from '../sessions/users.js';
+import { isNamedInEvents } from '../store/events.js';
+import { warn } from './output.js';
+
+/** The settings from the environment, then from `--env-file` or ./.env. */
+export function optionsOf(command: Command): SettingOptions {
+  const { envFile = existsSync('.env') ? '.env' : undefined } = command.optsWithGlobals<{
+    envFile?: string;
+  }>();
+  return configFromEnv(process.env, { envFile, onWarning: (message) => warn(`warning: ${message}`) });
+}
+
+/** Opens the store for the length of one command. */
+export async function withCore<T>(
+  command: Command,
+  mode: 'create' | 'existing',
+  work: (core: OpenCore) => Promise<T>,
+): Promise<T> {
+  const core = await openCore(parseSettings(optionsOf(command)), { mode, serves: false });
+  try {
+    return await work(core);
+  } finally {
+    await core.close();
+  }
+}
+
+/** Checks an argument, and reports a bad one as wrong usage. */
+export function argument<T>(command: Command, schema: z.ZodType<T>, value: unknown, name: string): T {
+  try {
+    return parseInput(schema, value, name);
+  } catch (error) {
+    return command.error(`error: ${messageOf(error)}`);
+  }
+}
+
+export function operator(): Origin {
+  try {
+    return { actor: `command (${process.env.SUDO_USER ?? userInfo().username})` };
+  } catch {
+    // A container may run under a user id that has no name.
+    return { actor: 'command' };
+  }
+}
+
+/** The subject that `user` names. Someone known only from the audit events has no sessions, but is no typo. */
+export async function subjectOf(core: OpenCore, user: string): Promise<string> {
+  return core.store.read(async (db) => {
+    const subject = await resolveUser(db, user, core.clock());
+    if (subject !== undefined || (await isNamedInEvents(db, user))) return subject ?? user;
+    throw new RetokenError('not_found', `There is no user "${user}".`);
+  });
+}
+
+export function example(...lines: string[]): string {
+  return `\nExample:\n${lines.map((line) => `  ${line}`).join('\n')}`;
+}

@@ -1,0 +1,29 @@
+import { DAY, HOUR, type Milliseconds, MINUTE, SECOND } from '../base/time.js';
+
+/** Seconds (`120`, `"120"`), or a number with a unit: `500ms`, `90s`, `20m`, `1h`, `14d`. */
+export type Duration = number | string;
+
+const UNITS = new Map([
+  ['d', DAY],
+  ['h', HOUR],
+  ['m', MINUTE],
+  ['s', SECOND],
+  ['ms', 1],
+]);
+
+/** A century: any sum of a few such lifetimes is still a valid date. */
+const LONGEST = 36_500 * DAY;
+
+/** The length of a duration, or `undefined` if the value is not one. */
+export function parseDuration(value: unknown): Milliseconds | undefined {
+  if (typeof value !== 'string' && typeof value !== 'number') return undefined;
+  const [, amount, unit = 's'] = /^(\d+(?:\.\d+)?) ?(ms|s|m|h|d)?$/.exec(String(value).trim()) ?? [];
+  const length = Math.round(Number(amount) * (UNITS.get(unit) ?? NaN));
+  return length <= LONGEST ? length : undefined;
+}
+
+/** Writes a duration in the largest unit that keeps it whole. */
+export function formatDuration(length: Milliseconds): string {
+  const [unit, size] = [...UNITS].find(([, size]) => length >= size && length % size === 0) ?? ['s', SECOND];
+  return `${String(length / size)}${unit}`;
+}

@@ -1,0 +1,70 @@
+import { parse } from 'dotenv';
+import { closest } from 'fastest-levenshtein';
+import { messageOf } from '../base/errors.js';
+import { readTextFile } from '../base/text-file.js';
+import { printable } from '../base/text.js';
+import { definitionOf, envNameOf, OPTION_NAMES, SETTING_NAMES, type SettingOptions } from './schema.js';
+import { parseSettings, settingError } from './settings.js';
+
+type Environment = Record<string, string | undefined>;
+
+export interface EnvOptions {
+  /** A file of `NAME=value` lines, for whatever the environment does not set. */
+  envFile?: string;
+  /** Hears of unknown `RETOKEN_` names. By default they become process warnings. */
+  onWarning?: (message: string) => void;
+}
+
+const OPTION_BY_ENV_NAME = new Map(OPTION_NAMES.map((option) => [envNameOf(option), option]));
+
+/** A blank secret is an accident that must stop the start, and a blank scheme is a choice. Other blanks are unset. */
+const BLANK_COUNTS = new Set<string>(
+  SETTING_NAMES.filter((name) => name === 'scheme' || (definitionOf(name).secret && name !== 'redisUrl')),
+);
+
+/** Reads and checks the `RETOKEN_` variables, and gives them as options for `createRetoken`. */
+export function configFromEnv(env: Environment = process.env, options: EnvOptions = {}): SettingOptions {
+  const { envFile, onWarning = process.emitWarning.bind(process) } = options;
+  const fromEnv = optionsIn(env, onWarning);
+  const fromFile = envFile === undefined ? [] : optionsIn(readEnvFile(envFile), onWarning);
+
+  // SECRET in the environment also overrides SECRET_FILE in the file, and the reverse.
+  const settingOf = (option: string): string => option.replace(/File$/, '');
+  const overridden = new Set(fromEnv.map(([option]) => settingOf(option)));
+  const merged = Object.fromEntries([
+    ...fromFile.filter(([option]) => !overridden.has(settingOf(option))),
+    ...fromEnv,
+  ]);
+
+  parseSettings(merged, envNameOf);
+  return merged;
+}
+
+function optionsIn(env: Environment, warn: (message: string) => void): [string, string][] {
+  return Object.entries(env).flatMap(([name, value]): [string, string][] => {
+    if (value === undefined || !name.toUpperCase().startsWith('RETOKEN_')) return [];
+    const option = OPTION_BY_ENV_NAME.get(name);
+    if (option) return value.trim() !== '' || BLANK_COUNTS.has(option) ? [[option, value]] : [];
+    const nearest = closest(name.toUpperCase(), [...OPTION_BY_ENV_NAME.keys()]);
+    warn(`${printable(name)} is not a setting and is ignored. Did you mean ${nearest}?`);
+    return [];
+  });
+}
+
+function readEnvFile(path: string): Environment {
+  let text: string;
+  try {
+    text = readTextFile(path);
+  } catch (error) {
+    throw settingError(messageOf(error));
+  }
+  const env = parse(text);
+  // The parser skips what it cannot read, and a skipped setting would silently take its default.
+  for (const [index, line] of text.split('\n').entries()) {
+    const name = /^[^#=]*?\b(RETOKEN_\w+)/.exec(line)?.[1];
+    if (name && !(name in env)) {
+      throw settingError(`${path}, line ${String(index + 1)}: write the setting as ${name}=value.`);
+    }
+  }
+  return env;
+}

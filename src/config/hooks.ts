@@ -1,0 +1,21 @@
+/** What a token says about a user. */
+export interface UserProfile {
+  /** The subject, unless given. */
+  name?: string;
+  roles?: readonly string[];
+  /** Custom claims, which go into the token at the top level. */
+  claims?: object;
+}
+
+export type Awaitable<T> = T | Promise<T>;
+
+/** For users who are kept outside Retoken. */
+export interface UserHooks {
+  /** The app's own check of a login, instead of built-in accounts. `null` refuses it. */
+  authenticate?: (credentials: {
+    username: string;
+    password: string;
+  }) => Awaitable<(UserProfile & { subject: string }) | null | undefined>;
+  /** Asked at each renewal and refresh. `null` ends the session; a throw counts as an outage. */
+  loadUser?: (subject: string) => Awaitable<UserProfile | null | undefined>;
+}

@@ -1,0 +1,82 @@
+import { messageOf, RetokenError } from '../base/errors.js';
+import { readTextFile } from '../base/text-file.js';
+import { didYouMean, printable } from '../base/text.js';
+import { formatDuration } from './duration.js';
+import { definitionOf, OPTION_NAMES, SETTING_NAMES, type SettingName, type Settings } from './schema.js';
+
+/** Spells a setting's name as the person who set it would. */
+type Naming = (option: string) => string;
+
+export function settingError(message: string, cause?: unknown): RetokenError {
+  return new RetokenError('invalid_setting', message, { cause });
+}
+
+/** Checks settings and fills in the defaults. */
+export function parseSettings(options: object, nameOf: Naming = (option) => option): Settings {
+  const given = new Map(Object.entries(options).filter(([, value]) => value !== undefined));
+  const values = Object.fromEntries(SETTING_NAMES.map((name) => [name, valueOf(name, given, nameOf)]));
+  const settings = { ...values, renewWithin: values.renewWithin ?? Number(values.accessTtl) / 2 } as Settings;
+  refuseContradictions(settings, nameOf);
+  return Object.freeze(settings);
+}
+
+/** Refuses an option that is neither a setting nor one of `others`. */
+export function refuseUnknownOptions(options: unknown, others: readonly string[]): void {
+  if (typeof options !== 'object' || options === null) throw settingError('The options must be an object.');
+  const known = [...OPTION_NAMES, ...others];
+  const unknown = Object.keys(options).find((name) => !known.includes(name));
+  if (unknown !== undefined)
+    throw settingError(`There is no option "${unknown}".${didYouMean(unknown, known)}`);
+}
+
+/** A secret file's content, without the mark and the line end that editors add. */
+export function readSecretFile(path: string): string {
+  return readTextFile(path).replace(/\n+$/, '');
+}
+
+function valueOf(name: SettingName, given: Map<string, unknown>, nameOf: Naming): unknown {
+  const definition = definitionOf(name);
+  const fileName = `${name}File`;
+  const inFile = given.has(fileName);
+  if (inFile && given.has(name)) throw settingError(`Set ${nameOf(name)} or ${nameOf(fileName)}, not both.`);
+
+  const written = inFile ? fromFile(given.get(fileName), nameOf(fileName)) : given.get(name);
+  if (written === undefined && definition.default === undefined) return undefined;
+  const value = definition.read((written ?? definition.default) as never);
+  if (value !== undefined) return value;
+
+  const subject = inFile ? `The content of ${nameOf(fileName)}` : nameOf(name);
+  const shown = definition.secret ? '' : `, not ${printable(JSON.stringify(written ?? null))}`;
+  throw settingError(`${subject} must be ${definition.expected}${shown}.`);
+}
+
+function fromFile(path: unknown, name: string): string {
+  if (typeof path !== 'string' || path === '') throw settingError(`${name} must be the path of a file.`);
+  try {
+    return readSecretFile(path);
+  } catch (error) {
+    throw settingError(`${name}: ${messageOf(error)}`);
+  }
+}
+
+function refuseContradictions(settings: Settings, nameOf: Naming): void {
+  if (settings.renewWithin >= settings.accessTtl) {
+    throw settingError(
+      `${nameOf('renewWithin')} (${formatDuration(settings.renewWithin)}) must be shorter than ` +
+        `${nameOf('accessTtl')} (${formatDuration(settings.accessTtl)}).`,
+    );
+  }
+  for (const name of ['secret', 'issuer'] as const) {
+    if (settings.databaseUrl && !settings[name]) {
+      throw settingError(
+        `${nameOf(name)} is required with ${nameOf('databaseUrl')}: every process needs the same one.`,
+      );
+    }
+  }
+  // Each of these is handed to different parties, so a shared value would give one of them another's power.
+  const keys = (['secret', 'signingKey', 'serviceKey', 'readKey'] as const).filter((name) => settings[name]);
+  for (const name of keys) {
+    const twin = keys.find((other) => other !== name && settings[other] === settings[name]);
+    if (twin) throw settingError(`${nameOf(name)} and ${nameOf(twin)} must differ.`);
+  }
+}

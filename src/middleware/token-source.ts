@@ -1,0 +1,38 @@
+import type { Context } from 'koa';
+import { RetokenError } from '../base/errors.js';
+
+/** Where a request carries its token. */
+export interface TokenPlace {
+  header: string;
+  scheme: string;
+}
+
+/** Returns the function that reads the token from a request, or gives `undefined` if there is none. */
+export function headerReader({ header, scheme }: TokenPlace): (ctx: Context) => string | undefined {
+  const name = header.toLowerCase();
+  const prefix = scheme && `${scheme} `;
+  const lowerPrefix = prefix.toLowerCase();
+
+  return (ctx) => {
+    const value = ctx.req.headers[name];
+    if (typeof value !== 'string') return undefined;
+    const hasScheme =
+      value.startsWith(prefix) ||
+      value.slice(0, prefix.length).toLowerCase().replace('\t', ' ') === lowerPrefix;
+    return hasScheme ? cleanToken(value.slice(prefix.length)) : undefined;
+  };
+}
+
+/** Undoes what clients do by accident: quotes from `JSON.stringify`, and the words for a value they never had. */
+export function cleanToken(value: string): string | undefined {
+  let token = value.trim();
+  if (token.length > 1 && token.startsWith('"') && token.endsWith('"')) token = token.slice(1, -1).trim();
+  return token === '' || token === 'null' || token === 'undefined' ? undefined : token;
+}
+
+export function tokenMissing({ header, scheme }: TokenPlace): RetokenError {
+  return new RetokenError(
+    'token_missing',
+    `Send an access token in the header "${header}: ${scheme && `${scheme} `}<token>".`,
+  );
+}

@@ -1,0 +1,148 @@
+import { randomUUID } from 'node:crypto';
+import { createLog } from './base/log.js';
+import { type Clock, MINUTE, repeat } from './base/time.js';
+import type { UserHooks } from './config/hooks.js';
+import type { Settings } from './config/schema.js';
+import { createAudit } from './revocation/audit.js';
+import { createRevocationCache } from './revocation/cache.js';
+import { createCommit } from './revocation/commit.js';
+import { createFollower } from './revocation/follower.js';
+import { tendKeys } from './revocation/keys.js';
+import { connectRedis } from './revocation/redis.js';
+import type { Core } from './sessions/core.js';
+import { sweep } from './sessions/sweep.js';
+import { keepFirstMeta, readMeta } from './store/meta.js';
+import { type OpenMode, openStore } from './store/open.js';
+import type { Store } from './store/store.js';
+import { createAccessTokens } from './tokens/access-token.js';
+import { createKeyring, createSharedKeyring } from './tokens/keyring.js';
+import { unlockStore } from './tokens/secret.js';
+
+export interface CoreSetup {
+  mode: OpenMode;
+  /** A process that serves follows the revocation log and sweeps. A command does neither. */
+  serves: boolean;
+  /** The issuer to store, if none is set or stored. */
+  defaultIssuer?: string;
+  hooks?: UserHooks;
+  clock?: Clock;
+}
+
+export interface OpenCore extends Core {
+  /** The migrations that opening the store ran. */
+  migrated: string[];
+  close(): Promise<void>;
+}
+
+/** Builds and connects everything below HTTP. If a step fails, what was opened before it is closed. */
+export async function openCore(settings: Settings, setup: CoreSetup): Promise<OpenCore> {
+  const closers: (() => unknown)[] = [];
+  let closing: Promise<void> | undefined;
+  const close = (): Promise<void> =>
+    (closing ??= (async () => {
+      for (const closer of closers.toReversed()) await closer();
+    })());
+
+  try {
+    const core = await connect(settings, setup, (closer) => closers.push(closer));
+    if (setup.serves) {
+      if (!settings.signingKey) await tendKeys(core);
+      await core.follower.start();
+      closers.push(keepSweeping(core));
+    }
+    return { ...core, close };
+  } catch (error) {
+    await close();
+    throw error;
+  }
+}
+
+async function connect(
+  settings: Settings,
+  setup: CoreSetup,
+  onClose: (closer: () => unknown) => void,
+): Promise<Omit<OpenCore, 'close'>> {
+  const { hooks = {}, clock = Date.now } = setup;
+  const log = createLog(settings.logLevel);
+
+  const { store, migrated } = await openStore(settings, setup.mode);
+  onClose(() => store.close());
+  const { vault, refreshTokens } = await unlockStore(store, settings);
+  const keyring = settings.signingKey
+    ? createSharedKeyring(settings.signingKey)
+    : createKeyring(store, vault);
+  await keyring.reload();
+  const accessTokens = createAccessTokens(keyring, await issuerOf(store, settings, setup));
+
+  const redis = settings.redisUrl
+    ? await connectRedis(settings.redisUrl, await firstValue(store, 'deployment', randomUUID()), log)
+    : undefined;
+  onClose(() => redis?.close());
+  const channel = redis?.channel;
+
+  const revocations = createRevocationCache();
+  const follower = createFollower({
+    store,
+    cache: revocations,
+    keyring,
+    channel,
+    staleLimit: settings.staleLimit,
+    clock,
+    log,
+  });
+  onClose(() => follower.stop());
+
+  const audit = createAudit(log);
+  const commit = createCommit({ store, follower, channel, audit, clock, log });
+  const counts = { renewals: 0, refreshes: 0, thefts: 0 };
+  return {
+    settings,
+    hooks,
+    clock,
+    log,
+    store,
+    migrated,
+    redis,
+    vault,
+    keyring,
+    accessTokens,
+    refreshTokens,
+    revocations,
+    follower,
+    audit,
+    commit,
+    counts,
+  };
+}
+
+/** Kept from the first start, so that a change of port or host does not void every token. */
+async function issuerOf(
+  store: Store,
+  { issuer }: Settings,
+  { serves, defaultIssuer = 'retoken' }: CoreSetup,
+): Promise<string> {
+  const stored = await (serves
+    ? firstValue(store, 'issuer', issuer ?? defaultIssuer)
+    : store.read((db) => readMeta(db, 'issuer')));
+  return issuer ?? stored ?? defaultIssuer;
+}
+
+async function firstValue(store: Store, name: 'issuer' | 'deployment', value: string): Promise<string> {
+  return (
+    (await store.read((db) => readMeta(db, name))) ?? store.write((db) => keepFirstMeta(db, name, value))
+  );
+}
+
+function keepSweeping(core: Core): () => Promise<void> {
+  const stopping = new AbortController();
+  const run = (): Promise<void> =>
+    sweep(core, stopping.signal).catch((error: unknown) =>
+      core.log.warn({ error }, 'The sweep failed, and will be tried again.'),
+    );
+  const first = run();
+  const stop = repeat(MINUTE, () => first.then(run));
+  return async () => {
+    stopping.abort();
+    await Promise.all([first, stop()]);
+  };
+}

@@ -1,0 +1,142 @@
+import type { Middleware } from 'koa';
+import { z } from 'zod';
+import { createPasswords } from './accounts/passwords.js';
+import { createThrottle } from './accounts/throttle.js';
+import { callback, line, optionsObject, parseInput } from './base/input.js';
+import type { UserHooks, UserProfile } from './config/hooks.js';
+import type { SettingOptions } from './config/schema.js';
+import { parseSettings, refuseUnknownOptions } from './config/settings.js';
+import { type Check, createGuard } from './middleware/guard.js';
+import { type AuthState, type GuardOptions, guardOptionsShape, type User } from './middleware/options.js';
+import { protect, type ProtectOptions } from './middleware/protect.js';
+import { type Requirement, requireOf } from './middleware/require.js';
+import { cleanToken, tokenMissing } from './middleware/token-source.js';
+import { type CoreSetup, openCore, type OpenCore } from './open-core.js';
+import type { AuditListener } from './revocation/audit.js';
+import type { RouteParts } from './routes/route.js';
+import { mountRoutes, ROUTES, type RoutesOptions } from './routes/router.js';
+import { checkToken } from './sessions/check.js';
+import { examine } from './sessions/examine.js';
+import type { Pair } from './sessions/issue.js';
+import { refresh } from './sessions/refresh.js';
+import { createRenewals, type Renewals } from './sessions/renew.js';
+import { revoke, revokeSchema } from './sessions/revoke.js';
+import { issue, issueSchema } from './sessions/start.js';
+import type { EventType } from './store/events.js';
+
+/** The settings in camelCase, and the hooks. `Custom` describes the app's own claims. */
+export type RetokenOptions<Custom extends object = object> = SettingOptions &
+  UserHooks &
+  GuardOptions<Custom>;
+
+/** A user to start a session for. */
+export interface IssueRequest extends UserProfile {
+  subject: string;
+  audience?: string;
+}
+
+/** What to revoke. `user` is a subject or a username; `subject` is never taken for a username. */
+export type RevokeRequest = (
+  { user: string } | { subject: string } | { session: string } | { token: string } | { all: true }
+) & {
+  reason?: string;
+};
+
+/** One instance, with its own store, keys and caches. */
+export interface Retoken<Custom extends object = object> {
+  /** Serves `/auth`, `/admin`, `/oauth`, `/.well-known` and `/retoken.js`. Mount it before `protect()`. */
+  routes(options?: RoutesOptions): Middleware;
+  /** Checks the access token, renews it when due, and sets `ctx.state.user` and `ctx.state.token`. */
+  protect(options?: ProtectOptions): Middleware<AuthState<Custom>>;
+  /** Goes after `protect()`. Answers 401 without a user, and 403 to one who does not meet the requirement. */
+  require(requirement?: Requirement): Middleware<AuthState<Custom>>;
+  /** Starts a session for a user whom the app has checked itself. */
+  issue(request: IssueRequest): Promise<Pair>;
+  /** Uses up a refresh token. A retry with the same `idempotencyKey` is safe at any time. */
+  refresh(refreshToken: string, options?: { idempotencyKey?: string }): Promise<Pair>;
+  /** The claims of an unexpired, unrevoked token, for WebSockets and jobs. It never renews. */
+  verify(accessToken: string, options?: Pick<ProtectOptions, 'audience'>): Promise<User<Custom>>;
+  /** Resolves, to the number of sessions ended, once every process refuses their tokens. */
+  revoke(request: RevokeRequest): Promise<{ revoked: number }>;
+  /** Listens to the audit events of this process; `*` hears all. Returns the function that stops listening. */
+  on(event: EventType | '*', listener: AuditListener): () => void;
+  /** Closes every connection, so that the process can exit. */
+  close(): Promise<void>;
+}
+
+/** An instance with its parts showing, for the service and the test helpers. */
+export interface Assembly {
+  retoken: Retoken;
+  parts: RouteParts & OpenCore & { renewals: Renewals };
+}
+
+const hooksSchema = z.object({
+  authenticate: callback<UserHooks['authenticate']>().optional(),
+  loadUser: callback<UserHooks['loadUser']>().optional(),
+  ...guardOptionsShape,
+});
+const refreshOptionsSchema = optionsObject({ idempotencyKey: line(255).optional() });
+const verifyOptionsSchema = optionsObject({
+  audience: z.union([z.string(), z.array(z.string())]).optional(),
+});
+
+const LIBRARY = { actor: 'app' };
+
+/** Opens the store, creating and migrating it if need be, and resolves once tokens can be checked. */
+export async function createRetoken<Custom extends object = object>(
+  options: RetokenOptions<Custom> = {},
+): Promise<Retoken<Custom>> {
+  const { retoken } = await assemble(options as RetokenOptions, { mode: 'create' });
+  return retoken as Retoken<Custom>;
+}
+
+export async function assemble(
+  options: RetokenOptions,
+  setup: Omit<CoreSetup, 'serves' | 'hooks'>,
+): Promise<Assembly> {
+  refuseUnknownOptions(options, Object.keys(hooksSchema.shape));
+  const settings = parseSettings(options);
+  const hooks = parseInput(hooksSchema, options, 'The options', 'invalid_setting');
+
+  const core = await openCore(settings, { ...setup, serves: true, hooks });
+  const renewals = createRenewals(core);
+  const defaultAudiences = [settings.audience];
+  const check: Check = (text, audiences = defaultAudiences) => checkToken(core, renewals, text, audiences);
+  const guard = createGuard({
+    settings,
+    options: hooks,
+    log: core.log,
+    check,
+    outcomes: { accepted: 0, renewed: 0 },
+  });
+  const parts = {
+    ...core,
+    renewals,
+    guard,
+    passwords: createPasswords(),
+    throttle: await createThrottle(core),
+  };
+
+  const retoken: Retoken = {
+    routes: (routesOptions) => mountRoutes(parts, ROUTES, routesOptions),
+    protect: (protectOptions) => protect(guard, protectOptions),
+    require: (requirement) => requireOf(guard, requirement),
+    issue: async (request) => issue(core, parseInput(issueSchema, request, 'issue()'), LIBRARY),
+    async refresh(refreshToken, refreshOptions = {}) {
+      const { idempotencyKey } = parseInput(refreshOptionsSchema, refreshOptions, 'refresh()');
+      return refresh(core, parseInput(z.string(), refreshToken, 'refreshToken'), LIBRARY, idempotencyKey);
+    },
+    async verify(accessToken, verifyOptions = {}) {
+      const { audience = settings.audience } = parseInput(verifyOptionsSchema, verifyOptions, 'verify()');
+      const text = cleanToken(String(accessToken));
+      if (text === undefined) throw tokenMissing(settings);
+      return examine(core, text, { audiences: [audience].flat() });
+    },
+    revoke: async (request) => ({
+      revoked: await revoke(core, parseInput(revokeSchema, request, 'revoke()'), LIBRARY),
+    }),
+    on: (event, listener) => core.audit.on(event, listener),
+    close: () => core.close(),
+  };
+  return { retoken, parts };
+}

@@ -1,0 +1,40 @@
+import type { Milliseconds } from '../base/time.js';
+import { MAX_CLOCK_SKEW } from '../config/schema.js';
+import type { Revocation } from '../store/revocations.js';
+import type { Session } from '../store/session-row.js';
+import type { AccessToken } from '../tokens/access-token.js';
+
+/*
+ * An entry is cached until its tokens have expired by more than any skew. From then on they can only come back
+ * through grace, which the database decides. So no change of settings can shorten a revocation.
+ */
+
+export type Entry = Omit<Revocation, 'created_at'>;
+
+const FOR_EVER = Number.MAX_SAFE_INTEGER;
+
+function entry(kind: Entry['kind'], target: string, threshold: number, until: Milliseconds): Entry {
+  return { kind, target, threshold, cache_until: until, keep_until: until };
+}
+
+export function sessionEnded(session: Session): Entry {
+  return entry('session', session.id, 0, session.tokensExpireAt + MAX_CLOCK_SKEW);
+}
+
+export function sessionOutdated(session: Session): Entry {
+  return entry('outdated', session.id, session.serial, session.tokensExpireAt + MAX_CLOCK_SKEW);
+}
+
+/** The session lives on, so the row must stay for as long as the token could be renewed. */
+export function tokenRevoked(token: AccessToken, session: Session, from: Milliseconds): Entry {
+  const cached = entry('token', token.claims.jti, from, token.expiresAt + MAX_CLOCK_SKEW);
+  return { ...cached, keep_until: Math.max(cached.cache_until, session.slidesUntil) };
+}
+
+export function everyoneRevoked(epoch: number): Entry {
+  return entry('everyone', '', epoch, FOR_EVER);
+}
+
+export function keysChanged(): Entry {
+  return entry('keys', '', 0, FOR_EVER);
+}

@@ -1,0 +1,60 @@
+import { randomUUID } from 'node:crypto';
+import type { Log } from '../base/log.js';
+import { deleteFollower, insertFollower, recordApplied } from '../store/followers.js';
+import type { Store } from '../store/store.js';
+
+/** How long a process may go on trusting one read of the log, counted from before that read. */
+export const LEASE = 1000;
+
+export interface Lease {
+  /** This process's name in the table of followers. */
+  id: string;
+  isHeld(): boolean;
+  /** Reports a read that began at `startedAt`, reached `position`, and found `recorded` in the table. */
+  claim(read: { startedAt: number; position: number; recorded: number | null }): void;
+  /** Resolves when the table is no longer being written. */
+  settled(): Promise<void>;
+  release(): Promise<void>;
+}
+
+/**
+ * A read earns a lease only once the table of followers shows this process at the position that it reached.
+ * So a revoker that has waited one lease for a process may strike it off: whatever lease it had is over, and it
+ * gets no other before it has signed on again. An idle process writes nothing.
+ */
+export function createLease(store: Store, log: Log): Lease {
+  const id = randomUUID();
+  let until = 0;
+  let writing: Promise<void> | undefined;
+
+  const claim: Lease['claim'] = ({ startedAt, position, recorded }) => {
+    const extend = (): void => {
+      until = Math.max(until, startedAt + LEASE);
+    };
+    if (recorded === position) return extend();
+
+    async function record(): Promise<void> {
+      if (recorded === null) await store.write((db) => insertFollower(db, id), 'log');
+      else if (await store.write((db) => recordApplied(db, id, position), 'log')) extend();
+    }
+    writing ??= record()
+      .catch((error: unknown) => log.debug({ error }, 'Could not record progress along the revocation log.'))
+      .finally(() => (writing = undefined));
+  };
+
+  return {
+    id,
+    isHeld: () => performance.now() < until,
+    claim,
+    settled: () => writing ?? Promise.resolve(),
+    async release() {
+      await writing;
+      until = 0;
+      await store
+        .write((db) => deleteFollower(db, id), 'log')
+        .catch((error: unknown) =>
+          log.debug({ error }, 'Could not sign off; the next revocation will wait a second.'),
+        );
+    },
+  };
+}

@@ -1,0 +1,57 @@
+import { createHash, timingSafeEqual } from 'node:crypto';
+import type { Context } from 'koa';
+import { hasCode, RetokenError } from '../base/errors.js';
+import { countRefusal } from '../middleware/guard.js';
+import { hasAnyRole, lacksRole } from '../middleware/require.js';
+import { headerReader, tokenMissing } from '../middleware/token-source.js';
+import { examine } from '../sessions/examine.js';
+import type { Access, RouteParts } from './route.js';
+
+const ADMIN_ROLE = 'retoken:admin';
+
+/** Keys always come as `Authorization: Bearer`, wherever access tokens do. */
+const KEY_PLACE = { header: 'Authorization', scheme: 'Bearer' };
+export const bearerOf = headerReader(KEY_PLACE);
+
+/** Lets the caller in or throws. Gives the name under which audit events record the caller. */
+export async function authorize(parts: RouteParts, access: Access, ctx: Context): Promise<string> {
+  if (access === 'public') return 'user';
+  if (access === 'user') return admitUser(parts, ctx).then(() => 'user');
+
+  const key = bearerOf(ctx);
+  if (isKey(key, parts.settings.serviceKey)) return 'service key';
+  if (isKey(key, parts.settings.readKey))
+    throw new RetokenError('forbidden', 'The read key does not open /admin.');
+
+  const user = await adminCandidate(parts, (await parts.guard.findToken(ctx)) ?? key);
+  if (access === 'service') throw new RetokenError('forbidden', 'Only the service key opens this route.');
+  if (!hasAnyRole(user, [ADMIN_ROLE])) throw lacksRole([ADMIN_ROLE]);
+  return `admin ${user.name} (${user.sub})`;
+}
+
+async function admitUser({ guard }: RouteParts, ctx: Context): Promise<void> {
+  try {
+    await guard.admit(ctx);
+  } catch (error) {
+    if (error instanceof RetokenError) countRefusal(guard, error);
+    throw error;
+  }
+}
+
+async function adminCandidate(parts: RouteParts, token: string | undefined) {
+  if (token === undefined) throw tokenMissing(KEY_PLACE);
+  try {
+    return await examine(parts, token, { audiences: [parts.settings.audience], confirm: true });
+  } catch (error) {
+    if (!hasCode(error, 'token_malformed')) throw error;
+    throw new RetokenError(
+      error.code,
+      'This is neither the service key (RETOKEN_SERVICE_KEY) nor an access token.',
+    );
+  }
+}
+
+export function isKey(given: string | undefined, key: string | undefined): boolean {
+  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
+  return given !== undefined && key !== undefined && timingSafeEqual(digest(given), digest(key.trim()));
+}

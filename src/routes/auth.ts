@@ -1,0 +1,102 @@
+import type { Context } from 'koa';
+import { z } from 'zod';
+import { newPasswordSchema, passwordSchema, usernameSchema } from '../accounts/credentials.js';
+import { changePassword, login, register } from '../accounts/login.js';
+import { RetokenError } from '../base/errors.js';
+import { line, parseInput } from '../base/input.js';
+import { endSessions } from '../sessions/end.js';
+import { pageOfSessions, pageShape } from '../sessions/list.js';
+import { refresh } from '../sessions/refresh.js';
+import { findSession } from '../store/sessions.js';
+import { deliver, refreshTokenInCookie } from './cookie.js';
+import { invalidateRoute } from './invalidate.js';
+import { type Route, route, userOf } from './route.js';
+
+const retryKeySchema = line(255).optional();
+
+export function retryKeyOf(ctx: Context): string | undefined {
+  return parseInput(retryKeySchema, ctx.get('Idempotency-Key') || undefined, 'Idempotency-Key');
+}
+
+export const authRoutes: Route[] = [
+  route({
+    method: 'POST',
+    path: '/auth/register',
+    summary: 'Create an account and log in',
+    access: 'public',
+    body: z.object({ username: usernameSchema, password: newPasswordSchema }),
+    status: 201,
+    handle: async (call) => deliver(call, await register(call.parts, call.body, call.origin)),
+  }),
+  route({
+    method: 'POST',
+    path: '/auth/login',
+    summary: 'Start a session',
+    access: 'public',
+    body: z.object({ username: usernameSchema, password: passwordSchema }),
+    status: 200,
+    handle: async (call) => deliver(call, await login(call.parts, call.body, call.origin)),
+  }),
+  route({
+    method: 'POST',
+    path: '/auth/refresh',
+    summary: 'Trade a refresh token for a new pair',
+    access: 'public',
+    body: z.object({ refresh_token: z.string().min(1).optional() }),
+    status: 200,
+    async handle(call) {
+      const { parts, ctx, body, origin } = call;
+      const token = body.refresh_token ?? refreshTokenInCookie(ctx);
+      // A browser whose cookie has gone is signed out; any other caller has forgotten the field.
+      if (token === undefined && ctx.get('Retoken-Storage') === '') {
+        throw new RetokenError('invalid_request', 'refresh_token is required.');
+      }
+      return deliver(call, await refresh(parts, token ?? '', origin, retryKeyOf(ctx)));
+    },
+  }),
+  invalidateRoute,
+  route({
+    method: 'POST',
+    path: '/auth/password',
+    summary: 'Change the password, and end all other sessions',
+    access: 'user',
+    body: z.object({ current_password: passwordSchema, new_password: newPasswordSchema }),
+    status: 204,
+    handle: ({ parts, ctx, body, origin }) => changePassword(parts, userOf(ctx), body, origin),
+  }),
+  route({
+    method: 'GET',
+    path: '/auth/me',
+    summary: "The token's claims",
+    access: 'user',
+    status: 200,
+    handle: ({ ctx }) => userOf(ctx),
+  }),
+  route({
+    method: 'GET',
+    path: '/auth/sessions',
+    summary: "The caller's sessions",
+    access: 'user',
+    query: z.object(pageShape),
+    status: 200,
+    async handle({ parts, ctx, query }) {
+      const { sub, sid } = userOf(ctx);
+      const { items, next } = await pageOfSessions(parts, { ...query, subject: sub });
+      return { items: items.map((session) => ({ ...session, current: session.id === sid })), next };
+    },
+  }),
+  route({
+    method: 'DELETE',
+    path: '/auth/sessions/:id',
+    summary: "End one of the caller's sessions",
+    access: 'user',
+    status: 204,
+    handle: ({ parts, ctx, params, origin }) =>
+      parts.commit(origin, async (change) => {
+        const session = await findSession(change.db, params.id ?? '');
+        if (session?.subject !== userOf(ctx).sub)
+          throw new RetokenError('not_found', 'You have no session with that id.');
+        await endSessions(change, [session], 'ended by its user');
+      }),
+  }),
+];

@@ -1,0 +1,18 @@
+import { readFile } from 'node:fs/promises';
+import { route } from './route.js';
+
+/** The build bundles src/browser into this one file. */
+const BUNDLE = new URL('../retoken.browser.js', import.meta.url);
+
+export const browserClientRoute = route({
+  method: 'GET',
+  path: '/retoken.js',
+  summary: 'The browser client, as an ES module',
+  access: 'public',
+  status: 200,
+  handle({ ctx }) {
+    ctx.type = 'text/javascript';
+    ctx.set('Cache-Control', 'public, max-age=300');
+    return readFile(BUNDLE);
+  },
+});

@@ -1,0 +1,91 @@
+import { Router, type RouterContext } from '@koa/router';
+import type { Context, Middleware } from 'koa';
+import { z } from 'zod';
+import { RetokenError } from '../base/errors.js';
+import { line, optionsObject, parseInput } from '../base/input.js';
+import { isPreflight } from '../middleware/protect.js';
+import { authorize } from './access.js';
+import { adminRoutes } from './admin.js';
+import { sendError, sendResult } from './answer.js';
+import { authRoutes } from './auth.js';
+import { readBody } from './body.js';
+import { browserClientRoute } from './browser-client.js';
+import { clientReader } from './client.js';
+import { corsFor } from './cors.js';
+import type { Route, RouteParts } from './route.js';
+import { wellKnownRoutes } from './well-known.js';
+
+/** The routes of the library. The service adds its own. */
+export const ROUTES: readonly Route[] = [
+  ...authRoutes,
+  ...adminRoutes,
+  ...wellKnownRoutes,
+  browserClientRoute,
+];
+
+export interface RoutesOptions {
+  /** Goes before every path: `/api` gives `/api/auth/login`. */
+  prefix?: string;
+}
+
+const optionsSchema = optionsObject({
+  prefix: z
+    .string()
+    .regex(/^(\/[\w.~-]+)*\/?$/, 'must be a plain path, such as /api')
+    .transform((prefix) => prefix.replace(/\/$/, ''))
+    .default(''),
+});
+const paramsSchema = z.record(z.string(), line(255));
+
+/** One middleware for all of `routes`. Any other request passes through untouched. */
+export function mountRoutes(
+  parts: RouteParts,
+  routes: readonly Route[],
+  options: RoutesOptions = {},
+): Middleware {
+  const { prefix } = parseInput(optionsSchema, options, 'routes()', 'invalid_setting');
+  const clientOf = clientReader(parts.settings.trustProxy, parts.log);
+  const cors = corsFor(parts.settings);
+
+  async function run(route: Route, ctx: RouterContext): Promise<unknown> {
+    const actor = await authorize(parts, route.access, ctx);
+    return route.handle({
+      parts,
+      ctx,
+      prefix,
+      params: route.path.includes(':') ? parseInput(paramsSchema, ctx.params, 'The path') : {},
+      query: route.query && parseInput(route.query, ctx.query, 'The query'),
+      body: route.body && parseInput(route.body, await readBody(ctx), 'The body'),
+      origin: { actor, ...clientOf(ctx) },
+    });
+  }
+
+  async function serve(path: string, choices: Route[], ctx: RouterContext): Promise<void> {
+    const method = ctx.method === 'HEAD' ? 'GET' : ctx.method;
+    const route = choices.find((choice) => choice.method === method || choice.method === 'ALL');
+    ctx.set('Cache-Control', 'no-store');
+    try {
+      if (route) sendResult(parts, ctx, path, route.status, await run(route, ctx));
+      else answerOtherMethod(ctx, choices);
+    } catch (error) {
+      sendError(parts, ctx, path, error);
+    }
+  }
+
+  const router = new Router();
+  for (const path of new Set(routes.map((route) => route.path))) {
+    const choices = routes.filter((route) => route.path === path);
+    router.all(
+      prefix + path,
+      (ctx) => (cors ? cors(ctx, () => serve(path, choices, ctx)) : serve(path, choices, ctx)) as unknown,
+    );
+  }
+  return router.routes() as Middleware;
+}
+
+function answerOtherMethod(ctx: Context, choices: Route[]): void {
+  const allowed = choices.flatMap(({ method }) => (method === 'GET' ? [method, 'HEAD'] : method)).join(', ');
+  ctx.set('Allow', allowed);
+  if (!isPreflight(ctx)) throw new RetokenError('method_not_allowed', `This route takes ${allowed}.`);
+  ctx.status = 204;
+}

@@ -1,0 +1,23 @@
+import { type Route, route } from '../routes/route.js';
+
+export const healthRoutes: Route[] = [
+  route({
+    method: 'GET',
+    path: '/healthz',
+    summary: 'Whether the process is alive',
+    access: 'public',
+    status: 200,
+    handle: () => ({ status: 'alive' }),
+  }),
+  route({
+    method: 'GET',
+    path: '/readyz',
+    summary: 'Whether the process can reach its database',
+    access: 'public',
+    status: 200,
+    async handle({ parts }) {
+      await parts.follower.sync({ unhurried: true });
+      return { status: 'ready' };
+    },
+  }),
+];

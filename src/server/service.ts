@@ -1,0 +1,36 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { SettingOptions, Settings } from '../config/schema.js';
+import { parseSettings } from '../config/settings.js';
+import { assemble } from '../retoken.js';
+import { createApp } from './app.js';
+import { drain, listen } from './listen.js';
+
+export interface Service {
+  url: string;
+  settings: Settings;
+  stop(): Promise<void>;
+}
+
+export async function startService(options: SettingOptions): Promise<Service> {
+  // The port comes first: a busy one then leaves no data folder behind, and the default issuer needs its number.
+  const { server, url } = await listen(parseSettings(options));
+  const early: [IncomingMessage, ServerResponse][] = [];
+  server.on('request', (request, response) => early.push([request, response]));
+
+  const assembly = await assemble(options, { mode: 'create', defaultIssuer: url }).catch((error: unknown) => {
+    server.close().closeAllConnections();
+    throw error;
+  });
+  const handle = createApp(assembly).callback();
+  server.removeAllListeners('request').on('request', (request, response) => void handle(request, response));
+  for (const exchange of early.splice(0)) void handle(...exchange);
+
+  return {
+    url,
+    settings: assembly.parts.settings,
+    async stop() {
+      await drain(server);
+      await assembly.retoken.close();
+    },
+  };
+}

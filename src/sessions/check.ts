@@ -1,0 +1,70 @@
+import { hasCode } from '../base/errors.js';
+import { withDeadline } from '../base/time.js';
+import { cutOff } from '../revocation/follower.js';
+import { TIME_LIMITS } from '../store/store.js';
+import type { AccessToken } from '../tokens/access-token.js';
+import type { Core } from './core.js';
+import { type Audiences, identify, screen } from './examine.js';
+import { expired } from './refusals.js';
+import type { Renewals } from './renew.js';
+
+/** A request that could do without a renewal does not wait longer for one. */
+const OPTIONAL_RENEWAL_LIMIT = 1000;
+
+/**
+ * The check behind a protected route. It gives the token that the request goes on with: the one that came, or its
+ * successor. For a fresh token it does no I/O and returns no promise.
+ */
+export function checkToken(
+  core: Core,
+  renewals: Renewals,
+  text: string,
+  audiences: Audiences,
+): AccessToken | Promise<AccessToken> {
+  const token = core.follower.hasLease() ? core.accessTokens.verify(text) : undefined;
+  return token
+    ? admit(core, renewals, token, audiences)
+    : identify(core, text).then((found) => admit(core, renewals, found, audiences));
+}
+
+function admit(
+  core: Core,
+  renewals: Renewals,
+  token: AccessToken,
+  audiences: Audiences,
+): AccessToken | Promise<AccessToken> {
+  const standing = screen(core, token, audiences, core.clock());
+  if (standing === 'grace' || core.revocations.isOutdated(token)) return mustRenew(core, renewals, token);
+  return standing === 'fresh' ? token : mayRenew(core, renewals, token);
+}
+
+async function mustRenew(core: Core, renewals: Renewals, token: AccessToken): Promise<AccessToken> {
+  const successor = await successorOf(core, renewals, token, TIME_LIMITS.request);
+  if (!successor) throw expired();
+  return successor;
+}
+
+async function mayRenew(core: Core, renewals: Renewals, token: AccessToken): Promise<AccessToken> {
+  try {
+    return (await successorOf(core, renewals, token, OPTIONAL_RENEWAL_LIMIT)) ?? token;
+  } catch (error) {
+    if (hasCode(error, 'unavailable')) return token;
+    throw error;
+  }
+}
+
+function successorOf(
+  core: Core,
+  renewals: Renewals,
+  token: AccessToken,
+  limit: number,
+): Promise<AccessToken | undefined> {
+  if (core.follower.isCutOff()) throw cutOff();
+
+  async function renew(): Promise<AccessToken | undefined> {
+    const successor = await renewals.renew(token);
+    // The request may have joined a renewal that began before the latest change of roles.
+    return successor && core.revocations.isOutdated(successor) ? renewals.renew(token) : successor;
+  }
+  return withDeadline(renew(), limit, 'The renewal');
+}

@@ -1,0 +1,34 @@
+import type { Log } from '../base/log.js';
+import type { Clock } from '../base/time.js';
+import type { UserHooks } from '../config/hooks.js';
+import type { Settings } from '../config/schema.js';
+import type { Audit } from '../revocation/audit.js';
+import type { RevocationCache } from '../revocation/cache.js';
+import type { Commit } from '../revocation/commit.js';
+import type { Follower } from '../revocation/follower.js';
+import type { RedisLink } from '../revocation/redis.js';
+import type { Store } from '../store/store.js';
+import type { AccessTokens } from '../tokens/access-token.js';
+import type { Keyring } from '../tokens/keyring.js';
+import type { RefreshTokens } from '../tokens/refresh-token.js';
+import type { Vault } from '../tokens/vault.js';
+
+/** The parts of one instance, which every use case takes as its first argument. */
+export interface Core {
+  settings: Settings;
+  hooks: UserHooks;
+  clock: Clock;
+  log: Log;
+  store: Store;
+  redis: RedisLink | undefined;
+  vault: Vault;
+  keyring: Keyring;
+  accessTokens: AccessTokens;
+  refreshTokens: RefreshTokens;
+  revocations: RevocationCache;
+  follower: Follower;
+  audit: Audit;
+  commit: Commit;
+  /** Plain numbers, which cost nothing to raise. They become metrics only when someone asks. */
+  counts: { renewals: number; refreshes: number; thefts: number };
+}

@@ -1,0 +1,68 @@
+import type { Milliseconds } from '../base/time.js';
+import { findSession } from '../store/sessions.js';
+import { type AccessToken, invalid, userClaimsOf } from '../tokens/access-token.js';
+import { type AccessClaims, withUserPart } from '../tokens/claims.js';
+import { confirm } from './confirm.js';
+import type { Core } from './core.js';
+import { expired, revoked } from './refusals.js';
+import { isRenewable, standingOf } from './rules.js';
+
+/* Questions about an access token that change nothing. */
+
+/** The audiences that are accepted, or `any`. */
+export type Audiences = readonly string[] | 'any';
+
+/** Proves that this service issued the token, however long ago, with the caches fit to judge it. */
+export async function identify({ follower, accessTokens }: Core, text: string): Promise<AccessToken> {
+  await follower.catchUp();
+  let token = accessTokens.verify(text);
+  if (!token) {
+    await follower.sync({ unhurried: true });
+    token = accessTokens.verify(text);
+  }
+  if (!token) throw invalid('Its signing key is unknown');
+  return token;
+}
+
+/** What this process can tell without I/O. Throws if that is already enough to refuse the token. */
+export function screen(
+  core: Core,
+  token: AccessToken,
+  audiences: Audiences,
+  now: Milliseconds,
+): 'fresh' | 'renew' | 'grace' {
+  if (audiences !== 'any' && !audiences.includes(token.claims.aud))
+    throw invalid('It is meant for another audience');
+  if (token.notBefore > now + core.settings.clockSkew) throw invalid('It is not valid yet; check the clocks');
+  const standing = standingOf(token, now, core.settings);
+  if (standing === 'expired') throw expired();
+  if (core.revocations.isRevoked(token, now)) throw revoked();
+  if (now > token.key.verifiesUntil) throw invalid('Its signing key has been retired');
+  return standing;
+}
+
+export interface Scrutiny {
+  audiences: Audiences;
+  /** Also accept a token in grace, if it is renewable, as a protected route would. */
+  allowGrace?: boolean;
+  /** Have the database confirm the session, even where the cache would do. */
+  confirm?: boolean;
+}
+
+/** The claims of a good token, with the account's current roles and claims, and without a renewal. */
+export async function examine(core: Core, text: string, scrutiny: Scrutiny): Promise<AccessClaims> {
+  const token = await identify(core, text);
+  const now = core.clock();
+  const inGrace = screen(core, token, scrutiny.audiences, now) === 'grace';
+  if (inGrace && !scrutiny.allowGrace) throw expired();
+
+  const outdated = core.revocations.isOutdated(token);
+  if (!inGrace && !outdated && !scrutiny.confirm) return token.claims;
+
+  const { session, profile } = await core.store.read(async (db) =>
+    confirm(db, token, await findSession(db, token.claims.sid), now),
+  );
+  if (!inGrace && !outdated) return token.claims;
+  if (!isRenewable(token, session, now, core.settings)) throw expired();
+  return withUserPart(token.claims, userClaimsOf(session, profile));
+}

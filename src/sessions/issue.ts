@@ -1,0 +1,37 @@
+import type { Milliseconds, Seconds } from '../base/time.js';
+import type { Profile, Session } from '../store/session-row.js';
+import type { AccessToken } from '../tokens/access-token.js';
+import type { Core } from './core.js';
+import { afterIssuing } from './rules.js';
+
+/** What a login or a refresh gives. */
+export interface Pair {
+  access_token: string;
+  token_type: 'Bearer';
+  expires_in: Seconds;
+  refresh_token: string;
+  session_id: string;
+}
+
+export interface Issued {
+  /** The session as it must now be saved. */
+  session: Session;
+  token: AccessToken;
+}
+
+/** Signs the session's next access token. Call it inside the transaction, so that a failure uses nothing up. */
+export function issueAccessToken(core: Core, before: Session, profile: Profile, now: Milliseconds): Issued {
+  const { session, exp } = afterIssuing(before, now, core.settings);
+  if (session.profile) session.profile = profile;
+  return { session, token: core.accessTokens.sign(session, profile, now, exp) };
+}
+
+export function pairOf({ refreshTokens }: Core, { session, token }: Issued): Pair {
+  return {
+    access_token: token.text,
+    token_type: 'Bearer',
+    expires_in: token.claims.exp - token.claims.iat,
+    refresh_token: refreshTokens.make(session, session.generation),
+    session_id: session.id,
+  };
+}

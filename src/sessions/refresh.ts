@@ -1,0 +1,78 @@
+import { createHash } from 'node:crypto';
+import type { Change, Origin } from '../revocation/commit.js';
+import type { Profile, Session } from '../store/session-row.js';
+import { findSession, lockSession, saveSession } from '../store/sessions.js';
+import { parseRefreshToken, type RefreshToken } from '../tokens/refresh-token.js';
+import type { Core } from './core.js';
+import { endSessions } from './end.js';
+import { issueAccessToken, type Pair, pairOf } from './issue.js';
+import { loadProfile, storedProfile } from './profile.js';
+import { invalidGrant } from './refusals.js';
+import { afterRotating, hasTimedOut, meaningOfRefresh } from './rules.js';
+
+interface Attempt {
+  token: RefreshToken;
+  retryKeyHash: string | null;
+}
+
+/** Trades a refresh token for a new pair. `retryKey` is the request's `Idempotency-Key`. */
+export async function refresh(core: Core, text: string, origin: Origin, retryKey?: string): Promise<Pair> {
+  const token = parseRefreshToken(text);
+  if (!token) throw invalidGrant();
+  const attempt = {
+    token,
+    retryKeyHash: retryKey ? createHash('sha256').update(retryKey).digest('base64url') : null,
+  };
+
+  const loaded = core.hooks.loadUser && (await loadBeforehand(core, attempt));
+  const outcome = await core.commit(origin, (change) => redeem(core, change, attempt, loaded));
+  if (outcome === 'theft') core.counts.thefts++;
+  // Thrown only after the commit: a rollback would leave the thief's session alive.
+  if (typeof outcome === 'string') throw invalidGrant();
+  core.counts.refreshes++;
+  return outcome;
+}
+
+/** Asks the app only about an attempt that will succeed, so that its outage cannot hide a theft. */
+async function loadBeforehand(core: Core, attempt: Attempt): Promise<Profile | null | undefined> {
+  const session = await core.store.read((db) => findSession(db, attempt.token.sessionId));
+  const meaning = session && meaningOf(core, session, attempt, core.clock());
+  return session && (meaning === 'rotate' || meaning === 'repeat') ? loadProfile(core, session) : undefined;
+}
+
+async function redeem(
+  core: Core,
+  change: Change,
+  attempt: Attempt,
+  loaded: Profile | null | undefined,
+): Promise<Pair | 'refuse' | 'theft'> {
+  const { db, now } = change;
+  const session = await lockSession(db, attempt.token.sessionId);
+  if (!session) return 'refuse';
+
+  const meaning = meaningOf(core, session, attempt, now);
+  if (meaning === 'refuse') return meaning;
+  if (meaning === 'theft') {
+    const reason = 'a used refresh token came again';
+    change.record({ type: 'theft_detected', subject: session.subject, session_id: session.id, reason });
+    await endSessions(change, [session], reason);
+    return meaning;
+  }
+
+  const profile = loaded === undefined ? await storedProfile(db, session) : loaded;
+  if (!profile) {
+    await endSessions(change, [session], 'the user is gone');
+    return 'refuse';
+  }
+
+  const rotated =
+    meaning === 'rotate' ? afterRotating(session, attempt.retryKeyHash, now, core.settings) : session;
+  const issued = issueAccessToken(core, rotated, profile, now);
+  await saveSession(db, issued.session);
+  return pairOf(core, issued);
+}
+
+function meaningOf(core: Core, session: Session, { token, retryKeyHash }: Attempt, now: number) {
+  if (hasTimedOut(session, now) || !core.refreshTokens.isGenuine(token, session)) return 'refuse';
+  return meaningOfRefresh(session, token.generation, retryKeyHash, now, core.settings);
+}

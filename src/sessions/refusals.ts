@@ -1,0 +1,27 @@
+import { RetokenError } from '../base/errors.js';
+
+export function expired(): RetokenError {
+  return new RetokenError(
+    'token_expired',
+    'The access token has expired. Get a new pair with the refresh token.',
+  );
+}
+
+export function revoked(): RetokenError {
+  return new RetokenError(
+    'token_revoked',
+    'The access token has been revoked. Refresh, and if that fails, log in again.',
+  );
+}
+
+/** One message for every cause, so that it tells a thief nothing. */
+export function invalidGrant(): RetokenError {
+  return new RetokenError(
+    'invalid_grant',
+    'The refresh token is not valid, was used, or its session has ended. Log in again.',
+  );
+}
+
+export function accountLocked(): RetokenError {
+  return new RetokenError('account_locked', 'This account is locked. Ask an operator to unlock it.');
+}

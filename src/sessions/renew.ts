@@ -1,0 +1,111 @@
+import { isDeepStrictEqual } from 'node:util';
+import { LRUCache } from 'lru-cache';
+import { type Change, SYSTEM } from '../revocation/commit.js';
+import { tokenRevoked } from '../revocation/entries.js';
+import type { Profile, Session } from '../store/session-row.js';
+import { findSession, lockSession, saveSession } from '../store/sessions.js';
+import { type AccessToken, userClaimsOf } from '../tokens/access-token.js';
+import { userPartOf } from '../tokens/claims.js';
+import { confirm } from './confirm.js';
+import type { Core } from './core.js';
+import { endSessions } from './end.js';
+import { issueAccessToken } from './issue.js';
+import { loadProfile } from './profile.js';
+import { revoked } from './refusals.js';
+import { afterIssuing, isRenewable, standingOf } from './rules.js';
+
+export interface Renewals {
+  /** The token's successor, or `undefined` if it gets none. Throws if the database knows it to be dead. */
+  renew(token: AccessToken): Promise<AccessToken | undefined>;
+  cacheSize(): number;
+}
+
+/** The bound on remembered successors, in characters of token text. */
+const MEMORY_SIZE = 4_000_000;
+
+/** Each renewal is written once. Later requests with the same token get the same successor after one read. */
+export function createRenewals(core: Core): Renewals {
+  const underWay = new Map<string, Promise<AccessToken | undefined>>();
+  const successors = new LRUCache<string, AccessToken>({
+    maxSize: MEMORY_SIZE,
+    sizeCalculation: ({ text }) => text.length,
+  });
+
+  async function renewOnce(token: AccessToken): Promise<AccessToken | undefined> {
+    const { session, profile } = await core.store.read(async (db) =>
+      confirm(db, token, await findSession(db, token.claims.sid), core.clock()),
+    );
+    if (!isRenewable(token, session, core.clock(), core.settings)) return undefined;
+
+    const remembered = successors.get(token.claims.jti);
+    if (remembered && isStillBest(core, remembered, session)) return remembered;
+
+    const loaded = await loadProfile(core, session);
+    if (loaded === null) {
+      await core.commit(SYSTEM, (change) => endSessions(change, [session], 'the user is gone'));
+      throw revoked();
+    }
+    if (wouldChangeNothing(core, token, session, loaded ?? profile)) return undefined;
+
+    const successor = await core.commit(SYSTEM, (change) => writeRenewal(core, change, token, loaded));
+    if (successor) {
+      successors.set(token.claims.jti, successor);
+      core.counts.renewals++;
+    }
+    return successor;
+  }
+
+  return {
+    renew(token) {
+      const { jti } = token.claims;
+      const renewal = underWay.get(jti) ?? renewOnce(token).finally(() => underWay.delete(jti));
+      underWay.set(jti, renewal);
+      return renewal;
+    },
+    cacheSize: () => successors.size,
+  };
+}
+
+/** Decides again under the session's lock: a refresh or a logout may have come since the first read. */
+async function writeRenewal(
+  core: Core,
+  change: Change,
+  token: AccessToken,
+  loaded?: Profile,
+): Promise<AccessToken | undefined> {
+  const { db, now } = change;
+  const { settings } = core;
+  const { session, profile, retiring } = await confirm(
+    db,
+    token,
+    await lockSession(db, token.claims.sid),
+    now,
+  );
+  if (!isRenewable(token, session, now, settings)) return undefined;
+
+  const issued = issueAccessToken(core, session, loaded ?? profile, now);
+  await saveSession(db, issued.session);
+  if (settings.retireAfter !== undefined && !retiring) {
+    change.schedule(tokenRevoked(token, session, now + settings.retireAfter));
+  }
+  return issued.token;
+}
+
+function isStillBest(core: Core, successor: AccessToken, session: Session): boolean {
+  const now = core.clock();
+  if (core.revocations.isRevoked(successor, now) || core.revocations.isOutdated(successor)) return false;
+  // Close to the session's end no token can be fresh, and another would be no better.
+  return standingOf(successor, now, core.settings) === 'fresh' || hasLatestExpiry(core, successor, session);
+}
+
+function wouldChangeNothing(core: Core, token: AccessToken, session: Session, profile: Profile): boolean {
+  return (
+    hasLatestExpiry(core, token, session) &&
+    !core.revocations.isOutdated(token) &&
+    isDeepStrictEqual(userPartOf(token.claims), userClaimsOf(session, profile))
+  );
+}
+
+function hasLatestExpiry({ clock, settings }: Core, token: AccessToken, session: Session): boolean {
+  return afterIssuing(session, clock(), settings).exp === token.claims.exp;
+}

@@ -1,0 +1,99 @@
+import { z } from 'zod';
+import { line, optionsObject } from '../base/input.js';
+import type { Change, Origin } from '../revocation/commit.js';
+import { everyoneRevoked, tokenRevoked } from '../revocation/entries.js';
+import { lockName } from '../store/store.js';
+import { readEpoch, writeMeta } from '../store/meta.js';
+import { tokenRevokedFrom } from '../store/revocations.js';
+import { countLiveSessions, findSession, lockSession, lockSessionsOf } from '../store/sessions.js';
+import { subjectSchema } from '../tokens/claims.js';
+import { parseRefreshToken } from '../tokens/refresh-token.js';
+import type { Core } from './core.js';
+import { endSessions } from './end.js';
+import { identify } from './examine.js';
+import { invalidGrant, revoked } from './refusals.js';
+import { resolveUser } from './users.js';
+
+const targets = {
+  user: line(255).optional(),
+  subject: subjectSchema.optional(),
+  session: line(255).optional(),
+  token: z.string().min(1).optional(),
+  // A form can only send text.
+  all: z.preprocess((all) => (all === 'true' ? true : all), z.literal(true)).optional(),
+};
+
+export const revokeSchema = optionsObject({ ...targets, reason: line(1000).optional() }).refine(
+  (request) =>
+    Object.keys(targets).filter((name) => request[name as keyof typeof targets] !== undefined).length === 1,
+  'must name exactly one of user, subject, session, token and all',
+);
+
+/** Ends what the request names. Gives the number of sessions ended, once every process refuses their tokens. */
+export async function revoke(
+  core: Core,
+  request: z.output<typeof revokeSchema>,
+  from: Origin,
+): Promise<number> {
+  const origin = { ...from, reason: request.reason ?? from.reason };
+  if (request.all) return revokeEveryone(core, origin);
+
+  const id = request.token === undefined ? request.session : await sessionIdOfToken(core, request.token);
+  return core.commit(origin, async (change) => {
+    if (id !== undefined) return endSessions(change, [{ id }], 'revoked');
+    const { subject, user = '' } = request;
+    return revokeSubject(change, subject ?? (await resolveUser(change.db, user, change.now)) ?? user);
+  });
+}
+
+export async function revokeSubject(change: Change, subject: string, reason = 'revoked'): Promise<number> {
+  return endSessions(change, await lockSessionsOf(change.db, subject), reason);
+}
+
+/** The session of a genuine token of either kind, however old. Throws for any other. */
+export async function sessionIdOfToken(core: Core, text: string): Promise<string> {
+  const refreshToken = parseRefreshToken(text);
+  if (!refreshToken) return (await identifyOwner(core, text)).claims.sid;
+
+  // If the session is gone, so is its salt, and there is nothing left to protect.
+  const session = await core.store.read((db) => findSession(db, refreshToken.sessionId));
+  if (session && !core.refreshTokens.isGenuine(refreshToken, session)) throw invalidGrant();
+  return refreshToken.sessionId;
+}
+
+/** Revokes one access token, and leaves its session alive. */
+export async function revokeAccessToken(core: Core, text: string, origin: Origin): Promise<void> {
+  const token = await identifyOwner(core, text);
+  const { sub, sid, jti } = token.claims;
+  await core.commit(origin, async (change) => {
+    const { db, now } = change;
+    const session = await lockSession(db, sid);
+    if (!session || ((await tokenRevokedFrom(db, jti)) ?? Infinity) <= now) return change.revoke();
+    // From time 0 rather than now, since another machine's clock may be behind.
+    change.revoke(tokenRevoked(token, session, 0));
+    change.record({ type: 'token_revoked', subject: sub, session_id: sid, target: jti });
+  });
+}
+
+/** Whoever stole a key that has since been revoked could sign a token for any session. */
+async function identifyOwner(core: Core, text: string) {
+  const token = await identify(core, text);
+  if (token.key.revoked) throw revoked();
+  return token;
+}
+
+/** Starts a new epoch: one row and one cache entry, however many sessions there are. The sweep deletes them later. */
+async function revokeEveryone(core: Core, origin: Origin): Promise<number> {
+  // The count may be slow, so a quick read comes first and reports an outage in the usual time.
+  await core.store.read(readEpoch);
+  const count = await core.store.read((db) => countLiveSessions(db, core.clock()), 'bulk');
+  await core.commit(origin, async (change) => {
+    await lockName(change.db, 'epoch');
+    // A time rather than a count, so that it also passes the epochs that a restored backup has forgotten.
+    const epoch = Math.max((await readEpoch(change.db)) + 1, change.now);
+    await writeMeta(change.db, 'epoch', String(epoch));
+    change.revoke(everyoneRevoked(epoch));
+    change.record({ type: 'everyone_revoked' });
+  });
+  return count;
+}

@@ -1,0 +1,102 @@
+import { type Milliseconds, SECOND, type Seconds, toSeconds } from '../base/time.js';
+import type { Settings } from '../config/schema.js';
+import type { Session, Use } from '../store/session-row.js';
+import type { AccessToken } from '../tokens/access-token.js';
+
+/* The rules of a session's life, as pure functions of its state, the time and the settings. */
+
+export type Standing = 'fresh' | 'renew' | 'grace' | 'expired';
+
+export function standingOf(token: AccessToken, now: Milliseconds, settings: Settings): Standing {
+  const left = token.expiresAt - now;
+  if (left > settings.renewWithin) return 'fresh';
+  if (left > -settings.clockSkew) return 'renew';
+  return -left <= settings.grace && settings.grace > 0 ? 'grace' : 'expired';
+}
+
+export function hasTimedOut(session: Session, now: Milliseconds): boolean {
+  return now >= session.endsAt;
+}
+
+/** For a token of a live session. A stolen token slides only until the owner's next refresh, or the limit. */
+export function isRenewable(
+  token: AccessToken,
+  session: Session,
+  now: Milliseconds,
+  settings: Settings,
+): boolean {
+  const slidesUntil = Math.min(session.slidesUntil, session.refreshedAt + settings.slideLimit);
+  return token.serial >= session.generationSerial && now < slidesUntil;
+}
+
+/** The session after it has issued one more access token, and that token's `exp`. */
+export function afterIssuing(
+  session: Session,
+  now: Milliseconds,
+  settings: Settings,
+): { session: Session; exp: Seconds } {
+  // No token outlives its session, not even an earlier token after IDLE_TTL has been lowered.
+  const endsAt = Math.min(session.expiresAt, Math.max(now + settings.idleTtl, session.tokensExpireAt));
+  const exp = Math.min(toSeconds(now) + Math.ceil(settings.accessTtl / SECOND), toSeconds(endsAt));
+  const tokensExpireAt = Math.max(session.tokensExpireAt, exp * SECOND);
+  return {
+    session: { ...session, serial: session.serial + 1, lastUsedAt: now, endsAt, tokensExpireAt },
+    exp,
+  };
+}
+
+/** What a genuine refresh token of `generation` means: `rotate` and `repeat` give a pair, `theft` ends the session. */
+export function meaningOfRefresh(
+  session: Session,
+  generation: number,
+  retryKeyHash: string | null,
+  now: Milliseconds,
+  settings: Settings,
+): 'rotate' | 'repeat' | 'refuse' | 'theft' {
+  if (generation === session.generation) return 'rotate';
+  // From after the backup that the store was restored from. It has not been used twice.
+  if (generation > session.generation) return 'refuse';
+
+  const usedAt = session.recentUses.findLast(([from]) => from <= generation)?.[1];
+  const inWindow = usedAt !== undefined && isInReuseWindow(usedAt, now, settings);
+  if (generation < session.generation - 1) return inWindow ? 'refuse' : 'theft';
+  return inWindow || (retryKeyHash !== null && retryKeyHash === session.retryKeyHash) ? 'repeat' : 'theft';
+}
+
+/** The session after its current refresh token has been used. */
+export function afterRotating(
+  session: Session,
+  retryKeyHash: string | null,
+  now: Milliseconds,
+  settings: Settings,
+): Session {
+  return {
+    ...session,
+    generation: session.generation + 1,
+    generationSerial: session.serial + 1,
+    refreshedAt: now,
+    slidesUntil: now + settings.slideLimit,
+    retryKeyHash,
+    recentUses: withUse(session.recentUses, [session.generation, now], settings),
+  };
+}
+
+function isInReuseWindow(usedAt: Milliseconds, now: Milliseconds, { reuseWindow }: Settings): boolean {
+  return reuseWindow > 0 && now - usedAt <= reuseWindow;
+}
+
+const EXACT_USES = 8;
+
+/**
+ * Keeps the uses that are still within the window. Past eight of them, those in the same eighth of a window share
+ * one entry with the latest time, so the row stays small however fast a client refreshes. The price is that a
+ * replay of one of those counts as theft up to an eighth of a window later. It is refused in either case.
+ */
+function withUse(uses: Use[], [generation, now]: Use, settings: Settings): Use[] {
+  const recent = uses.filter(([, usedAt]) => isInReuseWindow(usedAt, now, settings));
+  const last = recent.at(-1);
+  const slotOf = (time: Milliseconds): number => Math.floor((time * EXACT_USES) / settings.reuseWindow);
+  return last && recent.length >= EXACT_USES && slotOf(last[1]) === slotOf(now)
+    ? recent.with(-1, [last[0], now])
+    : [...recent, [generation, now]];
+}

@@ -1,0 +1,29 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { MAX_CLOCK_SKEW } from '../config/schema.js';
+import { tendKeys } from '../revocation/keys.js';
+import { sweepEvents } from '../store/events.js';
+import { sweepRevocations } from '../store/revocations.js';
+import { sweepEarlierEpochs, sweepTimedOutSessions } from '../store/sessions.js';
+import type { Work } from '../store/store.js';
+import type { Core } from './core.js';
+
+const BATCH = 250;
+
+/** Removes what can no longer matter, in small batches with pauses, so that no request waits behind it. */
+export async function sweep(core: Core, signal?: AbortSignal): Promise<void> {
+  const { settings } = core;
+  const now = core.clock();
+  core.revocations.sweep(now);
+  if (!settings.signingKey) await tendKeys(core);
+
+  const batches: Work<number>[] = [
+    // Kept through grace, so that their tokens are told that they expired rather than that they were revoked.
+    (db) => sweepTimedOutSessions(db, now - Math.max(settings.grace, MAX_CLOCK_SKEW), BATCH),
+    (db) => sweepEarlierEpochs(db, BATCH),
+    (db) => sweepRevocations(db, now, BATCH),
+    (db) => sweepEvents(db, now - settings.eventTtl, BATCH),
+  ];
+  for (const batch of batches) {
+    while (!signal?.aborted && (await core.store.write(batch)) === BATCH) await sleep(10);
+  }
+}

@@ -1,0 +1,74 @@
+import { randomBytes } from 'node:crypto';
+import fs from 'node:fs';
+import { join, resolve } from 'node:path';
+import { messageOf, systemCodeOf } from '../base/errors.js';
+import { fileFault } from '../base/text-file.js';
+import { readSecretFile, settingError } from '../config/settings.js';
+
+export function databaseFileIn(dataDir: string): string {
+  return resolve(dataDir, 'retoken.db');
+}
+
+/** Makes the folder and the database file, for the owner only. SQLite gives its side files the same mode. */
+export function prepareDataDir(dataDir: string): void {
+  const file = databaseFileIn(dataDir);
+  writingTo(dataDir, () => {
+    fs.mkdirSync(dataDir, { recursive: true, mode: 0o700 });
+    fs.accessSync(dataDir, fs.constants.W_OK);
+    // An existing file is not opened here: closing it would drop the locks that SQLite holds on it in this process.
+    if (fs.existsSync(file)) {
+      fs.accessSync(file, fs.constants.R_OK | fs.constants.W_OK);
+    } else {
+      if (fs.readdirSync(dataDir).length === 0 && fs.statSync(dataDir).uid === process.getuid?.()) {
+        fs.chmodSync(dataDir, 0o700);
+      }
+      fs.closeSync(fs.openSync(file, 'a', 0o600));
+    }
+  });
+}
+
+/** The generated secret. A new one is made only for a new store: it could not open an old one. */
+export function generatedSecret(dataDir: string, { isNewStore }: { isNewStore: boolean }): string {
+  const file = resolve(dataDir, 'secret');
+  if (isNewStore && !fs.existsSync(file)) writingTo(dataDir, () => writeSecret(dataDir, file));
+
+  let secret: string;
+  try {
+    secret = readSecretFile(file);
+  } catch (error) {
+    throw settingError(
+      `${messageOf(error)} Restore that file, or give this store's secret as RETOKEN_SECRET.`,
+    );
+  }
+  if (secret.trim().length < 32)
+    throw settingError(`${file} does not hold a whole secret. Restore that file.`);
+  return secret;
+}
+
+/** Appears whole or not at all, and of two processes that start together, the first one's secret stays. */
+function writeSecret(dataDir: string, file: string): void {
+  const draft = join(dataDir, `secret.${randomBytes(6).toString('hex')}.tmp`);
+  try {
+    fs.writeFileSync(draft, `${randomBytes(32).toString('base64url')}\n`, { mode: 0o600, flush: true });
+    fs.linkSync(draft, file);
+  } catch (error) {
+    if (systemCodeOf(error) !== 'EEXIST') throw error;
+  } finally {
+    fs.rmSync(draft, { force: true });
+  }
+  if (process.platform === 'win32') return;
+  const folder = fs.openSync(dataDir, 'r');
+  fs.fsyncSync(folder);
+  fs.closeSync(folder);
+}
+
+function writingTo(dataDir: string, write: () => void): void {
+  try {
+    write();
+  } catch (error) {
+    throw settingError(
+      `Cannot write to the data folder ${resolve(dataDir)}: ${fileFault(error)}. ` +
+        'Mend that, or choose another with RETOKEN_DATA_DIR (dataDir).',
+    );
+  }
+}

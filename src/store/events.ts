@@ -1,0 +1,64 @@
+import { usernameKey } from '../base/text.js';
+import type { Milliseconds } from '../base/time.js';
+import { type Db, inBatches } from './store.js';
+
+export const EVENT_TYPES = [
+  'login',
+  'login_failed',
+  'session_ended',
+  'token_revoked',
+  'everyone_revoked',
+  'theft_detected',
+  'account_created',
+  'account_changed',
+  'account_locked',
+  'account_unlocked',
+  'account_deleted',
+  'password_changed',
+  'key_created',
+  'key_revoked',
+] as const;
+
+/** What an audit event reports. */
+export type EventType = (typeof EVENT_TYPES)[number];
+
+export interface EventRow {
+  at: Milliseconds;
+  type: EventType;
+  /** The user to whom it was done. */
+  subject: string | null;
+  username: string | null;
+  session_id: string | null;
+  /** The `jti` or key id that it concerns. */
+  target: string | null;
+  /** Who did it. */
+  actor: string;
+  ip: string | null;
+  user_agent: string | null;
+  reason: string | null;
+}
+
+const table = (db: Db) => db<EventRow & { id: number; username_key: string | null }>('retoken_events');
+
+export async function insertEvents(db: Db, events: readonly EventRow[]): Promise<void> {
+  for (const batch of inBatches(events)) {
+    await table(db).insert(
+      batch.map((event) => ({ ...event, username_key: event.username && usernameKey(event.username) })),
+    );
+  }
+}
+
+/** Whether any event names this subject or username: a user who is known, but has no session now. */
+export async function isNamedInEvents(db: Db, user: string): Promise<boolean> {
+  const event = await table(db)
+    .where({ subject: user })
+    .orWhere('username_key', usernameKey(user))
+    .first('id');
+  return event !== undefined;
+}
+
+export function sweepEvents(db: Db, before: Milliseconds, limit: number): Promise<number> {
+  return table(db)
+    .whereIn('id', table(db).select('id').where('at', '<', before).limit(limit))
+    .delete();
+}

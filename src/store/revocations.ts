@@ -1,0 +1,61 @@
+import type { Milliseconds } from '../base/time.js';
+import { type Db, inBatches } from './store.js';
+
+/**
+ * One entry of the revocation log.
+ *
+ * | kind       | target     | threshold | meaning                                           |
+ * | ---------- | ---------- | --------- | ------------------------------------------------- |
+ * | `session`  | session id |           | all its tokens are refused                        |
+ * | `token`    | `jti`      | a time    | the token is refused from that time on            |
+ * | `outdated` | session id | a serial  | its tokens up to that one carry old roles or claims |
+ * | `everyone` |            | an epoch  | tokens of earlier epochs are refused              |
+ * | `keys`     |            |           | the signing keys have changed                     |
+ */
+export interface Revocation {
+  kind: 'session' | 'token' | 'outdated' | 'everyone' | 'keys';
+  target: string;
+  threshold: number;
+  created_at: Milliseconds;
+  /** Until then a covered token could be accepted without asking the database. */
+  cache_until: Milliseconds;
+  /** Until then a renewal may need to find the entry. */
+  keep_until: Milliseconds;
+}
+
+export type LoggedRevocation = Revocation & { seq: number };
+
+const table = (db: Db) => db<LoggedRevocation>('retoken_revocations');
+
+/** The latest sequence number, as part of another statement. Entries commit in the order of their numbers. */
+export const HEAD_SQL = '(select coalesce(max(seq), 0) from retoken_revocations)';
+
+export async function appendRevocations(db: Db, entries: readonly Revocation[]): Promise<void> {
+  for (const batch of inBatches(entries)) await table(db).insert(batch);
+}
+
+/** The entries after `seq` that a cache still needs. */
+export async function revocationsAfter(
+  db: Db,
+  seq: number,
+  now: Milliseconds,
+  limit: number,
+): Promise<LoggedRevocation[]> {
+  return table(db).where('seq', '>', seq).where('cache_until', '>', now).orderBy('seq').limit(limit);
+}
+
+/** The time from which a single token is revoked, if any is set. */
+export async function tokenRevokedFrom(db: Db, jti: string): Promise<Milliseconds | undefined> {
+  return (await table(db).where({ kind: 'token', target: jti }).orderBy('threshold').first('threshold'))
+    ?.threshold;
+}
+
+/** The newest entry stays, so that the head of the log never moves back. */
+export function sweepRevocations(db: Db, now: Milliseconds, limit: number): Promise<number> {
+  const old = table(db)
+    .select('seq')
+    .where('keep_until', '<=', now)
+    .whereRaw(`seq + 0 < ${HEAD_SQL}`)
+    .limit(limit);
+  return table(db).whereIn('seq', old).delete();
+}

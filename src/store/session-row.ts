@@ -1,0 +1,117 @@
+import type { Milliseconds } from '../base/time.js';
+
+/** What a token says about its user. */
+export interface Profile {
+  name: string;
+  roles: string[];
+  claims: Record<string, unknown>;
+}
+
+/** The refresh tokens from `generation` on were used no later than `usedAt`, up to where the next entry starts. */
+export type Use = [generation: number, usedAt: Milliseconds];
+
+/** A session exists for as long as its row does: ending one deletes it. */
+export interface Session {
+  id: string;
+  subject: string;
+  /** The username that `authenticate` accepted, by which an operator can find a user kept elsewhere. */
+  usernameKey: string | null;
+  /** The last known profile of a user kept elsewhere; `null` if the subject is an account. */
+  profile: Profile | null;
+  /** The claims that were passed to `issue`. */
+  claims: Record<string, unknown>;
+  audience: string;
+  ip: string | null;
+  userAgent: string | null;
+  /** Which key, with the salt, authenticates its refresh tokens. */
+  secretId: string;
+  salt: string;
+  epoch: number;
+  createdAt: Milliseconds;
+  /** The absolute deadline. */
+  expiresAt: Milliseconds;
+
+  /** The number of the one refresh token that is still unused. */
+  generation: number;
+  /** The serial of the access token that came with the latest login or refresh. */
+  generationSerial: number;
+  refreshedAt: Milliseconds;
+  slidesUntil: Milliseconds;
+  /** A hash of the latest refresh's `Idempotency-Key`. */
+  retryKeyHash: string | null;
+  recentUses: Use[];
+
+  /** How many access tokens the session has issued. */
+  serial: number;
+  lastUsedAt: Milliseconds;
+  /** The earlier of the idle and the absolute deadline. */
+  endsAt: Milliseconds;
+  /** The latest `exp` among its access tokens. */
+  tokensExpireAt: Milliseconds;
+}
+
+export type SessionRow = ReturnType<typeof toRow>;
+
+export function toRow(session: Session) {
+  return {
+    id: session.id,
+    subject: session.subject,
+    username_key: session.usernameKey,
+    claims: JSON.stringify(session.claims),
+    audience: session.audience,
+    ip: session.ip,
+    user_agent: session.userAgent,
+    secret_id: session.secretId,
+    salt: session.salt,
+    epoch: session.epoch,
+    created_at: session.createdAt,
+    expires_at: session.expiresAt,
+    // When the sweep looks at the row next. Only the sweep moves it, which spares each refresh an index update.
+    sweep_at: session.endsAt,
+    ...changingColumns(session),
+  };
+}
+
+export function changingColumns(session: Session) {
+  return {
+    profile: session.profile && JSON.stringify(session.profile),
+    generation: session.generation,
+    generation_serial: session.generationSerial,
+    refreshed_at: session.refreshedAt,
+    slides_until: session.slidesUntil,
+    retry_key_hash: session.retryKeyHash,
+    recent_uses: JSON.stringify(session.recentUses),
+    serial: session.serial,
+    last_used_at: session.lastUsedAt,
+    ends_at: session.endsAt,
+    tokens_expire_at: session.tokensExpireAt,
+  };
+}
+
+export function fromRow(row: SessionRow): Session {
+  return {
+    id: row.id,
+    subject: row.subject,
+    usernameKey: row.username_key,
+    profile: row.profile === null ? null : (JSON.parse(row.profile) as Profile),
+    claims: JSON.parse(row.claims) as Record<string, unknown>,
+    audience: row.audience,
+    ip: row.ip,
+    userAgent: row.user_agent,
+    secretId: row.secret_id,
+    salt: row.salt,
+    epoch: row.epoch,
+    createdAt: row.created_at,
+    expiresAt: row.expires_at,
+    generation: row.generation,
+    generationSerial: row.generation_serial,
+    refreshedAt: row.refreshed_at,
+    slidesUntil: row.slides_until,
+    retryKeyHash: row.retry_key_hash,
+    recentUses: JSON.parse(row.recent_uses) as Use[],
+    serial: row.serial,
+    lastUsedAt: row.last_used_at,
+    endsAt: row.ends_at,
+    tokensExpireAt: row.tokens_expire_at,
+  };
+}

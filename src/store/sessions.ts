@@ -1,0 +1,112 @@
+import { usernameKey } from '../base/text.js';
+import type { Milliseconds } from '../base/time.js';
+import { EPOCH_SQL } from './meta.js';
+import { changingColumns, fromRow, type Session, type SessionRow, toRow } from './session-row.js';
+import { type Db, inBatches } from './store.js';
+
+const table = (db: Db) => db<SessionRow>('retoken_sessions');
+
+/** Rows of an earlier epoch only wait for the sweep. The `+ 0` keeps the planner from using the epoch's index. */
+const current = (db: Db) => table(db).whereRaw(`epoch + 0 = ${EPOCH_SQL}`);
+const live = (db: Db, now: Milliseconds) => current(db).where('ends_at', '>', now);
+
+/** A session that nobody has ended. It may have timed out. */
+export async function findSession(db: Db, id: string): Promise<Session | undefined> {
+  const row = await current(db).where({ id }).first();
+  return row && fromRow(row);
+}
+
+/** The same, and no other transaction can change the session until this one ends. */
+export async function lockSession(db: Db, id: string): Promise<Session | undefined> {
+  const row = await current(db).where({ id }).forUpdate().first();
+  return row && fromRow(row);
+}
+
+/** Locks a user's sessions, always in the same order. Includes those that timed out, whose tokens may be in skew. */
+export async function lockSessionsOf(db: Db, subject: string): Promise<Session[]> {
+  return (await current(db).where({ subject }).orderBy('id').forUpdate()).map(fromRow);
+}
+
+export interface SessionQuery {
+  subject?: string;
+  limit: number;
+  /** The id that the page starts after. */
+  after?: string;
+}
+
+/** Live sessions, in the order of their ids. */
+export async function listSessions(db: Db, now: Milliseconds, page: SessionQuery): Promise<Session[]> {
+  const query = live(db, now).orderBy('id').limit(page.limit);
+  if (page.subject !== undefined) query.where({ subject: page.subject });
+  if (page.after !== undefined) query.where('id', '>', page.after);
+  return (await query).map(fromRow);
+}
+
+/** A user's live sessions other than the `keep` most recently used. */
+export async function leastRecentlyUsed(
+  db: Db,
+  subject: string,
+  now: Milliseconds,
+  keep: number,
+): Promise<Session[]> {
+  const rows = await live(db, now)
+    .where({ subject })
+    .orderBy([
+      { column: 'last_used_at', order: 'desc' },
+      { column: 'id', order: 'desc' },
+    ])
+    .offset(keep);
+  return rows.map(fromRow);
+}
+
+/** The subjects with a live session for whom `user` is their subject, or the username that they logged in with. */
+export async function subjectsKnownAs(db: Db, user: string, now: Milliseconds): Promise<string[]> {
+  const bySubject = await live(db, now).where({ subject: user }).limit(1).pluck('subject');
+  const byUsername = await live(db, now).where('username_key', usernameKey(user)).distinct().pluck('subject');
+  return [...bySubject, ...byUsername];
+}
+
+/** Counts through the indexes, and reads only the rows that may have timed out. */
+export async function countLiveSessions(db: Db, now: Milliseconds): Promise<number> {
+  const [all] = await table(db).whereRaw(`epoch = ${EPOCH_SQL}`).count({ count: '*' });
+  const [over] = await current(db)
+    .where('sweep_at', '<=', now)
+    .where('ends_at', '<=', now)
+    .count({ count: '*' });
+  return Number(all?.count) - Number(over?.count);
+}
+
+export async function insertSession(db: Db, session: Session): Promise<void> {
+  await table(db).insert(toRow(session));
+}
+
+/** Saves a session that this transaction has locked. */
+export async function saveSession(db: Db, session: Session): Promise<void> {
+  await table(db).where({ id: session.id }).update(changingColumns(session));
+}
+
+/** Gives the sessions as they were when deleted, which a renewal may have made newer than the caller's copy. */
+export async function deleteSessions(db: Db, ids: readonly string[]): Promise<Session[]> {
+  const deleted: Session[] = [];
+  for (const batch of inBatches(ids)) {
+    const rows = await current(db).whereIn('id', batch).forUpdate().orderBy('id');
+    await table(db).whereIn('id', batch).delete();
+    deleted.push(...rows.map(fromRow));
+  }
+  return deleted;
+}
+
+/** Deletes up to `limit` sessions that had timed out by `before`. Gives the number of rows that it dealt with. */
+export async function sweepTimedOutSessions(db: Db, before: Milliseconds, limit: number): Promise<number> {
+  const due = await table(db).where('sweep_at', '<=', before).limit(limit).pluck('id');
+  if (due.length === 0) return 0;
+  await table(db).whereIn('id', due).where('ends_at', '<=', before).delete();
+  await table(db).whereIn('id', due).update('sweep_at', db.ref('ends_at'));
+  return due.length;
+}
+
+export function sweepEarlierEpochs(db: Db, limit: number): Promise<number> {
+  return table(db)
+    .whereIn('id', table(db).select('id').whereRaw(`epoch < ${EPOCH_SQL}`).limit(limit))
+    .delete();
+}

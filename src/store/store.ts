@@ -1,0 +1,41 @@
+import type { Knex } from 'knex';
+
+/** Where queries go: a connection pool inside `read`, one transaction inside `write`. */
+export type Db = Knex;
+export type Work<T> = (db: Db) => Promise<T>;
+
+/**
+ * Which connections do the work. `log` is kept for following revocations, so that busy requests cannot look like
+ * an outage. `bulk` has no short time-out, for migrations and for an operator's large jobs.
+ */
+export type Lane = 'request' | 'log' | 'bulk';
+
+/** The database. Whatever goes wrong in it comes out as `unavailable`. */
+export interface Store {
+  read<T>(work: Work<T>, lane?: Lane): Promise<T>;
+  /** Runs `work` as one transaction, and resolves once that is on disk. `work` must wait for nothing but `db`. */
+  write<T>(work: Work<T>, lane?: Lane): Promise<T>;
+  close(): Promise<void>;
+}
+
+/** How long each lane waits. A request's limit leaves room to answer 503 within three seconds. */
+export const TIME_LIMITS: Record<Lane, number> = { request: 2500, log: 2000, bulk: 120_000 };
+
+/** knex would print to the console, and would copy bound values, such as password hashes, into its errors. */
+export const KNEX_OPTIONS = {
+  compileSqlOnError: false,
+  log: { warn: () => undefined, error: () => undefined },
+};
+
+/** Makes other transactions that ask for the same name wait. SQLite has one writer at a time in any case. */
+export async function lockName(db: Db, name: string): Promise<void> {
+  if ((db.client as Knex.Client).dialect !== 'postgresql') return;
+  await db.raw('select pg_advisory_xact_lock(hashtextextended(?, 0))', [`retoken:${name}`]);
+}
+
+/** Cuts a long list into pieces that fit one statement. */
+export function inBatches<T>(items: readonly T[], size = 250): T[][] {
+  return Array.from({ length: Math.ceil(items.length / size) }, (_, n) =>
+    items.slice(n * size, (n + 1) * size),
+  );
+}

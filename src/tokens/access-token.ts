@@ -1,0 +1,131 @@
+import { randomUUID } from 'node:crypto';
+import jwt from 'jsonwebtoken';
+import { LRUCache } from 'lru-cache';
+import { RetokenError } from '../base/errors.js';
+import { type Milliseconds, SECOND, type Seconds, toSeconds } from '../base/time.js';
+import type { Profile, Session } from '../store/session-row.js';
+import { type AccessClaims, deepFreeze, MAX_TOKEN_LENGTH } from './claims.js';
+import { decodeToken } from './decode.js';
+import type { Key, Keyring } from './keyring.js';
+
+/** A genuine access token. Whether it is expired or revoked is a question for each request. */
+export interface AccessToken {
+  readonly text: string;
+  readonly claims: AccessClaims;
+  readonly key: Key;
+  /**
+   * A `jti` is `<epoch>.<serial>.<random>`. The serial counts the tokens of a session. Both are compared where
+   * a comparison of times would go wrong within one second, or between two machines' clocks.
+   */
+  readonly epoch: number;
+  readonly serial: number;
+  readonly expiresAt: Milliseconds;
+  readonly notBefore: Milliseconds;
+}
+
+export interface AccessTokens {
+  issuer: string;
+  /** Signs the session's latest token, the one with the session's `serial`. */
+  sign(session: Session, profile: Profile, now: Milliseconds, exp: Seconds): AccessToken;
+  /** Throws if the token is not genuine. Gives `undefined` if its key is unknown, which a reload may change. */
+  verify(text: string): AccessToken | undefined;
+  cacheSize(): number;
+}
+
+const TYPE = 'at+jwt';
+const CLIENT_ID = 'retoken';
+
+/** The cache's bound, in characters of token text: some 16,000 tokens of the usual size. */
+const CACHE_SIZE = 8_000_000;
+
+/** The part of a token's claims that describes its user. */
+export function userClaimsOf(session: Session, profile: Profile): Record<string, unknown> {
+  return { ...session.claims, ...profile.claims, name: profile.name, roles: profile.roles };
+}
+
+export function createAccessTokens(keyring: Keyring, issuer: string): AccessTokens {
+  const verified = new LRUCache<string, AccessToken>({
+    maxSize: CACHE_SIZE,
+    sizeCalculation: ({ text }) => text.length,
+  });
+
+  function verifyAfresh(text: string): AccessToken | undefined {
+    const { header, claims } = decodeToken(text);
+    if (header.typ !== TYPE) throw invalid(`Its type is not ${TYPE}`);
+    if (claims.iss !== issuer) throw invalid('Another issuer made it');
+    const key = keyring.find(header.kid);
+    if (!key) return undefined;
+    try {
+      jwt.verify(text, key.verifying, {
+        algorithms: [key.algorithm],
+        ignoreExpiration: true,
+        ignoreNotBefore: true,
+      });
+    } catch {
+      throw invalid('Its signature does not match');
+    }
+    if (!isAccessClaims(claims)) throw invalid('It lacks a required claim');
+
+    const token = describe(text, claims, key);
+    verified.set(text, token);
+    return token;
+  }
+
+  return {
+    issuer,
+    sign(session, profile, now, exp) {
+      const claims = {
+        iss: issuer,
+        aud: session.audience,
+        sub: session.subject,
+        client_id: CLIENT_ID,
+        sid: session.id,
+        jti: `${session.epoch.toString(36)}.${String(session.serial)}.${randomUUID().slice(-12)}`,
+        iat: toSeconds(now),
+        exp,
+        ...userClaimsOf(session, profile),
+      } as AccessClaims;
+      const key = keyring.signer(now);
+      // As text: given an object, jsonwebtoken trips over a claim with a name such as "constructor".
+      const text = jwt.sign(JSON.stringify(claims), key.signing, {
+        header: { alg: key.algorithm, typ: TYPE, kid: key.id },
+      });
+      if (text.length > MAX_TOKEN_LENGTH) {
+        throw new RetokenError(
+          'invalid_request',
+          'The name, roles and claims would make an access token of over 8 KiB.',
+        );
+      }
+      return describe(text, claims, key);
+    },
+    verify: (text) => verified.get(text) ?? verifyAfresh(text),
+    cacheSize: () => verified.size,
+  };
+}
+
+function describe(text: string, claims: AccessClaims, key: Key): AccessToken {
+  // Whoever shares an HS256 key may sign a token with a `jti` of another form. It then counts as the oldest.
+  const [, epoch = '0', serial = '0'] = /^([\da-z]{1,10})\.(\d{1,15})\./.exec(claims.jti) ?? [];
+  return {
+    text,
+    claims: deepFreeze(claims),
+    key,
+    epoch: parseInt(epoch, 36),
+    serial: Number(serial),
+    expiresAt: claims.exp * SECOND,
+    notBefore: Math.max(claims.iat, Number(claims.nbf ?? 0)) * SECOND,
+  };
+}
+
+function isAccessClaims(claims: Record<string, unknown>): claims is AccessClaims {
+  const { aud, sub, sid, jti, iat, exp, nbf = 0, roles } = claims;
+  return (
+    [aud, sub, sid, jti].every((claim) => typeof claim === 'string') &&
+    [iat, exp, nbf].every(Number.isSafeInteger) &&
+    Array.isArray(roles)
+  );
+}
+
+export function invalid(why: string): RetokenError {
+  return new RetokenError('token_invalid', `The access token is not valid here. ${why}.`);
+}

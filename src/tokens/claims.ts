@@ -1,0 +1,90 @@
+import { z } from 'zod';
+import { line, oneOrMany } from '../base/input.js';
+import type { Seconds } from '../base/time.js';
+
+/** The claims of an access token that Retoken issued (RFC 9068). */
+export interface AccessClaims {
+  readonly iss: string;
+  readonly aud: string;
+  readonly sub: string;
+  readonly client_id: string;
+  /** The session's id. */
+  readonly sid: string;
+  readonly jti: string;
+  readonly iat: Seconds;
+  readonly exp: Seconds;
+  readonly name: string;
+  readonly roles: readonly string[];
+  readonly [custom: string]: unknown;
+}
+
+export const MAX_TOKEN_LENGTH = 8 * 1024;
+const MAX_CLAIMS_BYTES = 4 * 1024;
+export const MAX_DEPTH = 32;
+
+const ABOUT_THE_TOKEN = ['iss', 'aud', 'sub', 'client_id', 'sid', 'jti', 'iat', 'exp', 'nbf'];
+const RESERVED = [...ABOUT_THE_TOKEN, 'name', 'roles', '__proto__'];
+
+/** The name, the roles and the custom claims. */
+export function userPartOf(claims: AccessClaims): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(claims).filter(([name]) => !ABOUT_THE_TOKEN.includes(name)));
+}
+
+/** The same token's claims, with another name, roles and custom claims. */
+export function withUserPart(claims: AccessClaims, userPart: Record<string, unknown>): AccessClaims {
+  const tokenPart = Object.entries(claims).filter(([name]) => ABOUT_THE_TOKEN.includes(name));
+  return deepFreeze({ ...Object.fromEntries(tokenPart), ...userPart } as AccessClaims);
+}
+
+export const subjectSchema = line(255);
+export const audienceSchema = line(1024);
+
+export const rolesSchema = oneOrMany(line(255)).transform((roles) => [...new Set(roles)]);
+
+export const customClaimsSchema = z
+  .unknown()
+  .superRefine((claims, context) => {
+    const fault = faultInClaims(claims);
+    if (fault) context.addIssue(fault);
+  })
+  // A copy, in the form in which it will be stored: dates become strings, and undefined values go.
+  .transform((claims) => JSON.parse(JSON.stringify(claims)) as Record<string, unknown>)
+  .meta({ type: 'object', description: 'Custom claims: at most 4 KiB, and none with a reserved name.' });
+
+/** The fields of a `UserProfile`. */
+export const profileShape = {
+  name: line(255).optional(),
+  roles: rolesSchema.optional(),
+  claims: customClaimsSchema.optional(),
+};
+
+function faultInClaims(claims: unknown): string | undefined {
+  if (!isObject(claims)) return 'must be an object';
+  const reserved = RESERVED.find((name) => Object.hasOwn(claims, name));
+  if (reserved) return `must not hold "${reserved}", which is a reserved name`;
+  if (isDeeperThan(claims, MAX_DEPTH)) return `must be at most ${String(MAX_DEPTH)} levels deep`;
+  const json = JSON.stringify(claims, (_name, value: unknown) =>
+    typeof value === 'bigint' || typeof value === 'function' ? '\0' : value,
+  );
+  if (Buffer.byteLength(json) > MAX_CLAIMS_BYTES) return 'must be at most 4 KiB as JSON';
+  return json.replaceAll('\\\\', '').includes('\\u0000')
+    ? 'must hold only JSON values, and no NUL'
+    : undefined;
+}
+
+export function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null && !Array.isArray(value);
+}
+
+export function isDeeperThan(value: unknown, levels: number): boolean {
+  if (typeof value !== 'object' || value === null) return false;
+  return levels === 0 || Object.values(value).some((inner) => isDeeperThan(inner, levels - 1));
+}
+
+/** Claims are cached and shared between requests, so no handler may change them. */
+export function deepFreeze<T>(value: T): T {
+  if (typeof value === 'object' && value !== null && !Object.isFrozen(value)) {
+    for (const inner of Object.values(Object.freeze(value))) deepFreeze(inner);
+  }
+  return value;
+}

@@ -1,0 +1,110 @@
+import {
+  createPrivateKey,
+  createPublicKey,
+  createSecretKey,
+  type JsonWebKey,
+  type KeyObject,
+} from 'node:crypto';
+import { RetokenError } from '../base/errors.js';
+import type { Milliseconds } from '../base/time.js';
+import { type KeyRow, listKeys } from '../store/keys.js';
+import type { Store } from '../store/store.js';
+import { deriveKey, type Vault } from './vault.js';
+
+/** A reload changes a key in place, so that cached tokens, which point at their key, follow it. */
+export interface Key {
+  id: string;
+  algorithm: 'ES256' | 'HS256';
+  verifying: KeyObject;
+  /** Absent if it was sealed with a secret that this process does not have. */
+  signing: KeyObject | undefined;
+  signsFrom: Milliseconds;
+  verifiesUntil: Milliseconds;
+  revoked: boolean;
+}
+
+export interface Keyring {
+  find(kid: unknown): Key | undefined;
+  signer(now: Milliseconds): Key & { signing: KeyObject };
+  /** The public keys that a verifier needs now or within the hour (RFC 7517). */
+  jwks(now: Milliseconds): { keys: JsonWebKey[] };
+  reload(): Promise<void>;
+}
+
+/** Other processes go on signing with a replaced key until they have read the log. */
+const HANDOVER = 2000;
+
+export function verifiesUntil(row: KeyRow): Milliseconds {
+  return row.signs_until === null ? Infinity : row.signs_until + row.token_life + HANDOVER;
+}
+
+/** The ES256 keys that the store holds. Empty until the first `reload`. */
+export function createKeyring(store: Store, vault: Vault): Keyring {
+  let keys = new Map<string, Key>();
+
+  function fromRow(row: KeyRow): Key {
+    const state = {
+      signsFrom: row.signs_from,
+      verifiesUntil: verifiesUntil(row),
+      revoked: row.revoked_at !== null,
+    };
+    const known = keys.get(row.id);
+    if (known) return Object.assign(known, state);
+
+    const opened = vault.open(row.sealed_private_key, row.id);
+    return {
+      id: row.id,
+      algorithm: 'ES256',
+      verifying: createPublicKey(row.public_key),
+      signing: opened && createPrivateKey(opened.text),
+      ...state,
+    };
+  }
+
+  const usable = (now: Milliseconds): Key[] =>
+    [...keys.values()].filter((key) => !key.revoked && now <= key.verifiesUntil);
+
+  return {
+    find: (kid) => (typeof kid === 'string' ? keys.get(kid) : undefined),
+    signer(now) {
+      const candidates = usable(now).filter(
+        (key): key is Key & { signing: KeyObject } => key.signing !== undefined,
+      );
+      // By this machine's clock, a key that was made on another may start a moment from now.
+      const key = candidates.find(({ signsFrom }) => signsFrom <= now) ?? candidates.at(-1);
+      if (key) return key;
+      throw new RetokenError(
+        'unavailable',
+        'This process has no signing key. Restart it with the current secret.',
+      );
+    },
+    jwks: (now) => ({
+      keys: usable(now).map((key) => ({
+        ...key.verifying.export({ format: 'jwk' }),
+        kid: key.id,
+        alg: key.algorithm,
+        use: 'sig',
+      })),
+    }),
+    async reload() {
+      const previous = keys;
+      keys = new Map((await store.read(listKeys, 'log')).map((row) => [row.id, fromRow(row)]));
+      for (const key of previous.values()) if (!keys.has(key.id)) key.revoked = true;
+    },
+  };
+}
+
+/** The one HS256 key of `SIGNING_KEY`. It is never published. */
+export function createSharedKeyring(signingKey: string): Keyring {
+  const material = createSecretKey(signingKey, 'utf8');
+  const key = {
+    id: deriveKey(signingKey, 'key id', 8).toString('hex'),
+    algorithm: 'HS256' as const,
+    verifying: material,
+    signing: material,
+    signsFrom: 0,
+    verifiesUntil: Infinity,
+    revoked: false,
+  };
+  return { find: () => key, signer: () => key, jwks: () => ({ keys: [] }), reload: () => Promise.resolve() };
+}
