@@ -1,0 +1,64 @@
+import { join } from 'node:path';
+import { envNameOf } from '../../dist/config/schema.js';
+import { ROOT, tempFolder } from './folders.js';
+import { clientFor } from './http.js';
+import { launch } from './programs.js';
+import { eventually } from './waiting.js';
+
+export const COMMAND = join(ROOT, 'dist/cli/main.js');
+
+/** The environment without any settings of its own, plus `settings`, which are named in camelCase. */
+export function environment(settings = {}) {
+  const inherited = Object.entries(process.env).filter(
+    ([name]) => !/^(RETOKEN_|NODE_ENV$|NODE_OPTIONS$)/.test(name),
+  );
+  const given = Object.entries(settings).filter(([, value]) => value !== undefined);
+  return Object.fromEntries([
+    ...inherited,
+    ...given.map(([name, value]) => [envNameOf(name), String(value)]),
+  ]);
+}
+
+/** Waits for a launched `serve` to print its address, and adds a client for it. */
+export async function whenListening(running) {
+  const url = await eventually(
+    'the service listens',
+    () => {
+      if (!running.isRunning()) throw new Error(`The service did not start: ${running.output.stderr}`);
+      return /listening on (\S+)\n/.exec(running.output.stdout)?.[1];
+    },
+    120_000,
+  );
+  return { ...running, url, api: clientFor(url) };
+}
+
+/**
+ * An empty folder in which to run the built command, with `settings` in its environment.
+ * - `run(args, {input, settings})` resolves to `{code, stdout, stderr}`.
+ * - `serve({args, settings})` resolves to `{url, api, child, output, kill}`, on a free port with registration open.
+ */
+export function deployment(t, shared = {}) {
+  const folder = tempFolder(t);
+
+  function start(args, { settings, ...options } = {}) {
+    const running = launch(process.execPath, [COMMAND, ...args], {
+      cwd: folder,
+      env: environment({ ...shared, ...settings }),
+      ...options,
+    });
+    t.teardown(() => running.kill());
+    return running;
+  }
+
+  return {
+    folder,
+    run: (args, options) => start(args, options).exited,
+    serve: ({ args = [], settings, ...options } = {}) =>
+      whenListening(
+        start(['serve', ...args], {
+          settings: { port: 0, registration: 'open', ...shared, ...settings },
+          ...options,
+        }),
+      ),
+  };
+}

@@ -1,0 +1,96 @@
+import { execFileSync } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
+import { chownSync, existsSync, mkdtempSync, readdirSync, realpathSync, rmSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { dirname, join } from 'node:path';
+import pg from 'pg';
+import { freePort } from './http.js';
+import { findProgram, launch } from './programs.js';
+import { eventually } from './waiting.js';
+
+const DEBIAN = '/usr/lib/postgresql';
+
+/** The server program, if this machine has one. */
+export const POSTGRES = findProgram(
+  'postgres',
+  existsSync(DEBIAN) ? readdirSync(DEBIAN).map((version) => join(DEBIAN, version, 'bin')) : [],
+);
+
+export async function query(url, sql, values) {
+  const client = new pg.Client(url).on('error', () => {});
+  await client.connect();
+  try {
+    return (await client.query(sql, values)).rows;
+  } finally {
+    await client.end();
+  }
+}
+
+/** Starts a server of the test's own, on a free loopback port. The caller must `stop` it. */
+export async function startPostgres() {
+  const folder = mkdtempSync(join(tmpdir(), 'retoken-pg-'));
+  const owner = unprivileged();
+  if (owner) chownSync(folder, owner.uid, owner.gid);
+  const options = { ...owner, cwd: folder };
+  const initdb = join(dirname(realpathSync(POSTGRES)), 'initdb');
+  execFileSync(
+    initdb,
+    ['-D', folder, '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--no-locale', '--no-sync'],
+    { ...options, stdio: 'pipe' },
+  );
+
+  const port = await freePort();
+  const url = `postgres://postgres@127.0.0.1:${port}/postgres`;
+  let server;
+
+  async function start() {
+    server = launch(POSTGRES, ['-D', folder, '-h', '127.0.0.1', '-p', port, '-k', '', '-N', '200'], options);
+    await eventually('PostgreSQL is up', () => {
+      if (!server.isRunning()) throw new Error(server.output.stderr);
+      return query(url, 'select 1').catch(() => false);
+    });
+  }
+
+  /** Each connection has a process of its own, a child of the one that we started. */
+  function signalAll(signal) {
+    const { pid } = server.child;
+    process.kill(pid, 'SIGSTOP');
+    const children = execFileSync('pgrep', ['-P', pid], { encoding: 'utf8' }).trim().split('\n').map(Number);
+    for (const id of [...children, pid]) process.kill(id, signal);
+  }
+
+  async function kill() {
+    if (server.isRunning()) signalAll('SIGKILL');
+    await server.exited;
+  }
+
+  await start();
+  return {
+    url,
+    start,
+    kill,
+    freeze: () => signalAll('SIGSTOP'),
+    thaw: () => signalAll('SIGCONT'),
+    async stop() {
+      if (server.isRunning()) signalAll('SIGCONT');
+      // An immediate shutdown, which unlike a kill frees the server's shared memory.
+      await server.kill('SIGQUIT');
+      rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+    },
+  };
+}
+
+/** Creates an empty database on a server, dropped when the test ends, and gives its URL. */
+export async function emptyDatabase(t, serverUrl) {
+  const name = `retoken_test_${randomBytes(6).toString('hex')}`;
+  await query(serverUrl, `create database ${name}`);
+  t.teardown(() => query(serverUrl, `drop database ${name} with (force)`));
+  return Object.assign(new URL(serverUrl), { pathname: name }).href;
+}
+
+/** PostgreSQL refuses to run as root. */
+function unprivileged() {
+  if (process.getuid?.() !== 0) return undefined;
+  const idOf = (flag) => Number(execFileSync('id', [flag, 'nobody'], { encoding: 'utf8' }));
+  return { uid: idOf('-u'), gid: idOf('-g') };
+}

@@ -1,0 +1,42 @@
+import test from 'ava';
+import { tempFolder } from './folders.js';
+import { emptyDatabase, POSTGRES, startPostgres } from './postgres.js';
+import { testWith } from './programs.js';
+import { REDIS, startRedis } from './redis.js';
+
+const { TEST_DATABASE_URL, TEST_REDIS_URL } = process.env;
+
+export const HAS_POSTGRES = Boolean(TEST_DATABASE_URL ?? POSTGRES);
+export const HAS_REDIS = Boolean(TEST_REDIS_URL ?? REDIS);
+export const NEEDS_POSTGRES = 'postgres on PATH, or TEST_DATABASE_URL';
+export const NEEDS_REDIS = 'redis-server on PATH, or TEST_REDIS_URL';
+
+export const SECRET = 'a secret of the tests, long enough to be taken';
+
+// One server of each kind for a test file, started when a test first asks.
+let postgres;
+let redis;
+test.after.always(async () => {
+  await Promise.all([(await postgres)?.stop(), (await redis)?.kill()]);
+});
+
+/** The options for an empty PostgreSQL store. */
+export async function postgresStore(t) {
+  const server = TEST_DATABASE_URL ?? (await (postgres ??= startPostgres())).url;
+  return { databaseUrl: await emptyDatabase(t, server), secret: SECRET, issuer: 'retoken' };
+}
+
+/** The options for an empty SQLite store. */
+export function sqliteStore(t) {
+  return { dataDir: tempFolder(t) };
+}
+
+export async function redisUrl() {
+  return TEST_REDIS_URL ?? (await (redis ??= startRedis())).url;
+}
+
+/** Declares a test once for each database. `run` gets the options of an empty store. */
+export function testEachStore(title, run) {
+  test.serial(`${title} [sqlite]`, (t) => run(t, sqliteStore(t)));
+  testWith(HAS_POSTGRES, NEEDS_POSTGRES)(`${title} [postgres]`, async (t) => run(t, await postgresStore(t)));
+}
