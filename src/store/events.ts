@@ -38,7 +38,9 @@ export interface EventRow {
   reason: string | null;
 }
 
-const table = (db: Db) => db<EventRow & { id: number; username_key: string | null }>('retoken_events');
+export type StoredEvent = EventRow & { id: number };
+
+const table = (db: Db) => db<StoredEvent & { username_key: string | null }>('retoken_events');
 
 export async function insertEvents(db: Db, events: readonly EventRow[]): Promise<void> {
   for (const batch of inBatches(events)) {
@@ -46,6 +48,23 @@ export async function insertEvents(db: Db, events: readonly EventRow[]): Promise
       batch.map((event) => ({ ...event, username_key: event.username && usernameKey(event.username) })),
     );
   }
+}
+
+/** Newest first, starting below the id `before`. */
+export async function listEvents(
+  db: Db,
+  page: { subjects?: readonly string[]; limit: number; before?: number },
+): Promise<StoredEvent[]> {
+  const query = table(db).orderBy('id', 'desc').limit(page.limit);
+  if (page.subjects) query.whereIn('subject', [...new Set(page.subjects)]);
+  if (page.before !== undefined) query.where('id', '<', page.before);
+  return query;
+}
+
+/** The subjects that have had this username in any event. */
+export async function subjectsOnceNamed(db: Db, username: string): Promise<string[]> {
+  const subjects = await table(db).where('username_key', usernameKey(username)).distinct().pluck('subject');
+  return subjects.filter((subject) => subject !== null);
 }
 
 /** Whether any event names this subject or username: a user who is known, but has no session now. */

@@ -1,0 +1,36 @@
+import { RetokenError } from '../base/errors.js';
+import type { Milliseconds } from '../base/time.js';
+import { type AuditEvent, toAuditEvent } from '../revocation/audit.js';
+import { listEvents, subjectsOnceNamed } from '../store/events.js';
+import type { Db } from '../store/store.js';
+import type { Core } from './core.js';
+import { type Page, pageOf } from './list.js';
+import { resolveUser } from './users.js';
+
+export type EventView = AuditEvent & { id: number };
+
+/** Audit events, newest first. `user` is a subject or a username; `subject` is for when that is ambiguous. */
+export async function pageOfEvents(
+  core: Core,
+  query: { user?: string; subject?: string; limit: number; after?: string },
+): Promise<Page<EventView>> {
+  const { user, subject, limit, after } = query;
+  if (after !== undefined && !/^\d{1,15}$/.test(after))
+    throw new RetokenError('invalid_request', 'after must be the "next" of an earlier page.');
+
+  const rows = await core.store.read(async (db) => {
+    const named = user === undefined ? undefined : await subjectsOf(db, user, core.clock());
+    return listEvents(db, {
+      subjects: subject === undefined ? named : [subject],
+      limit: limit + 1,
+      before: after === undefined ? undefined : Number(after),
+    });
+  });
+  const events = rows.map((row) => ({ id: row.id, ...toAuditEvent(row) }));
+  return pageOf(events, limit, ({ id }) => String(id));
+}
+
+/** Whoever is known so now, and whoever had that username before: a deleted account's history is still wanted. */
+async function subjectsOf(db: Db, user: string, now: Milliseconds): Promise<string[]> {
+  return [(await resolveUser(db, user, now)) ?? user, ...(await subjectsOnceNamed(db, user))];
+}
