@@ -34,6 +34,11 @@ function rulesOfLayer(layer, index) {
   return { files: [`src/${layer}/**/*.ts`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
 }
 
+function onlyImports(folder, allowed, message) {
+  const patterns = [{ regex: `^(?!${allowed})`, message }];
+  return { files: [`${folder}/**/*.ts`], rules: { 'no-restricted-imports': ['error', { patterns }] } };
+}
+
 export default defineConfig(
   { ignores: ['dist', 'coverage', 'data', '**/node_modules'] },
   js.configs.recommended,
@@ -42,7 +47,23 @@ export default defineConfig(
   {
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
-    languageOptions: { parserOptions: { projectService: true, tsconfigRootDir: import.meta.dirname } },
+    languageOptions: {
+      parserOptions: {
+        project: ['tsconfig.node.json', 'tsconfig.browser.json', 'tsconfig.json'],
+        tsconfigRootDir: import.meta.dirname,
+      },
+    },
   },
   LAYERS.map(rulesOfLayer),
+  onlyImports('src/browser', '\\./', 'The browser client imports nothing from outside its folder.'),
+  onlyImports(
+    'src/server/demo-page',
+    '\\./|\\.\\./\\.\\./browser/index',
+    'The demo page imports only the browser client.',
+  ),
+  // Parts of these tests run in the page.
+  {
+    files: ['test/browser/**', 'test/support/browser.js'],
+    languageOptions: { globals: { ...globals.browser, auth: 'readonly', retoken: 'readonly' } },
+  },
 );

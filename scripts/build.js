@@ -1,13 +1,24 @@
 import { spawnSync } from 'node:child_process';
 import { chmodSync, rmSync, writeFileSync } from 'node:fs';
 import { createRequire } from 'node:module';
+import { build } from 'esbuild';
 import { BUILD_INPUTS, BUILD_STAMP, fingerprint } from './fingerprint.js';
 
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
+const FOR_BROWSERS = { bundle: true, format: 'esm', target: 'es2022', logLevel: 'warning' };
 
 rmSync('dist', { recursive: true, force: true });
-const { status } = spawnSync(process.execPath, [tsc], { stdio: 'inherit' });
-if (status !== 0) process.exit(status ?? 1);
+for (const project of ['tsconfig.node.json', 'tsconfig.browser.json']) {
+  const { status } = spawnSync(process.execPath, [tsc, '--project', project], { stdio: 'inherit' });
+  if (status !== 0) process.exit(status ?? 1);
+}
+
+await build({
+  ...FOR_BROWSERS,
+  entryPoints: ['src/browser/index.ts'],
+  outfile: 'dist/retoken.browser.js',
+  minify: true,
+});
 
 chmodSync('dist/cli/main.js', 0o755);
 writeFileSync(BUILD_STAMP, fingerprint(BUILD_INPUTS));

@@ -4,7 +4,14 @@ import { join } from 'node:path';
 
 /** Where a build leaves the fingerprint of what it was made from. */
 export const BUILD_STAMP = 'dist/.built';
-export const BUILD_INPUTS = ['src', 'tsconfig.json', 'package.json', 'scripts/build.js'];
+export const BUILD_INPUTS = [
+  'src',
+  'tsconfig.json',
+  'tsconfig.node.json',
+  'tsconfig.browser.json',
+  'package.json',
+  'scripts/build.js',
+];
 
 /** A hash of the names and contents of files and folders. */
 export function fingerprint(paths) {

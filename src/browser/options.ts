@@ -1,0 +1,92 @@
+import { RetokenError } from './errors.js';
+
+/** The options of `createClient`. Those that name a setting of the service must match it. */
+export interface ClientOptions {
+  /** Goes before every path. The page's own origin, unless given. */
+  baseUrl?: string;
+  /** What `routes({prefix})` was given, unless `baseUrl` already ends with it. */
+  prefix?: string;
+  /** The origins besides that of `baseUrl` that get the token. */
+  origins?: readonly string[];
+  /** `cookie` keeps the refresh token in an HttpOnly cookie, and the access token in memory. */
+  storage?: 'local' | 'cookie';
+  /** The key in localStorage. Clients with different keys have separate sessions. */
+  storageKey?: string;
+  /** The service's `HEADER`. */
+  header?: string;
+  /** The service's `SCHEME`. */
+  scheme?: string;
+  /** The service's `RENEWAL_HEADER`. */
+  renewalHeader?: string;
+  /** The service's `ENVELOPE`. */
+  envelope?: boolean;
+  /** Sends the requests, instead of the global `fetch`. */
+  fetch?: (request: Request) => Promise<Response>;
+}
+
+export type Settings = Required<ClientOptions>;
+
+const DEFAULTS: Settings = {
+  baseUrl: '/',
+  prefix: '',
+  origins: [],
+  storage: 'local',
+  storageKey: 'retoken',
+  header: 'Authorization',
+  scheme: 'Bearer',
+  renewalHeader: 'ReToken',
+  envelope: false,
+  fetch: (request) => fetch(request),
+};
+
+/** False during server-side rendering, where the client must keep nothing and start nothing. */
+export const inPage = (): boolean => typeof document !== 'undefined';
+
+export function settingsOf(options: ClientOptions): Settings {
+  const given = Object.entries(options).filter(([, value]) => value !== undefined);
+  for (const [name, value] of given) {
+    if (!(name in DEFAULTS)) refuse(`There is no option "${name}".`);
+    const kind = kindOf(DEFAULTS[name as keyof Settings]);
+    if (kindOf(value) !== kind) refuse(`${name} must be of type ${kind}.`);
+  }
+  const settings = { ...DEFAULTS, ...Object.fromEntries(given) };
+  if (!['local', 'cookie'].includes(settings.storage)) refuse('storage must be "local" or "cookie".');
+
+  // Without a page a path has nothing to be relative to. That fails only if a request is made.
+  const isPath = settings.baseUrl === '' || settings.baseUrl.startsWith('/');
+  const base =
+    isPath && !inPage()
+      ? undefined
+      : httpUrl('baseUrl', settings.baseUrl || '/', isPath ? location.href : undefined);
+  return {
+    ...settings,
+    baseUrl: (base?.href ?? settings.baseUrl).replace(/\/$/, ''),
+    prefix: settings.prefix.replace(/\/$/, ''),
+    origins: [base?.origin ?? [], settings.origins.map((url) => httpUrl('origins', url).origin)].flat(),
+  };
+}
+
+/** A path goes after `baseUrl`. Anything with a scheme or a host stays as it is. */
+export function urlOf({ baseUrl }: Settings, path: string): string {
+  return /^([a-z][a-z\d+.-]*:|\/\/)/i.test(path) ? path : `${baseUrl}/${path.replace(/^\//, '')}`;
+}
+
+export function tokenHeader({ header, scheme }: Settings, token: string): Record<string, string> {
+  return { [header]: `${scheme} ${token}`.trim() };
+}
+
+function httpUrl(name: string, text: string, base?: string): URL {
+  try {
+    const url = new URL(text, base);
+    if (/^https?:$/.test(url.protocol)) return url;
+  } catch {
+    // Refused below.
+  }
+  return refuse(`${name} takes a URL such as https://api.example.com, not "${text}".`);
+}
+
+const kindOf = (value: unknown): string => (Array.isArray(value) ? 'array' : typeof value);
+
+function refuse(message: string): never {
+  throw new RetokenError('invalid_setting', message);
+}
