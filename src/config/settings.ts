@@ -1,3 +1,6 @@
+import { isUtf8 } from 'node:buffer';
+import { readFileSync } from 'node:fs';
+import { inspect } from 'node:util';
 import { messageOf, RetokenError } from '../base/errors.js';
 import { readTextFile } from '../base/text-file.js';
 import { didYouMean, printable } from '../base/text.js';
@@ -31,7 +34,12 @@ export function refuseUnknownOptions(options: unknown, others: readonly string[]
 
 /** A secret file's content, without the mark and the line end that editors add. */
 export function readSecretFile(path: string): string {
-  return readTextFile(path).replace(/\n+$/, '');
+  const text = readTextFile(path).replace(/\n+$/, '');
+  // A guess at the encoding would give another key than the one that other programs read from the file.
+  if (!/^[\t\n -~]*$/.test(text) && !isUtf8(readFileSync(path))) {
+    throw settingError(`${path} must be ASCII or UTF-8 text. Encode raw bytes as base64.`);
+  }
+  return text;
 }
 
 function valueOf(name: SettingName, given: Map<string, unknown>, nameOf: Naming): unknown {
@@ -42,11 +50,13 @@ function valueOf(name: SettingName, given: Map<string, unknown>, nameOf: Naming)
 
   const written = inFile ? fromFile(given.get(fileName), nameOf(fileName)) : given.get(name);
   if (written === undefined && definition.default === undefined) return undefined;
-  const value = definition.read((written ?? definition.default) as never);
+  const value = definition.read((written === undefined ? definition.default : written) as never);
   if (value !== undefined) return value;
 
   const subject = inFile ? `The content of ${nameOf(fileName)}` : nameOf(name);
-  const shown = definition.secret ? '' : `, not ${printable(JSON.stringify(written ?? null))}`;
+  const shown = definition.secret
+    ? ''
+    : `, not ${printable(typeof written === 'string' ? `"${written}"` : inspect(written, { depth: 0 }))}`;
   throw settingError(`${subject} must be ${definition.expected}${shown}.`);
 }
 

@@ -81,14 +81,19 @@ const SWITCH = new Map<unknown, boolean>([
 
 export const yesOrNo: Kind<boolean | string, boolean> = {
   expected: 'true or false',
-  read: (given) => SWITCH.get(String(given).toLowerCase()),
+  read: (given) =>
+    typeof given === 'string'
+      ? SWITCH.get(given.toLowerCase())
+      : [true, false].find((value) => value === given),
 };
 
 export const origins: Kind<string | readonly string[], string[]> = {
   expected: 'origins with commas between them, such as https://app.example.com (no path, no *)',
   read(given) {
-    const urls = String(given)
-      .split(',')
+    const lists = [given].flat();
+    if (lists.some((list) => typeof list !== 'string')) return undefined;
+    const urls = lists
+      .flatMap((list) => list.split(','))
       .filter((entry) => entry.trim() !== '')
       .map((entry) => URL.parse(entry));
     const valid = urls.flatMap((url) =>

@@ -22,16 +22,23 @@ export async function unlockStore(
   const sealed = await store.read((db) => readMeta(db, REFRESH_KEYS));
   const secret = settings.secret ?? generatedSecret(settings.dataDir, { isNewStore: sealed === undefined });
   const vault = createVault(secret, settings.previousSecret);
-  const secretId = deriveKey(secret, 'secret id', 6).toString('hex');
 
   const stored = sealed === undefined ? undefined : openRefreshKeys(vault, sealed);
   const keys =
     stored && !stored.underPrevious
       ? stored.keys
-      : await store.write((db) =>
-          adopt(db, vault, { [secretId]: deriveKey(secret, 'refresh token').toString('hex') }),
-        );
-  return { vault, refreshTokens: createRefreshTokens(keys, secretId) };
+      : await store.write((db) => adopt(db, vault, refreshKeyOf(secret)));
+  // Before a rolling change, processes are given the coming secret as the previous one, and so know its key.
+  const other = settings.previousSecret === undefined ? {} : refreshKeyOf(settings.previousSecret);
+  return { vault, refreshTokens: createRefreshTokens({ ...other, ...keys }, idOf(secret)) };
+}
+
+function idOf(secret: string): string {
+  return deriveKey(secret, 'secret id', 6).toString('hex');
+}
+
+function refreshKeyOf(secret: string): Record<string, string> {
+  return { [idOf(secret)]: deriveKey(secret, 'refresh token').toString('hex') };
 }
 
 /** Seals everything with the current secret: at the first start, and at a change of secret. */

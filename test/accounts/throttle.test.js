@@ -1,0 +1,130 @@
+import test from 'ava';
+import { networkOf } from '../../dist/accounts/address.js';
+import { startApp } from '../support/app.js';
+import { PASSWORD, times } from '../support/http.js';
+import { testWith } from '../support/programs.js';
+import { HAS_REDIS, NEEDS_REDIS, redisUrl } from '../support/stores.js';
+
+/** Addresses are named in X-Forwarded-For, from the ranges that are kept for documentation. */
+const attempt = (
+  api,
+  { username = 'demo', password = 'a wrong guess', from = '192.0.2.1', path = '/auth/login' } = {},
+) => api.post(path, { username, password }, { headers: { 'X-Forwarded-For': from } });
+
+async function throttled(t, options) {
+  const started = await startApp(t, { loginLimit: '3/15m', trustProxy: 1, ...options });
+  return { ...started, pair: await started.api.register() };
+}
+
+const statuses = (answers) => answers.map(({ status }) => status).sort();
+
+test.serial('parallel guesses get no more tries than the limit, until the window ends', async (t) => {
+  const { api, clock } = await throttled(t);
+  t.deepEqual(
+    statuses(await times(6, (n) => attempt(api, { username: n % 2 ? 'demo' : ' DEMO' }))),
+    [401, 401, 401, 429, 429, 429],
+  );
+
+  clock.advance('5m');
+  const refused = await attempt(api, { password: PASSWORD });
+  t.like(refused, { status: 429, error: 'rate_limited' });
+  t.is(refused.headers.get('Retry-After'), '600');
+  t.is((await attempt(api, { password: PASSWORD, from: '192.0.2.2' })).status, 200);
+
+  clock.advance('10m');
+  t.is((await attempt(api, { password: PASSWORD })).status, 200);
+});
+
+test.serial('right passwords are never counted, and one clears the count', async (t) => {
+  const { api } = await throttled(t);
+  t.deepEqual(statuses(await times(8, () => attempt(api, { password: PASSWORD }))), Array(8).fill(200));
+  for (let round = 0; round < 2; round++) {
+    await times(2, () => attempt(api));
+    t.is((await attempt(api, { password: PASSWORD })).status, 200);
+  }
+});
+
+test.serial('one address gets ten times the limit, across usernames and in registrations', async (t) => {
+  const { api } = await throttled(t, { loginLimit: '1/15m' });
+  for (const [path, status] of [
+    ['/auth/login', 401],
+    ['/auth/register', 201],
+  ]) {
+    for (let n = 0; n < 10; n++) t.is((await attempt(api, { path, username: `user-${n}` })).status, status);
+    t.is((await attempt(api, { path, username: 'one more' })).status, 429);
+  }
+});
+
+test.serial('guesses from many addresses are slowed, and do not lock the owner out', async (t) => {
+  const { api, parts } = await throttled(t);
+  await times(11, (n) => attempt(api, { from: `192.0.2.${n}` }));
+
+  const order = [];
+  await Promise.all(
+    ['demo', 'other'].map((name) =>
+      parts.throttle.attempt(name, '198.51.100.1', async () => order.push(name)),
+    ),
+  );
+  t.deepEqual(order, ['other', 'demo']);
+  t.is((await attempt(api, { password: PASSWORD, from: '198.51.100.2' })).status, 200);
+});
+
+test.serial('guessing the current password counts too', async (t) => {
+  const { api, pair } = await throttled(t);
+  const guess = () =>
+    api.post(
+      '/auth/password',
+      { current_password: 'a guess', new_password: PASSWORD },
+      { token: pair.access_token },
+    );
+  t.deepEqual(statuses(await times(4, guess)), [403, 403, 403, 429]);
+});
+
+test.serial('a client cannot escape the limit by forging X-Forwarded-For', async (t) => {
+  const direct = await throttled(t, { trustProxy: 0 });
+  t.deepEqual(
+    statuses(await times(4, (n) => attempt(direct.api, { from: `192.0.2.${n}` }))),
+    [401, 401, 401, 429],
+  );
+
+  const proxied = await throttled(t, { trustProxy: 2 });
+  const chain = (n) => `192.0.2.${n}, 198.51.100.7:${4000 + n}, 203.0.113.${n}`;
+  t.deepEqual(
+    statuses(await times(4, (n) => attempt(proxied.api, { from: chain(n) }))),
+    [401, 401, 401, 429],
+  );
+  t.is((await proxied.rows('events')).at(-1).ip, '198.51.100.7');
+});
+
+test.serial('IPv6 addresses count by their /64', async (t) => {
+  const { api } = await throttled(t);
+  const sameNetwork = [
+    '2001:db8:0:1::1',
+    '2001:DB8:0:1:ffff::2',
+    '[2001:0db8:0000:0001:1:2:3:4]:443',
+    '2001:db8::1:0:0:0:9',
+  ];
+  t.deepEqual(
+    statuses(await Promise.all(sameNetwork.map((from) => attempt(api, { from })))),
+    [401, 401, 401, 429],
+  );
+  t.is((await attempt(api, { from: '2001:db8:0:2::1' })).status, 401);
+  t.is(networkOf('fe80::1%eth0'), 'fe80:0:0:0::/64');
+});
+
+test.serial('LOGIN_LIMIT=off counts nothing', async (t) => {
+  const { api } = await throttled(t, { loginLimit: 'off' });
+  t.deepEqual(statuses(await times(12, () => attempt(api))), Array(12).fill(401));
+});
+
+testWith(HAS_REDIS, NEEDS_REDIS)(
+  'Redis shares the count within a deployment, and not between two',
+  async (t) => {
+    const options = { redisUrl: await redisUrl() };
+    const first = await throttled(t, options);
+    const [second, unrelated] = [await first.another(), await throttled(t, options)];
+    for (const { api } of [first, second, first]) t.is((await attempt(api)).status, 401);
+    t.is((await attempt(second.api)).status, 429);
+    t.is((await attempt(unrelated.api)).status, 401);
+  },
+);
