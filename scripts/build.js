@@ -7,6 +7,13 @@ import { BUILD_INPUTS, BUILD_STAMP, fingerprint } from './fingerprint.js';
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 const FOR_BROWSERS = { bundle: true, format: 'esm', target: 'es2022', logLevel: 'warning' };
 
+/** The demo loads the client from the service, as an app would. */
+const SERVED_CLIENT = {
+  name: 'served-client',
+  setup: ({ onResolve }) =>
+    onResolve({ filter: /browser\/index\.js$/ }, () => ({ path: '/retoken.js', external: true })),
+};
+
 rmSync('dist', { recursive: true, force: true });
 for (const project of ['tsconfig.node.json', 'tsconfig.browser.json']) {
   const { status } = spawnSync(process.execPath, [tsc, '--project', project], { stdio: 'inherit' });
@@ -18,6 +25,16 @@ await build({
   entryPoints: ['src/browser/index.ts'],
   outfile: 'dist/retoken.browser.js',
   minify: true,
+});
+
+await build({
+  ...FOR_BROWSERS,
+  entryPoints: ['page.ts', 'page.css', 'index.html', 'icon.svg'].map(
+    (name) => `src/server/demo-page/${name}`,
+  ),
+  outdir: 'dist/server/demo-page',
+  loader: { '.html': 'copy', '.svg': 'copy' },
+  plugins: [SERVED_CLIENT],
 });
 
 chmodSync('dist/cli/main.js', 0o755);

@@ -1,4 +1,6 @@
 import type { Command } from 'commander';
+import { formatDuration } from '../config/duration.js';
+import { envNameOf, type SettingOptions } from '../config/schema.js';
 import type { Service } from '../server/service.js';
 import { locationOf } from '../store/open.js';
 import { example, optionsOf } from './context.js';
@@ -8,16 +10,21 @@ export function defineServe(program: Command): void {
   program
     .command('serve')
     .description('migrate the store and serve')
-    .option('--demo', 'open registration and serve a demo app at /')
+    .option('--demo', 'open registration, shorten the lifetimes that are not set, and serve a demo app at /')
     .addHelpText('after', example('RETOKEN_PORT=8080 retoken serve'))
     .action(async ({ demo = false }: { demo?: boolean }, command: Command) => {
-      const options = { ...(demo && { registration: 'open' as const }), ...optionsOf(command) };
+      const options = optionsOf(command);
       const { startService } = await import('../server/service.js');
       // Listening from before the start, so that an early signal also ends in a clean stop. A second one kills.
       const signalled = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
 
-      const service = await startService(options);
-      report(command, { url: service.url }, ...welcome(service));
+      const service = await startService(options, { demo });
+      report(
+        command,
+        { url: service.url },
+        ...welcome(service),
+        ...(demo ? aboutDemo(service, options) : []),
+      );
       await signalled;
       await service.stop();
     });
@@ -33,6 +40,19 @@ function welcome({ url, settings }: Service): string[] {
     ...(settings.registration === 'open'
       ? ['Registration is open. Try:', curl('register')]
       : ['Registration is closed. Add a user and log in:', '  npx retoken users add demo', curl('login')]),
+    '',
+  ];
+}
+
+function aboutDemo({ url, settings }: Service, given: SettingOptions): string[] {
+  const shortened = (['accessTtl', 'grace'] as const)
+    .filter((name) => given[name] === undefined)
+    .map((name) => `${envNameOf(name)}=${formatDuration(settings[name])}`);
+  return [
+    `Open the demo at ${url}/`,
+    ...(shortened.length > 0
+      ? [`Lifetimes that you did not set are short, so that you can watch them: ${shortened.join(' ')}`]
+      : []),
     '',
   ];
 }

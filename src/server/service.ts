@@ -3,6 +3,8 @@ import type { SettingOptions, Settings } from '../config/schema.js';
 import { parseSettings } from '../config/settings.js';
 import { assemble } from '../retoken.js';
 import { createApp } from './app.js';
+import { withDemoDefaults } from './demo-settings.js';
+import { demoPages } from './demo.js';
 import { drain, listen } from './listen.js';
 
 export interface Service {
@@ -11,7 +13,8 @@ export interface Service {
   stop(): Promise<void>;
 }
 
-export async function startService(options: SettingOptions): Promise<Service> {
+export async function startService(given: SettingOptions, { demo = false } = {}): Promise<Service> {
+  const options = demo ? withDemoDefaults(given) : given;
   // The port comes first: a busy one then leaves no data folder behind, and the default issuer needs its number.
   const { server, url } = await listen(parseSettings(options));
   const early: [IncomingMessage, ServerResponse][] = [];
@@ -21,7 +24,7 @@ export async function startService(options: SettingOptions): Promise<Service> {
     server.close().closeAllConnections();
     throw error;
   });
-  const handle = createApp(assembly).callback();
+  const handle = createApp(assembly, demo ? demoPages(assembly.parts) : undefined).callback();
   server.removeAllListeners('request').on('request', (request, response) => void handle(request, response));
   for (const exchange of early.splice(0)) void handle(...exchange);
 
