@@ -8,10 +8,11 @@ import type { Core } from '../sessions/core.js';
 import type { Pair } from '../sessions/issue.js';
 import { revoked } from '../sessions/refusals.js';
 import { lockUser, startSession } from '../sessions/start.js';
-import { findAccount, findAccountByUsername } from '../store/accounts.js';
+import { findAccount, findAccountByUsername, updateAccount } from '../store/accounts.js';
 import { findSession } from '../store/sessions.js';
 import { profileShape, subjectSchema } from '../tokens/claims.js';
 import type { Credentials } from './credentials.js';
+import { isImported } from './imported-hash.js';
 import { addAccount, changeAccount, withAccount } from './manage.js';
 import type { Passwords } from './passwords.js';
 import type { Throttle } from './throttle.js';
@@ -64,11 +65,15 @@ async function loginAccount(
 ): Promise<Pair | undefined> {
   const checked = await parts.store.read((db) => findAccountByUsername(db, username));
   const isRight = await parts.passwords.verify(password, checked?.passwordHash);
+  const ownHash =
+    checked && isRight && isImported(checked.passwordHash) && (await parts.passwords.hash(password));
 
   return parts.commit(origin, async (change) => {
     // The check took a while. The password may have been changed, or the account locked or deleted, since.
     const account = checked && isRight ? await lockUser(change.db, checked.id) : undefined;
     if (account && account.passwordVersion === checked?.passwordVersion) {
+      // The same password under a new hash, so its version stays and no session ends.
+      if (ownHash) await updateAccount(change.db, { ...account, passwordHash: ownHash });
       return startSession(parts, change, { subject: account.id, account });
     }
     // An unknown username is not recorded: it is often a password typed into the wrong field.

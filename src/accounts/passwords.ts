@@ -2,6 +2,7 @@ import { availableParallelism } from 'node:os';
 import { hash, verify } from '@node-rs/argon2';
 import pLimit from 'p-limit';
 import { RetokenError } from '../base/errors.js';
+import { isImported, verifyImported } from './imported-hash.js';
 
 export interface Passwords {
   hash(password: string): Promise<string>;
@@ -30,9 +31,14 @@ export function createPasswords(): Passwords {
 
   return {
     hash: hashOf,
-    verify: (password, stored) =>
-      stored === undefined
-        ? hashOf(password).then(() => false)
-        : inTurn(() => verify(stored, password.normalize('NFKC'))),
+    async verify(password, stored) {
+      if (stored !== undefined) {
+        if (!isImported(stored)) return inTurn(() => verify(stored, password.normalize('NFKC')));
+        if (await inTurn(() => verifyImported(stored, password))) return true;
+      }
+      // Also after an imported hash: a cheap one would refuse sooner than an unknown user is refused.
+      await hashOf(password);
+      return false;
+    },
   };
 }

@@ -1,16 +1,14 @@
 import { existsSync } from 'node:fs';
 import { userInfo } from 'node:os';
-import type { Command } from 'commander';
+import { type Command, InvalidArgumentError } from 'commander';
 import type { z } from 'zod';
-import { messageOf, RetokenError } from '../base/errors.js';
+import { messageOf } from '../base/errors.js';
 import { parseInput } from '../base/input.js';
 import { configFromEnv } from '../config/env.js';
 import type { SettingOptions } from '../config/schema.js';
 import { parseSettings } from '../config/settings.js';
 import { openCore, type OpenCore } from '../open-core.js';
 import type { Origin } from '../revocation/commit.js';
-import { resolveUser } from '../sessions/users.js';
-import { isNamedInEvents } from '../store/events.js';
 import { warn } from './output.js';
 
 /** The settings from the environment, then from `--env-file` or ./.env. */
@@ -53,13 +51,10 @@ export function operator(): Origin {
   }
 }
 
-/** The subject that `user` names. Someone known only from the audit events has no sessions, but is no typo. */
-export async function subjectOf(core: OpenCore, user: string): Promise<string> {
-  return core.store.read(async (db) => {
-    const subject = await resolveUser(db, user, core.clock());
-    if (subject !== undefined || (await isNamedInEvents(db, user))) return subject ?? user;
-    throw new RetokenError('not_found', `There is no user "${user}".`);
-  });
+/** For an option that names whom to act on. Otherwise a second one would replace the first without a word. */
+export function onlyOnce(value: string, earlier?: string): string {
+  if (earlier !== undefined) throw new InvalidArgumentError('The option can be given only once.');
+  return value;
 }
 
 export function example(...lines: string[]): string {

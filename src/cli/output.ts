@@ -4,7 +4,7 @@ import { MAX_PAGE, type Page, pageShape } from '../sessions/list.js';
 
 /* Everything that a command prints goes through here, so that no user's text can drive the terminal. */
 
-export function say(...lines: string[]): void {
+function say(lines: string[]): void {
   process.stdout.write(lines.map((line) => `${printable(line)}\n`).join(''));
 }
 
@@ -17,12 +17,35 @@ function wantsJson(command: Command): boolean {
 }
 
 /** Prints `result` with `--json`, and otherwise `lines`. */
-export function report(command: Command, result: unknown, ...lines: string[]): void {
-  say(...(wantsJson(command) ? [JSON.stringify(result)] : lines));
+export function report(command: Command, result: unknown, ...lines: (string | string[])[]): void {
+  say(wantsJson(command) ? [JSON.stringify(result)] : lines.flat());
 }
 
 export function plural(count: number, noun: string): string {
   return `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+}
+
+/** Runs `work`, and on a terminal shows how far it has come, on a line that is wiped at the end. */
+export async function withProgress<T>(
+  label: string,
+  total: number,
+  work: (onProgress: (done: number) => void) => Promise<T>,
+): Promise<T> {
+  if (!process.stderr.isTTY) return work(() => undefined);
+  const rewrite = (text: string): boolean => process.stderr.write(`\r\u001b[K${text}`);
+  let shownAt = -Infinity;
+  function show(done: number): void {
+    if (done < total && performance.now() - shownAt < 100) return;
+    shownAt = performance.now();
+    rewrite(`${label}: ${done.toLocaleString('en')} of ${total.toLocaleString('en')}`);
+  }
+
+  show(0);
+  try {
+    return await work(show);
+  } finally {
+    rewrite('');
+  }
 }
 
 type Columns<Item> = Record<string, (item: Item) => string | null>;
@@ -48,7 +71,7 @@ export async function printList<Item>(
         (isFirst || page.items.length === 0 ? '' : ',') + printable(JSON.stringify(page.items).slice(1, -1)),
       );
     } else if (isFirst && page.items.length === 0) {
-      say(`No ${noun}.`);
+      say([`No ${noun}.`]);
     } else {
       const rows = page.items.map((item) =>
         Object.values(columns).map((cell) => printable(cell(item) || '-')),
@@ -58,7 +81,7 @@ export async function printList<Item>(
         Math.max(...rows.map((row) => row[column]?.length ?? 0)),
       );
       say(
-        ...rows.map((row) =>
+        rows.map((row) =>
           row
             .map((cell, column) => cell.padEnd(widths?.[column] ?? 0))
             .join('  ')
@@ -68,5 +91,5 @@ export async function printList<Item>(
     }
   } while (next !== null && process.stdout.writable);
 
-  if (json) say(']');
+  if (json) say([']']);
 }

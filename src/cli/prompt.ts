@@ -1,15 +1,56 @@
 import { createInterface } from 'node:readline/promises';
 import { Writable } from 'node:stream';
-import { buffer } from 'node:stream/consumers';
 import type { Command } from 'commander';
 import { newPasswordSchema } from '../accounts/credentials.js';
 import { RetokenError } from '../base/errors.js';
-import { decodeText } from '../base/text-file.js';
+import { decodeText, MAX_TEXT_BYTES, readTextFile } from '../base/text-file.js';
+import { decodeToken } from '../tokens/decode.js';
+import { parseRefreshToken } from '../tokens/refresh-token.js';
 import { argument } from './context.js';
+import { warn } from './output.js';
 
-/** Standard input, without its last line end. */
-export async function readStdin(): Promise<string> {
-  return decodeText(await buffer(process.stdin), 'Standard input').replace(/\n$/, '');
+const STDIN = 'Standard input';
+
+const warnOfGuess = (message: string): void => warn(`warning: ${message}`);
+
+async function readStdin(): Promise<string> {
+  const chunks: Buffer[] = [];
+  let total = 0;
+  for await (const chunk of process.stdin as AsyncIterable<Buffer>) {
+    chunks.push(chunk);
+    if ((total += chunk.length) > MAX_TEXT_BYTES) break;
+  }
+  return decodeText(Buffer.concat(chunks), STDIN, warnOfGuess);
+}
+
+/** The text of a file, or of standard input for `-`, and what to call it in a message. */
+export async function readInput(file: string): Promise<{ text: string; source: string }> {
+  return file === '-'
+    ? { text: await readStdin(), source: STDIN }
+    : { text: readTextFile(file, warnOfGuess), source: file };
+}
+
+/** A token as it was copied: with its header's name, its scheme, quotes or line breaks. `-` asks for it. */
+export async function readToken(command: Command, given: string): Promise<string> {
+  let text = given;
+  if (given === '-')
+    text = process.stdin.isTTY ? (await ask(['Token: '], { hidden: true })).join('') : await readStdin();
+  const token = text
+    .replace(/["']/g, '')
+    .trim()
+    .replace(/^([\w-]+:\s*)?(bearer(\s+|$))?/i, '')
+    .replace(/\s/g, '');
+  if (token === '') command.error('error: give a token, as an argument or on standard input.');
+  if (!parseRefreshToken(token)) refuseUnlessJwt(token);
+  return token;
+}
+
+function refuseUnlessJwt(token: string): void {
+  try {
+    decodeToken(token);
+  } catch {
+    throw new RetokenError('token_malformed', 'That is not an access token or a refresh token. Is it whole?');
+  }
 }
 
 /** Asks on the terminal, and gives the answers. With `hidden`, what is typed is not shown. */
@@ -43,7 +84,10 @@ export async function ask(questions: string[], { hidden = false } = {}): Promise
 /** Never from an argument, which the process list and the shell's history would show. */
 export async function readNewPassword(command: Command): Promise<string> {
   if (command.opts<{ passwordStdin?: boolean }>().passwordStdin) {
-    return argument(command, newPasswordSchema, await readStdin(), 'The password');
+    const password = (await readStdin()).replace(/\n$/, '');
+    if (password.includes('\n'))
+      command.error('error: standard input has more than one line. Give only the password.');
+    return argument(command, newPasswordSchema, password, 'The password');
   }
   if (!process.stdin.isTTY)
     command.error('error: there is no terminal to ask for the password. Use --password-stdin.');

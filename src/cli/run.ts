@@ -2,6 +2,10 @@ import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { hasCode, messageOf, systemCodeOf } from '../base/errors.js';
 import { printable } from '../base/text.js';
+import { defineBackup } from './backup.js';
+import { example } from './context.js';
+import { defineEvents } from './events.js';
+import { defineInspect } from './inspect.js';
 import { defineKeys } from './keys.js';
 import { defineMigrate } from './migrate.js';
 import { warn } from './output.js';
@@ -11,6 +15,18 @@ import { defineSessions } from './sessions.js';
 import { defineUsers } from './users.js';
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
+
+const COMMANDS = [
+  defineServe,
+  defineRevoke,
+  defineInspect,
+  defineSessions,
+  defineEvents,
+  defineUsers,
+  defineKeys,
+  defineMigrate,
+  defineBackup,
+];
 
 export function createProgram(): Command {
   const program = new Command('retoken')
@@ -22,9 +38,9 @@ export function createProgram(): Command {
     .configureOutput({
       outputError: (text, write) => write(`${printable(text.trim().replaceAll('\n', ' '))}\n`),
     })
+    .addHelpText('after', example('retoken revoke --user demo', 'retoken help revoke'))
     .exitOverride();
-  for (const define of [defineServe, defineRevoke, defineUsers, defineSessions, defineKeys, defineMigrate])
-    define(program);
+  for (const define of COMMANDS) define(program);
   return program;
 }
 

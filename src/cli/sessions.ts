@@ -1,23 +1,23 @@
 import type { Command } from 'commander';
 import { pageOfSessions, type SessionView } from '../sessions/list.js';
-import { example, subjectOf, withCore } from './context.js';
+import { example, withCore } from './context.js';
 import { printList } from './output.js';
+import { subjectOf, type Who, withUserOptions } from './who.js';
 
 export function defineSessions(program: Command): void {
-  program
-    .command('sessions')
+  withUserOptions(program.command('sessions'), 'only those of')
     .description('list live sessions')
-    .option('--user <user>', 'only those of this subject or username')
     .addHelpText('after', example('retoken sessions --user demo'))
-    .action(({ user }: { user?: string }, command: Command) =>
+    .action((who: Who, command: Command) =>
       withCore(command, 'existing', async (core) => {
-        const subject = user === undefined ? undefined : await subjectOf(core, user);
+        const subject = await subjectOf(core, who);
         await printList<SessionView>(
           command,
           'sessions',
           {
             ID: (session) => session.id,
             USER: (session) => session.name,
+            SUBJECT: (session) => session.subject,
             CREATED: (session) => session.created_at,
             'LAST USED': (session) => session.last_used_at,
             IP: (session) => session.ip,

@@ -16,6 +16,7 @@ import type { Core } from '../sessions/core.js';
 import { type Account, findAccount, findAccountByUsername } from '../store/accounts.js';
 import { rolesSchema } from '../tokens/claims.js';
 import { argument, example, operator, withCore } from './context.js';
+import { importUsers } from './import.js';
 import { printList, report } from './output.js';
 import { readNewPassword } from './prompt.js';
 
@@ -71,6 +72,9 @@ export function defineUsers(program: Command): void {
       () => ({ roles }),
     );
   });
+  subcommand('import <file>', 'create accounts from a CSV or JSON file, all or none', 'import users.csv')
+    .option('--dry-run', 'check the file, and change nothing')
+    .action(importUsers);
 }
 
 async function add(name: string, { role = [] }: { role?: string[] }, command: Command): Promise<void> {
@@ -125,9 +129,18 @@ function remove(name: string, _options: object, command: Command): Promise<void>
 }
 
 async function accountNamed(core: Core, name: string): Promise<Account> {
-  const account = await core.store.read(
-    async (db) => (await findAccountByUsername(db, name)) ?? findAccount(db, name),
-  );
+  const [named, withId] = await core.store.read(async (db) => [
+    await findAccountByUsername(db, name),
+    await findAccount(db, name),
+  ]);
+  // Anyone who can register can take another account's id as a username.
+  if (named && withId && named.id !== withId.id) {
+    throw new RetokenError(
+      'invalid_request',
+      `"${name}" is ambiguous: it is the id of "${withId.username}" and the username of ${named.id}. Give one of those.`,
+    );
+  }
+  const account = named ?? withId;
   if (!account) throw new RetokenError('not_found', `There is no user "${name}".`);
   return account;
 }

@@ -1,17 +1,15 @@
-import { parse } from 'dotenv';
 import { closest } from 'fastest-levenshtein';
-import { messageOf } from '../base/errors.js';
-import { readTextFile } from '../base/text-file.js';
 import { printable } from '../base/text.js';
+import { readEnvFile } from './env-file.js';
 import { definitionOf, envNameOf, OPTION_NAMES, SETTING_NAMES, type SettingOptions } from './schema.js';
-import { parseSettings, settingError } from './settings.js';
+import { parseSettings } from './settings.js';
 
 type Environment = Record<string, string | undefined>;
 
 export interface EnvOptions {
   /** A file of `NAME=value` lines, for whatever the environment does not set. */
   envFile?: string;
-  /** Hears of unknown `RETOKEN_` names. By default they become process warnings. */
+  /** Hears of unknown `RETOKEN_` names, and of other doubts about the file. By default they become process warnings. */
   onWarning?: (message: string) => void;
 }
 
@@ -26,7 +24,7 @@ const BLANK_COUNTS = new Set<string>(
 export function configFromEnv(env: Environment = process.env, options: EnvOptions = {}): SettingOptions {
   const { envFile, onWarning = process.emitWarning.bind(process) } = options;
   const fromEnv = optionsIn(env, onWarning);
-  const fromFile = envFile === undefined ? [] : optionsIn(readEnvFile(envFile), onWarning);
+  const fromFile = envFile === undefined ? [] : optionsIn(readEnvFile(envFile, onWarning), onWarning);
 
   // SECRET in the environment also overrides SECRET_FILE in the file, and the reverse.
   const settingOf = (option: string): string => option.replace(/File$/, '');
@@ -49,22 +47,4 @@ function optionsIn(env: Environment, warn: (message: string) => void): [string, 
     warn(`${printable(name)} is not a setting and is ignored. Did you mean ${nearest}?`);
     return [];
   });
-}
-
-function readEnvFile(path: string): Environment {
-  let text: string;
-  try {
-    text = readTextFile(path);
-  } catch (error) {
-    throw settingError(messageOf(error));
-  }
-  const env = parse(text);
-  // The parser skips what it cannot read, and a skipped setting would silently take its default.
-  for (const [index, line] of text.split('\n').entries()) {
-    const name = /^[^#=]*?\b(RETOKEN_\w+)/.exec(line)?.[1];
-    if (name && !(name in env)) {
-      throw settingError(`${path}, line ${String(index + 1)}: write the setting as ${name}=value.`);
-    }
-  }
-  return env;
 }

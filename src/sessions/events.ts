@@ -1,13 +1,17 @@
 import { RetokenError } from '../base/errors.js';
 import type { Milliseconds } from '../base/time.js';
 import { type AuditEvent, toAuditEvent } from '../revocation/audit.js';
-import { listEvents, subjectsOnceNamed } from '../store/events.js';
+import { listEvents, type StoredEvent, subjectsOnceNamed } from '../store/events.js';
 import type { Db } from '../store/store.js';
 import type { Core } from './core.js';
 import { type Page, pageOf } from './list.js';
 import { resolveUser } from './users.js';
 
 export type EventView = AuditEvent & { id: number };
+
+export function viewOfEvent(row: StoredEvent): EventView {
+  return { id: row.id, ...toAuditEvent(row) };
+}
 
 /** Audit events, newest first. `user` is a subject or a username; `subject` is for when that is ambiguous. */
 export async function pageOfEvents(
@@ -26,8 +30,7 @@ export async function pageOfEvents(
       before: after === undefined ? undefined : Number(after),
     });
   });
-  const events = rows.map((row) => ({ id: row.id, ...toAuditEvent(row) }));
-  return pageOf(events, limit, ({ id }) => String(id));
+  return pageOf(rows.map(viewOfEvent), limit, ({ id }) => String(id));
 }
 
 /** Whoever is known so now, and whoever had that username before: a deleted account's history is still wanted. */

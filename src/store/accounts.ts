@@ -48,6 +48,16 @@ export async function usernamesOf(db: Db, ids: readonly string[]): Promise<Map<s
   return usernames;
 }
 
+/** Account ids by username key, for those of `keys` that an account has. */
+export async function idsOfUsernameKeys(db: Db, keys: readonly string[]): Promise<Map<string, string>> {
+  const ids = new Map<string, string>();
+  for (const batch of inBatches(keys)) {
+    for (const row of await table(db).whereIn('username_key', batch).select('id', 'username_key'))
+      ids.set(row.username_key, row.id);
+  }
+  return ids;
+}
+
 /** In the order of their usernames, starting after the username `after`. */
 export async function listAccounts(db: Db, page: { limit: number; after?: string }): Promise<Account[]> {
   const query = table(db).orderBy('username_key').limit(page.limit);
@@ -57,8 +67,17 @@ export async function listAccounts(db: Db, page: { limit: number; after?: string
 
 /** False if the username is taken. */
 export async function insertAccount(db: Db, account: Account): Promise<boolean> {
-  const inserted = await table(db).insert(toRow(account)).onConflict('username_key').ignore().returning('id');
-  return inserted.length > 0;
+  return (await insertAccounts(db, [account])).length === 0;
+}
+
+/** Gives those that were left out because their username is taken. */
+export async function insertAccounts(db: Db, accounts: readonly Account[]): Promise<Account[]> {
+  const inserted = new Set<string>();
+  for (const batch of inBatches(accounts)) {
+    const rows = await table(db).insert(batch.map(toRow)).onConflict('username_key').ignore().returning('id');
+    for (const { id } of rows) inserted.add(id);
+  }
+  return accounts.filter(({ id }) => !inserted.has(id));
 }
 
 export async function updateAccount(db: Db, account: Account): Promise<void> {

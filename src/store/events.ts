@@ -67,13 +67,24 @@ export async function subjectsOnceNamed(db: Db, username: string): Promise<strin
   return subjects.filter((subject) => subject !== null);
 }
 
-/** Whether any event names this subject or username: a user who is known, but has no session now. */
-export async function isNamedInEvents(db: Db, user: string): Promise<boolean> {
-  const event = await table(db)
-    .where({ subject: user })
-    .orWhere('username_key', usernameKey(user))
-    .first('id');
-  return event !== undefined;
+/** Those of `users` that some event names, as a subject or as a username. */
+export async function namedInEvents(db: Db, users: readonly string[]): Promise<Set<string>> {
+  const named = new Set<string>();
+  for (const batch of inBatches(users)) {
+    const among = async (column: 'subject' | 'username_key', values: string[]) =>
+      new Set(await table(db).whereIn(column, values).distinct().pluck(column));
+    const subjects = await among('subject', batch);
+    const keys = await among('username_key', batch.map(usernameKey));
+    for (const user of batch) if (subjects.has(user) || keys.has(usernameKey(user))) named.add(user);
+  }
+  return named;
+}
+
+type EventMatch = Partial<Pick<EventRow, 'type' | 'subject' | 'session_id' | 'target'>>;
+
+/** The earliest event that matches, after the id `after`. Without a subject to match, it may read them all. */
+export async function firstEvent(db: Db, match: EventMatch, after = 0): Promise<StoredEvent | undefined> {
+  return table(db).where(match).where('id', '>', after).orderBy('id').first();
 }
 
 export function sweepEvents(db: Db, before: Milliseconds, limit: number): Promise<number> {

@@ -1,0 +1,59 @@
+import { randomUUID } from 'node:crypto';
+import pLimit from 'p-limit';
+import { RetokenError } from '../base/errors.js';
+import { usernameKey } from '../base/text.js';
+import type { Origin } from '../revocation/commit.js';
+import type { Core } from '../sessions/core.js';
+import { idsOfUsernameKeys, insertAccounts } from '../store/accounts.js';
+import type { Fault, ImportFile } from './import-file.js';
+import type { ImportedUser } from './import-row.js';
+import { markImported } from './imported-hash.js';
+import { createPasswords } from './passwords.js';
+
+/** Enough to keep the hasher busy, and far fewer than its queue takes. */
+const IN_FLIGHT = 8;
+
+/** A fault for each user of the file whose username an account already has. */
+export async function takenUsernames(core: Core, users: ImportFile['users']): Promise<Fault[]> {
+  const keys = users.map(({ username }) => usernameKey(username));
+  const taken = await core.store.read((db) => idsOfUsernameKeys(db, keys), 'bulk');
+  return users
+    .filter(({ username }) => taken.has(usernameKey(username)))
+    .map(({ line, username }) => ({ line, message: `The username "${username}" is taken.` }));
+}
+
+/** Creates all the accounts or none. The hashing comes first, so that the transaction holds up no login. */
+export async function importAccounts(
+  core: Core,
+  users: readonly ImportedUser[],
+  origin: Origin,
+  onHashed: (count: number) => void,
+): Promise<void> {
+  const passwords = createPasswords();
+  let hashed = 0;
+  const fields = await pLimit(IN_FLIGHT).map(users, async (user) => {
+    const passwordHash = 'hash' in user ? markImported(user.hash) : await passwords.hash(user.password);
+    onHashed(++hashed);
+    return { id: randomUUID(), username: user.username, roles: user.roles, passwordHash };
+  });
+
+  await core.commit(
+    origin,
+    async (change) => {
+      const common = { passwordVersion: 1, claims: {}, locked: false, createdAt: change.now };
+      const [late] = await insertAccounts(
+        change.db,
+        fields.map((account) => ({ ...account, ...common })),
+      );
+      if (late) {
+        throw new RetokenError(
+          'username_taken',
+          `The username "${late.username}" was taken during the import. Nothing was imported.`,
+        );
+      }
+      for (const { id, username } of fields)
+        change.record({ type: 'account_created', subject: id, username, reason: 'imported' });
+    },
+    'bulk',
+  );
+}

@@ -1,0 +1,43 @@
+import { type Command, Option } from 'commander';
+import { RetokenError } from '../base/errors.js';
+import type { Core } from '../sessions/core.js';
+import { resolveUser } from '../sessions/users.js';
+import { findAccount } from '../store/accounts.js';
+import { firstEvent, namedInEvents } from '../store/events.js';
+import { listSessions } from '../store/sessions.js';
+import type { Db } from '../store/store.js';
+import { onlyOnce } from './context.js';
+
+export interface Who {
+  user?: string;
+  subject?: string;
+}
+
+/** Adds `--user` and `--subject`. `what` starts their descriptions. */
+export function withUserOptions(command: Command, what: string): Command {
+  return command
+    .option('--user <user>', `${what} this subject or username`, onlyOnce)
+    .addOption(
+      new Option('--subject <subject>', `${what} this subject, for when --user is ambiguous`)
+        .argParser(onlyOnce)
+        .conflicts('user'),
+    );
+}
+
+/** The subject that the options name, if any. Someone known only from the audit events is no typo. */
+export function subjectOf(core: Core, { user, subject }: Who): Promise<string | undefined> {
+  return core.store.read(async (db) => {
+    if (subject !== undefined && !(await isSubject(db, subject, core.clock())))
+      throw new RetokenError('not_found', `There is no subject "${subject}".`);
+    if (user === undefined) return subject;
+
+    const resolved = await resolveUser(db, user, core.clock());
+    if (resolved !== undefined || (await namedInEvents(db, [user])).has(user)) return resolved ?? user;
+    throw new RetokenError('not_found', `There is no user "${user}".`);
+  });
+}
+
+async function isSubject(db: Db, subject: string, now: number): Promise<boolean> {
+  const [session] = await listSessions(db, now, { subject, limit: 1 });
+  return Boolean(session ?? (await findAccount(db, subject)) ?? (await firstEvent(db, { subject })));
+}

@@ -1,0 +1,115 @@
+import { hasCode, RetokenError, type ErrorCode } from '../base/errors.js';
+import { SECOND, toIso } from '../base/time.js';
+import { type KeyState, stateOfKey } from '../revocation/keys.js';
+import { firstEvent } from '../store/events.js';
+import { listKeys } from '../store/keys.js';
+import { tokenRevokedFrom } from '../store/revocations.js';
+import { findSession } from '../store/sessions.js';
+import type { AccessToken } from '../tokens/access-token.js';
+import { decodeToken } from '../tokens/decode.js';
+import type { Core } from './core.js';
+import { viewOfEvent } from './events.js';
+import { examine, identify } from './examine.js';
+import { type Cause, causeOfEnd, type SessionFacts, factsOf } from './history.js';
+import { hasTimedOut, isRenewable, standingOf } from './rules.js';
+
+/** What an operator is told about a token. The verdict is the service's own; the rest is evidence. */
+export interface Explanation extends Cause {
+  kind: 'access' | 'refresh';
+  accepted: boolean;
+  /** What a request with it would get. */
+  error: ErrorCode | null;
+  session: SessionFacts | null;
+  header?: Record<string, unknown>;
+  claims?: Record<string, unknown>;
+  key?: { kid: string; state: KeyState | 'shared' } | null;
+}
+
+/** Throws `token_malformed` for what is no JWT at all. Changes nothing. */
+export async function explainAccessToken(core: Core, text: string): Promise<Explanation> {
+  const shown = { kind: 'access', ...decodeToken(text) } as const;
+  const token = await identify(core, text).catch(asRefusal);
+  if (token instanceof RetokenError) {
+    const verdict = { accepted: false, error: token.code, why: token.message };
+    return { ...shown, ...verdict, event: null, session: null, key: null };
+  }
+
+  const outcome = await examine(core, text, { audiences: 'any', allowGrace: true, confirm: true }).catch(
+    asRefusal,
+  );
+  const refusal = outcome instanceof RetokenError ? outcome : undefined;
+  const session = await core.store.read((db) => findSession(db, token.claims.sid));
+  const row = (await core.store.read(listKeys)).find(({ id }) => id === token.key.id);
+  const renewable = session !== undefined && isRenewable(token, session, core.clock(), core.settings);
+
+  const revocation = refusal && (await revocationOf(core, token, session === undefined));
+  const timedOut =
+    session && hasTimedOut(session, core.clock()) && `Its session timed out at ${toIso(session.endsAt)}.`;
+  const sentences = [
+    refusal?.code === 'token_invalid' && refusal.message,
+    revocation?.why,
+    timedOut,
+    lifeOf(core, token),
+    !revocation && !timedOut && refusal?.code !== 'token_invalid' && prospectOf(core, token, renewable),
+  ];
+  return {
+    ...shown,
+    accepted: !refusal,
+    error: refusal?.code ?? null,
+    why: sentences.filter(Boolean).join(' '),
+    event: revocation?.event ?? null,
+    session: session ? factsOf(session) : null,
+    key: { kid: token.key.id, state: row ? stateOfKey(row, core.clock()) : 'shared' },
+  };
+}
+
+/** An outage says nothing about the token. */
+function asRefusal(error: unknown): RetokenError {
+  if (error instanceof RetokenError && !hasCode(error, 'unavailable')) return error;
+  throw error;
+}
+
+function revocationOf(
+  core: Core,
+  { claims, key }: AccessToken,
+  isEnded: boolean,
+): Promise<Cause | undefined> {
+  return core.store.read(async (db) => {
+    const { sub: subject, sid, jti } = claims;
+    const cause = async (why: string, match: Parameters<typeof firstEvent>[1]): Promise<Cause> => {
+      const event = await firstEvent(db, match);
+      return { why, event: event ? viewOfEvent(event) : null };
+    };
+    if (isEnded) return causeOfEnd(db, sid, subject);
+    if (key.revoked) return cause('Its signing key was revoked.', { type: 'key_revoked', target: key.id });
+
+    const from = (await tokenRevokedFrom(db, jti)) ?? Infinity;
+    if (from === 0)
+      return cause('This token alone was revoked; its session lives.', {
+        type: 'token_revoked',
+        subject,
+        target: jti,
+      });
+    return from <= core.clock()
+      ? { why: `It was renewed, and then retired at ${toIso(from)} (RETIRE_AFTER).`, event: null }
+      : undefined;
+  }, 'bulk');
+}
+
+function lifeOf({ clock }: Core, { expiresAt }: AccessToken): string {
+  // Whoever shares an HS256 key can sign an `exp` that no date can hold.
+  const when = Number.isNaN(new Date(expiresAt).getTime()) ? String(expiresAt / SECOND) : toIso(expiresAt);
+  return `It ${expiresAt > clock() ? 'expires' : 'expired'} at ${when}.`;
+}
+
+function prospectOf(core: Core, token: AccessToken, renewable: boolean): string {
+  const standing = standingOf(token, core.clock(), core.settings);
+  const outdated = core.revocations.isOutdated(token)
+    ? "The account's name, roles or claims have changed. "
+    : '';
+  if (standing === 'expired') return 'It is past its grace.';
+  if (standing === 'fresh' && !outdated) return '';
+  return renewable
+    ? `${outdated}${standing === 'grace' ? 'It is in grace. ' : ''}A request with it would get a renewed token.`
+    : `${outdated}It cannot be renewed: its session has been refreshed since, or SLIDE_LIMIT has passed.`;
+}
