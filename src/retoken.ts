@@ -6,11 +6,9 @@ import { callback, line, optionsObject, parseInput } from './base/input.js';
 import type { UserHooks, UserProfile } from './config/hooks.js';
 import type { SettingOptions } from './config/schema.js';
 import { parseSettings, refuseUnknownOptions } from './config/settings.js';
-import { type Check, createGuard } from './middleware/guard.js';
-import { type AuthState, type GuardOptions, guardOptionsShape, type User } from './middleware/options.js';
-import { protect, type ProtectOptions } from './middleware/protect.js';
-import { type Requirement, requireOf } from './middleware/require.js';
-import { cleanToken, tokenMissing } from './middleware/token-source.js';
+import { type Check, createGuard, type Guard } from './middleware/guard.js';
+import { type GuardOptions, guardOptionsShape } from './middleware/options.js';
+import { createProtection, foreignCheck, type Protection } from './middleware/protection.js';
 import { type CoreSetup, openCore, type OpenCore } from './open-core.js';
 import type { AuditListener } from './revocation/audit.js';
 import type { RouteParts } from './routes/route.js';
@@ -23,10 +21,13 @@ import { createRenewals, type Renewals } from './sessions/renew.js';
 import { revoke, revokeSchema } from './sessions/revoke.js';
 import { issue, issueSchema } from './sessions/start.js';
 import type { EventType } from './store/events.js';
+import { createForeignTokens, type ForeignTokens, isForeign } from './trust/foreign.js';
+import { type TrustOptions, trustOptionsShape } from './trust/options.js';
 
 /** The settings in camelCase, and the hooks. `Custom` describes the app's own claims. */
 export type RetokenOptions<Custom extends object = object> = SettingOptions &
   UserHooks &
+  TrustOptions &
   GuardOptions<Custom>;
 
 /** A user to start a session for. */
@@ -43,19 +44,13 @@ export type RevokeRequest = (
 };
 
 /** One instance, with its own store, keys and caches. */
-export interface Retoken<Custom extends object = object> {
+export interface Retoken<Custom extends object = object> extends Protection<Custom> {
   /** Serves `/auth`, `/admin`, `/oauth`, `/.well-known` and `/retoken.js`. Mount it before `protect()`. */
   routes(options?: RoutesOptions): Middleware;
-  /** Checks the access token, renews it when due, and sets `ctx.state.user` and `ctx.state.token`. */
-  protect(options?: ProtectOptions): Middleware<AuthState<Custom>>;
-  /** Goes after `protect()`. Answers 401 without a user, and 403 to one who does not meet the requirement. */
-  require(requirement?: Requirement): Middleware<AuthState<Custom>>;
   /** Starts a session for a user whom the app has checked itself. */
   issue(request: IssueRequest): Promise<Pair>;
   /** Uses up a refresh token. A retry with the same `idempotencyKey` is safe at any time. */
   refresh(refreshToken: string, options?: { idempotencyKey?: string }): Promise<Pair>;
-  /** The claims of an unexpired, unrevoked token, for WebSockets and jobs. It never renews. */
-  verify(accessToken: string, options?: Pick<ProtectOptions, 'audience'>): Promise<User<Custom>>;
   /** Resolves, to the number of sessions ended, once every process refuses their tokens. */
   revoke(request: RevokeRequest): Promise<{ revoked: number }>;
   /** Listens to the audit events of this process; `*` hears all. Returns the function that stops listening. */
@@ -74,11 +69,9 @@ const hooksSchema = z.object({
   authenticate: callback<UserHooks['authenticate']>().optional(),
   loadUser: callback<UserHooks['loadUser']>().optional(),
   ...guardOptionsShape,
+  ...trustOptionsShape,
 });
 const refreshOptionsSchema = optionsObject({ idempotencyKey: line(255).optional() });
-const verifyOptionsSchema = optionsObject({
-  audience: z.union([z.string(), z.array(z.string())]).optional(),
-});
 
 const LIBRARY = { actor: 'app' };
 
@@ -102,13 +95,8 @@ export async function assemble(
   const renewals = createRenewals(core);
   const defaultAudiences = [settings.audience];
   const check: Check = (text, audiences = defaultAudiences) => checkToken(core, renewals, text, audiences);
-  const guard = createGuard({
-    settings,
-    options: hooks,
-    log: core.log,
-    check,
-    outcomes: { accepted: 0, renewed: 0 },
-  });
+  const guard = createGuard({ settings, options: hooks, log: core.log, check });
+  const foreign = createForeignTokens(hooks, { ...core, clockSkew: settings.clockSkew });
   const parts = {
     ...core,
     renewals,
@@ -119,24 +107,37 @@ export async function assemble(
 
   const retoken: Retoken = {
     routes: (routesOptions) => mountRoutes(parts, ROUTES, routesOptions),
-    protect: (protectOptions) => protect(guard, protectOptions),
-    require: (requirement) => requireOf(guard, requirement),
+    ...protectionOf(core, guard, foreign),
     issue: async (request) => issue(core, parseInput(issueSchema, request, 'issue()'), LIBRARY),
     async refresh(refreshToken, refreshOptions = {}) {
       const { idempotencyKey } = parseInput(refreshOptionsSchema, refreshOptions, 'refresh()');
       return refresh(core, parseInput(z.string(), refreshToken, 'refreshToken'), LIBRARY, idempotencyKey);
     },
-    async verify(accessToken, verifyOptions = {}) {
-      const { audience = settings.audience } = parseInput(verifyOptionsSchema, verifyOptions, 'verify()');
-      const text = cleanToken(String(accessToken));
-      if (text === undefined) throw tokenMissing(settings);
-      return examine(core, text, { audiences: [audience].flat() });
-    },
     revoke: async (request) => ({
       revoked: await revoke(core, parseInput(revokeSchema, request, 'revoke()'), LIBRARY),
     }),
     on: (event, listener) => core.audit.on(event, listener),
-    close: () => core.close(),
+    close() {
+      foreign?.close();
+      return core.close();
+    },
   };
   return { retoken, parts };
+}
+
+/** The app's routes also take foreign tokens. Retoken's own routes keep `guard`, which does not. */
+function protectionOf(core: OpenCore, guard: Guard, foreign: ForeignTokens | undefined): Protection {
+  const examineOwn = (text: string, audiences: readonly string[] = [core.settings.audience]) =>
+    examine(core, text, { audiences });
+  if (!foreign) return createProtection(guard, examineOwn);
+
+  const checkForeign = foreignCheck(foreign);
+  const isOwn = (text: string): boolean => !isForeign(foreign, core.accessTokens, text);
+  return createProtection(
+    createGuard({
+      ...guard,
+      check: (text, audiences) => (isOwn(text) ? guard.check : checkForeign)(text, audiences),
+    }),
+    (text, audiences) => (isOwn(text) ? examineOwn : foreign.check)(text, audiences),
+  );
 }

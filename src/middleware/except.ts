@@ -12,13 +12,18 @@ export function exceptionMatcher(exceptions: readonly Exception[]): (ctx: Contex
     if (typeof exception === 'function') return exception;
     const pattern = typeof exception === 'string' ? compile(exception) : exception;
     // Not `test`, which remembers where it stopped if the expression has the g or y flag.
-    return (ctx: Context) => ctx.path.search(pattern) !== -1;
+    return (ctx: Context) => ctx.path.search(pattern) !== -1 && !climbs(ctx.path);
   });
 
   return async (ctx) => {
     for (const test of tests) if (((await test(ctx)) as unknown) === true) return true;
     return false;
   };
+}
+
+/** `/public/../private` matches `/public/*rest`, and a file server or a proxy further down would resolve it. */
+export function climbs(path: string): boolean {
+  return /(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:$|[/\\;]|%2f|%5c)/i.test(path);
 }
 
 /** As the router does by default: letter case and a trailing slash make no difference. */

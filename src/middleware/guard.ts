@@ -24,11 +24,13 @@ export interface GuardParts {
   options: GuardOptions;
   log: Log;
   check: Check;
-  outcomes: Outcomes;
+  /** Given when two guards share their counts. */
+  outcomes?: Outcomes;
 }
 
 /** The steps that `protect()`, `require()` and the routes share. */
 export interface Guard extends GuardParts {
+  outcomes: Outcomes;
   findToken(ctx: Context): Awaitable<string | undefined>;
   /** Checks the request's token and sets `ctx.state`, or throws. Returns no promise unless it has to wait. */
   admit(ctx: Context, audiences?: readonly string[]): Awaitable<User>;
@@ -37,7 +39,7 @@ export interface Guard extends GuardParts {
 }
 
 export function createGuard(parts: GuardParts): Guard {
-  const { settings, options, log, check, outcomes } = parts;
+  const { settings, options, log, check, outcomes = { accepted: 0, renewed: 0 } } = parts;
   const { getToken, onVerified, onRejected, errorBody } = options;
   const fromHeader = headerReader(settings);
 
@@ -64,21 +66,20 @@ export function createGuard(parts: GuardParts): Guard {
   }
 
   function accept(ctx: Context, sent: string, { text, claims }: Accepted): Awaitable<User> {
-    if (text === sent) {
-      outcomes.accepted++;
-    } else {
-      outcomes.renewed++;
-      sendRenewal(ctx.res, settings.renewalHeader, text);
-    }
+    const outcome = text === sent ? 'accepted' : 'renewed';
+    if (outcome === 'renewed') sendRenewal(ctx.res, settings.renewalHeader, text);
     const state = ctx.state as AuthState;
     state.user = claims;
     state.token = text;
-    return onVerified ? askApp(ctx, claims) : claims;
+    if (onVerified) return askApp(ctx, claims, outcome);
+    outcomes[outcome]++;
+    return claims;
   }
 
-  async function askApp(ctx: Context, user: User): Promise<User> {
+  async function askApp(ctx: Context, user: User, outcome: 'accepted' | 'renewed'): Promise<User> {
     if ((await onVerified?.(user, ctx)) === false)
       throw new RetokenError('forbidden', 'The app has refused this user.');
+    outcomes[outcome]++;
     return user;
   }
 
@@ -94,6 +95,7 @@ export function createGuard(parts: GuardParts): Guard {
 
   return {
     ...parts,
+    outcomes,
     findToken,
     admit(ctx, audiences) {
       const found = findToken(ctx);
@@ -104,11 +106,17 @@ export function createGuard(parts: GuardParts): Guard {
     async refuse(ctx, error) {
       await tolerating('onRejected', () => onRejected?.(error, ctx));
       const standard = prepareError(ctx, error, settings.scheme);
-      const isOurs = error.status !== 401 && error.status !== 403;
-      ctx.body =
-        (isOurs ? undefined : await tolerating('errorBody', () => errorBody?.(error, ctx))) ?? standard;
+      const custom = isRefusal(error)
+        ? await tolerating('errorBody', () => errorBody?.(error, ctx))
+        : undefined;
+      ctx.body = custom ?? standard;
     },
   };
+}
+
+/** A verdict on the token or the user, unlike an outage. */
+export function isRefusal({ status }: RetokenError): boolean {
+  return status === 401 || status === 403;
 }
 
 export function countRefusal({ outcomes }: Guard, { code }: RetokenError): void {

@@ -1,11 +1,12 @@
 import type { Context, Middleware, Next } from 'koa';
 import { z } from 'zod';
-import { RetokenError } from '../base/errors.js';
-import { oneOrMany, optionsObject, parseInput } from '../base/input.js';
-import { audienceSchema } from '../tokens/claims.js';
+import { hasCode, RetokenError } from '../base/errors.js';
+import { optionsObject, parseInput } from '../base/input.js';
+import { audiencesSchema } from '../trust/claims.js';
 import { ambientUser } from './ambient.js';
+import { reachesOpenRoute, routesAhead } from './anonymous.js';
 import { type Exception, exceptionMatcher } from './except.js';
-import { countRefusal, type Guard } from './guard.js';
+import { countRefusal, type Guard, isRefusal } from './guard.js';
 import type { AuthState, User } from './options.js';
 
 export interface ProtectOptions {
@@ -30,9 +31,7 @@ const optionsSchema = optionsObject({
     )
     .default([]),
   optional: z.boolean().default(false),
-  audience: oneOrMany(audienceSchema)
-    .refine((list) => list.length > 0, 'must not be empty')
-    .optional(),
+  audience: audiencesSchema.optional(),
 });
 
 /** Why an open path has no user, so that `require()` further down can tell a client to refresh. */
@@ -45,21 +44,42 @@ export function protect(guard: Guard, options: ProtectOptions = {}): Middleware 
     ? (user: User | undefined, next: Next) => ambientUser.run(user, next)
     : (_user: User | undefined, next: Next) => next();
 
+  const warnedOf = new Set<unknown>();
+
+  /** Every route that matches must be open, because a handler may pass the request on to the next. */
+  function isDeclaredOpen(ctx: Context): boolean {
+    const {
+      open: [open],
+      closed: [closed],
+    } = routesAhead(ctx, protectWithToken);
+    if (open && closed && !warnedOf.has(open)) {
+      warnedOf.add(open);
+      guard.log.warn(
+        { route: String(open.path), protectedRoute: String(closed.path) },
+        'A route with allowAnonymous() needs a token where a protected route matches too. Open it with except.',
+      );
+    }
+    return open !== undefined && closed === undefined;
+  }
+
   async function withoutUser(ctx: Context, next: Next, error: unknown): Promise<unknown> {
+    if (!hasCode(error, 'token_missing')) forgetUser(ctx);
     if (!(error instanceof RetokenError)) throw error;
     countRefusal(guard, error);
-    if (error.code !== 'token_missing') forgetUser(ctx);
 
-    const isAboutToken = error.status === 401 || error.status === 403;
-    if (isAboutToken && (optional || (await isExcepted(ctx)))) {
+    const goOn = (): Promise<unknown> => {
       Object.assign(ctx, { [IGNORED_REFUSAL]: error });
       return proceed(undefined, next);
+    };
+    if (isRefusal(error)) {
+      if (optional || (await isExcepted(ctx))) return goOn();
+      if (isDeclaredOpen(ctx) && (await reachesOpenRoute(ctx, goOn))) return;
     }
     return isPreflight(ctx) ? answerPreflight(ctx) : guard.refuse(ctx, error);
   }
 
   // `next` is called outside the `try`: an error from a handler is the app's, and never becomes a 401.
-  return function protectWithToken(ctx, next) {
+  function protectWithToken(ctx: Context, next: Next): Promise<unknown> {
     let admitted;
     try {
       admitted = guard.admit(ctx, audience);
@@ -71,7 +91,8 @@ export function protect(guard: Guard, options: ProtectOptions = {}): Middleware 
       (user: User) => proceed(user, next),
       (error: unknown) => withoutUser(ctx, next, error),
     );
-  };
+  }
+  return protectWithToken;
 }
 
 /** `onVerified`, or an earlier `protect()` with another audience, may have left one. */

@@ -1,0 +1,71 @@
+import { RetokenError } from '../base/errors.js';
+import { oneOrMany } from '../base/input.js';
+import { type Milliseconds, SECOND } from '../base/time.js';
+import { invalid } from '../tokens/access-token.js';
+import { audienceSchema, deepFreeze } from '../tokens/claims.js';
+
+export type Claims = Record<string, unknown>;
+
+/** Another issuer's claims, with the three that every user has here. */
+export type ForeignClaims = Readonly<Claims & { sub: string; name: string; roles: readonly string[] }>;
+
+export const audiencesSchema = oneOrMany(audienceSchema).refine(
+  (list) => list.length > 0,
+  'must not be empty',
+);
+
+const SOAP = 'http://schemas.xmlsoap.org/ws/2005/05/identity/claims';
+const SUBJECT_NAMES = ['sub', 'nameid', `${SOAP}/nameidentifier`];
+const NAME_NAMES = ['name', 'unique_name', `${SOAP}/name`];
+const ROLE_NAMES = ['roles', 'role', 'http://schemas.microsoft.com/ws/2008/06/identity/claims/role'];
+
+const isText = (value: unknown): value is string => typeof value === 'string' && value !== '';
+const isId = (value: unknown): value is string | number => isText(value) || Number.isSafeInteger(value);
+
+/** Also offers what ASP.NET keeps under its own names as `sub`, `name` and `roles`. */
+export function withStandardNames(claims: Claims): Claims {
+  return {
+    ...claims,
+    sub: SUBJECT_NAMES.map((name) => claims[name]).find(isId),
+    name: NAME_NAMES.map((name) => claims[name]).find(isText),
+    roles: ROLE_NAMES.flatMap((name) => claims[name] ?? []),
+  };
+}
+
+/** A frozen copy, so that an object of the app's stays its own. */
+export function asUser(claims: Claims): ForeignClaims {
+  // A handler would otherwise look up the orders of `undefined`, the same for every such token.
+  if (!isId(claims.sub)) throw invalid('It names no subject; mapClaims or the validator must give a sub');
+  const sub = String(claims.sub);
+  return deepFreeze({
+    ...(JSON.parse(JSON.stringify(claims)) as Claims),
+    sub,
+    name: isText(claims.name) ? claims.name : sub,
+    roles: [...new Set([claims.roles].flat().filter(isText))],
+  });
+}
+
+/** Whether `aud` holds an audience that is in both lists. A list that is absent allows any. */
+export function isMeantFor({ aud }: Claims, first?: readonly string[], second?: readonly string[]): boolean {
+  const accepted = first?.filter((audience) => second?.includes(audience) ?? true) ?? second;
+  return (
+    accepted?.some((audience) => aud === audience || (Array.isArray(aud) && aud.includes(audience))) ?? true
+  );
+}
+
+/** Throws unless `now` is within those of the times that are given. There is no grace without a session. */
+export function checkTimes({ exp, nbf, iat }: Claims, now: Milliseconds, skew: Milliseconds): void {
+  if (Math.max(timeOf(nbf, 0), timeOf(iat, 0)) > now + skew)
+    throw invalid('It is not valid yet; check the clocks');
+  if (timeOf(exp, Infinity) <= now - skew)
+    throw new RetokenError('token_expired', 'The access token has expired. Get a new one from its issuer.');
+}
+
+/** ASP.NET writes a time as text unless it is told the claim's type. */
+function timeOf(claim: unknown, absent: Milliseconds): Milliseconds {
+  if (claim === undefined) return absent;
+  const seconds = typeof claim === 'string' && /^\d{1,12}$/.test(claim) ? Number(claim) : claim;
+  if (typeof seconds !== 'number' || !Number.isFinite(seconds))
+    throw invalid('Its exp, nbf and iat must be numbers of seconds');
+  return seconds * SECOND;
+}

@@ -1,0 +1,67 @@
+import type { Log } from '../base/log.js';
+import type { AccessTokens } from '../tokens/access-token.js';
+import { decodeToken } from '../tokens/decode.js';
+import { createTrustedIssuers, type TrustedIssuers, type TrustParts } from './issuers.js';
+import type { TrustEntry, Validator } from './options.js';
+import { isForValidators, validate } from './validators.js';
+
+/** Checks the tokens that Retoken did not issue: JWTs against `trust`, and any others with `validators`. */
+export type ForeignTokens = TrustedIssuers;
+
+const RISKS = {
+  allowWeakKey: 'whoever has one token may be able to work out the key',
+  unsafeIgnoreIssuer: 'tokens are accepted from whatever else signs with this key',
+  unsafeIgnoreAudience: 'tokens that are meant for other services are accepted',
+  unsafeIgnoreExpiration: 'a stolen token works for ever',
+} as const;
+
+/** `undefined` if the options name no other source of tokens. */
+export function createForeignTokens(
+  { trust, validators }: { trust: TrustEntry[]; validators: Validator[] },
+  parts: TrustParts,
+): ForeignTokens | undefined {
+  if (trust.length === 0 && validators.length === 0) return undefined;
+  warnOfRisks(trust, parts.log);
+  const issuers = createTrustedIssuers(trust, parts);
+  if (validators.length === 0) return issuers;
+  return {
+    ...issuers,
+    check: (text, audiences) =>
+      !issuers.knows(text) && isForValidators(text)
+        ? validate(validators, parts, text, audiences)
+        : issuers.check(text, audiences),
+  };
+}
+
+function warnOfRisks(trust: TrustEntry[], log: Log): void {
+  for (const [index, entry] of trust.entries()) {
+    for (const option of Object.keys(RISKS) as (keyof typeof RISKS)[]) {
+      if (entry[option])
+        log.warn({ issuer: entry.issuer }, `trust[${String(index)}].${option} is set: ${RISKS[option]}.`);
+    }
+  }
+}
+
+/**
+ * Whether a token is for others to judge. One that claims our issuer and our type never is, genuine or not:
+ * an entry in `trust` that has our key, or a former one, would accept it after its revocation.
+ */
+export function isForeign(foreign: ForeignTokens, own: AccessTokens, text: string): boolean {
+  if (foreign.knows(text)) return true;
+  try {
+    // For one of our own tokens this is a look-up in the cache, and nothing is decoded.
+    own.verify(text);
+    return false;
+  } catch {
+    return !claimsToBeFrom(own.issuer, text);
+  }
+}
+
+function claimsToBeFrom(issuer: string, text: string): boolean {
+  try {
+    const { header, claims } = decodeToken(text);
+    return header.typ === 'at+jwt' && claims.iss === issuer;
+  } catch {
+    return false;
+  }
+}

@@ -1,0 +1,90 @@
+import { LRUCache } from 'lru-cache';
+import type { Log } from '../base/log.js';
+import type { Clock, Milliseconds } from '../base/time.js';
+import type { Awaitable } from '../config/hooks.js';
+import { invalid } from '../tokens/access-token.js';
+import { isObject } from '../tokens/claims.js';
+import { decodeToken } from '../tokens/decode.js';
+import {
+  asUser,
+  checkTimes,
+  type Claims,
+  type ForeignClaims,
+  isMeantFor,
+  withStandardNames,
+} from './claims.js';
+import { authorityKeys, fixedKey } from './key-source.js';
+import type { TrustEntry } from './options.js';
+import { candidatesFor, type Issuer, type Signer, signerOf } from './signer.js';
+
+export interface TrustParts {
+  clock: Clock;
+  clockSkew: Milliseconds;
+  log: Log;
+}
+
+export interface TrustedIssuers {
+  /** Whether this token has been verified before. */
+  knows: (text: string) => boolean;
+  /** `audiences` narrows those of the token's entry. Returns no promise for a token that it knows. */
+  check: (text: string, audiences: readonly string[] | undefined) => Awaitable<ForeignClaims>;
+  close: () => void;
+}
+
+interface Verified extends Signer {
+  /** As signed, so that `mapClaims` has no say in the checks. */
+  checked: Claims;
+  user: ForeignClaims;
+}
+
+/** The cache's bound, in characters of token text. */
+const CACHE_SIZE = 4_000_000;
+
+export function createTrustedIssuers(entries: TrustEntry[], parts: TrustParts): TrustedIssuers {
+  const { clock, clockSkew, log } = parts;
+  const issuers = entries.map((entry) => ({
+    ...entry,
+    keys: 'key' in entry ? fixedKey(entry.key) : authorityKeys(entry, clock, log),
+  }));
+  const verified = new LRUCache<string, Verified>({
+    maxSize: CACHE_SIZE,
+    sizeCalculation: (_verified, text) => text.length,
+  });
+
+  function inTime({ checked, user }: Verified): ForeignClaims {
+    checkTimes(checked, clock(), clockSkew);
+    return user;
+  }
+
+  async function checkAfresh(text: string, audiences?: readonly string[]): Promise<ForeignClaims> {
+    const token = decodeToken(text);
+    const { aud, exp, nbf, iat } = token.claims;
+    const { issuer, key } = await signerOf(text, token, candidatesFor(issuers, token, audiences));
+    if (exp === undefined && !issuer.unsafeIgnoreExpiration) throw invalid('It has no expiry');
+
+    const checked = { aud, nbf, iat, exp: issuer.unsafeIgnoreExpiration ? undefined : exp };
+    checkTimes(checked, clock(), clockSkew);
+    const user = await userOf(issuer, token.claims);
+    verified.set(text, { issuer, key, checked, user });
+    return user;
+  }
+
+  return {
+    knows: (text) => verified.has(text),
+    check(text, audiences) {
+      const known = verified.get(text);
+      return known?.issuer.keys.holds(known.key) &&
+        isMeantFor(known.checked, known.issuer.audience, audiences)
+        ? inTime(known)
+        : checkAfresh(text, audiences);
+    },
+    close: () => issuers.forEach(({ keys }) => keys.close()),
+  };
+}
+
+async function userOf({ mapClaims }: Issuer, signed: Claims): Promise<ForeignClaims> {
+  const claims = withStandardNames(signed);
+  const mapped = mapClaims ? await mapClaims(claims) : {};
+  if (!isObject(mapped)) throw new TypeError('mapClaims must return an object of claims.');
+  return asUser({ ...claims, ...mapped });
+}

@@ -1,0 +1,86 @@
+import { RetokenError } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { type Clock, MINUTE, SECOND, withDeadline } from '../base/time.js';
+import { type Authority, fetchKeys } from './discovery.js';
+import type { TrustedKey } from './signature.js';
+
+/** Where a trusted issuer's keys come from. */
+export interface KeySource {
+  /** Whether a key that `find` gave can still be used with no wait. */
+  holds(key: TrustedKey): boolean;
+  /** The keys that may have signed a token with this `kid`. Throws `unavailable` if it cannot tell. */
+  find(kid: unknown): Promise<TrustedKey[]>;
+  close(): void;
+}
+
+/** Keys of this age are fetched again behind a request, and at twice the age before one. */
+const REFRESH_AFTER = 5 * MINUTE;
+/** The pause after a fetch that failed or lacked the key, since anyone can send a token with a new `kid`. */
+const PAUSE = 5 * SECOND;
+const TIME_LIMIT = 5 * SECOND;
+
+export function fixedKey(key: TrustedKey): KeySource {
+  return { holds: () => true, find: () => Promise.resolve([key]), close: () => undefined };
+}
+
+/** Fetches nothing until a token needs it, so an authority that is down does not stop the start. */
+export function authorityKeys(from: Authority, clock: Clock, log: Log): KeySource {
+  let keys: TrustedKey[] = [];
+  let fetchedAt = -Infinity;
+  let pausedAt = -Infinity;
+  let failed = false;
+  let fetching: { done: Promise<void>; request: AbortController } | undefined;
+
+  // Either way round: a clock that is set back must not stop the fetches.
+  const since = (time: number): number => Math.abs(clock() - time);
+  const named = (kid: unknown): TrustedKey[] => keys.filter(({ id }) => kid === undefined || id === kid);
+
+  async function fetchOnce(request: AbortController): Promise<void> {
+    try {
+      keys = await withDeadline(fetchKeys(from, request.signal), TIME_LIMIT, 'The authority');
+      fetchedAt = clock();
+      failed = false;
+    } catch (error) {
+      request.abort();
+      pausedAt = clock();
+      failed = true;
+      log.warn({ error, authority: from.authority }, 'The keys of a trusted issuer could not be fetched.');
+    } finally {
+      fetching = undefined;
+    }
+  }
+
+  /** The fetch under way, a new one, or `undefined` during a pause. */
+  function refresh(): Promise<void> | undefined {
+    if (!fetching && since(pausedAt) >= PAUSE) {
+      const request = new AbortController();
+      fetching = { request, done: fetchOnce(request) };
+    }
+    return fetching?.done;
+  }
+
+  /** While the authority is down, the known keys stay in use at any age. */
+  function areCurrent(): boolean {
+    const age = since(fetchedAt);
+    if (age >= REFRESH_AFTER) void refresh();
+    return failed || age < 2 * REFRESH_AFTER;
+  }
+
+  return {
+    holds: (key) => areCurrent() && keys.includes(key),
+    async find(kid) {
+      if (areCurrent() && named(kid).length > 0) return named(kid);
+      const fetched = refresh();
+      await fetched;
+      if (named(kid).length > 0) return named(kid);
+      if (fetched) pausedAt = clock();
+      if (!failed) return [];
+      throw new RetokenError(
+        'unavailable',
+        'The keys of the issuer could not be fetched. The token may be good: try again.',
+        { retryAfter: PAUSE / SECOND },
+      );
+    },
+    close: () => fetching?.request.abort(),
+  };
+}

@@ -1,0 +1,52 @@
+import { createPublicKey, createSecretKey, KeyObject } from 'node:crypto';
+import { decodeText } from '../base/text-file.js';
+import { isObject } from '../tokens/claims.js';
+import { algorithmsOf, type TrustedKey } from './signature.js';
+
+/* Each reader gives the key, or the end of a sentence that says what is wrong with it. */
+
+const WEAK = 'If the issuer cannot change it, set allowWeakKey';
+const PRIVATE = 'is a private key. Give its public half, and keep this one with the issuer';
+
+/** Text counts as its UTF-8 bytes, with nothing trimmed: they must be the bytes that the issuer signs with. */
+export function readSecret(given: unknown, allowWeakKey: boolean): TrustedKey | string {
+  const value = given instanceof KeyObject && given.type === 'secret' ? given.export() : given;
+  if (typeof value !== 'string' && !(value instanceof Uint8Array)) return 'must be a string or a Buffer';
+  const bytes = Buffer.from(value);
+  if (bytes.toString().trim() === '') return 'must not be blank';
+  // koa-jwt takes a public key under this name. As a secret, it would let anyone sign.
+  if (bytes.includes('-----BEGIN'))
+    return 'is a PEM key, not a shared secret. Give a public key as publicKey';
+  if (bytes.length < 32 && !allowWeakKey) return `must be 32 bytes or more. ${WEAK}`;
+  const material = createSecretKey(bytes);
+  return { material, algorithms: algorithmsOf(material) };
+}
+
+/** Takes a PEM key or certificate, a JWK or a `KeyObject`. */
+export function readPublicKey(given: unknown, allowWeakKey: boolean): TrustedKey | string {
+  const material = publicKeyIn(given);
+  if (typeof material === 'string') return material;
+  if ((material.asymmetricKeyDetails?.modulusLength ?? Infinity) < 2048 && !allowWeakKey)
+    return `must be 2048 bits or more. ${WEAK}`;
+
+  const { kid, alg }: Record<string, unknown> = isObject(given) ? given : {};
+  const algorithms = algorithmsOf(material).filter((name) => alg === undefined || name === alg);
+  return algorithms.length > 0
+    ? { id: kid, material, algorithms }
+    : 'must be a signing key of the type RSA, P-256, P-384, P-521 or Ed25519';
+}
+
+/** Node would quietly derive a public key from a private one, so those are picked out first. */
+function publicKeyIn(given: unknown): KeyObject | string {
+  if (given instanceof KeyObject && given.type !== 'secret') return given.type === 'public' ? given : PRIVATE;
+  try {
+    if (isObject(given) && 'kty' in given)
+      return 'd' in given ? PRIVATE : createPublicKey({ key: given, format: 'jwk' });
+    const text = decodeText(Buffer.from(given as string), 'publicKey');
+    // An environment variable often spells its line ends as \n, and a template literal indents them.
+    const pem = text.replaceAll('\\n', '\n').replace(/^[ \t]+/gm, '');
+    return pem.includes('PRIVATE KEY') ? PRIVATE : createPublicKey(pem);
+  } catch {
+    return 'must be a public key: PEM text (not the path of a file), a JWK or a KeyObject';
+  }
+}

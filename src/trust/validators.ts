@@ -1,0 +1,65 @@
+import { RetokenError } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { SECOND, withDeadline } from '../base/time.js';
+import { invalid } from '../tokens/access-token.js';
+import { isObject, MAX_TOKEN_LENGTH } from '../tokens/claims.js';
+import { decodePart } from '../tokens/decode.js';
+import {
+  asUser,
+  checkTimes,
+  type Claims,
+  type ForeignClaims,
+  isMeantFor,
+  withStandardNames,
+} from './claims.js';
+import type { TrustParts } from './issuers.js';
+import type { Validator } from './options.js';
+
+const TIME_LIMIT = 5 * SECOND;
+
+/** False for a JWT or a refresh token, even a damaged one: a lax validator must not get to overrule a refusal. */
+export function isForValidators(text: string): boolean {
+  if (text.length > MAX_TOKEN_LENGTH || text.startsWith('rt1.')) return false;
+  const [header, claims] = text.split('.', 2).map(objectIn);
+  return header === undefined || (claims === undefined && !('alg' in header));
+}
+
+function objectIn(part: string): Claims | undefined {
+  try {
+    return decodePart(part);
+  } catch {
+    return undefined;
+  }
+}
+
+/** Nothing is remembered, so the older system's own revocations take effect at once. */
+export async function validate(
+  validators: readonly Validator[],
+  { clock, clockSkew, log }: TrustParts,
+  text: string,
+  audiences: readonly string[] | undefined,
+): Promise<ForeignClaims> {
+  for (const validator of validators) {
+    const claims = await ask(validator, text, log);
+    if (!claims) continue;
+    if (!isMeantFor(claims, audiences)) throw invalid('It is meant for another audience');
+    checkTimes(claims, clock(), clockSkew);
+    return asUser(withStandardNames(claims));
+  }
+  throw invalid('It is not a JWT, and no validator knows it');
+}
+
+async function ask(validator: Validator, text: string, log: Log): Promise<Claims | undefined> {
+  try {
+    const claims: unknown = await withDeadline(Promise.resolve(validator(text)), TIME_LIMIT, 'A validator');
+    if (isObject(claims)) return claims;
+    if (claims) throw new TypeError('It must return an object of claims, or null.');
+    return undefined;
+  } catch (error) {
+    // The app may refuse in our terms, with token_expired for one. Anything else means that it could not tell.
+    if (error instanceof RetokenError && [401, 403].includes(error.status)) throw error;
+    // A driver's message may quote its query, and so the token.
+    log.error({ error: String(error).replaceAll(text, '<token>') }, 'A validator failed.');
+    throw new RetokenError('unavailable', 'The token could not be checked. Try again.', { cause: error });
+  }
+}

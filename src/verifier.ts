@@ -1,0 +1,51 @@
+import { z } from 'zod';
+import { optionsObject, parseInput } from './base/input.js';
+import { createLog } from './base/log.js';
+import type { SettingOptions } from './config/schema.js';
+import { parseSettings, settingError } from './config/settings.js';
+import { createGuard } from './middleware/guard.js';
+import { type GuardOptions, guardOptionsShape } from './middleware/options.js';
+import { createProtection, foreignCheck, type Protection } from './middleware/protection.js';
+import { createForeignTokens } from './trust/foreign.js';
+import { type TrustOptions, trustOptionsShape } from './trust/options.js';
+
+/** The options of `createRetoken` that need no database. */
+export type VerifierOptions<Custom extends object = object> = TrustOptions &
+  GuardOptions<Custom> &
+  Pick<SettingOptions, 'header' | 'scheme' | 'clockSkew' | 'logLevel'>;
+
+/** Checks signatures and times. It sees no revocation, and renews nothing. */
+export interface Verifier<Custom extends object = object> extends Protection<Custom> {
+  /** Gives up any fetch of keys that is under way. */
+  close(): Promise<void>;
+}
+
+const setting = z.unknown().optional();
+const optionsSchema = optionsObject({
+  ...trustOptionsShape,
+  ...guardOptionsShape,
+  header: setting,
+  scheme: setting,
+  clockSkew: setting,
+  logLevel: setting,
+});
+
+/** For a service with no database. A revoked token works here until it expires. */
+// eslint-disable-next-line @typescript-eslint/require-await -- a wrong option rejects, as with createRetoken
+export async function createVerifier<Custom extends object = object>(
+  options: VerifierOptions<Custom>,
+): Promise<Verifier<Custom>> {
+  const given = parseInput(optionsSchema, options ?? {}, 'createVerifier()', 'invalid_setting');
+  const settings = parseSettings(given);
+  const log = createLog(settings.logLevel);
+  const foreign = createForeignTokens(given, { clock: () => Date.now(), clockSkew: settings.clockSkew, log });
+  if (!foreign)
+    throw settingError('createVerifier() needs trust or validators: it has no tokens of its own.');
+
+  const guard = createGuard({ settings, options: given, log, check: foreignCheck(foreign) });
+  const verifier: Verifier = {
+    ...createProtection(guard, foreign.check),
+    close: () => Promise.resolve(foreign.close()),
+  };
+  return verifier as Verifier<Custom>;
+}
