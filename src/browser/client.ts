@@ -6,7 +6,7 @@ import { type ClientOptions, inPage, settingsOf, urlOf } from './options.js';
 import { createRefresh } from './refresh.js';
 import { errorOf, isPair, type Pair, post, requestPair } from './service.js';
 import { createSession } from './session.js';
-import { claimsOf, type User } from './token.js';
+import { claimsOf, isNewer, type User } from './token.js';
 
 /** What a person types to log in. */
 export interface Credentials {
@@ -80,7 +80,13 @@ export function createClient(options: ClientOptions = {}): Client {
           'invalid_request',
           'setPair takes {access_token, refresh_token} from Retoken.',
         );
-      const { refresh_token } = pair;
+      const { access_token, refresh_token } = pair;
+      // A page may hand over the same pair at each load, long after its refresh token has been used.
+      if (
+        claimsOf(access_token)?.sid === session.read().session_id &&
+        !isNewer(access_token, session.read().access_token)
+      )
+        return session.user();
       // Only the service can put a refresh token into the cookie.
       return usesCookie && refresh_token ? start('refresh', { refresh_token }) : keep(pair);
     },
@@ -107,7 +113,9 @@ export function createClient(options: ClientOptions = {}): Client {
       );
     },
 
-    async logout({ scope } = {}) {
+    async logout({ scope = 'session' } = {}) {
+      if (!['session', 'all'].includes(scope))
+        throw new RetokenError('invalid_request', 'scope must be "session" or "all".');
       const entry = session.read();
       if (scope === 'all') {
         const response = await exchange.run((headers) =>

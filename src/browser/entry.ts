@@ -39,7 +39,7 @@ export function localEntry(key: string): Slot<Entry> {
 
   /** localStorage has no transactions: a tab that stores a renewal may undo what this one wrote a moment before. */
   function repaired(found: Entry): Entry | undefined {
-    if (found.session_id === ended) return undefined;
+    if (found.session_id === ended) return known;
     if (isNewer(known?.access_token, found.access_token)) return withRetryKey(known ?? found, found);
     return withRetryKey(found, known);
   }

@@ -32,8 +32,14 @@ const JUST_REFRESHED_MS = 5000;
 export function createExchange(settings: Settings, session: Session, refresh: Refresh): Exchange {
   let refreshedAt = -Infinity;
 
-  const isOurs = (url: string): boolean =>
-    settings.origins.includes(new URL(url, inPage() ? document.baseURI : undefined).origin);
+  function isOurs(url: string): boolean {
+    try {
+      return settings.origins.includes(new URL(url, inPage() ? document.baseURI : undefined).origin);
+    } catch {
+      // The library that was given this URL reports it in its own way.
+      return false;
+    }
+  }
   const isFromUs = ({ url }: Reply): boolean => !url || isOurs(url);
 
   /** Keeps a listener that calls a route which always answers 401 from going round for ever. */

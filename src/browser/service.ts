@@ -36,6 +36,8 @@ export async function post(settings: Settings, route: string, call: Call): Promi
         credentials: usesCookie ? 'include' : 'same-origin',
         // A redirect would take the password or the refresh token along.
         redirect: 'error',
+        // Apps often leave the page right after a logout.
+        keepalive: route === 'invalidate',
         signal: call.signal ? AbortSignal.any([call.signal, limit]) : limit,
       }),
     );

@@ -1,0 +1,87 @@
+import { call, DEMO, nameIn, PAST_GRACE, startScene, storedIn, test } from '../support/browser.js';
+import { eventually } from '../support/waiting.js';
+
+const client = { storage: 'cookie' };
+const OTHER = { ...DEMO, username: 'user-2' };
+
+test('no token is stored where a script can read it, and the session outlasts a reload', async (t) => {
+  const { tab, profile, reload } = await startScene(t, { client });
+  t.deepEqual(await storedIn(tab), { v: 1, session_id: await tab.evaluate(() => auth.user.sid) });
+  t.like(await profile.cookies(), [{ httpOnly: true, sameSite: 'Strict', path: '/auth' }]);
+
+  await reload();
+  t.is(await nameIn(tab), 'demo');
+  await tab.evaluate(() => localStorage.clear());
+  await reload();
+  t.is(await call(tab), 200);
+
+  await tab.evaluate(() => auth.logout());
+  t.deepEqual(await profile.cookies(), []);
+});
+
+test('a visitor who is signed out is not asked about at each load', async (t) => {
+  const { tab, reload, count } = await startScene(t, { client, signedIn: false });
+  await reload();
+  t.is(await call(tab), 401);
+  t.is(count('/auth/refresh'), 0);
+});
+
+test('a page that loads during an outage gets its session at the next request', async (t) => {
+  const { tab, reload, interfere } = await startScene(t, { client });
+  const mend = interfere('/auth/refresh', (ctx) => void (ctx.status = 503));
+  await reload();
+  t.is(await call(tab), 'unavailable');
+  mend();
+  t.is(await call(tab), 200);
+});
+
+test('setPair moves the refresh token into the cookie', async (t) => {
+  const { tab, reload, auth: service } = await startScene(t, { client, signedIn: false });
+  await tab.evaluate((pair) => auth.setPair(pair), await service.issue({ subject: 'user-1' }));
+  await reload();
+  t.is(await nameIn(tab), 'user-1');
+});
+
+test('a late refresh reply does not put its cookie over that of the next user', async (t) => {
+  const { tab, clock, hold, reload } = await startScene(t, { client });
+  clock.advance(PAST_GRACE);
+  const refresh = hold('/auth/refresh');
+  const late = call(tab);
+  await refresh.reached;
+  await tab.evaluate((other) => auth.register(other), OTHER);
+  refresh.release();
+  t.is(await late, 401);
+  await reload();
+  t.is(await nameIn(tab), 'user-2');
+});
+
+test('a logout that was held back outlasts a reload, and ends its own session, not a later one', async (t) => {
+  const { tab, interfere, reload, rows } = await startScene(t, { client });
+  const mend = interfere('/auth/invalidate', (ctx) => void (ctx.status = 503));
+  await tab.evaluate(() => auth.logout());
+  await reload();
+  t.is(await nameIn(tab), null);
+
+  const { sid } = await tab.evaluate((other) => auth.register(other), OTHER);
+  mend();
+  await reload();
+  await eventually('one session has ended', async () => (await rows('sessions')).length === 1);
+  t.like(await rows('sessions'), [{ id: sid }]);
+  t.is(await nameIn(tab), 'user-2');
+});
+
+test('a held-back logout that has only the cookie to go by is dropped at the next login', async (t) => {
+  const { tab, interfere, reload, count } = await startScene(t, { client });
+  const mends = ['/auth/refresh', '/auth/invalidate'].map((path) =>
+    interfere(path, (ctx) => void (ctx.status = 503)),
+  );
+  await reload();
+  await tab.evaluate(() => auth.logout());
+  t.true(count('/auth/invalidate') > 0);
+  await tab.evaluate((other) => auth.register(other), OTHER);
+  t.deepEqual(await tab.evaluate(() => Object.keys(localStorage)), ['retoken']);
+
+  for (const mend of mends) mend();
+  await reload();
+  t.is(await call(tab), 200);
+});

@@ -1,0 +1,108 @@
+import ava from 'ava';
+import { DEMO, newProfile, test } from '../support/browser.js';
+import { deployment } from '../support/command.js';
+import { PASSWORD } from '../support/http.js';
+import { eventually } from '../support/waiting.js';
+
+const serveDemo = (t, settings) =>
+  deployment(t).serve({ args: ['--demo'], settings: { registration: undefined, ...settings } });
+
+/** Opens the demo and registers, by keyboard alone. `faults` lists foreign requests and breaches of the policy. */
+async function register(t, url, username, profileOptions) {
+  const page = await (await newProfile(t, profileOptions)).newPage();
+  const faults = [];
+  page.on('request', (request) => request.url().startsWith(url) || faults.push(request.url()));
+  page.on(
+    'console',
+    (message) => /Content.Security|Trusted/.test(message.text()) && faults.push(message.text()),
+  );
+  await page.goto(url);
+  await page.locator('#username:focus').waitFor();
+  await page.keyboard.insertText(username);
+  await page.keyboard.press('Tab');
+  await page.keyboard.insertText(PASSWORD);
+  await page.keyboard.press('Enter');
+  await page.getByRole('button', { name: 'End this one' }).waitFor();
+  return { page, faults };
+}
+
+for (const [settings, accessTtl, renewWithin, grace, said] of [
+  [{}, 30, 15, 90, 'RETOKEN_ACCESS_TTL=30s RETOKEN_GRACE=90s'],
+  [{ renewWithin: '5m' }, 600, 300, 90, 'RETOKEN_ACCESS_TTL=10m RETOKEN_GRACE=90s'],
+  [{ accessTtl: '4s' }, 4, 2, 90, 'RETOKEN_GRACE=90s'],
+  [{ accessTtl: '1h', grace: 0 }, 3600, 1800, 0, undefined],
+]) {
+  ava.serial(
+    `--demo shortens only the lifetimes that were not set: ${JSON.stringify(settings)}`,
+    async (t) => {
+      const { api, output } = await serveDemo(t, settings);
+      t.is((await api.register()).expires_in, accessTtl);
+      const { lifetimes } = (await api.get('/demo/settings.json')).body;
+      t.like(lifetimes, { renewWithin: renewWithin * 1000, grace: grace * 1000 });
+      await eventually('the start-up message is whole', () => output.stdout.includes('Open the demo'));
+      t.is(/watch them: (.*)/.exec(output.stdout)?.[1], said);
+    },
+  );
+}
+
+ava.serial('without --demo there is no page, and lifetimes are the usual ones', async (t) => {
+  const { api } = await deployment(t).serve();
+  t.is((await api.get('/')).status, 404);
+  t.is((await api.get('/demo/settings.json')).status, 404);
+  t.is((await api.register()).expires_in, 1200);
+});
+
+test('the demo shows a renewal, and a refresh once the token is past grace', async (t) => {
+  const settings = { accessTtl: '2s', grace: '3s', clockSkew: 0, envelope: true, renewalHeader: 'X-Renewed' };
+  const { url } = await serveDemo(t, settings);
+  const { page, faults } = await register(t, url, DEMO.username);
+  const log = page.getByRole('log');
+
+  // Calls until one falls into the right phase, which on a busy machine need not be the first.
+  for (const [phase, remark] of [
+    [':not(.fresh)', 'X-Renewed: a new access token'],
+    ['.expired', 'Refresh: a new pair'],
+  ]) {
+    await eventually(`the log shows "${remark}"`, async () => {
+      if (await page.locator(`[aria-current]${phase}`).isVisible()) await page.keyboard.press('Enter');
+      return (await log.innerText()).includes(remark);
+    });
+  }
+  t.regex(await log.innerText(), /POST \/auth\/refresh\s+200[^]*GET \/auth\/me\s+401\s+Token expired/);
+  t.deepEqual(faults, []);
+});
+
+test("the demo ends sessions, fits a phone, and shows users' text as text", async (t) => {
+  const { url, api } = await serveDemo(t, { accessTtl: '20m' });
+  t.regex(
+    (await api.get('/')).headers.get('Content-Security-Policy'),
+    /^default-src 'none'; script-src 'self';/,
+  );
+  const username = `<img src=x onerror=alert(1)>${'w'.repeat(100)}`;
+  const { page, faults } = await register(t, url, username, { viewport: { width: 320, height: 640 } });
+  t.is(await page.locator('#name').innerText(), username);
+
+  const headers = { 'User-Agent': '<b>bold</b>' };
+  const second = (await api.post('/auth/login', { username, password: PASSWORD }, { headers })).body;
+  const third = await api.login(username);
+  await page.getByRole('button', { name: 'Reload the list' }).press('Enter');
+  const row = page.getByRole('listitem').filter({ hasText: '<b>bold</b>' });
+  await row.getByRole('button').press('Enter');
+  await row.waitFor({ state: 'detached' });
+  t.is((await api.me(second.access_token)).error, 'token_revoked');
+  t.is((await api.me(third.access_token)).status, 200);
+  t.is(await page.evaluate(() => document.documentElement.scrollWidth), 320);
+
+  await page.getByRole('button', { name: 'Sign out everywhere' }).press('Enter');
+  await page.locator('#username:focus').waitFor();
+  t.is((await api.me(third.access_token)).error, 'token_revoked');
+
+  await page.getByLabel('Username').fill('nobody');
+  await page.getByLabel('Password').fill(PASSWORD);
+  await page.getByRole('button', { name: 'Log in' }).press('Enter');
+  await page
+    .getByRole('alert')
+    .filter({ hasText: /password/ })
+    .waitFor();
+  t.deepEqual(faults, []);
+});

@@ -1,0 +1,118 @@
+import {
+  call,
+  DEMO,
+  dropReply,
+  nameIn,
+  NEAR_EXPIRY,
+  PAST_GRACE,
+  PLAIN_HOST,
+  startScene,
+  storedIn,
+  test,
+  untilName,
+} from '../support/browser.js';
+import { times } from '../support/http.js';
+
+for (const storage of ['local', 'cookie']) {
+  test(`a login, a renewal and a logout in one tab reach the others [${storage}]`, async (t) => {
+    const { tab, open, clock, count } = await startScene(t, { client: { storage }, signedIn: false });
+    const other = await open();
+
+    await tab.evaluate((demo) => auth.register(demo), DEMO);
+    await untilName(other, 'demo');
+
+    clock.advance(NEAR_EXPIRY);
+    await call(tab);
+    await other.waitForFunction(() => window.changes.length === 2, null, { polling: 25 });
+    t.is(await other.evaluate(() => auth.user.iat), clock() / 1000);
+
+    await other.evaluate(() => auth.logout());
+    await untilName(tab, null);
+    t.deepEqual(await tab.evaluate(() => window.changes), ['demo', 'demo', null]);
+    t.is(count('/auth/refresh'), 0);
+  });
+
+  test(`a lost refresh reply is made good ten minutes later, after a reload [${storage}]`, async (t) => {
+    const { tab, clock, interfere, reload, rows } = await startScene(t, { client: { storage } });
+    clock.advance(PAST_GRACE);
+    const mend = interfere('/auth/refresh', dropReply);
+    t.is(await call(tab), 'unavailable');
+    t.is(await nameIn(tab), 'demo');
+    t.like(await rows('sessions'), [{ generation: 2 }]);
+
+    mend();
+    clock.advance('10m');
+    await reload();
+    t.is(await call(tab), 200);
+    t.is((await storedIn(tab)).retry_key, undefined);
+  });
+}
+
+for (const [fate, befall] of [
+  ['closes', (tab) => tab.close()],
+  ['hangs', () => {}],
+]) {
+  test(`another tab takes over when the one that is refreshing ${fate}`, async (t) => {
+    const { tab, open, clock, hold, count } = await startScene(t, { settings: { reuseWindow: 0 } });
+    const other = await open();
+    // With no time-outs of its own, the first tab never gives up its lock.
+    await tab.evaluate(() => (AbortSignal.timeout = () => new AbortController().signal));
+    clock.advance(PAST_GRACE);
+    const stuck = hold('/auth/refresh');
+    call(tab).catch(() => {});
+    await stuck.reached;
+    await other.waitForFunction(() => localStorage.retoken.includes('retry_key'), null, { polling: 25 });
+
+    const waiting = call(other);
+    await befall(tab);
+    t.is(await waiting, 200);
+    t.is(count('/auth/refresh'), 2);
+  });
+}
+
+test('on plain HTTP, without Web Locks, five tabs past grace all stay signed in', async (t) => {
+  const { tab, open, clock, rows } = await startScene(t, { host: PLAIN_HOST });
+  t.deepEqual(await tab.evaluate(() => [isSecureContext, 'locks' in navigator]), [false, false]);
+  const tabs = [tab, ...(await times(4, open))];
+  clock.advance(PAST_GRACE);
+  t.deepEqual(await Promise.all(tabs.map((each) => call(each))), Array(5).fill(200));
+  t.like(await rows('sessions'), [{ generation: 2 }]);
+});
+
+test('a tab that writes what it read a moment too early undoes no retry key, refresh or logout', async (t) => {
+  const { tab, open, clock, interfere } = await startScene(t);
+  const other = await open();
+  const old = await storedIn(tab);
+  async function writeOld() {
+    await tab.evaluate(() => {
+      window.heard = new Promise((resolve) => addEventListener('storage', () => resolve(), { once: true }));
+    });
+    await other.evaluate((old) => localStorage.setItem('retoken', JSON.stringify(old)), old);
+    await tab.evaluate(() => window.heard);
+  }
+  // The other tab runs no client from here on, so it only writes.
+  await other.reload();
+
+  clock.advance(PAST_GRACE);
+  const mend = interfere('/auth/refresh', dropReply);
+  await call(tab);
+  const waiting = await storedIn(tab);
+  await other.waitForFunction(() => localStorage.retoken.includes('retry_key'), null, { polling: 25 });
+  await writeOld();
+  t.deepEqual(await storedIn(tab), waiting);
+
+  mend();
+  await call(tab);
+  const refreshed = await storedIn(tab);
+  await other.waitForFunction((token) => localStorage.retoken.includes(token), refreshed.refresh_token, {
+    polling: 25,
+  });
+  await writeOld();
+  t.deepEqual(await storedIn(tab), refreshed);
+
+  await tab.evaluate(() => auth.logout());
+  await other.waitForFunction(() => localStorage.length === 0, null, { polling: 25 });
+  await writeOld();
+  t.is(await storedIn(tab), null);
+  t.is(await nameIn(tab), null);
+});
