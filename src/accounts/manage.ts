@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { RetokenError } from '../base/errors.js';
+import { RetokenError, systemCodeOf } from '../base/errors.js';
 import { toIso } from '../base/time.js';
 import type { Change, Origin } from '../revocation/commit.js';
 import { sessionOutdated } from '../revocation/entries.js';
@@ -22,18 +22,23 @@ export type AccountView = ReturnType<typeof viewOfAccount>;
 /** Leaves room, after base64, for the header, the signature and the other claims within an 8 KiB token. */
 const MAX_PROFILE_BYTES = 5400;
 
+const UNIQUE_VIOLATION = '23505';
+
 export function viewOfAccount({ id, username, roles, claims, locked, createdAt }: Account) {
   return { id, username, roles, claims, locked, created_at: toIso(createdAt) };
 }
 
+/** With `user`, only the account that has this id or, failing that, this username. */
 export async function pageOfAccounts(
   core: Core,
-  query: { limit: number; after?: string },
+  { user, limit, after }: { user?: string; limit: number; after?: string },
 ): Promise<Page<AccountView>> {
-  const found = await core.store.read((db) =>
-    accounts.listAccounts(db, { ...query, limit: query.limit + 1 }),
-  );
-  return pageOf(found.map(viewOfAccount), query.limit, ({ username }) => username);
+  const found = await core.store.read(async (db) => {
+    if (user === undefined) return accounts.listAccounts(db, { limit: limit + 1, after });
+    const named = (await accounts.findAccount(db, user)) ?? (await accounts.findAccountByUsername(db, user));
+    return named ? [named] : [];
+  });
+  return pageOf(found.map(viewOfAccount), limit, ({ username }) => username);
 }
 
 export async function addAccount(change: Change, fields: AccountFields): Promise<Account> {
@@ -74,7 +79,10 @@ export async function changeAccount(
   refuseOversized(after);
   const holder = await accounts.findAccountByUsername(db, after.username);
   if (holder && holder.id !== after.id) throw usernameTaken(after.username);
-  await accounts.updateAccount(db, after);
+  await accounts.updateAccount(db, after).catch((error: unknown) => {
+    // On PostgreSQL another transaction may have taken the name since.
+    throw systemCodeOf(error) === UNIQUE_VIOLATION ? usernameTaken(after.username) : error;
+  });
 
   if (after.locked !== before.locked)
     record(change, after.locked ? 'account_locked' : 'account_unlocked', after);

@@ -32,7 +32,9 @@ export function optionsObject<Shape extends z.ZodRawShape>(shape: Shape): z.ZodO
   return z.strictObject(shape, {
     error: (issue) => {
       if (issue.code !== 'unrecognized_keys') return undefined;
-      const name = (issue.keys[0] ?? '').slice(0, 64);
+      const name = issue.keys[0] ?? '';
+      // A token or a key that is posted as the whole of a form arrives as a name.
+      if (!/^[\w$[\] -]{1,31}$/.test(name)) return `can take only ${Object.keys(shape).join(', ')}`;
       return `cannot take "${name}".${didYouMean(name, Object.keys(shape))}`;
     },
   });

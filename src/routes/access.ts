@@ -1,29 +1,31 @@
-import { createHash, timingSafeEqual } from 'node:crypto';
 import type { Context } from 'koa';
 import { hasCode, RetokenError } from '../base/errors.js';
 import { countRefusal } from '../middleware/guard.js';
 import { hasAnyRole, lacksRole } from '../middleware/require.js';
 import { headerReader, tokenMissing } from '../middleware/token-source.js';
 import { examine } from '../sessions/examine.js';
+import { admitClient, admitReader, bearerOf, isKey, KEY_PLACE } from './keys.js';
 import type { Access, RouteParts } from './route.js';
 
 const ADMIN_ROLE = 'retoken:admin';
 
-/** Keys always come as `Authorization: Bearer`, wherever access tokens do. */
-const KEY_PLACE = { header: 'Authorization', scheme: 'Bearer' };
-export const bearerOf = headerReader(KEY_PLACE);
-
 /** Lets the caller in or throws. Gives the name under which audit events record the caller. */
 export async function authorize(parts: RouteParts, access: Access, ctx: Context): Promise<string> {
-  if (access === 'public') return 'user';
+  if (access === 'public' || access === 'optional') return 'user';
   if (access === 'user') return admitUser(parts, ctx).then(() => 'user');
+  if (access === 'read' || access === 'client') {
+    if (access === 'read') admitReader(parts.settings, ctx);
+    else await admitClient(parts.settings, ctx);
+    return 'reader';
+  }
 
   const key = bearerOf(ctx);
   if (isKey(key, parts.settings.serviceKey)) return 'service key';
   if (isKey(key, parts.settings.readKey))
     throw new RetokenError('forbidden', 'The read key does not open /admin.');
 
-  const user = await adminCandidate(parts, (await parts.guard.findToken(ctx)) ?? key);
+  // Never through `getToken`: if that reads a cookie, a form on another site could act as the admin.
+  const user = await adminCandidate(parts, headerReader(parts.settings)(ctx) ?? key);
   if (access === 'service') throw new RetokenError('forbidden', 'Only the service key opens this route.');
   if (!hasAnyRole(user, [ADMIN_ROLE])) throw lacksRole([ADMIN_ROLE]);
   return `admin ${user.name} (${user.sub})`;
@@ -49,9 +51,4 @@ async function adminCandidate(parts: RouteParts, token: string | undefined) {
       'This is neither the service key (RETOKEN_SERVICE_KEY) nor an access token.',
     );
   }
-}
-
-export function isKey(given: string | undefined, key: string | undefined): boolean {
-  const digest = (text: string): Buffer => createHash('sha256').update(text).digest();
-  return given !== undefined && key !== undefined && timingSafeEqual(digest(given), digest(key.trim()));
 }

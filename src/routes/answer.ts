@@ -1,18 +1,22 @@
 import type { Context } from 'koa';
 import { RetokenError } from '../base/errors.js';
+import type { Settings } from '../config/schema.js';
 import { prepareError } from '../middleware/response.js';
 import type { Core } from '../sessions/core.js';
+import { KEY_PLACE } from './keys.js';
+import { asOAuthError } from './oauth-error.js';
 
 type Parts = Pick<Core, 'settings' | 'log'>;
 
 /** `path` is the route's own, without a prefix. */
-function isWrapped({ settings }: Parts, path: string): boolean {
+export function isWrapped(settings: Settings, path: string): boolean {
   return settings.envelope && /^\/(auth|admin)\//.test(path);
 }
 
 export function sendResult(parts: Parts, ctx: Context, path: string, status: number, body: unknown): void {
   ctx.status = status;
-  if (status !== 204) ctx.body = isWrapped(parts, path) ? { code: status, message: 'ok', data: body } : body;
+  if (status !== 204)
+    ctx.body = isWrapped(parts.settings, path) ? { code: status, message: 'ok', data: body } : body;
 }
 
 /** Every failure of a route ends here. The details of an unexpected one go to the log alone. */
@@ -26,8 +30,9 @@ export function sendError(parts: Parts, ctx: Context, path: string, thrown: unkn
   } else if (error.code === 'unavailable' && error.cause) {
     parts.log.warn({ error, path }, 'A request could not be served.');
   }
-  const body = prepareError(ctx, error, parts.settings.scheme);
-  ctx.body = isWrapped(parts, path) ? { code: error.status, message: error.message, data: body } : body;
+  const body = prepareError(ctx, error, (path.startsWith('/auth/') ? parts.settings : KEY_PLACE).scheme);
+  if (isWrapped(parts.settings, path)) ctx.body = { code: error.status, message: error.message, data: body };
+  else ctx.body = path.startsWith('/oauth/') ? asOAuthError(ctx, error) : body;
 }
 
 function framesOf(error: unknown): string[] | undefined {

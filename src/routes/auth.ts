@@ -8,9 +8,13 @@ import { endSessions } from '../sessions/end.js';
 import { pageOfSessions, pageShape } from '../sessions/list.js';
 import { refresh } from '../sessions/refresh.js';
 import { findSession } from '../store/sessions.js';
+import { checkRoute } from './check.js';
 import { deliver, refreshTokenInCookie } from './cookie.js';
 import { invalidateRoute } from './invalidate.js';
 import { type Route, route, userOf } from './route.js';
+import { claimsSchema, deliveredPairSchema, listOf, sessionSchema } from './shapes.js';
+
+const EXAMPLE = { examples: [{ username: 'demo', password: 'choose-a-password' }] };
 
 const retryKeySchema = line(255).optional();
 
@@ -24,8 +28,10 @@ export const authRoutes: Route[] = [
     path: '/auth/register',
     summary: 'Create an account and log in',
     access: 'public',
-    body: z.object({ username: usernameSchema, password: newPasswordSchema }),
+    headers: ['Retoken-Storage'],
+    body: z.object({ username: usernameSchema, password: newPasswordSchema }).meta(EXAMPLE),
     status: 201,
+    response: deliveredPairSchema,
     handle: async (call) => deliver(call, await register(call.parts, call.body, call.origin)),
   }),
   route({
@@ -33,8 +39,10 @@ export const authRoutes: Route[] = [
     path: '/auth/login',
     summary: 'Start a session',
     access: 'public',
-    body: z.object({ username: usernameSchema, password: passwordSchema }),
+    headers: ['Retoken-Storage'],
+    body: z.object({ username: usernameSchema, password: passwordSchema }).meta(EXAMPLE),
     status: 200,
+    response: deliveredPairSchema,
     handle: async (call) => deliver(call, await login(call.parts, call.body, call.origin)),
   }),
   route({
@@ -42,8 +50,12 @@ export const authRoutes: Route[] = [
     path: '/auth/refresh',
     summary: 'Trade a refresh token for a new pair',
     access: 'public',
-    body: z.object({ refresh_token: z.string().min(1).optional() }),
+    headers: ['Idempotency-Key', 'Retoken-Storage'],
+    body: z.object({
+      refresh_token: z.string().min(1).optional().describe('Required, unless it is in the cookie.'),
+    }),
     status: 200,
+    response: deliveredPairSchema,
     async handle(call) {
       const { parts, ctx, body, origin } = call;
       const token = body.refresh_token ?? refreshTokenInCookie(ctx);
@@ -70,8 +82,10 @@ export const authRoutes: Route[] = [
     summary: "The token's claims",
     access: 'user',
     status: 200,
+    response: claimsSchema,
     handle: ({ ctx }) => userOf(ctx),
   }),
+  checkRoute,
   route({
     method: 'GET',
     path: '/auth/sessions',
@@ -79,6 +93,7 @@ export const authRoutes: Route[] = [
     access: 'user',
     query: z.object(pageShape),
     status: 200,
+    response: listOf(sessionSchema.extend({ current: z.boolean() })),
     async handle({ parts, ctx, query }) {
       const { sub, sid } = userOf(ctx);
       const { items, next } = await pageOfSessions(parts, { ...query, subject: sub });

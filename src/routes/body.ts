@@ -6,6 +6,7 @@ import { isDeeperThan, isObject, MAX_DEPTH } from '../tokens/claims.js';
 const MAX_BODY_BYTES = 64 * 1024;
 const JSON_TYPE = 'application/json';
 const FORM_TYPE = 'application/x-www-form-urlencoded';
+const ENCODINGS = ['', 'identity', 'gzip', 'deflate'];
 
 // The limits apply after decompression, and to a chunked body as it arrives.
 const parse = bodyParser({
@@ -22,10 +23,7 @@ export async function readBody(ctx: Context): Promise<unknown> {
   if (type === null) return {};
   if (type === false) throw unsupported(`Send the body with Content-Type: ${JSON_TYPE} or ${FORM_TYPE}.`);
 
-  // An app's parser that did not take this type leaves an empty object, and the stream unread.
-  if (!ctx.req.readableDidRead && isObject(ctx.request.body) && Object.keys(ctx.request.body).length === 0) {
-    ctx.request.body = undefined;
-  }
+  if (!ctx.req.readableDidRead) prepareToParse(ctx);
   try {
     await parse(ctx, () => Promise.resolve());
   } catch (error) {
@@ -39,18 +37,29 @@ export async function readBody(ctx: Context): Promise<unknown> {
       `The body is JSON, so send it with Content-Type: ${JSON_TYPE}.`,
     );
   }
+  // Every letter of another encoding has become this one character, so different passwords would be the same.
+  if (rawBody?.includes('\ufffd')) throw notUtf8();
   if (isDeeperThan(body, MAX_DEPTH)) {
     throw new RetokenError('invalid_request', `The body must be at most ${String(MAX_DEPTH)} levels deep.`);
   }
   return body;
 }
 
+function prepareToParse(ctx: Context): void {
+  // Not Brotli: a few bytes of it can claim 16 MiB before the limit is reached.
+  if (!ENCODINGS.includes(ctx.get('Content-Encoding')))
+    throw unsupported('Send the body uncompressed, or with Content-Encoding gzip or deflate.');
+  // An app's parser that did not take this type leaves an empty object, and one that was switched off a flag.
+  if (isObject(ctx.request.body) && Object.keys(ctx.request.body).length === 0) ctx.request.body = undefined;
+  if (ctx.disableBodyParser) ctx.disableBodyParser = false;
+}
+
 /** The parser's own message is never passed on: it quotes the body. */
 function refusalOf(ctx: Context, error: unknown): RetokenError {
-  const { status } = error as { status?: number };
+  const { status, body } = error as { status?: number; body?: string };
   if (status === 413) return tooLarge(ctx);
-  if (status === 415)
-    return unsupported('Send the body uncompressed, or with Content-Encoding gzip or deflate.');
+  if (body?.includes('\ufffd')) return notUtf8();
+  dropRest(ctx);
   return new RetokenError(
     'invalid_request',
     error instanceof SyntaxError || ctx.get('Content-Encoding') === ''
@@ -59,10 +68,18 @@ function refusalOf(ctx: Context, error: unknown): RetokenError {
   );
 }
 
-function tooLarge(ctx: Context): RetokenError {
-  // The rest is read and dropped, so that a client that is still sending gets to see the answer.
+/** Reads on, so that a client that is still sending gets to see the answer, and can use its connection again. */
+function dropRest(ctx: Context): void {
   ctx.req.unpipe().resume();
+}
+
+function tooLarge(ctx: Context): RetokenError {
+  dropRest(ctx);
   return new RetokenError('payload_too_large', 'The body must be at most 64 KiB.');
+}
+
+function notUtf8(): RetokenError {
+  return new RetokenError('invalid_request', 'The body is not UTF-8. Send it in that encoding.');
 }
 
 function unsupported(advice: string): RetokenError {

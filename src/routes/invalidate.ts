@@ -21,8 +21,9 @@ export const invalidateRoute = route({
   path: '/auth/invalidate',
   summary: 'Log out: end this session, revoke this token, or end all sessions',
   // It takes tokens that a protected route would refuse, and never renews one, so it does its own checking.
-  access: 'public',
-  body: bodySchema,
+  access: 'optional',
+  headers: ['Retoken-Storage'],
+  body: bodySchema.meta({ examples: [{ scope: 'session' }] }),
   status: 204,
   async handle(call) {
     const { parts, ctx, body, origin } = call;

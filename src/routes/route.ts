@@ -12,11 +12,14 @@ export interface RouteParts extends LoginParts {
 
 /**
  * Who may call a route.
+ * - `optional`: anyone; the handler judges an access token itself, if one comes
  * - `user`: an access token, renewed as on any protected route
  * - `admin`: the service key, or an access token with the role `retoken:admin`
  * - `service`: the service key only
+ * - `read`: the read key or the service key
+ * - `client`: the same, also as an OAuth client's secret
  */
-export type Access = 'public' | 'user' | 'admin' | 'service';
+export type Access = 'public' | 'optional' | 'user' | 'admin' | 'service' | 'read' | 'client';
 
 export interface Call<Body, Query> {
   parts: RouteParts;
@@ -35,9 +38,15 @@ export interface Route<Body = unknown, Query = unknown> {
   path: string;
   summary: string;
   access: Access;
+  /** The request headers that the handler reads. */
+  headers?: ('Idempotency-Key' | 'Retoken-Storage')[];
   body?: z.ZodType<Body>;
   query?: z.ZodType<Query>;
   status: 200 | 201 | 204;
+  /** The schema of a JSON response, or the media type of any other. */
+  response?: z.ZodType | string;
+  /** The headers that the handler sets, each with its meaning. */
+  responseHeaders?: Record<string, string>;
   /** Gives the response's body. */
   handle(call: Call<Body, Query>): unknown;
 }

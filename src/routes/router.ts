@@ -5,6 +5,7 @@ import { RetokenError } from '../base/errors.js';
 import { line, optionsObject, parseInput } from '../base/input.js';
 import { isPreflight } from '../middleware/protect.js';
 import { authorize } from './access.js';
+import { adminUserRoutes } from './admin-users.js';
 import { adminRoutes } from './admin.js';
 import { sendError, sendResult } from './answer.js';
 import { authRoutes } from './auth.js';
@@ -12,6 +13,8 @@ import { readBody } from './body.js';
 import { browserClientRoute } from './browser-client.js';
 import { clientReader } from './client.js';
 import { corsFor } from './cors.js';
+import { DISCOVERY_PATH, discoveryPathFor } from './discovery.js';
+import { oauthRoutes } from './oauth.js';
 import type { Route, RouteParts } from './route.js';
 import { wellKnownRoutes } from './well-known.js';
 
@@ -19,6 +22,8 @@ import { wellKnownRoutes } from './well-known.js';
 export const ROUTES: readonly Route[] = [
   ...authRoutes,
   ...adminRoutes,
+  ...adminUserRoutes,
+  ...oauthRoutes,
   ...wellKnownRoutes,
   browserClientRoute,
 ];
@@ -73,13 +78,17 @@ export function mountRoutes(
   }
 
   const router = new Router();
-  for (const path of new Set(routes.map((route) => route.path))) {
+  function mount(path: string, at = prefix + path): void {
     const choices = routes.filter((route) => route.path === path);
-    router.all(
-      prefix + path,
-      (ctx) => (cors ? cors(ctx, () => serve(path, choices, ctx)) : serve(path, choices, ctx)) as unknown,
-    );
+    const answer = (ctx: RouterContext) => serve(path, choices, ctx);
+    // CORS answers a preflight with 204, which a proxy that asks `/auth/check` would take for a yes.
+    const withCors = cors && choices.every(({ method }) => method !== 'ALL');
+    router.all(at, withCors ? (ctx) => cors(ctx, () => answer(ctx)) as unknown : answer);
   }
+
+  for (const path of new Set(routes.map((route) => route.path))) mount(path);
+  const discoveryPath = discoveryPathFor(parts.accessTokens.issuer);
+  if (discoveryPath) mount(DISCOVERY_PATH, discoveryPath);
   return router.routes() as Middleware;
 }
 

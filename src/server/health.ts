@@ -1,3 +1,4 @@
+import { z } from 'zod';
 import { type Route, route } from '../routes/route.js';
 
 export const healthRoutes: Route[] = [
@@ -7,6 +8,7 @@ export const healthRoutes: Route[] = [
     summary: 'Whether the process is alive',
     access: 'public',
     status: 200,
+    response: z.object({ status: z.literal('alive') }),
     handle: () => ({ status: 'alive' }),
   }),
   route({
@@ -15,6 +17,7 @@ export const healthRoutes: Route[] = [
     summary: 'Whether the process can reach its database',
     access: 'public',
     status: 200,
+    response: z.object({ status: z.literal('ready') }),
     async handle({ parts }) {
       await parts.follower.sync({ unhurried: true });
       return { status: 'ready' };

@@ -32,7 +32,8 @@ export const pageShape = {
       'must be the "next" of an earlier page',
     )
     .transform((cursor) => decodeCursor(cursor) || undefined)
-    .optional(),
+    .optional()
+    .describe('The `next` of the page before.'),
 };
 
 /** Makes a page of `limit` items from a query for one more, which shows whether another page follows. */

@@ -1,0 +1,49 @@
+import { RetokenError } from '../base/errors.js';
+import { SECOND, toSeconds } from '../base/time.js';
+import { findSession } from '../store/sessions.js';
+import { parseRefreshToken, type RefreshToken } from '../tokens/refresh-token.js';
+import type { Core } from './core.js';
+import { examine } from './examine.js';
+import { storedProfile } from './profile.js';
+import { hasTimedOut } from './rules.js';
+
+type Facts = Record<string, unknown>;
+
+/** What RFC 7662 tells of a token of either kind. It changes nothing, and an outage is thrown. */
+export async function introspect(core: Core, text: string): Promise<Facts & { active: boolean }> {
+  const refreshToken = parseRefreshToken(text);
+  const facts = await (refreshToken ? aboutRefreshToken(core, refreshToken) : aboutAccessToken(core, text));
+  // Last, so that no custom claim can stand in for it.
+  return { ...facts, active: facts !== undefined };
+}
+
+async function aboutAccessToken(core: Core, text: string): Promise<Facts | undefined> {
+  try {
+    const claims = await examine(core, text, { audiences: 'any' });
+    // No clock skew: the answer comes from the issuer's own clock.
+    if (core.clock() >= claims.exp * SECOND) return undefined;
+    return { username: claims.name, ...claims, token_type: 'Bearer' };
+  } catch (error) {
+    if (error instanceof RetokenError && error.status === 401) return undefined;
+    throw error;
+  }
+}
+
+/** It has no `aud` and no `roles`, so that an API which checks either does not take it for an access token. */
+function aboutRefreshToken(core: Core, token: RefreshToken): Promise<Facts | undefined> {
+  return core.store.read(async (db) => {
+    const session = await findSession(db, token.sessionId);
+    if (session?.generation !== token.generation || hasTimedOut(session, core.clock())) return undefined;
+    const profile = core.refreshTokens.isGenuine(token, session) && (await storedProfile(db, session));
+    if (!profile) return undefined;
+    return {
+      token_type: 'refresh_token',
+      iss: core.accessTokens.issuer,
+      sub: session.subject,
+      username: profile.name,
+      sid: session.id,
+      iat: toSeconds(session.refreshedAt),
+      exp: toSeconds(session.endsAt),
+    };
+  });
+}
