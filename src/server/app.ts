@@ -3,7 +3,10 @@ import { RetokenError } from '../base/errors.js';
 import type { Assembly } from '../retoken.js';
 import { sendError } from '../routes/answer.js';
 import { mountRoutes, ROUTES } from '../routes/router.js';
+import { withDocs } from './docs.js';
 import { healthRoutes } from './health.js';
+import { metricsRoute } from './metrics.js';
+import { logRequests } from './request-log.js';
 
 /** The stand-alone service: the library's routes, and the few that only a service needs. `pages` is the demo. */
 export function createApp({ retoken, parts }: Assembly, pages?: Koa.Middleware): Koa {
@@ -15,8 +18,23 @@ export function createApp({ retoken, parts }: Assembly, pages?: Koa.Middleware):
     parts.log[level]({ ...event, at: undefined, type: undefined }, event.type);
   });
 
-  app.use(mountRoutes(parts, [...ROUTES, ...healthRoutes]));
+  if (['debug', 'trace'].includes(parts.settings.logLevel)) app.use(logRequests(parts.log));
+  const routes = mountRoutes(parts, withDocs([...ROUTES, ...healthRoutes, metricsRoute(parts)]));
+  app.use((ctx, next): unknown =>
+    hasPath(ctx)
+      ? routes(ctx, next)
+      : sendError(parts, ctx, '', new RetokenError('invalid_request', "The request's target is not a URL.")),
+  );
   if (pages) app.use(pages);
   app.use((ctx) => sendError(parts, ctx, ctx.path, new RetokenError('not_found', 'There is no such route.')));
   return app;
+}
+
+/** Koa throws for a target such as `http://[/`. It keeps what it has parsed, so the router does not parse again. */
+function hasPath(ctx: Koa.Context): boolean {
+  try {
+    return typeof ctx.path === 'string';
+  } catch {
+    return false;
+  }
 }

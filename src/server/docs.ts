@@ -1,0 +1,86 @@
+import { readFile } from 'node:fs/promises';
+import { createRequire } from 'node:module';
+import { extname } from 'node:path';
+import { z } from 'zod';
+import { RetokenError } from '../base/errors.js';
+import { type Route, route } from '../routes/route.js';
+import { openApiOf } from './openapi.js';
+
+const SWAGGER_FILES = ['swagger-ui.css', 'swagger-ui-bundle.js', 'favicon-32x32.png'];
+
+/** People paste keys into this page, so the browser is told to let it reach no other origin. */
+const POLICY =
+  "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'";
+
+const START = `SwaggerUIBundle({
+  url: new URL('../openapi.json', document.currentScript.src).href,
+  dom_id: '#docs',
+  validatorUrl: null,
+  tryItOutEnabled: true,
+});
+`;
+
+const pageOf = (folder: string): string => `<!doctype html>
+<html lang="en">
+  <meta charset="utf-8" />
+  <meta name="viewport" content="width=device-width, initial-scale=1" />
+  <title>Retoken API</title>
+  <link rel="icon" href="${folder}/favicon-32x32.png" />
+  <link rel="stylesheet" href="${folder}/swagger-ui.css" />
+  <div id="docs"></div>
+  <script src="${folder}/swagger-ui-bundle.js"></script>
+  <script src="${folder}/start.js"></script>
+</html>
+`;
+
+const swaggerRoutes: Route[] = [
+  route({
+    method: 'GET',
+    path: '/docs',
+    summary: 'Swagger UI',
+    access: 'public',
+    status: 200,
+    response: 'text/html',
+    handle({ ctx }) {
+      ctx.set('Content-Security-Policy', POLICY);
+      // Relative addresses, which also hold behind a proxy that adds a path.
+      return pageOf(ctx.path.endsWith('/') ? '.' : 'docs');
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/docs/:file',
+    summary: "One of Swagger UI's files",
+    access: 'public',
+    status: 200,
+    response: '*/*',
+    handle({ ctx, params: { file = '' } }) {
+      if (file !== 'start.js' && !SWAGGER_FILES.includes(file))
+        throw new RetokenError('not_found', 'There is no such file.');
+      ctx.type = extname(file);
+      ctx.set('Cache-Control', 'public, max-age=3600');
+      return file === 'start.js'
+        ? START
+        : readFile(createRequire(import.meta.url).resolve(`swagger-ui-dist/${file}`));
+    },
+  }),
+];
+
+/** `routes`, and the routes that describe them all. Nothing is read or generated until it is asked for. */
+export function withDocs(routes: readonly Route[]): Route[] {
+  let document: object | undefined;
+  const all: Route[] = [
+    ...routes,
+    ...swaggerRoutes,
+    route({
+      method: 'GET',
+      path: '/openapi.json',
+      summary: 'This document',
+      access: 'public',
+      status: 200,
+      response: z.looseObject({ openapi: z.string() }),
+      handle: ({ parts }) => (document ??= openApiOf(all, parts.settings)),
+    }),
+  ];
+  return all;
+}

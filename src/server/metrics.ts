@@ -1,0 +1,68 @@
+import { SECOND } from '../base/time.js';
+import type { Assembly } from '../retoken.js';
+import { type Route, route } from '../routes/route.js';
+
+type Parts = Assembly['parts'];
+
+/** Present from the start, because Prometheus sees no increase in a series that first appears above zero. */
+const NO_REFUSALS = {
+  token_missing: 0,
+  token_malformed: 0,
+  token_invalid: 0,
+  token_expired: 0,
+  token_revoked: 0,
+  unavailable: 0,
+};
+
+export function metricsRoute(parts: Parts): Route {
+  return route({
+    method: 'GET',
+    path: '/metrics',
+    summary: "This process's counters, for Prometheus",
+    access: 'read',
+    status: 200,
+    response: 'text/plain',
+    async handle({ ctx }) {
+      const registry = await collect(parts);
+      ctx.set('Content-Type', registry.contentType);
+      return registry.metrics();
+    },
+  });
+}
+
+/** Copies the plain numbers that the parts keep into a new registry, so no request pays for a metric. */
+async function collect(parts: Parts) {
+  const { Counter, Gauge, Registry } = await import('prom-client');
+  const registry = new Registry();
+  const counter = (name: string, help: string, ...labelNames: string[]) =>
+    new Counter({ name, help, labelNames, registers: [registry] });
+  const gauge = (name: string, help: string, ...labelNames: string[]) =>
+    new Gauge({ name, help, labelNames, registers: [registry] });
+
+  const checks = counter('retoken_checks_total', 'Checks of an access token, by outcome.', 'outcome');
+  for (const [outcome, count] of Object.entries({ ...NO_REFUSALS, ...parts.guard.outcomes }))
+    checks.inc({ outcome }, count);
+
+  const { renewals, refreshes, thefts } = parts.counts;
+  counter('retoken_renewals_total', 'Access tokens made by renewal.').inc(renewals);
+  counter('retoken_refreshes_total', 'Refreshes that gave a pair.').inc(refreshes);
+  counter('retoken_thefts_total', 'Sessions ended because a used refresh token came again.').inc(thefts);
+
+  const { sinceRead, latestEntry } = parts.follower.lag();
+  gauge('retoken_revocation_lag_seconds', 'Time since the revocation log was last read.').set(
+    sinceRead / SECOND,
+  );
+  gauge('retoken_revocation_delay_seconds', 'Age of the latest revocation when it arrived here.').set(
+    latestEntry / SECOND,
+  );
+
+  const entries = gauge('retoken_cache_entries', 'Entries held in memory, by cache.', 'cache');
+  entries.set({ cache: 'tokens' }, parts.accessTokens.cacheSize());
+  entries.set({ cache: 'renewals' }, parts.renewals.cacheSize());
+  entries.set({ cache: 'revocations' }, parts.revocations.size());
+
+  const { user, system } = process.cpuUsage();
+  counter('process_cpu_seconds_total', 'Processor time used.').inc((user + system) / 1e6);
+  gauge('process_resident_memory_bytes', 'Resident memory.').set(process.memoryUsage.rss());
+  return registry;
+}

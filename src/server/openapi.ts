@@ -1,0 +1,146 @@
+import { createRequire } from 'node:module';
+import { z } from 'zod';
+import type { Settings } from '../config/schema.js';
+import { isWrapped } from '../routes/answer.js';
+import type { Route } from '../routes/route.js';
+import { SECURITY, securitySchemesOf } from './openapi-security.js';
+
+const REQUEST_HEADERS = {
+  'Idempotency-Key': {
+    description: 'Any unique text. A retry with the same one gets the same refresh token, however late.',
+    schema: { type: 'string', maxLength: 255 },
+  },
+  'Retoken-Storage': {
+    description: 'Keeps the refresh token in an HttpOnly cookie instead of the body.',
+    schema: { type: 'string', enum: ['cookie'] },
+  },
+};
+
+const errorSchema = z.object({
+  error: z.string().describe('A stable code, such as `token_expired`.'),
+  error_description: z.string().describe('What to do about it.'),
+});
+
+/** The OpenAPI 3.1 document of these routes, as they behave under these settings. */
+export function openApiOf(routes: readonly Route[], settings: Settings): object {
+  const { version, description } = createRequire(import.meta.url)('../../package.json') as Record<
+    string,
+    string
+  >;
+  const paths: Record<string, Record<string, object>> = {};
+  for (const route of routes) {
+    // OpenAPI has no word for any method.
+    const method = route.method === 'ALL' ? 'get' : route.method.toLowerCase();
+    (paths[route.path.replace(/:(\w+)/g, '{$1}')] ??= {})[method] = operationOf(route, method, settings);
+  }
+  return {
+    openapi: '3.1.0',
+    info: { title: 'Retoken', version, description },
+    // Beside this document, which also holds behind a proxy that adds a path.
+    servers: [{ url: '.', description: 'this service' }],
+    paths,
+    components: { securitySchemes: securitySchemesOf(settings) },
+  };
+}
+
+function operationOf(route: Route, method: string, settings: Settings): object {
+  const words = route.path.match(/[a-z]+/g) ?? [];
+  return {
+    operationId: method + words.map((word) => word.charAt(0).toUpperCase() + word.slice(1)).join(''),
+    tags: [/^\/\.?(auth|admin|oauth|well-known)\//.exec(route.path)?.[1] ?? 'service'],
+    summary: route.summary,
+    security: SECURITY[route.access],
+    parameters: parametersOf(route),
+    requestBody: route.body && requestBodyOf(route.path, route.body),
+    responses: responsesOf(route, settings),
+  };
+}
+
+function parametersOf({ path, query, headers = [] }: Route): object[] {
+  const { properties = {}, required = [] } = query ? jsonSchemaOf(query) : {};
+  return [
+    ...(path.match(/(?<=:)\w+/g) ?? []).map((name) => ({
+      name,
+      in: 'path',
+      required: true,
+      schema: { type: 'string' },
+    })),
+    ...Object.entries(properties).map(([name, schema]) => ({
+      name,
+      in: 'query',
+      required: required.includes(name),
+      description: typeof schema === 'object' ? schema.description : undefined,
+      schema,
+    })),
+    ...headers.map((name) => ({ name, in: 'header', ...REQUEST_HEADERS[name] })),
+  ];
+}
+
+function requestBodyOf(path: string, body: z.ZodType): object {
+  const types = ['application/json', 'application/x-www-form-urlencoded'];
+  // Tools offer the first, and OAuth's own is the form.
+  if (path.startsWith('/oauth/')) types.reverse();
+  const schema = jsonSchemaOf(body);
+  return {
+    required: !body.safeParse({}).success,
+    content: Object.fromEntries(types.map((type) => [type, { schema }])),
+  };
+}
+
+function responsesOf(route: Route, settings: Settings): object {
+  const { path, access, status, response, responseHeaders } = route;
+  const json = (data: z.ZodType) => ({
+    'application/json': {
+      schema: jsonSchemaOf(
+        isWrapped(settings, path) ? z.object({ code: z.int(), message: z.string(), data }) : data,
+      ),
+    },
+  });
+  const renewal = access === 'user' && {
+    [settings.renewalHeader]: 'A renewed access token, to be used from now on.',
+  };
+  return {
+    [status]: {
+      description: { 200: 'OK', 201: 'Created', 204: 'Done' }[status],
+      headers: headersOf({ ...renewal, ...responseHeaders }),
+      content: typeof response === 'string' ? { [response]: {} } : response && json(response),
+    },
+    default: {
+      description: 'A refusal or a failure',
+      headers: headersOf({
+        'WWW-Authenticate': 'With each 401.',
+        'Token-Expired': '`true` with `token_expired`.',
+        'Retry-After': 'Seconds to wait, with each 429 and 503.',
+      }),
+      content: json(errorSchema),
+    },
+  };
+}
+
+function headersOf(descriptions: Record<string, string>): object {
+  return Object.fromEntries(
+    Object.entries(descriptions).map(([name, description]) => [
+      name,
+      { description, schema: { type: 'string' } },
+    ]),
+  );
+}
+
+/** As input, responses too: that leaves their objects open, so a generated client survives a new field. */
+function jsonSchemaOf(schema: z.ZodType): z.core.JSONSchema.JSONSchema {
+  const json = z.toJSONSchema(schema, {
+    io: 'input',
+    override({ zodSchema, jsonSchema }) {
+      // Zod leaves out the default of a value that is converted first, as `limit` is.
+      if (zodSchema instanceof z.ZodDefault) jsonSchema.default = zodSchema.def.defaultValue;
+      // A username is trimmed first, so its limits are on the far side of a pipe.
+      if (zodSchema instanceof z.ZodPipe && zodSchema.out instanceof z.ZodString)
+        Object.assign(jsonSchema, jsonSchemaOf(zodSchema.out));
+      // Zod spells out what the format and the type already say, which only clutters the page.
+      if (jsonSchema.format) delete jsonSchema.pattern;
+      if (jsonSchema.maximum === Number.MAX_SAFE_INTEGER) delete jsonSchema.maximum;
+      if (jsonSchema.minimum === Number.MIN_SAFE_INTEGER) delete jsonSchema.minimum;
+    },
+  });
+  return { ...json, $schema: undefined };
+}
