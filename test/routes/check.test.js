@@ -1,0 +1,66 @@
+import test from 'ava';
+import { startApp } from '../support/app.js';
+
+const APP = 'https://app.example.com';
+
+async function loggedIn(t, user, options) {
+  const started = await startApp(t, options);
+  const { access_token } = await started.auth.issue({ subject: 'user-1', ...user });
+  return { ...started, token: access_token };
+}
+
+const identityOf = ({ headers }) => [headers.get('X-Auth-Subject'), headers.get('X-Auth-Roles')];
+
+test('any method gets 204 with the subject and roles, whatever its body', async (t) => {
+  const { api, token } = await loggedIn(t, { roles: ['support', 'billing:read'] });
+  for (const method of ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS', 'PROPFIND']) {
+    const body = method.startsWith('P') ? '{ not ours to read' : undefined;
+    const answer = await api.send(method, '/auth/check', { token, body });
+    t.is(answer.status, 204);
+    t.deepEqual(identityOf(answer), ['user-1', 'support,billing:read']);
+    t.is((await api.send(method, '/auth/check')).status, 401);
+  }
+});
+
+test('a request dressed as a preflight does not pass, even from a listed origin', async (t) => {
+  const { api } = await loggedIn(t, {}, { corsOrigins: APP });
+  for (const Origin of [APP, 'https://other.example']) {
+    const headers = { Origin, 'Access-Control-Request-Method': 'GET' };
+    t.like(await api.send('OPTIONS', '/auth/check', { headers }), { status: 401, error: 'token_missing' });
+  }
+});
+
+test('?role= needs one of the roles, and a mistake in it lets nobody in', async (t) => {
+  const { api, token } = await loggedIn(t, { roles: ['superadmin', 'support'] });
+  for (const [query, status] of [
+    ['role=support', 204],
+    ['role=admin&role=support', 204],
+    ['page=2', 204],
+    ['role=admin', 403],
+    ['role=', 400],
+    ['roles=admin', 400],
+    ['Role=admin', 400],
+    ['role[]=admin', 400],
+  ]) {
+    const answer = await api.get(`/auth/check?${query}`, token);
+    t.is(answer.status, status, query);
+    t.is(answer.headers.has('X-Auth-Subject'), status === 204);
+  }
+});
+
+test('a subject or role that a header cannot hold as it is comes percent-encoded', async (t) => {
+  const user = { subject: 'auth|zoë@例.jp', roles: ['a,admin', ' admin', '100%', '🔑'] };
+  const { api, token } = await loggedIn(t, user);
+  const [subject, roles] = identityOf(await api.get('/auth/check', token));
+  t.is(subject, 'auth|zo%C3%AB@%E4%BE%8B.jp');
+  t.deepEqual(roles.split(',').map(decodeURIComponent), user.roles);
+});
+
+test('it renews a token, also when the role is lacking', async (t) => {
+  const { api, clock, token } = await loggedIn(t);
+  clock.advance('30m');
+  const { status, renewal } = await api.get('/auth/check?role=admin', token);
+  t.is(status, 403);
+  t.like(await api.get('/auth/check', token), { status: 204, renewal });
+  t.like(await api.get('/auth/check', renewal), { status: 204, renewal: null });
+});
