@@ -36,8 +36,12 @@ test('an older ReToken never replaces a newer token, even within one second', as
   const late = call(tab, '/slow');
   await slow.reached;
 
-  t.is(await call(tab, '/never'), 401);
+  // The renewal that is on its way is overtaken by a refresh, while the service's clock stands still.
+  await call(tab);
+  const renewed = await storedIn(tab);
+  await call(tab, '/never');
   const newest = await storedIn(tab);
+  t.not(newest.access_token, renewed.access_token);
   slow.release();
   t.is(await late, 200);
   t.deepEqual(await storedIn(tab), newest);
