@@ -33,7 +33,8 @@ const FIELD_BY_KEY = new Map<string, Field>([
 /** Reads CSV or JSON, and checks every row. Throws only if the file as a whole cannot be read. */
 export function parseImportFile(text: string, source: string): ImportFile {
   const ignored = new Set<string>();
-  const isJson = /^\s*(\{|\[\s*([[\]{"\d]|$))/.test(text);
+  // Also JSON below a comment, so that the message is about the comment and not about a missing header.
+  const isJson = /^\s*(\{|\[\s*([[\]{"\d]|$))|\n[[ ]{0,8}\{\s*"username"/.test(text);
   const entries = (isJson ? entriesOfJson : entriesOfCsv)(text, source, ignored);
   if (entries.length === 0) throw new RetokenError('invalid_request', `${source} lists no users.`);
 

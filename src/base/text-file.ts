@@ -71,10 +71,13 @@ export function decodeText(bytes: Buffer, source: string, onGuess?: OnGuess): st
     );
   }
   if (text.includes('\0')) throw refusal('is not plain text. Save it as UTF-8 text');
-  if (encoding === 'windows-1252')
+  if (encoding === 'windows-1252') {
+    const doubt = doubtAboutWindows1252(bytes);
+    if (doubt) throw refusal(`${doubt}. Save it as UTF-8 text`);
     onGuess?.(
       `${source} is not UTF-8, and is read as Windows-1252. If it has another code page, save it as UTF-8.`,
     );
+  }
   return text.replace(/\r\r\n|\r\n?/g, '\n');
 }
 
@@ -83,4 +86,19 @@ function encodingOf(bytes: Buffer): string {
   if (mark.startsWith('fffe') || bytes[1] === 0) return 'utf-16le';
   if (mark.startsWith('feff') || bytes[0] === 0) return 'utf-16be';
   return mark === 'efbbbf' || isUtf8(bytes) ? 'utf-8' : 'windows-1252';
+}
+
+/** Any bytes decode as Windows-1252, so a wrong guess would change names and passwords without an error. */
+function doubtAboutWindows1252(bytes: Buffer): string | undefined {
+  const asUtf8 = bytes.toString();
+  const broken = asUtf8.replace(/[^\ufffd]+/g, '').length;
+  const whole = asUtf8.replace(/[\p{ASCII}\ufffd]+/gu, '').length;
+  if (whole >= broken) {
+    const line = asUtf8.slice(0, asUtf8.indexOf('\ufffd')).replace(/[^\n]+/g, '').length + 1;
+    return `looks like UTF-8, but line ${String(line)} has another encoding`;
+  }
+  // Western text has an accent here and there. Cyrillic, Greek and East Asian code pages have little else.
+  return /[\x80-\xff]{6}/.test(bytes.toString('latin1'))
+    ? 'is neither UTF-8 nor, by its look, Windows-1252'
+    : undefined;
 }
