@@ -37,12 +37,19 @@ export async function readBody(ctx: Context): Promise<unknown> {
       `The body is JSON, so send it with Content-Type: ${JSON_TYPE}.`,
     );
   }
-  // Every letter of another encoding has become this one character, so different passwords would be the same.
-  if (rawBody?.includes('\ufffd')) throw notUtf8();
+  if (rawBody?.includes('\ufffd') && hasGrown(ctx, rawBody, length)) throw notUtf8();
   if (isDeeperThan(body, MAX_DEPTH)) {
     throw new RetokenError('invalid_request', `The body must be at most ${String(MAX_DEPTH)} levels deep.`);
   }
   return body;
+}
+
+/**
+ * Decoding turns each letter of another encoding into U+FFFD, which would make different passwords the same. That
+ * takes more bytes than the letter did, whereas a U+FFFD that was really sent takes as many.
+ */
+function hasGrown(ctx: Context, decoded: string, sentBytes: number): boolean {
+  return ctx.get('Content-Encoding') === '' && Buffer.byteLength(decoded) > sentBytes;
 }
 
 function prepareToParse(ctx: Context): void {

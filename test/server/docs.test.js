@@ -1,24 +1,20 @@
 import ava from 'ava';
 import { SERVICE_KEY } from '../support/app.js';
+import { newProfile, test } from '../support/browser.js';
 import { ROOT, tempFolder } from '../support/folders.js';
-import { findProgram, launch, testWith } from '../support/programs.js';
+import { launch } from '../support/programs.js';
 import { startServiceApp } from '../support/service-app.js';
-
-const CHROMIUM = findProgram(['chromium', 'chromium-browser', 'google-chrome']);
-const test = testWith(CHROMIUM, 'Chromium');
 
 test('Swagger UI authorizes and calls a route, and asks nothing of another origin', async (t) => {
   const { api } = await startServiceApp(t);
   const { access_token } = await api.register();
-  const { chromium } = await import('playwright-core');
-  const browser = await chromium.launch({ executablePath: CHROMIUM });
-  t.teardown(() => browser.close());
+  const profile = await newProfile(t);
 
   for (const [address, scheme, secret, operation, expected] of [
     ['/docs', 'accessToken', access_token, 'auth-getAuthMe', '"name": "demo"'],
     ['/docs/', 'serviceKey', SERVICE_KEY, 'admin-getAdminUsers', '"username": "demo"'],
   ]) {
-    const page = await browser.newPage();
+    const page = await profile.newPage();
     page.setDefaultTimeout(120_000);
     const origins = new Set();
     const faults = [];

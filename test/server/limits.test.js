@@ -50,6 +50,7 @@ test('a body may be 64 KiB and no more, however it is sent', async (t) => {
 test('a body that cannot be read is refused with its cause', async (t) => {
   const { api } = await startServiceApp(t);
   t.is((await post(api, ofDepth(32))).error, 'invalid_grant');
+  t.is((await post(api, '{"refresh_token":"Zo\ufffd"}')).error, 'invalid_grant');
   t.is((await post(api, `\ufeff${ofSize(0)}`)).error, 'invalid_grant');
 
   for (const [body, headers, status, cause] of [
