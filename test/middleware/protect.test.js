@@ -1,0 +1,145 @@
+import cors from '@koa/cors';
+import { Router } from '@koa/router';
+import test from 'ava';
+import { getRaw, PREFLIGHT, startChain, whoAmI } from '../support/guarded.js';
+
+const protectedBy = (t, options) => startChain(t, (auth) => [auth.protect(options), whoAmI]);
+
+async function statusesOf(api, paths) {
+  const answers = await Promise.all(paths.map((path) => getRaw(api, path)));
+  return answers.map(({ status }) => status);
+}
+
+test('except matches a path as the router would', async (t) => {
+  const paths = [
+    '/public',
+    '/public/',
+    '/PUBLIC',
+    '/public?x=1',
+    '/publicity',
+    '/admin?x=/public',
+    '/public/a',
+  ];
+  const { api } = await protectedBy(t, { except: ['/public'] });
+  t.deepEqual(await statusesOf(api, paths), [200, 200, 200, 200, 401, 401, 401]);
+
+  const routed = await startChain(t, () => [new Router().get('/public', whoAmI).routes()]);
+  t.deepEqual(await statusesOf(routed.api, paths), [200, 200, 200, 200, 404, 404, 404]);
+});
+
+test('protect() in a router, with the empty path, covers every spelling of its prefix', async (t) => {
+  const { api } = await startChain(t, (auth) => [
+    new Router({ prefix: '/api' }).use('', auth.protect()).get(['/', '/orders'], whoAmI).routes(),
+  ]);
+  t.deepEqual(await statusesOf(api, ['/api', '/API/', '/api/orders', '/API/orders']), [401, 401, 401, 401]);
+});
+
+test('except takes parameters, wildcards, regular expressions and functions', async (t) => {
+  const { api } = await protectedBy(t, {
+    except: ['/', '/files/*rest', '/users/:id/avatar', /^\/docs\b/g, async (ctx) => ctx.query.open === 'yes'],
+  });
+  const open = ['/', '/files/a/b', '/users/7/avatar', '/docs', '/docs', '/any?open=yes'];
+  t.deepEqual(new Set(await statusesOf(api, open)), new Set([200]));
+  t.deepEqual(new Set(await statusesOf(api, ['/files', '/users/7', '/x/docs', '/any'])), new Set([401]));
+});
+
+test('a path that climbs out of an open folder is not open', async (t) => {
+  const { api } = await protectedBy(t, { except: ['/public/*rest', /^\/assets\//] });
+  const climbing = [
+    '/public/../a',
+    '/public/%2e%2E/a',
+    '/public/..%2fa',
+    '/public/..%5ca',
+    '/assets/x/../..',
+  ];
+  t.deepEqual(new Set(await statusesOf(api, climbing)), new Set([401]));
+  t.deepEqual(await statusesOf(api, ['/public/a..b', '/public/..a']), [200, 200]);
+});
+
+test('an except function opens a path only by giving true', async (t) => {
+  t.is((await (await protectedBy(t, { except: () => 'no' })).api.get('/')).status, 401);
+  const { api } = await protectedBy(t, { except: () => Promise.reject(new Error('broken')) });
+  t.is((await api.get('/')).status, 500);
+});
+
+for (const [name, options] of [
+  ['on an open path', { except: '/' }],
+  ['with optional', { optional: true }],
+]) {
+  test(`${name} a good token sets the user, and a stale or bad one is ignored`, async (t) => {
+    const { api, clock, token } = await protectedBy(t, options);
+    t.is((await api.get('/', token)).body.sub, 'user-1');
+    clock.advance('2h');
+    for (const sent of [token, 'rubbish', undefined]) {
+      const answer = await api.get('/', sent);
+      t.like(answer, { status: 200, body: { sub: 'nobody' } });
+      t.is(answer.headers.get('Token-Expired'), null);
+    }
+  });
+}
+
+test('optional does not hide an outage', async (t) => {
+  const loadUser = () => Promise.reject(new Error('down'));
+  const chain = (auth) => [auth.protect({ optional: true }), whoAmI];
+  const { api, clock, token } = await startChain(t, chain, { loadUser });
+  clock.advance('30m');
+  const answer = await api.get('/', token);
+  t.like(answer, { status: 503, error: 'unavailable' });
+  t.truthy(answer.headers.get('Retry-After'));
+});
+
+test('audience replaces the default audience', async (t) => {
+  const { api, token, tokenFor } = await protectedBy(t, { audience: ['billing', 'reports'] });
+  t.is((await api.get('/', await tokenFor({ audience: 'reports' }))).status, 200);
+  t.is((await api.get('/', token)).error, 'token_invalid');
+});
+
+test('a second protect() with another audience takes away the user of the first', async (t) => {
+  const chain = (auth) => [auth.protect(), auth.protect({ audience: 'billing', optional: true }), whoAmI];
+  const { api, token } = await startChain(t, chain);
+  t.is((await api.get('/', token)).body.sub, 'nobody');
+});
+
+for (const [where, chain, allowed] of [
+  ['with no CORS middleware', (auth) => [auth.protect()], null],
+  ['with CORS before protect()', (auth) => [cors(), auth.protect()], '*'],
+  ['with CORS after protect()', (auth) => [auth.protect(), cors()], '*'],
+  ['with CORS that refuses the origin', (auth) => [auth.protect(), cors({ origin: () => '' })], null],
+  ['where require() is the guard', (auth) => [auth.protect({ optional: true }), auth.require()], null],
+]) {
+  test(`a preflight is never 401, and no OPTIONS request reaches the handler, ${where}`, async (t) => {
+    const { api } = await startChain(t, (auth) => [...chain(auth), () => t.fail('The handler was reached.')]);
+    const preflight = await api.send('OPTIONS', '/', { headers: PREFLIGHT });
+    t.is(preflight.status, 204);
+    t.is(preflight.headers.get('Access-Control-Allow-Origin'), allowed);
+    t.is((await api.send('OPTIONS', '/')).status, 401);
+    t.is((await api.send('DELETE', '/', { headers: PREFLIGHT })).status, 401);
+  });
+}
+
+test('a handler cannot change the user that the next request sees', async (t) => {
+  const meddle = (ctx) => {
+    const { user } = ctx.state;
+    ctx.body = JSON.stringify([user.roles, user.plan]);
+    t.throws(() => user.roles.push('admin'));
+    t.throws(() => (user.roles = ['admin']));
+    t.throws(() => (user.plan.tier = 9));
+  };
+  const { api, tokenFor } = await startChain(t, (auth) => [auth.protect(), meddle]);
+  const token = await tokenFor({ roles: ['reader'], claims: { plan: { tier: 1 } } });
+  await api.get('/', token);
+  t.is((await api.get('/', token)).body, '[["reader"],{"tier":1}]');
+});
+
+test('a wrong option of protect() fails at set-up, and is named', async (t) => {
+  const { auth } = await protectedBy(t);
+  for (const [options, message] of [
+    [{ exept: [] }, /"exept".*Did you mean except/],
+    [{ except: ['public'] }, /"public" must start with a slash/],
+    [{ except: ['/public/*'] }, /"\/public\/\*" is not a router path/],
+    [{ except: [undefined] }, /except\[0\] must be a path/],
+    [{ optional: 'false' }, /optional must be true or false/],
+    [{ audience: [] }, /audience must not be empty/],
+  ])
+    t.throws(() => auth.protect(options), { code: 'invalid_setting', message });
+});

@@ -1,0 +1,15 @@
+import { join } from 'node:path';
+import { environment, whenListening } from './command.js';
+import { ROOT, tempFolder } from './folders.js';
+import { launch } from './programs.js';
+
+/** Runs a file of examples/ in an empty folder and on a free port until the test ends. */
+export async function runExample(t, file) {
+  const cwd = tempFolder(t);
+  const running = launch(process.execPath, [join(ROOT, 'examples', file)], {
+    cwd,
+    env: environment({ port: 0 }),
+  });
+  t.teardown(() => running.kill());
+  return { ...(await whenListening(running)), cwd };
+}

@@ -1,0 +1,19 @@
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { ROOT, tempFolder } from './folders.js';
+
+/** An ES module project with the built package and its production dependencies, and nothing else. */
+export function projectWithPackage(t) {
+  const folder = tempFolder(t);
+  writeFileSync(join(folder, 'package.json'), '{"type": "module"}');
+  for (const name of ['package.json', 'dist', 'migrations'])
+    cpSync(join(ROOT, name), join(folder, 'node_modules/retoken', name), { recursive: true });
+
+  const { packages } = JSON.parse(readFileSync(join(ROOT, 'package-lock.json')));
+  for (const [path, { dev }] of Object.entries(packages)) {
+    if (dev || path.lastIndexOf('node_modules') !== 0 || !existsSync(join(ROOT, path))) continue;
+    mkdirSync(dirname(join(folder, path)), { recursive: true });
+    symlinkSync(join(ROOT, path), join(folder, path), 'junction');
+  }
+  return folder;
+}
