@@ -1,0 +1,72 @@
+// Compiled by types.test.js against the built package, and never run.
+import { Router } from '@koa/router';
+import Koa from 'koa';
+import {
+  allowAnonymous,
+  type AuthState,
+  createRetoken,
+  createVerifier,
+  currentUser,
+  RetokenError,
+} from 'retoken';
+import { createTestAuth, unsafeAcceptAnyToken } from 'retoken/testing';
+
+interface Claims {
+  birthdate?: string;
+  tier: number;
+}
+
+const auth = await createRetoken<Claims>({
+  accessTtl: '10m',
+  policies: { gold: (user, ctx) => user.tier > 2 && ctx.method === 'GET' },
+  trust: [{ issuer: 'partner', audience: 'api', authority: 'https://id.example.com' }],
+  validators: [async (token) => (token === 'old' ? { sub: 'user-1' } : null)],
+});
+
+const typed = new Router<AuthState<Claims>>();
+typed.use(auth.protect());
+typed.get('/', allowAnonymous(), (ctx) => void (ctx.body = 'open'));
+typed.get('/orders', auth.require({ policy: 'gold' }), (ctx) => {
+  const { user, token } = ctx.state;
+  ctx.body = [user.sub, user.tier, token] satisfies [string, number, string];
+  // @ts-expect-error The claim is a number.
+  user.tier.toUpperCase();
+  // @ts-expect-error The claim may be absent.
+  user.birthdate.slice(0, 4);
+  // @ts-expect-error A claim that is not declared is unknown.
+  user.teir.toFixed();
+  // @ts-expect-error The roles are read-only.
+  user.roles.push('admin');
+});
+
+const untyped = new Router().get('/', auth.protect(), auth.require({ role: 'admin' }), (ctx) => {
+  ctx.body = ctx.state.user;
+});
+
+new Koa()
+  .use(auth.routes({ prefix: '/api' }))
+  .use(auth.protect({ except: ['/', /^\/docs/, (ctx) => ctx.method === 'HEAD'] }))
+  .use(typed.routes())
+  .use(untyped.routes());
+
+new Koa<object>().use(auth.protect()).use((ctx) => ctx.state.user.tier satisfies number);
+// @ts-expect-error With optional there may be no user.
+new Koa<object>().use(auth.protect({ optional: true })).use((ctx) => ctx.state.user.tier);
+new Koa<object>().use(unsafeAcceptAnyToken<Claims>()).use((ctx) => ctx.state.user.tier satisfies number);
+
+auth.on('login', (event) => event.subject satisfies string | null);
+// @ts-expect-error There is no such event.
+auth.on('logon', () => undefined);
+// @ts-expect-error There is no such option.
+await createRetoken({ acessTtl: 60 });
+
+const verifier = await createVerifier<Claims>({ trust: { issuer: 'a', audience: 'b', secret: 'c' } });
+// @ts-expect-error A verifier issues nothing.
+await verifier.issue({ subject: 'user-1' });
+
+const testAuth = await createTestAuth<Claims>();
+export const tiers: (number | undefined)[] = [
+  (await verifier.verify(await testAuth.tokenFor({ roles: ['admin'] }))).tier,
+  currentUser<Claims>()?.tier,
+  new RetokenError('forbidden', 'No.').status,
+];
