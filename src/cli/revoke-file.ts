@@ -7,6 +7,7 @@ import { liveSessionCounts } from '../store/session-owners.js';
 import { operator, withCore } from './context.js';
 import { plural, report, warn, withProgress } from './output.js';
 import { readInput } from './prompt.js';
+import { ambiguityOf } from './who.js';
 
 interface Failure {
   line: number;
@@ -87,11 +88,7 @@ function failureOf(
 ): Pick<Failure, 'error' | 'message'> | undefined {
   if (fault) return { error: 'unreadable', message: fault };
   if (!subjects) return { error: 'not_found', message: `There is no user "${user}".` };
-  if (subjects.length <= 1) return undefined;
-  return {
-    error: 'ambiguous',
-    message: `"${user}" names different people, with the subjects ${subjects.join(' and ')}. Revoke one with --subject.`,
-  };
+  return subjects.length > 1 ? { error: 'ambiguous', message: ambiguityOf(user, subjects) } : undefined;
 }
 
 async function carryOut(core: Core, counts: SessionCounts, reason: string | undefined): Promise<number> {

@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { Command, CommanderError } from 'commander';
 import { hasCode, messageOf, systemCodeOf } from '../base/errors.js';
+import { fileFault } from '../base/text-file.js';
 import { printable } from '../base/text.js';
 import { defineBackup } from './backup.js';
 import { example } from './context.js';
@@ -49,7 +50,10 @@ export async function run(args: string[]): Promise<void> {
   // A reader that has seen enough, such as `head`, is no failure.
   for (const stream of [process.stdout, process.stderr]) {
     stream.on('error', (error) => {
-      if (systemCodeOf(error) !== 'EPIPE') process.exitCode = 1;
+      if (systemCodeOf(error) === 'EPIPE') return;
+      if (stream === process.stdout && !process.exitCode)
+        warn(`error: Cannot write the output: ${fileFault(error)}.`);
+      process.exitCode = 1;
     });
   }
   try {

@@ -1,9 +1,9 @@
 import { type Command, Option } from 'commander';
 import { RetokenError } from '../base/errors.js';
 import type { Core } from '../sessions/core.js';
-import { resolveUser } from '../sessions/users.js';
+import { resolveUsers } from '../sessions/revoke-many.js';
 import { findAccount } from '../store/accounts.js';
-import { firstEvent, namedInEvents } from '../store/events.js';
+import { firstEvent } from '../store/events.js';
 import { listSessions } from '../store/sessions.js';
 import type { Db } from '../store/store.js';
 import { onlyOnce } from './context.js';
@@ -31,10 +31,15 @@ export function subjectOf(core: Core, { user, subject }: Who): Promise<string | 
       throw new RetokenError('not_found', `There is no subject "${subject}".`);
     if (user === undefined) return subject;
 
-    const resolved = await resolveUser(db, user, core.clock());
-    if (resolved !== undefined || (await namedInEvents(db, [user])).has(user)) return resolved ?? user;
-    throw new RetokenError('not_found', `There is no user "${user}".`);
+    const subjects = (await resolveUsers(db, [user], core.clock())).get(user);
+    if (!subjects) throw new RetokenError('not_found', `There is no user "${user}".`);
+    if (subjects.length > 1) throw new RetokenError('invalid_request', ambiguityOf(user, subjects));
+    return subjects[0] ?? user;
   });
+}
+
+export function ambiguityOf(name: string, subjects: string[]): string {
+  return `"${name}" is ambiguous: it names different people, with the subjects ${subjects.join(' and ')}. Give one as --subject.`;
 }
 
 async function isSubject(db: Db, subject: string, now: number): Promise<boolean> {

@@ -1,7 +1,7 @@
 import { RetokenError } from '../base/errors.js';
 import type { Milliseconds } from '../base/time.js';
 import { type AuditEvent, toAuditEvent } from '../revocation/audit.js';
-import { listEvents, type StoredEvent, subjectsOnceNamed } from '../store/events.js';
+import { listEvents, type StoredEvent, subjectsInEvents } from '../store/events.js';
 import type { Db } from '../store/store.js';
 import type { Core } from './core.js';
 import { type Page, pageOf } from './list.js';
@@ -35,5 +35,6 @@ export async function pageOfEvents(
 
 /** Whoever is known so now, and whoever had that username before: a deleted account's history is still wanted. */
 async function subjectsOf(db: Db, user: string, now: Milliseconds): Promise<string[]> {
-  return [(await resolveUser(db, user, now)) ?? user, ...(await subjectsOnceNamed(db, user))];
+  const earlier = (await subjectsInEvents(db, [user])).get(user) ?? [];
+  return [(await resolveUser(db, user, now)) ?? user, ...earlier];
 }

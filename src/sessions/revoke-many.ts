@@ -2,7 +2,7 @@ import { usernameKey } from '../base/text.js';
 import type { Milliseconds } from '../base/time.js';
 import type { Origin } from '../revocation/commit.js';
 import { idsOfUsernameKeys, usernamesOf } from '../store/accounts.js';
-import { namedInEvents } from '../store/events.js';
+import { subjectsInEvents } from '../store/events.js';
 import { liveSessionCounts, sessionsOfSubjects, subjectsByUsernameKey } from '../store/session-owners.js';
 import type { Db } from '../store/store.js';
 import type { Core } from './core.js';
@@ -16,7 +16,7 @@ const SESSIONS_PER_COMMIT = 2000;
 
 /**
  * The subjects that each name could mean, by the rules of `resolveUser`. An unknown name is left out. One that
- * only the audit events know has no subjects: its user has no session, but it is no typo.
+ * only the audit events know is no typo: it means those of its earlier holders who have a session, often none.
  */
 export async function resolveUsers(
   db: Db,
@@ -39,7 +39,13 @@ export async function resolveUsers(
     if (subjects.length > 0) resolved.set(name, [...new Set(subjects)]);
   }
   const others = names.filter((name) => !resolved.has(name));
-  for (const name of await namedInEvents(db, others)) resolved.set(name, []);
+  const earlier = await subjectsInEvents(db, others);
+  const live = await liveSessionCounts(db, [...earlier.values()].flat(), now);
+  for (const [name, subjects] of earlier)
+    resolved.set(
+      name,
+      subjects.filter((subject) => live.has(subject)),
+    );
   return resolved;
 }
 

@@ -61,21 +61,20 @@ export async function listEvents(
   return query;
 }
 
-/** The subjects that have had this username in any event. */
-export async function subjectsOnceNamed(db: Db, username: string): Promise<string[]> {
-  const subjects = await table(db).where('username_key', usernameKey(username)).distinct().pluck('subject');
-  return subjects.filter((subject) => subject !== null);
-}
-
-/** Those of `users` that some event names, as a subject or as a username. */
-export async function namedInEvents(db: Db, users: readonly string[]): Promise<Set<string>> {
-  const named = new Set<string>();
+/** For each of `users` that some event names, as a subject or as a username, the subjects of those events. */
+export async function subjectsInEvents(db: Db, users: readonly string[]): Promise<Map<string, string[]>> {
+  const named = new Map<string, string[]>();
   for (const batch of inBatches(users)) {
-    const among = async (column: 'subject' | 'username_key', values: string[]) =>
-      new Set(await table(db).whereIn(column, values).distinct().pluck(column));
-    const subjects = await among('subject', batch);
-    const keys = await among('username_key', batch.map(usernameKey));
-    for (const user of batch) if (subjects.has(user) || keys.has(usernameKey(user))) named.add(user);
+    const subjects = await table(db).whereIn('subject', batch).distinct().pluck('subject');
+    const holders = await table(db)
+      .whereIn('username_key', batch.map(usernameKey))
+      .distinct('username_key', 'subject');
+    for (const user of batch) {
+      const key = usernameKey(user);
+      const found = holders.flatMap(({ username_key, subject }) => (username_key === key && subject) || []);
+      if (subjects.includes(user)) found.push(user);
+      if (found.length > 0) named.set(user, [...new Set(found)]);
+    }
   }
   return named;
 }

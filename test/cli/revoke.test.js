@@ -1,6 +1,7 @@
 import test from 'ava';
+import { SERVICE_KEY } from '../support/app.js';
+import { claimsOf, PASSWORD, times } from '../support/http.js';
 import { appAndCommand, testOnTerminal } from '../support/operator.js';
-import { PASSWORD, times } from '../support/http.js';
 import { testEachStore } from '../support/stores.js';
 
 const statusesOf = (api, ...pairs) =>
@@ -102,6 +103,23 @@ test.serial('a file finds users kept elsewhere by login name, even one named lik
   t.like(done, { code: 0, stderr: 'Skipping line 1 as a heading: # leak\n' });
   t.deepEqual(await statusesOf(api, ...pairs), [401, 401, 401]);
   t.is((await rows('events')).filter(({ reason }) => reason === 'leak').length, 3);
+});
+
+test.serial('a renamed account is found by its old name, but a name of two people is refused', async (t) => {
+  const { api, auth, run, json } = await appAndCommand(t);
+  const pairs = [
+    await api.register('old'),
+    await api.register('twin'),
+    await auth.issue({ subject: 'twin' }),
+  ];
+  const path = `/admin/users/${claimsOf(pairs[0].access_token).sub}`;
+  t.is((await api.send('PATCH', path, { token: SERVICE_KEY, json: { username: 'new' } })).status, 200);
+
+  t.deepEqual(await json('revoke', '--user', 'old'), { revoked: 1 });
+  const { code, stderr } = await run(['revoke', '--user', 'twin']);
+  t.is(code, 1);
+  t.regex(stderr, /ambiguous.*--subject/);
+  t.deepEqual(await statusesOf(api, ...pairs), [401, 200, 200]);
 });
 
 testEachStore('ten thousand users are revoked in a few commits', async (t, store) => {
