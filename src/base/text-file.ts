@@ -98,7 +98,8 @@ function doubtAboutWindows1252(bytes: Buffer): string | undefined {
     return `looks like UTF-8, but line ${String(line)} has another encoding`;
   }
   // Western text has an accent here and there. Cyrillic, Greek and East Asian code pages have little else.
-  return /[\x80-\xff]{6}/.test(bytes.toString('latin1'))
+  // Five bytes mean nothing in Windows-1252.
+  return /[\x80-\xff]{6}|[\x81\x8d\x8f\x90\x9d]/.test(bytes.toString('latin1'))
     ? 'is neither UTF-8 nor, by its look, Windows-1252'
     : undefined;
 }

@@ -110,6 +110,7 @@ test('a file that cannot be read as a whole names the cause', (t) => {
     [Buffer.from('fffe750073', 'hex'), /cut short/],
     [Buffer.concat([Buffer.from('Zoë\n'), Buffer.from('Zoë', 'latin1')]), /line 2 has another encoding/],
     [Buffer.from('cfe0f0eeebfc', 'hex'), /neither UTF-8 nor/],
+    [Buffer.from('83418342815b', 'hex'), /neither UTF-8 nor/],
   ])
     t.throws(() => imported(decodeText(Buffer.from(content), 'file')), { instanceOf: RetokenError, message });
 });
