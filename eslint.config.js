@@ -9,6 +9,7 @@ const LAYERS = [
   'config',
   'store',
   'tokens',
+  'trust',
   'revocation',
   'sessions',
   'accounts',

@@ -10,6 +10,7 @@ export const browserClientRoute = route({
   summary: 'The browser client, as an ES module',
   access: 'public',
   status: 200,
+  response: 'text/javascript',
   handle({ ctx }) {
     ctx.type = 'text/javascript';
     ctx.set('Cache-Control', 'public, max-age=300');

@@ -1,6 +1,6 @@
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
-import { join, resolve } from 'node:path';
+import { dirname, join, resolve } from 'node:path';
 import { messageOf, systemCodeOf } from '../base/errors.js';
 import { fileFault } from '../base/text-file.js';
 import { readSecretFile, settingError } from '../config/settings.js';
@@ -13,7 +13,7 @@ export function databaseFileIn(dataDir: string): string {
 export function prepareDataDir(dataDir: string): void {
   const file = databaseFileIn(dataDir);
   writingTo(dataDir, () => {
-    fs.mkdirSync(dataDir, { recursive: true, mode: 0o700 });
+    makeFolder(resolve(dataDir));
     fs.accessSync(dataDir, fs.constants.W_OK);
     // An existing file is not opened here: closing it would drop the locks that SQLite holds on it in this process.
     if (fs.existsSync(file)) {
@@ -25,6 +25,16 @@ export function prepareDataDir(dataDir: string): void {
       fs.closeSync(fs.openSync(file, 'a', 0o600));
     }
   });
+}
+
+/** Node's own recursive `mkdir` spins for ever where a file system refuses new folders with ENOENT, as /proc does. */
+function makeFolder(path: string): void {
+  if (!fs.existsSync(dirname(path)) && dirname(path) !== path) makeFolder(dirname(path));
+  try {
+    fs.mkdirSync(path, { mode: 0o700 });
+  } catch (error) {
+    if (!fs.statSync(path, { throwIfNoEntry: false })?.isDirectory()) throw error;
+  }
 }
 
 /** The generated secret. A new one is made only for a new store: it could not open an old one. */

@@ -2,7 +2,7 @@ import test from 'ava';
 import { networkOf } from '../../dist/accounts/address.js';
 import { startApp } from '../support/app.js';
 import { PASSWORD, times } from '../support/http.js';
-import { testWith } from '../support/programs.js';
+import { testWith } from '../support/skipping.js';
 import { HAS_REDIS, NEEDS_REDIS, redisUrl } from '../support/stores.js';
 
 /** Addresses are named in X-Forwarded-For, from the ranges that are kept for documentation. */

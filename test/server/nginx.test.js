@@ -3,7 +3,8 @@ import { join } from 'node:path';
 import { SERVICE_KEY } from '../support/app.js';
 import { ROOT, tempFolder } from '../support/folders.js';
 import { claimsOf, clientFor, freePort, listen } from '../support/http.js';
-import { findProgram, launch, testWith } from '../support/programs.js';
+import { findProgram, launch } from '../support/programs.js';
+import { testWith } from '../support/skipping.js';
 import { rawRequest, startServiceApp } from '../support/service-app.js';
 import { eventually } from '../support/waiting.js';
 

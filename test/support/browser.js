@@ -6,7 +6,8 @@ import { chromium } from 'playwright-core';
 import { startApp } from './app.js';
 import { ROOT } from './folders.js';
 import { listen, PASSWORD } from './http.js';
-import { findProgram, testWith } from './programs.js';
+import { findProgram } from './programs.js';
+import { testWith } from './skipping.js';
 
 const MAC_APPS = ['Chromium', 'Google Chrome'].map((name) => `/Applications/${name}.app/Contents/MacOS`);
 const CHROMIUM =

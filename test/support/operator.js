@@ -4,7 +4,8 @@ import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startApp } from './app.js';
 import { COMMAND, deployment, environment } from './command.js';
-import { findProgram, testWith } from './programs.js';
+import { findProgram } from './programs.js';
+import { testWith } from './skipping.js';
 import { sqliteStore } from './stores.js';
 import { eventually } from './waiting.js';
 

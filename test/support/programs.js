@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { delimiter, join } from 'node:path';
-import test from 'ava';
 
 /** The path of the first of `names` on PATH or in `folders`. */
 export function findProgram(names, folders = []) {
@@ -10,11 +9,6 @@ export function findProgram(names, folders = []) {
     .flat()
     .flatMap((name) => places.map((folder) => join(folder, name)))
     .find(existsSync);
-}
-
-/** `test.serial`, or, if `found` is missing, a stand-in that counts each test as skipped and says what it needs. */
-export function testWith(found, needs) {
-  return found ? test.serial : (title, run) => test.serial.skip(`${title} (needs ${needs})`, run);
 }
 
 const children = new Set();
@@ -45,4 +39,15 @@ export function launch(command, args, { input, ...options } = {}) {
       return exited;
     },
   };
+}
+
+/** The same for a program, such as npm, that starts others: `kill` reaches them all, and so does the test's end. */
+export function launchGroup(t, command, args, options) {
+  const running = launch(command, args, { ...options, detached: true });
+  const kill = (signal = 'SIGKILL') => {
+    if (running.isRunning()) process.kill(-running.child.pid, signal);
+    return running.exited;
+  };
+  t.teardown(() => kill());
+  return { ...running, kill };
 }

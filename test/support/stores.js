@@ -1,7 +1,7 @@
 import test from 'ava';
 import { tempFolder } from './folders.js';
 import { emptyDatabase, POSTGRES, startPostgres } from './postgres.js';
-import { testWith } from './programs.js';
+import { testWith } from './skipping.js';
 import { REDIS, startRedis } from './redis.js';
 
 const { TEST_DATABASE_URL, TEST_REDIS_URL } = process.env;

@@ -1,0 +1,119 @@
+// These tests install the package as its users do, so they need the npm registry or a warm npm cache.
+import { execFileSync } from 'node:child_process';
+import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import test from 'ava';
+import { environment, whenListening } from '../support/command.js';
+import { ROOT, tempFolder } from '../support/folders.js';
+import { doMainJob, SHORT_LIFETIMES } from '../support/main-job.js';
+import { launchGroup } from '../support/programs.js';
+
+const USE = `.createRetoken({ dataDir: 'library' }).then(async (auth) => {
+  console.log((await auth.verify((await auth.issue({ subject: 'user-1' })).access_token)).sub);
+  await auth.close();
+})`;
+
+/** Without what `npm test` adds to the environment, which would point a nested npm at this project. */
+function userEnvironment(settings) {
+  const entries = Object.entries(environment(settings)).filter(
+    ([name]) => !/^npm_(package|lifecycle|config_(local_prefix|allow_scripts))/.test(name),
+  );
+  return Object.fromEntries(entries);
+}
+
+/** A copy of the sources. Packing here would rebuild dist/ under the other tests. */
+function checkout(t) {
+  const folder = tempFolder(t);
+  const tracked = execFileSync('git', ['ls-files', '--cached', '--others', '--exclude-standard'], {
+    cwd: ROOT,
+    encoding: 'utf8',
+  });
+  for (const path of tracked.trim().split('\n'))
+    if (existsSync(join(ROOT, path))) cpSync(join(ROOT, path), join(folder, path));
+  return folder;
+}
+
+/** Offers the SQLite binary that we already have to each install, which could otherwise compile it for minutes. */
+function prebuiltSqlite(t) {
+  const folder = tempFolder(t);
+  const installed = join(ROOT, 'node_modules/better-sqlite3');
+  const { version } = JSON.parse(readFileSync(join(installed, 'package.json'), 'utf8'));
+  const name = `better-sqlite3-v${version}-node-v${process.versions.modules}-${process.platform}-${process.arch}.tar.gz`;
+  execFileSync('tar', ['-czf', join(folder, name), '-C', installed, 'build/Release/better_sqlite3.node']);
+  return { npm_config_better_sqlite3_local_prebuilds: folder };
+}
+
+async function succeed(t, cwd, command, args, env) {
+  const { code, stdout, stderr } = await launchGroup(t, command, args, {
+    cwd,
+    env: { ...userEnvironment(), ...env },
+  }).exited;
+  t.is(code, 0, `${command} ${args.join(' ')}\n${stdout}\n${stderr}`);
+  return stdout;
+}
+
+async function installAndUse(t, source) {
+  const cwd = join(tempFolder(t), 'app');
+  mkdirSync(cwd);
+  writeFileSync(join(cwd, 'package.json'), '{}');
+  await succeed(t, cwd, 'npm', ['install', '--prefer-offline', '--no-audit', source], {
+    ...prebuiltSqlite(t),
+    SCARF_ANALYTICS: 'false',
+  });
+
+  t.is(await succeed(t, cwd, process.execPath, ['-e', `require('retoken')${USE}`]), 'user-1\n');
+  t.is(
+    await succeed(t, cwd, process.execPath, ['--input-type=module', '-e', `(await import('retoken'))${USE}`]),
+    'user-1\n',
+  );
+
+  const npx = (args, settings) =>
+    launchGroup(t, 'npx', ['--no', 'retoken', ...args], { cwd, env: userEnvironment(settings) });
+  const { api, kill } = await whenListening(npx(['serve', '--demo'], { port: 0, dataDir: 'demo' }));
+  for (const path of ['/', '/retoken.js', '/docs', '/openapi.json'])
+    t.is((await api.get(path)).status, 200, path);
+  await kill();
+
+  await doMainJob(t, {
+    serve: (settings) =>
+      whenListening(npx(['serve'], { ...SHORT_LIFETIMES, registration: 'open', ...settings })),
+    revoke: (args) => npx(['revoke', ...args]).exited,
+  });
+}
+
+test.serial(
+  'the packed tarball is sound, holds only what users need, and works in an empty folder',
+  async (t) => {
+    t.timeout(15 * 60_000);
+    const folder = checkout(t);
+    symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
+    const [{ filename, files }] = JSON.parse(await succeed(t, folder, 'npm', ['pack', '--json']));
+    const needed =
+      /^(package\.json|README\.md|LICENSE|migrations\/\w+\.js|dist\/[\w./-]+\.(js|d\.ts|html|css|svg))$/;
+    t.deepEqual(
+      files.map(({ path }) => path).filter((path) => !needed.test(path)),
+      [],
+    );
+
+    await succeed(t, folder, 'npx', ['--no', '--', 'publint', '--strict', filename]);
+    await succeed(t, folder, 'npx', ['--no', '--', 'attw', '--profile', 'esm-only', filename]);
+    await installAndUse(t, join(folder, filename));
+  },
+);
+
+test.serial('the package installs from a git URL, and works in an empty folder', async (t) => {
+  t.timeout(15 * 60_000);
+  const folder = checkout(t);
+  const identity = [
+    '-c',
+    'user.name=test',
+    '-c',
+    'user.email=test@example.com',
+    '-c',
+    'commit.gpgsign=false',
+  ];
+  for (const args of [['init'], ['add', '.'], [...identity, 'commit', '-m', 'Sources']])
+    await succeed(t, folder, 'git', args);
+  await installAndUse(t, `git+${pathToFileURL(folder)}`);
+});
