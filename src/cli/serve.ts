@@ -40,6 +40,7 @@ function welcome({ url, settings }: Service): string[] {
     ...(settings.registration === 'open'
       ? ['Registration is open. Try:', curl('register')]
       : ['Registration is closed. Add a user and log in:', '  npx retoken users add demo', curl('login')]),
+    `Every route is described at ${url}/docs`,
     '',
   ];
 }

@@ -1,7 +1,7 @@
 import { type Command, Option } from 'commander';
 import { RetokenError } from '../base/errors.js';
 import type { Core } from '../sessions/core.js';
-import { resolveUsers } from '../sessions/revoke-many.js';
+import { resolveUser } from '../sessions/users.js';
 import { findAccount } from '../store/accounts.js';
 import { firstEvent } from '../store/events.js';
 import { listSessions } from '../store/sessions.js';
@@ -31,15 +31,10 @@ export function subjectOf(core: Core, { user, subject }: Who): Promise<string | 
       throw new RetokenError('not_found', `There is no subject "${subject}".`);
     if (user === undefined) return subject;
 
-    const subjects = (await resolveUsers(db, [user], core.clock())).get(user);
-    if (!subjects) throw new RetokenError('not_found', `There is no user "${user}".`);
-    if (subjects.length > 1) throw new RetokenError('invalid_request', ambiguityOf(user, subjects));
-    return subjects[0] ?? user;
+    const named = await resolveUser(db, user, core.clock());
+    if (named === undefined) throw new RetokenError('not_found', `There is no user "${user}".`);
+    return named;
   });
-}
-
-export function ambiguityOf(name: string, subjects: string[]): string {
-  return `"${name}" is ambiguous: it names different people, with the subjects ${subjects.join(' and ')}. Give one as --subject.`;
 }
 
 async function isSubject(db: Db, subject: string, now: number): Promise<boolean> {

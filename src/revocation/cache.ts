@@ -17,33 +17,55 @@ interface Bound {
   until: Milliseconds;
 }
 
+const SLOTS = 2 ** 20;
+
+/** A session id is random, so its first few characters are enough to hash. */
+function slotOf(sessionId: string): number {
+  let hash = 0;
+  for (let at = 0; at < 8; at++) hash = (hash * 31 + sessionId.charCodeAt(at)) & (SLOTS - 1);
+  return hash;
+}
+
 export function createRevocationCache(): RevocationCache {
   const sessions = new Map<string, Milliseconds>();
+  // A miss in a large Map was the dearest step of a check. An unmarked slot proves the miss with one read.
+  const marked = new Uint8Array(SLOTS);
   const tokens = new Map<string, Bound>();
   const outdated = new Map<string, Bound>();
   let epoch = 0;
 
+  function addSession(id: string, until: Milliseconds): void {
+    sessions.set(id, until);
+    marked[slotOf(id)] = 1;
+  }
+
   return {
     apply({ kind, target, threshold, cache_until: until }) {
       const merge = (bounds: Map<string, Bound>, stricter: typeof Math.min): void => {
+        const earlier = bounds.get(target) ?? { threshold, until };
         bounds.set(target, {
-          threshold: stricter(threshold, bounds.get(target)?.threshold ?? threshold),
-          until,
+          threshold: stricter(threshold, earlier.threshold),
+          until: Math.max(until, earlier.until),
         });
       };
-      if (kind === 'session') sessions.set(target, until);
+      if (kind === 'session') addSession(target, until);
       else if (kind === 'token') merge(tokens, Math.min);
       else if (kind === 'outdated') merge(outdated, Math.max);
       else if (kind === 'everyone') epoch = Math.max(epoch, threshold);
     },
-    isRevoked: (token, now) =>
-      token.epoch < epoch ||
-      token.key.revoked ||
-      sessions.has(token.claims.sid) ||
-      now >= (tokens.get(token.claims.jti)?.threshold ?? Infinity),
-    isOutdated: (token) => token.serial <= (outdated.get(token.claims.sid)?.threshold ?? -1),
+    isRevoked: ({ claims, key, epoch: tokenEpoch }, now) =>
+      tokenEpoch < epoch ||
+      key.revoked ||
+      (marked[slotOf(claims.sid)] === 1 && sessions.has(claims.sid)) ||
+      (tokens.size > 0 && now >= (tokens.get(claims.jti)?.threshold ?? Infinity)),
+    isOutdated: ({ claims, serial }) =>
+      outdated.size > 0 && serial <= (outdated.get(claims.sid)?.threshold ?? -1),
     sweep(now) {
-      for (const [id, until] of sessions) if (until <= now) sessions.delete(id);
+      marked.fill(0);
+      for (const [id, until] of sessions) {
+        if (until <= now) sessions.delete(id);
+        else marked[slotOf(id)] = 1;
+      }
       for (const bounds of [tokens, outdated]) {
         for (const [id, { until }] of bounds) if (until <= now) bounds.delete(id);
       }

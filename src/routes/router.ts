@@ -89,7 +89,13 @@ export function mountRoutes(
   for (const path of new Set(routes.map((route) => route.path))) mount(path);
   const discoveryPath = discoveryPathFor(parts.accessTokens.issuer);
   if (discoveryPath) mount(DISCOVERY_PATH, discoveryPath);
-  return router.routes() as Middleware;
+
+  // In an app, most requests are for its own routes. One test spares them a try at each of ours.
+  const dispatch = router.routes() as Middleware;
+  const starts = new Set(router.stack.map(({ path }) => String(path).split('/')[1]?.toLowerCase()));
+  return function retokenRoutes(ctx, next): unknown {
+    return starts.has(ctx.path.split('/', 2)[1]?.toLowerCase()) ? dispatch(ctx, next) : next();
+  };
 }
 
 function answerOtherMethod(ctx: Context, choices: Route[]): void {

@@ -1,22 +1,56 @@
 import { RetokenError } from '../base/errors.js';
+import { usernameKey } from '../base/text.js';
 import type { Milliseconds } from '../base/time.js';
-import { findAccount, findAccountByUsername } from '../store/accounts.js';
-import { subjectsKnownAs } from '../store/sessions.js';
+import { idsOfUsernameKeys, usernamesOf } from '../store/accounts.js';
+import { subjectsInEvents } from '../store/events.js';
+import { liveSessionCounts, subjectsByUsernameKey } from '../store/session-owners.js';
 import type { Db } from '../store/store.js';
 
-/** The subject that an operator means by `user`, a subject or a username. `undefined` if nobody is known so. */
-export async function resolveUser(db: Db, user: string, now: Milliseconds): Promise<string | undefined> {
-  const accounts = [await findAccount(db, user), await findAccountByUsername(db, user)];
-  const subjects = new Set([
-    ...accounts.flatMap((account) => account?.id ?? []),
-    ...(await subjectsKnownAs(db, user, now)),
-  ]);
-  if (subjects.size > 1) {
-    throw new RetokenError(
-      'invalid_request',
-      `user "${user}" is ambiguous: it names two different people, with the subjects ${[...subjects].join(' and ')}. ` +
-        'Give one as subject (--subject) instead.',
+/**
+ * The subjects that each name could mean, as a subject or as a username. An unknown name is left out. One that
+ * only the audit events know is no typo: it means those of its earlier holders who have a session, often none.
+ */
+export async function resolveUsers(
+  db: Db,
+  names: string[],
+  now: Milliseconds,
+): Promise<Map<string, string[]>> {
+  const keys = names.map(usernameKey);
+  const accounts = await usernamesOf(db, names);
+  const accountIds = await idsOfUsernameKeys(db, keys);
+  const withSessions = await liveSessionCounts(db, names, now);
+  const loggedInAs = await subjectsByUsernameKey(db, keys, now);
+
+  const resolved = new Map<string, string[]>();
+  for (const name of names) {
+    const key = usernameKey(name);
+    const itself = accounts.has(name) || withSessions.has(name) ? name : undefined;
+    const subjects = [itself, accountIds.get(key), ...(loggedInAs.get(key) ?? [])].filter(
+      (id) => id !== undefined,
     );
+    if (subjects.length > 0) resolved.set(name, [...new Set(subjects)]);
   }
-  return [...subjects][0];
+  const others = names.filter((name) => !resolved.has(name));
+  const earlier = await subjectsInEvents(db, others);
+  const live = await liveSessionCounts(db, [...earlier.values()].flat(), now);
+  for (const [name, subjects] of earlier)
+    resolved.set(
+      name,
+      subjects.filter((subject) => live.has(subject)),
+    );
+  return resolved;
+}
+
+/** The one subject that an operator means by `user`. `undefined` if nobody is known so. */
+export async function resolveUser(db: Db, user: string, now: Milliseconds): Promise<string | undefined> {
+  const subjects = (await resolveUsers(db, [user], now)).get(user);
+  if (subjects && subjects.length > 1) throw new RetokenError('invalid_request', ambiguityOf(user, subjects));
+  return subjects && (subjects[0] ?? user);
+}
+
+export function ambiguityOf(user: string, subjects: string[]): string {
+  return (
+    `"${user}" is ambiguous: it names two different people, with the subjects ${subjects.join(' and ')}. ` +
+    'Give one as subject (--subject).'
+  );
 }

@@ -1,5 +1,6 @@
 import { usernameKey } from '../base/text.js';
 import type { Milliseconds } from '../base/time.js';
+import { runFixed } from './hot-path.js';
 import { type Db, inBatches } from './store.js';
 
 export interface Account {
@@ -29,7 +30,7 @@ interface Row {
 const table = (db: Db) => db<Row>('retoken_accounts');
 
 export async function findAccount(db: Db, id: string): Promise<Account | undefined> {
-  const row = await table(db).where({ id }).first();
+  const [row] = await runFixed<Row>(db, 'select * from retoken_accounts where id = ?', [id]);
   return row && fromRow(row);
 }
 

@@ -1,4 +1,5 @@
 import type { Milliseconds } from '../base/time.js';
+import { runFixed } from './hot-path.js';
 import { type Db, inBatches } from './store.js';
 
 /**
@@ -46,8 +47,9 @@ export async function revocationsAfter(
 
 /** The time from which a single token is revoked, if any is set. */
 export async function tokenRevokedFrom(db: Db, jti: string): Promise<Milliseconds | undefined> {
-  return (await table(db).where({ kind: 'token', target: jti }).orderBy('threshold').first('threshold'))
-    ?.threshold;
+  const sql = "select min(threshold) as since from retoken_revocations where target = ? and kind = 'token'";
+  const [row] = await runFixed<{ since: Milliseconds | null }>(db, sql, [jti]);
+  return row?.since ?? undefined;
 }
 
 /** The newest entry stays, so that the head of the log never moves back. */

@@ -1,11 +1,8 @@
 import type { Milliseconds } from '../base/time.js';
-import { EPOCH_SQL } from './meta.js';
-import type { SessionRow } from './session-row.js';
+import { current, live } from './sessions.js';
 import { type Db, inBatches } from './store.js';
 
 /* Whose sessions are whose, for many users in one query. */
-
-const current = (db: Db) => db<SessionRow>('retoken_sessions').whereRaw(`epoch + 0 = ${EPOCH_SQL}`);
 
 /** The number of live sessions of each of `subjects` that has any. */
 export async function liveSessionCounts(
@@ -15,8 +12,7 @@ export async function liveSessionCounts(
 ): Promise<Map<string, number>> {
   const counts = new Map<string, number>();
   for (const batch of inBatches(subjects)) {
-    const rows = await current(db)
-      .where('ends_at', '>', now)
+    const rows = await live(db, now)
       .whereIn('subject', batch)
       .groupBy('subject')
       .select<{ subject: string; count: number }[]>('subject', db.raw('count(*) as count'));
@@ -33,7 +29,7 @@ export async function subjectsByUsernameKey(
 ): Promise<Map<string | null, string[]>> {
   const subjects = new Map<string | null, string[]>();
   for (const batch of inBatches(keys)) {
-    const query = current(db).where('ends_at', '>', now).whereIn('username_key', batch);
+    const query = live(db, now).whereIn('username_key', batch);
     for (const { username_key: key, subject } of await query.distinct('username_key', 'subject'))
       subjects.set(key, [...(subjects.get(key) ?? []), subject]);
   }

@@ -52,6 +52,21 @@ export interface Session {
 
 export type SessionRow = ReturnType<typeof toRow>;
 
+/** What a refresh or a renewal may change. */
+export const CHANGING_COLUMNS = [
+  'profile',
+  'generation',
+  'generation_serial',
+  'refreshed_at',
+  'slides_until',
+  'retry_key_hash',
+  'recent_uses',
+  'serial',
+  'last_used_at',
+  'ends_at',
+  'tokens_expire_at',
+] as const;
+
 export function toRow(session: Session) {
   return {
     id: session.id,
@@ -68,12 +83,6 @@ export function toRow(session: Session) {
     expires_at: session.expiresAt,
     // When the sweep looks at the row next. Only the sweep moves it, which spares each refresh an index update.
     sweep_at: session.endsAt,
-    ...changingColumns(session),
-  };
-}
-
-export function changingColumns(session: Session) {
-  return {
     profile: session.profile && JSON.stringify(session.profile),
     generation: session.generation,
     generation_serial: session.generationSerial,

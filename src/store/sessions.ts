@@ -1,24 +1,28 @@
-import { usernameKey } from '../base/text.js';
 import type { Milliseconds } from '../base/time.js';
+import { runFixed } from './hot-path.js';
 import { EPOCH_SQL } from './meta.js';
-import { changingColumns, fromRow, type Session, type SessionRow, toRow } from './session-row.js';
+import { CHANGING_COLUMNS, fromRow, type Session, type SessionRow, toRow } from './session-row.js';
 import { type Db, inBatches } from './store.js';
 
 const table = (db: Db) => db<SessionRow>('retoken_sessions');
 
 /** Rows of an earlier epoch only wait for the sweep. The `+ 0` keeps the planner from using the epoch's index. */
-const current = (db: Db) => table(db).whereRaw(`epoch + 0 = ${EPOCH_SQL}`);
-const live = (db: Db, now: Milliseconds) => current(db).where('ends_at', '>', now);
+const IS_CURRENT = `epoch + 0 = ${EPOCH_SQL}`;
+export const current = (db: Db) => table(db).whereRaw(IS_CURRENT);
+export const live = (db: Db, now: Milliseconds) => current(db).where('ends_at', '>', now);
+
+const SELECT_ONE = `select * from retoken_sessions where id = ? and ${IS_CURRENT}`;
+const UPDATE_ONE = `update retoken_sessions set ${CHANGING_COLUMNS.map((name) => `${name} = ?`).join(', ')} where id = ?`;
 
 /** A session that nobody has ended. It may have timed out. */
 export async function findSession(db: Db, id: string): Promise<Session | undefined> {
-  const row = await current(db).where({ id }).first();
+  const [row] = await runFixed<SessionRow>(db, SELECT_ONE, [id]);
   return row && fromRow(row);
 }
 
 /** The same, and no other transaction can change the session until this one ends. */
 export async function lockSession(db: Db, id: string): Promise<Session | undefined> {
-  const row = await current(db).where({ id }).forUpdate().first();
+  const [row] = await runFixed<SessionRow>(db, SELECT_ONE, [id], true);
   return row && fromRow(row);
 }
 
@@ -59,13 +63,6 @@ export async function leastRecentlyUsed(
   return rows.map(fromRow);
 }
 
-/** The subjects with a live session for whom `user` is their subject, or the username that they logged in with. */
-export async function subjectsKnownAs(db: Db, user: string, now: Milliseconds): Promise<string[]> {
-  const bySubject = await live(db, now).where({ subject: user }).limit(1).pluck('subject');
-  const byUsername = await live(db, now).where('username_key', usernameKey(user)).distinct().pluck('subject');
-  return [...bySubject, ...byUsername];
-}
-
 /** Counts through the indexes, and reads only the rows that may have timed out. */
 export async function countLiveSessions(db: Db, now: Milliseconds): Promise<number> {
   const [all] = await table(db).whereRaw(`epoch = ${EPOCH_SQL}`).count({ count: '*' });
@@ -82,7 +79,8 @@ export async function insertSession(db: Db, session: Session): Promise<void> {
 
 /** Saves a session that this transaction has locked. */
 export async function saveSession(db: Db, session: Session): Promise<void> {
-  await table(db).where({ id: session.id }).update(changingColumns(session));
+  const row = toRow(session);
+  await runFixed(db, UPDATE_ONE, [...CHANGING_COLUMNS.map((name) => row[name]), session.id]);
 }
 
 /** Gives the sessions as they were when deleted, which a renewal may have made newer than the caller's copy. */

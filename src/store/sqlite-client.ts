@@ -2,6 +2,7 @@ import { createRequire } from 'node:module';
 import type { Database, Statement } from 'better-sqlite3';
 import knex, { type Knex } from 'knex';
 import { LRUCache } from 'lru-cache';
+import type { DirectClient } from './hot-path.js';
 import { type Db, KNEX_OPTIONS } from './store.js';
 
 const Dialect = createRequire(import.meta.url)(
@@ -19,10 +20,16 @@ export function knexOn(database: Database): Db {
   });
   const connection = { prepare: (sql: string) => statements.memo(sql) };
 
-  class Client extends Dialect {
+  class Client extends Dialect implements DirectClient {
     /** The group commit owns the transaction; one that knex opens must be a savepoint within it. */
     transacting = true;
 
+    runDirectly(sql: string, bindings: readonly unknown[]): unknown[] {
+      const statement = statements.memo(sql);
+      if (statement.reader) return statement.all(bindings);
+      statement.run(bindings);
+      return [];
+    }
     override acquireConnection(): Promise<unknown> {
       return Promise.resolve(connection);
     }

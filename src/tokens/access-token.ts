@@ -1,12 +1,12 @@
 import { randomUUID } from 'node:crypto';
 import jwt from 'jsonwebtoken';
-import { LRUCache } from 'lru-cache';
 import { RetokenError } from '../base/errors.js';
 import { type Milliseconds, SECOND, type Seconds, toSeconds } from '../base/time.js';
 import type { Profile, Session } from '../store/session-row.js';
-import { type AccessClaims, deepFreeze, MAX_TOKEN_LENGTH } from './claims.js';
+import { type AccessClaims, deepFreeze, isObject, MAX_TOKEN_LENGTH } from './claims.js';
 import { decodeToken } from './decode.js';
 import type { Key, Keyring } from './keyring.js';
+import { createTokenCache } from './token-cache.js';
 
 /** A genuine access token. Whether it is expired or revoked is a question for each request. */
 export interface AccessToken {
@@ -35,39 +35,37 @@ export interface AccessTokens {
 const TYPE = 'at+jwt';
 const CLIENT_ID = 'retoken';
 
-/** The cache's bound, in characters of token text: some 16,000 tokens of the usual size. */
-const CACHE_SIZE = 8_000_000;
-
 /** The part of a token's claims that describes its user. */
 export function userClaimsOf(session: Session, profile: Profile): Record<string, unknown> {
   return { ...session.claims, ...profile.claims, name: profile.name, roles: profile.roles };
 }
 
 export function createAccessTokens(keyring: Keyring, issuer: string): AccessTokens {
-  const verified = new LRUCache<string, AccessToken>({
-    maxSize: CACHE_SIZE,
-    sizeCalculation: ({ text }) => text.length,
-  });
+  const verified = createTokenCache<AccessToken>();
+  /** The header of the last genuine token. Nearly every token has the same, and then it is not decoded twice. */
+  let usual: { header: string; kid: string } | undefined;
 
-  function verifyAfresh(text: string): AccessToken | undefined {
+  function keyOf(text: string): Key | undefined {
+    if (usual && text.startsWith(usual.header) && text.length <= MAX_TOKEN_LENGTH)
+      return keyring.find(usual.kid);
     const { header, claims } = decodeToken(text);
     if (header.typ !== TYPE) throw invalid(`Its type is not ${TYPE}`);
-    if (claims.iss !== issuer) throw invalid('Another issuer made it');
     const key = keyring.find(header.kid);
+    // A stranger's token is no reason to reload the keys.
+    if (!key && claims.iss !== issuer) throw anotherIssuer();
+    return key;
+  }
+
+  function verifyAfresh(text: string): AccessToken | undefined {
+    const key = keyOf(text);
     if (!key) return undefined;
-    try {
-      jwt.verify(text, key.verifying, {
-        algorithms: [key.algorithm],
-        ignoreExpiration: true,
-        ignoreNotBefore: true,
-      });
-    } catch {
-      throw invalid('Its signature does not match');
-    }
+    const claims = signedClaimsOf(text, key);
+    if (claims.iss !== issuer) throw anotherIssuer();
     if (!isAccessClaims(claims)) throw invalid('It lacks a required claim');
 
     const token = describe(text, claims, key);
-    verified.set(text, token);
+    verified.add(token);
+    usual = { header: text.slice(0, text.indexOf('.') + 1), kid: key.id };
     return token;
   }
 
@@ -99,8 +97,24 @@ export function createAccessTokens(keyring: Keyring, issuer: string): AccessToke
       return describe(text, claims, key);
     },
     verify: (text) => verified.get(text) ?? verifyAfresh(text),
-    cacheSize: () => verified.size,
+    cacheSize: () => verified.size(),
   };
+}
+
+/** The algorithm is the key's. The times are left to each request, since the result is cached. */
+function signedClaimsOf(text: string, { verifying, algorithm }: Key): Record<string, unknown> {
+  try {
+    const claims = jwt.verify(text, verifying, {
+      algorithms: [algorithm],
+      ignoreExpiration: true,
+      ignoreNotBefore: true,
+    });
+    if (isObject(claims)) return claims;
+  } catch {
+    // The library's message would not tell a malformed token from a forged one. Decoding it does.
+  }
+  decodeToken(text);
+  throw invalid('Its signature does not match');
 }
 
 function describe(text: string, claims: AccessClaims, key: Key): AccessToken {
@@ -125,6 +139,8 @@ function isAccessClaims(claims: Record<string, unknown>): claims is AccessClaims
     Array.isArray(roles)
   );
 }
+
+const anotherIssuer = (): RetokenError => invalid('Another issuer made it');
 
 export function invalid(why: string): RetokenError {
   return new RetokenError('token_invalid', `The access token is not valid here. ${why}.`);

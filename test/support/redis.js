@@ -21,6 +21,7 @@ export async function startRedis() {
   await start();
   return {
     url: `redis://127.0.0.1:${port}`,
+    pid: () => server.child.pid,
     start,
     kill: () => server.kill(),
     freeze: () => server.child.kill('SIGSTOP'),
