@@ -1,0 +1,50 @@
+// `npm run bench [-- NAME…]` prints Markdown tables, and redraws docs/performance.svg if it has run both of its parts.
+import { execFileSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+import { availableParallelism, cpus } from 'node:os';
+import { POSTGRES } from '../../test/support/postgres.js';
+import { findProgram } from '../../test/support/programs.js';
+import { guarded, renewal, uncached } from './checks.js';
+import { hashing } from './hashing.js';
+import { invalidation } from './invalidation.js';
+import { refresh } from './refresh.js';
+import { drawChart } from './report.js';
+import { ROUNDS, SECONDS } from './rig.js';
+import { scale } from './scale.js';
+
+const BENCHMARKS = { guarded, uncached, refresh, renewal, hashing, scale, invalidation };
+const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
+
+const objections = [
+  ...chosen
+    .filter((name) => !(name in BENCHMARKS))
+    .map((name) => `There is no benchmark "${name}". Choose from ${Object.keys(BENCHMARKS).join(', ')}.`),
+  ...['wrk', 'taskset', 'redis-server']
+    .filter((name) => !findProgram(name))
+    .map((name) => `${name} must be on PATH.`),
+  ...(POSTGRES ? [] : ['postgres must be on PATH.']),
+  ...(availableParallelism() < 2 ? ['The benchmark needs two cores.'] : []),
+];
+if (objections.length > 0) {
+  console.error(objections.join('\n'));
+  process.exit(2);
+}
+
+if (!existsSync(new URL('node_modules', import.meta.url))) {
+  execFileSync('npm', ['ci', '--ignore-scripts'], {
+    cwd: new URL('.', import.meta.url),
+    stdio: ['ignore', 2, 2],
+  });
+}
+
+// An exit, unlike a death by signal, stops the servers and removes the stores.
+process.on('SIGINT', () => process.exit(130));
+
+console.log(
+  `${cpus()[0].model}, ${availableParallelism()} cores, Node ${process.version}. ${ROUNDS} rounds of ${SECONDS} s.`,
+);
+const panels = [];
+for (const name of chosen) panels.push(await BENCHMARKS[name]());
+if (chosen.includes('guarded') && chosen.includes('refresh')) {
+  drawChart(new URL('../../docs/performance.svg', import.meta.url), panels.filter(Boolean));
+}
