@@ -8,6 +8,7 @@ import { createRevocationCache } from './revocation/cache.js';
 import { createCommit } from './revocation/commit.js';
 import { createFollower } from './revocation/follower.js';
 import { tendKeys } from './revocation/keys.js';
+import { failingFast, watchForOutage } from './revocation/outage.js';
 import { connectRedis } from './revocation/redis.js';
 import type { Core } from './sessions/core.js';
 import { sweep } from './sessions/sweep.js';
@@ -65,8 +66,12 @@ async function connect(
   const { hooks = {}, clock = Date.now } = setup;
   const log = createLog(settings.logLevel);
 
-  const { store, migrated } = await openStore(settings, setup.mode);
-  onClose(() => store.close());
+  const { store: opened, migrated } = await openStore(settings, setup.mode);
+  onClose(() => opened.close());
+  const outage = watchForOutage(log);
+  onClose(() => outage.stop());
+  const store = failingFast(opened, outage);
+
   const { vault, refreshTokens } = await unlockStore(store, settings);
   const keyring = settings.signingKey
     ? createSharedKeyring(settings.signingKey)
@@ -83,6 +88,7 @@ async function connect(
   const revocations = createRevocationCache();
   const follower = createFollower({
     store,
+    outage,
     cache: revocations,
     keyring,
     channel,

@@ -3,7 +3,7 @@ import { Redis } from 'ioredis';
 import { inBatches } from '../../dist/store/store.js';
 import { startRedis } from '../../test/support/redis.js';
 import { printRates } from './report.js';
-import { inScratch, interleave, load, startServer, stopAll } from './rig.js';
+import { CONNECTIONS, inScratch, interleave, load, startServer, stopAll } from './rig.js';
 import { fillStore } from './stores.js';
 
 const signingKey = 'the-shared-signing-key-of-the-benchmark';
@@ -11,7 +11,7 @@ const signingKey = 'the-shared-signing-key-of-the-benchmark';
 /** Three times what the cache of verified tokens holds, so that each has been evicted before its next turn. */
 const UNCACHED = 50_000;
 
-/** Each entry is `[the config of servers/guarded.js, ...the arguments of get.lua]`. */
+/** Each entry is `[the config of servers/guarded.js, a file of tokens, their header, 'renewed']`. */
 export async function raceGuards(entries) {
   const servers = [];
   const contenders = {};
@@ -20,7 +20,13 @@ export async function raceGuards(entries) {
     servers.push(server);
     if (config.guard !== 'none' && (await server.api.get('/', 'a.b.c')).status < 400)
       throw new Error(`${name} lets anything in.`);
-    contenders[name] = () => load(server.url, 'get', [file, header, ...rest]);
+    // Each round goes on where the last one stopped, or it would begin with tokens that are still cached.
+    let sent = 0;
+    contenders[name] = async () => {
+      const result = await load(server.url, 'get', [file, header, sent, ...rest]);
+      sent += result.requests + 2 * CONNECTIONS;
+      return result;
+    };
   }
   return interleave(contenders).finally(() => stopAll(servers));
 }

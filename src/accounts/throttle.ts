@@ -1,11 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import pLimit, { type LimitFunction } from 'p-limit';
 import { RetokenError } from '../base/errors.js';
 import { usernameKey } from '../base/text.js';
 import { SECOND } from '../base/time.js';
 import type { Core } from '../sessions/core.js';
 import { networkOf } from './address.js';
 import { type Count, createTally } from './tally.js';
+import { createTurns } from './turns.js';
 
 export interface Throttle {
   /** Runs a password check, unless too many have failed. `check` gives `undefined` for a wrong password. */
@@ -20,7 +20,6 @@ export interface Throttle {
 const ADDRESS_FACTOR = 10;
 const DELAY_STEP = 250;
 const LONGEST_DELAY = 2000;
-const LONGEST_QUEUE = 500;
 
 export async function createThrottle({ settings, clock, redis }: Core): Promise<Throttle> {
   if (settings.loginLimit === 'off') {
@@ -62,23 +61,6 @@ export async function createThrottle({ settings, clock, redis }: Core): Promise<
       const registrations = await tally.add(`registration ${networkOf(ip)}`);
       if (registrations.count > attempts * ADDRESS_FACTOR) throw tooMany('registrations', registrations);
     },
-  };
-}
-
-/** A queue for each name, which exists only while it has work. */
-function createTurns(atOnce: number): <T>(name: string, work: () => Promise<T>) => Promise<T> {
-  const queues = new Map<string, { run: LimitFunction; length: number }>();
-  return async (name, work) => {
-    const queue = queues.get(name) ?? { run: pLimit(atOnce), length: 0 };
-    if (queue.length >= LONGEST_QUEUE)
-      throw tooMany('logins at once', { count: queue.length, resetsIn: SECOND });
-    queues.set(name, queue);
-    queue.length++;
-    try {
-      return await queue.run(work);
-    } finally {
-      if (--queue.length === 0) queues.delete(name);
-    }
   };
 }
 

@@ -7,10 +7,11 @@ import type { AuthState, GuardOptions, User } from './options.js';
 import { prepareError, sendRenewal } from './response.js';
 import { cleanToken, headerReader, tokenMissing } from './token-source.js';
 
-/** A token that passed. If its `text` is not the one that was checked, it is a renewal. */
+/** The token that a request goes on with: the one that it carried, or with `renewed` that one's successor. */
 export interface Accepted {
   readonly text: string;
   readonly claims: User;
+  readonly renewed?: true;
 }
 
 /** Throws a `RetokenError` for a token that does not pass. `audiences` is absent unless the route named its own. */
@@ -60,14 +61,12 @@ export function createGuard(parts: GuardParts): Guard {
   ): Awaitable<User> {
     if (text === undefined) throw tokenMissing(settings);
     const checked = check(text, audiences);
-    return checked instanceof Promise
-      ? checked.then((token) => accept(ctx, text, token))
-      : accept(ctx, text, checked);
+    return checked instanceof Promise ? checked.then((token) => accept(ctx, token)) : accept(ctx, checked);
   }
 
-  function accept(ctx: Context, sent: string, { text, claims }: Accepted): Awaitable<User> {
-    const outcome = text === sent ? 'accepted' : 'renewed';
-    if (outcome === 'renewed') sendRenewal(ctx.res, settings.renewalHeader, text);
+  function accept(ctx: Context, { text, claims, renewed }: Accepted): Awaitable<User> {
+    const outcome = renewed ? 'renewed' : 'accepted';
+    if (renewed) sendRenewal(ctx.res, settings.renewalHeader, text);
     const state = ctx.state as AuthState;
     state.user = claims;
     state.token = text;

@@ -1,6 +1,7 @@
 import type { Milliseconds } from '../base/time.js';
 import type { Revocation } from '../store/revocations.js';
 import type { AccessToken } from '../tokens/access-token.js';
+import { tailHash } from '../tokens/tail-hash.js';
 
 /** What this process knows of the revocation log. It holds ids, never a token's text. */
 export interface RevocationCache {
@@ -19,16 +20,9 @@ interface Bound {
 
 const SLOTS = 2 ** 20;
 
-/** A session id is random, so its first few characters are enough to hash. */
-function slotOf(sessionId: string): number {
-  let hash = 0;
-  for (let at = 0; at < 8; at++) hash = (hash * 31 + sessionId.charCodeAt(at)) & (SLOTS - 1);
-  return hash;
-}
-
 export function createRevocationCache(): RevocationCache {
   const sessions = new Map<string, Milliseconds>();
-  // A miss in a large Map was the dearest step of a check. An unmarked slot proves the miss with one read.
+  // A miss in a large Map takes several reads of cold memory. An unmarked slot proves the miss with one.
   const marked = new Uint8Array(SLOTS);
   const tokens = new Map<string, Bound>();
   const outdated = new Map<string, Bound>();
@@ -36,7 +30,7 @@ export function createRevocationCache(): RevocationCache {
 
   function addSession(id: string, until: Milliseconds): void {
     sessions.set(id, until);
-    marked[slotOf(id)] = 1;
+    marked[tailHash(id) % SLOTS] = 1;
   }
 
   return {
@@ -53,18 +47,18 @@ export function createRevocationCache(): RevocationCache {
       else if (kind === 'outdated') merge(outdated, Math.max);
       else if (kind === 'everyone') epoch = Math.max(epoch, threshold);
     },
-    isRevoked: ({ claims, key, epoch: tokenEpoch }, now) =>
-      tokenEpoch < epoch ||
-      key.revoked ||
-      (marked[slotOf(claims.sid)] === 1 && sessions.has(claims.sid)) ||
-      (tokens.size > 0 && now >= (tokens.get(claims.jti)?.threshold ?? Infinity)),
-    isOutdated: ({ claims, serial }) =>
-      outdated.size > 0 && serial <= (outdated.get(claims.sid)?.threshold ?? -1),
+    isRevoked: (token, now) =>
+      token.epoch < epoch ||
+      token.key.revoked ||
+      (marked[token.sessionHash % SLOTS] === 1 && sessions.has(token.claims.sid)) ||
+      (tokens.size > 0 && now >= (tokens.get(token.claims.jti)?.threshold ?? Infinity)),
+    isOutdated: (token) =>
+      outdated.size > 0 && token.serial <= (outdated.get(token.claims.sid)?.threshold ?? -1),
     sweep(now) {
       marked.fill(0);
       for (const [id, until] of sessions) {
         if (until <= now) sessions.delete(id);
-        else marked[slotOf(id)] = 1;
+        else marked[tailHash(id) % SLOTS] = 1;
       }
       for (const bounds of [tokens, outdated]) {
         for (const [id, { until }] of bounds) if (until <= now) bounds.delete(id);

@@ -1,4 +1,4 @@
-import type { Milliseconds } from '../base/time.js';
+import { type Milliseconds, SECOND } from '../base/time.js';
 import { MAX_CLOCK_SKEW } from '../config/schema.js';
 import type { Revocation } from '../store/revocations.js';
 import type { Session } from '../store/session-row.js';
@@ -25,10 +25,10 @@ export function sessionOutdated(session: Session): Entry {
   return entry('outdated', session.id, session.serial, session.tokensExpireAt + MAX_CLOCK_SKEW);
 }
 
-/** The session lives on, so the row must stay for as long as the token could be renewed. */
+/** The session lives on, so the row must stay for as long as the token could be renewed, by any machine's clock. */
 export function tokenRevoked(token: AccessToken, session: Session, from: Milliseconds): Entry {
-  const cached = entry('token', token.claims.jti, from, token.expiresAt + MAX_CLOCK_SKEW);
-  return { ...cached, keep_until: Math.max(cached.cache_until, session.slidesUntil) };
+  const cached = entry('token', token.claims.jti, from, token.exp * SECOND + MAX_CLOCK_SKEW);
+  return { ...cached, keep_until: Math.max(cached.cache_until, session.slidesUntil + MAX_CLOCK_SKEW) };
 }
 
 export function everyoneRevoked(epoch: number): Entry {

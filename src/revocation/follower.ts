@@ -8,7 +8,7 @@ import { type Store, TIME_LIMITS } from '../store/store.js';
 import type { Keyring } from '../tokens/keyring.js';
 import type { RevocationCache } from './cache.js';
 import { createLease } from './lease.js';
-import { watchForOutage } from './outage.js';
+import { cutOff, type OutageWatch } from './outage.js';
 import type { Channel } from './redis.js';
 
 /** Keeps the revocation cache and the keyring in step with the log. */
@@ -21,9 +21,10 @@ export interface Follower {
   hasLease(): boolean;
   /** Makes the cache fit to answer a request, or throws `unavailable` once it is too stale. */
   catchUp(): Promise<void>;
-  /** Resolves after a read that began after this call. `unhurried` bounds the rate, for reads that strangers cause. */
-  sync(options?: { unhurried: boolean }): Promise<void>;
-  isCutOff(): boolean;
+  /** Resolves after a read that began after this call. */
+  sync(): Promise<void>;
+  /** The same at a bounded rate, for reads that a stranger can cause. */
+  syncSoon(): Promise<void>;
   /** The time since the latest read began, and how old the latest entry was when it arrived. */
   lag(): { sinceRead: Milliseconds; latestEntry: Milliseconds };
   stop(): Promise<void>;
@@ -31,6 +32,7 @@ export interface Follower {
 
 interface Parts {
   store: Store;
+  outage: OutageWatch;
   cache: RevocationCache;
   keyring: Keyring;
   channel: Channel | undefined;
@@ -43,13 +45,22 @@ const POLL = 100;
 const RETRY = 25;
 const PAGE = 5000;
 
-export function createFollower({ store, cache, keyring, channel, staleLimit, clock, log }: Parts): Follower {
+export function createFollower({
+  store,
+  outage,
+  cache,
+  keyring,
+  channel,
+  staleLimit,
+  clock,
+  log,
+}: Parts): Follower {
   const lease = createLease(store, log);
-  const outage = watchForOutage(log);
   let position = 0;
   let readAt = -Infinity;
   let latestEntry = 0;
   let reading: Promise<Error | undefined> | undefined;
+  let nextSync: Promise<void> | undefined;
   let following = false;
   let stopped = false;
   let stopPolling: (() => Promise<void>) | undefined;
@@ -69,12 +80,13 @@ export function createFollower({ store, cache, keyring, channel, staleLimit, clo
 
   async function readOnce(): Promise<Error | undefined> {
     const startedAt = performance.now();
+    const claimLease = lease.prepare();
     try {
       const { head, applied } = await store.read((db) => readProgress(db, lease.id), 'log');
       await applyUpTo(head);
       readAt = startedAt;
       outage.succeeded();
-      if (following) lease.claim({ startedAt, position, recorded: applied });
+      if (following) claimLease(position, applied);
       return undefined;
     } catch (error) {
       outage.failed(startedAt, error);
@@ -99,9 +111,15 @@ export function createFollower({ store, cache, keyring, channel, staleLimit, clo
 
   const inTime = <T>(work: Promise<T>): Promise<T> => withDeadline(work, TIME_LIMITS.request, 'The database');
 
-  async function sync({ unhurried } = { unhurried: false }): Promise<void> {
-    if (unhurried) await sleep(RETRY - (performance.now() % RETRY));
+  async function sync(): Promise<void> {
     if (!(await inTime(readAfresh()))) throw cutOff();
+  }
+
+  function syncSoon(): Promise<void> {
+    return (nextSync ??= sleep(RETRY).then(() => {
+      nextSync = undefined;
+      return sync();
+    }));
   }
 
   return {
@@ -129,19 +147,14 @@ export function createFollower({ store, cache, keyring, channel, staleLimit, clo
       if (performance.now() - readAt > staleLimit) throw cutOff();
     },
     sync,
-    isCutOff: () => outage.isCutOff(),
+    syncSoon,
     lag: () => ({ sinceRead: performance.now() - readAt, latestEntry }),
     async stop() {
       const wasFollowing = following;
       following = false;
       stopped = true;
-      outage.stop();
       await stopPolling?.();
       if (wasFollowing) await lease.release();
     },
   };
-}
-
-export function cutOff(): RetokenError {
-  return new RetokenError('unavailable', 'The database cannot be reached. The token may be good: try again.');
 }

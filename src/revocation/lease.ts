@@ -10,8 +10,8 @@ export interface Lease {
   /** This process's name in the table of followers. */
   id: string;
   isHeld(): boolean;
-  /** Reports a read that began at `startedAt`, reached `position`, and found `recorded` in the table. */
-  claim(read: { startedAt: number; position: number; recorded: number | null }): void;
+  /** Call it before a read. What it returns takes the position that the read reached, and the one in the table. */
+  prepare(): (position: number, recorded: number | null) => void;
   /** Resolves when the table is no longer being written. */
   settled(): Promise<void>;
   release(): Promise<void>;
@@ -24,12 +24,13 @@ export interface Lease {
  */
 export function createLease(store: Store, log: Log): Lease {
   const id = randomUUID();
-  let until = 0;
+  // By both clocks: the monotonic one stands still while a machine is suspended, and the other can be set back.
+  let until = { monotonic: 0, wall: 0 };
   let writing: Promise<void> | undefined;
 
-  const claim: Lease['claim'] = ({ startedAt, position, recorded }) => {
+  function claim(end: typeof until, position: number, recorded: number | null): void {
     const extend = (): void => {
-      until = Math.max(until, startedAt + LEASE);
+      if (end.monotonic > until.monotonic) until = end;
     };
     if (recorded === position) return extend();
 
@@ -40,16 +41,19 @@ export function createLease(store: Store, log: Log): Lease {
     writing ??= record()
       .catch((error: unknown) => log.debug({ error }, 'Could not record progress along the revocation log.'))
       .finally(() => (writing = undefined));
-  };
+  }
 
   return {
     id,
-    isHeld: () => performance.now() < until,
-    claim,
+    isHeld: () => performance.now() < until.monotonic && Date.now() < until.wall,
+    prepare() {
+      const end = { monotonic: performance.now() + LEASE, wall: Date.now() + LEASE };
+      return (position, recorded) => claim(end, position, recorded);
+    },
     settled: () => writing ?? Promise.resolve(),
     async release() {
       await writing;
-      until = 0;
+      until = { monotonic: 0, wall: 0 };
       await store
         .write((db) => deleteFollower(db, id), 'log')
         .catch((error: unknown) =>

@@ -1,4 +1,6 @@
+import { RetokenError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
+import type { Lane, Store } from '../store/store.js';
 
 /** Tells an outage from a hiccup, and from this process having been paused. */
 export interface OutageWatch {
@@ -55,5 +57,22 @@ export function watchForOutage(log: Log): OutageWatch {
     },
     isCutOff,
     stop: () => clearInterval(timer),
+  };
+}
+
+export function cutOff(): RetokenError {
+  return new RetokenError('unavailable', 'The database cannot be reached. The token may be good: try again.');
+}
+
+/**
+ * The same store, which refuses at once during an outage. Otherwise a request that takes several steps would wait
+ * out a time-out for each. Only the follower goes on trying, and its first success ends the outage.
+ */
+export function failingFast(store: Store, outage: OutageWatch): Store {
+  const isHopeless = (lane?: Lane): boolean => lane !== 'log' && outage.isCutOff();
+  return {
+    ...store,
+    read: (work, lane) => (isHopeless(lane) ? Promise.reject(cutOff()) : store.read(work, lane)),
+    write: (work, lane) => (isHopeless(lane) ? Promise.reject(cutOff()) : store.write(work, lane)),
   };
 }

@@ -19,7 +19,7 @@ export const healthRoutes: Route[] = [
     status: 200,
     response: z.object({ status: z.literal('ready') }),
     async handle({ parts }) {
-      await parts.follower.sync({ unhurried: true });
+      await parts.follower.syncSoon();
       return { status: 'ready' };
     },
   }),

@@ -1,12 +1,13 @@
 import { hasCode } from '../base/errors.js';
 import { withDeadline } from '../base/time.js';
-import { cutOff } from '../revocation/follower.js';
 import { TIME_LIMITS } from '../store/store.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import type { Core } from './core.js';
 import { type Audiences, identify, screen } from './examine.js';
 import { expired } from './refusals.js';
 import type { Renewals } from './renew.js';
+
+type Admitted = AccessToken & { renewed?: true };
 
 /** A request that could do without a renewal does not wait longer for one. */
 const OPTIONAL_RENEWAL_LIMIT = 1000;
@@ -20,7 +21,7 @@ export function checkToken(
   renewals: Renewals,
   text: string,
   audiences: Audiences,
-): AccessToken | Promise<AccessToken> {
+): Admitted | Promise<Admitted> {
   const token = core.follower.hasLease() ? core.accessTokens.verify(text) : undefined;
   return token
     ? admit(core, renewals, token, audiences)
@@ -32,19 +33,19 @@ function admit(
   renewals: Renewals,
   token: AccessToken,
   audiences: Audiences,
-): AccessToken | Promise<AccessToken> {
+): Admitted | Promise<Admitted> {
   const standing = screen(core, token, audiences, core.clock());
   if (standing === 'grace' || core.revocations.isOutdated(token)) return mustRenew(core, renewals, token);
   return standing === 'fresh' ? token : mayRenew(core, renewals, token);
 }
 
-async function mustRenew(core: Core, renewals: Renewals, token: AccessToken): Promise<AccessToken> {
+async function mustRenew(core: Core, renewals: Renewals, token: AccessToken): Promise<Admitted> {
   const successor = await successorOf(core, renewals, token, TIME_LIMITS.request);
   if (!successor) throw expired();
   return successor;
 }
 
-async function mayRenew(core: Core, renewals: Renewals, token: AccessToken): Promise<AccessToken> {
+async function mayRenew(core: Core, renewals: Renewals, token: AccessToken): Promise<Admitted> {
   try {
     return (await successorOf(core, renewals, token, OPTIONAL_RENEWAL_LIMIT)) ?? token;
   } catch (error) {
@@ -53,18 +54,17 @@ async function mayRenew(core: Core, renewals: Renewals, token: AccessToken): Pro
   }
 }
 
-function successorOf(
+async function successorOf(
   core: Core,
   renewals: Renewals,
   token: AccessToken,
   limit: number,
-): Promise<AccessToken | undefined> {
-  if (core.follower.isCutOff()) throw cutOff();
-
+): Promise<Admitted | undefined> {
   async function renew(): Promise<AccessToken | undefined> {
     const successor = await renewals.renew(token);
     // The request may have joined a renewal that began before the latest change of roles.
     return successor && core.revocations.isOutdated(successor) ? renewals.renew(token) : successor;
   }
-  return withDeadline(renew(), limit, 'The renewal');
+  const successor = await withDeadline(renew(), limit, 'The renewal');
+  return successor && { ...successor, renewed: true };
 }

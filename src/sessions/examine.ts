@@ -1,4 +1,4 @@
-import type { Milliseconds } from '../base/time.js';
+import { type Milliseconds, SECOND } from '../base/time.js';
 import { findSession } from '../store/sessions.js';
 import { type AccessToken, invalid, userClaimsOf } from '../tokens/access-token.js';
 import { type AccessClaims, withUserPart } from '../tokens/claims.js';
@@ -17,7 +17,7 @@ export async function identify({ follower, accessTokens }: Core, text: string): 
   await follower.catchUp();
   let token = accessTokens.verify(text);
   if (!token) {
-    await follower.sync({ unhurried: true });
+    await follower.syncSoon();
     token = accessTokens.verify(text);
   }
   if (!token) throw invalid('Its signing key is unknown');
@@ -31,9 +31,10 @@ export function screen(
   audiences: Audiences,
   now: Milliseconds,
 ): 'fresh' | 'renew' | 'grace' {
-  if (audiences !== 'any' && !audiences.includes(token.claims.aud))
+  if (audiences !== 'any' && !audiences.includes(token.audience))
     throw invalid('It is meant for another audience');
-  if (token.notBefore > now + core.settings.clockSkew) throw invalid('It is not valid yet; check the clocks');
+  if (token.notBefore * SECOND > now + core.settings.clockSkew)
+    throw invalid('It is not valid yet; check the clocks');
   const standing = standingOf(token, now, core.settings);
   if (standing === 'expired') throw expired();
   if (core.revocations.isRevoked(token, now)) throw revoked();
@@ -57,7 +58,9 @@ export async function examine(core: Core, text: string, scrutiny: Scrutiny): Pro
   if (inGrace && !scrutiny.allowGrace) throw expired();
 
   const outdated = core.revocations.isOutdated(token);
-  if (!inGrace && !outdated && !scrutiny.confirm) return token.claims;
+  // Past its expiry, if only within the skew, a token may have outlived its session.
+  const needsDatabase = outdated || scrutiny.confirm || now >= token.exp * SECOND;
+  if (!needsDatabase) return token.claims;
 
   const { session, profile } = await core.store.read(async (db) =>
     confirm(db, token, await findSession(db, token.claims.sid), now),

@@ -96,7 +96,8 @@ function revocationOf(
   }, 'bulk');
 }
 
-function lifeOf({ clock }: Core, { expiresAt }: AccessToken): string {
+function lifeOf({ clock }: Core, { exp }: AccessToken): string {
+  const expiresAt = exp * SECOND;
   // Whoever shares an HS256 key can sign an `exp` that no date can hold.
   const when = Number.isNaN(new Date(expiresAt).getTime()) ? String(expiresAt / SECOND) : toIso(expiresAt);
   return `It ${expiresAt > clock() ? 'expires' : 'expired'} at ${when}.`;

@@ -8,7 +8,7 @@ import type { AccessToken } from '../tokens/access-token.js';
 export type Standing = 'fresh' | 'renew' | 'grace' | 'expired';
 
 export function standingOf(token: AccessToken, now: Milliseconds, settings: Settings): Standing {
-  const left = token.expiresAt - now;
+  const left = token.exp * SECOND - now;
   if (left > settings.renewWithin) return 'fresh';
   if (left > -settings.clockSkew) return 'renew';
   return -left <= settings.grace && settings.grace > 0 ? 'grace' : 'expired';

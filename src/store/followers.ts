@@ -1,3 +1,4 @@
+import { runFixed } from './hot-path.js';
 import { HEAD_SQL } from './revocations.js';
 import type { Db } from './store.js';
 
@@ -11,8 +12,9 @@ const table = (db: Db) => db<Row>('retoken_followers');
 
 /** The head of the log and one follower's entry, as they stood at one instant. */
 export async function readProgress(db: Db, id: string): Promise<{ head: number; applied: number | null }> {
-  const applied = table(db).select('applied').where({ id }).as('applied');
-  return db.first<{ head: number; applied: number | null }>(db.raw(`${HEAD_SQL} as head`), applied);
+  const sql = `select ${HEAD_SQL} as head, (select applied from retoken_followers where id = ?) as applied`;
+  const [progress] = await runFixed<{ head: number; applied: number | null }>(db, sql, [id]);
+  return progress ?? { head: 0, applied: null };
 }
 
 /** The followers that have not reached the head of the log, and that head. */

@@ -51,6 +51,7 @@ export function createGroupCommit(
         systemCodeOf(error).startsWith('SQLITE_BUSY') && job.deadline > now;
       for (const job of waiting) if (!mayWait(job)) job.reject(asOutage(error));
       waiting = waiting.filter(mayWait);
+      abandon();
       return false;
     }
   }
@@ -63,7 +64,15 @@ export function createGroupCommit(
       for (const answer of answers) answer();
     } catch (error) {
       for (const job of jobs) job.reject(asOutage(error));
+      abandon();
+    }
+  }
+
+  function abandon(): void {
+    try {
       if (database.inTransaction) database.exec('ROLLBACK');
+    } catch {
+      // The disk is failing. The next BEGIN then fails too, and this is tried again.
     }
   }
 

@@ -1,12 +1,13 @@
 import { randomUUID } from 'node:crypto';
 import jwt from 'jsonwebtoken';
 import { RetokenError } from '../base/errors.js';
-import { type Milliseconds, SECOND, type Seconds, toSeconds } from '../base/time.js';
+import { type Milliseconds, type Seconds, toSeconds } from '../base/time.js';
 import type { Profile, Session } from '../store/session-row.js';
 import { type AccessClaims, deepFreeze, isObject, MAX_TOKEN_LENGTH } from './claims.js';
 import { decodeToken } from './decode.js';
 import type { Key, Keyring } from './keyring.js';
-import { createTokenCache } from './token-cache.js';
+import { tailHash } from './tail-hash.js';
+import { createTokenCache, detached } from './token-cache.js';
 
 /** A genuine access token. Whether it is expired or revoked is a question for each request. */
 export interface AccessToken {
@@ -19,8 +20,11 @@ export interface AccessToken {
    */
   readonly epoch: number;
   readonly serial: number;
-  readonly expiresAt: Milliseconds;
-  readonly notBefore: Milliseconds;
+  // What each request needs of the claims, copied here: following a pointer costs more than the check itself.
+  readonly audience: string;
+  readonly sessionHash: number;
+  readonly exp: Seconds;
+  readonly notBefore: Seconds;
 }
 
 export interface AccessTokens {
@@ -63,7 +67,7 @@ export function createAccessTokens(keyring: Keyring, issuer: string): AccessToke
     if (claims.iss !== issuer) throw anotherIssuer();
     if (!isAccessClaims(claims)) throw invalid('It lacks a required claim');
 
-    const token = describe(text, claims, key);
+    const token = describe(detached(text), claims, key);
     verified.add(token);
     usual = { header: text.slice(0, text.indexOf('.') + 1), kid: key.id };
     return token;
@@ -126,8 +130,10 @@ function describe(text: string, claims: AccessClaims, key: Key): AccessToken {
     key,
     epoch: parseInt(epoch, 36),
     serial: Number(serial),
-    expiresAt: claims.exp * SECOND,
-    notBefore: Math.max(claims.iat, Number(claims.nbf ?? 0)) * SECOND,
+    audience: claims.aud,
+    sessionHash: tailHash(claims.sid),
+    exp: claims.exp,
+    notBefore: Math.max(claims.iat, Number(claims.nbf ?? 0)),
   };
 }
 

@@ -1,30 +1,40 @@
-import { LRUCache } from 'lru-cache';
+import { tailHash } from './tail-hash.js';
 
-/** Verified tokens by their text. When it is full, the one that came first goes. */
+/** Verified tokens by their text. */
 export interface TokenCache<Token> {
   get(text: string): Token | undefined;
   add(token: Token): void;
   size(): number;
 }
 
-/** The bound, in characters of token text: some 16,000 tokens of the usual size. */
-const CAPACITY = 8_000_000;
+/** The bound on each half, in characters of token text: some 8,000 tokens of the usual size. */
+const HALF = 4_000_000;
 
-/** Hashing a whole token costs as much as the rest of its check. This much of its signature cannot be guessed. */
-const keyOf = (text: string): string => text.slice(-22);
-
+/**
+ * Two halves, of which the older is dropped when the newer is full. A hit is then one look-up and no bookkeeping.
+ * The key is a number, since hashing a whole token would cost as much as the rest of its check.
+ */
 export function createTokenCache<Token extends { text: string }>(): TokenCache<Token> {
-  const tokens = new LRUCache<string, Token>({
-    maxSize: CAPACITY,
-    sizeCalculation: ({ text }) => text.length,
-  });
+  let newer = new Map<number, Token>();
+  let older = new Map<number, Token>();
+  let filled = 0;
+
   return {
     get(text) {
-      // Tokens are short-lived, so their age says as much as their last use would, and needs no bookkeeping.
-      const token = tokens.peek(keyOf(text));
+      const key = tailHash(text);
+      const token = newer.get(key) ?? older.get(key);
       return token?.text === text ? token : undefined;
     },
-    add: (token) => void tokens.set(keyOf(token.text), token),
-    size: () => tokens.size,
+    add(token) {
+      if (filled + token.text.length > HALF) [older, newer, filled] = [newer, new Map<number, Token>(), 0];
+      newer.set(tailHash(token.text), token);
+      filled += token.text.length;
+    },
+    size: () => newer.size + older.size,
   };
+}
+
+/** A copy to cache. A slice would keep alive the whole header that it came from, which a client can pad. */
+export function detached(text: string): string {
+  return Buffer.from(text).toString();
 }

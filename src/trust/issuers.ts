@@ -5,6 +5,7 @@ import type { Awaitable } from '../config/hooks.js';
 import { invalid } from '../tokens/access-token.js';
 import { isObject } from '../tokens/claims.js';
 import { decodeToken } from '../tokens/decode.js';
+import { detached } from '../tokens/token-cache.js';
 import {
   asUser,
   checkTimes,
@@ -65,7 +66,7 @@ export function createTrustedIssuers(entries: TrustEntry[], parts: TrustParts): 
     const checked = { aud, nbf, iat, exp: issuer.unsafeIgnoreExpiration ? undefined : exp };
     checkTimes(checked, clock(), clockSkew);
     const user = await userOf(issuer, token.claims);
-    verified.set(text, { issuer, key, checked, user });
+    verified.set(detached(text), { issuer, key, checked, user });
     return user;
   }
 

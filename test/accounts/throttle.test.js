@@ -1,4 +1,5 @@
 import test from 'ava';
+import { RetokenError } from 'retoken';
 import { networkOf } from '../../dist/accounts/address.js';
 import { startApp } from '../support/app.js';
 import { PASSWORD, times } from '../support/http.js';
@@ -128,3 +129,14 @@ testWith(HAS_REDIS, NEEDS_REDIS)(
     t.is((await attempt(unrelated.api)).status, 401);
   },
 );
+
+test.serial('logins that wait behind one that meets an outage share its 503', async (t) => {
+  const { parts } = await throttled(t);
+  let checks = 0;
+  const check = () => (checks++, Promise.reject(new RetokenError('unavailable', 'The database is away.')));
+  const codes = await times(5, () =>
+    parts.throttle.attempt('demo', '192.0.2.1', check).catch(({ code }) => code),
+  );
+  t.deepEqual([codes, checks], [Array(5).fill('unavailable'), 1]);
+  t.is(await parts.throttle.attempt('demo', '192.0.2.1', async () => 'back'), 'back');
+});

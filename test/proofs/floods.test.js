@@ -1,7 +1,12 @@
+import { createSecretKey } from 'node:crypto';
 import test from 'ava';
+import jwt from 'jsonwebtoken';
 import { createTally } from '../../dist/accounts/tally.js';
 import { createClock, startApp } from '../support/app.js';
+import { COMMAND, environment, whenListening } from '../support/command.js';
+import { tempFolder } from '../support/folders.js';
 import { claimsOf, times } from '../support/http.js';
+import { launch } from '../support/programs.js';
 
 const SIGNING_KEY = 'a signing key that makes tokens cheap to sign';
 const MEGABYTE = 1_000_000;
@@ -57,12 +62,15 @@ test.serial('unknown key ids cause only a look at the log, and are not remembere
 
   // 40 senders, each of which sends again as soon as it has its answer.
   const codes = new Set();
+  const started = performance.now();
   await times(40, async (sender) => {
     for (let n = 0; n < 50; n++) codes.add(await codeFor(`${sender}-${n}`));
   });
 
   t.deepEqual([...codes], ['token_invalid']);
   t.is(calls.request, 0);
+  // A rate, which a slow machine can only lower.
+  t.true(calls.log <= 20 + (performance.now() - started) / 10, `${calls.log} reads of the log`);
   t.is(parts.accessTokens.cacheSize(), 0);
 });
 
@@ -97,3 +105,24 @@ test.serial(
     );
   },
 );
+
+test.serial('padded headers do not fill a small heap through the cache', async (t) => {
+  const env = {
+    ...environment({ port: 0, signingKey: SIGNING_KEY }),
+    NODE_OPTIONS: '--max-old-space-size=64',
+  };
+  const running = launch(process.execPath, [COMMAND, 'serve'], { cwd: tempFolder(t), env });
+  t.teardown(() => running.kill());
+  const { api, url } = await whenListening(running);
+
+  const key = createSecretKey(SIGNING_KEY, 'utf8');
+  const claims = { iss: url, aud: 'api', sub: 'user-1', sid: 'session', roles: [], exp: 4e9 };
+  const statuses = new Set();
+  await times(10, async (sender) => {
+    for (let n = 0; n < 500; n++) {
+      const token = jwt.sign({ ...claims, jti: `${sender}-${n}` }, key, { header: { typ: 'at+jwt' } });
+      statuses.add((await api.me(' '.repeat(15_000) + token)).status);
+    }
+  });
+  t.deepEqual([...statuses], [200]);
+});

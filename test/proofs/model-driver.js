@@ -105,7 +105,6 @@ export async function createDriver(apps, settings, usernames, note) {
     retry: (step) => refresh({ ...step, key: step.grant.use?.key }),
     login: (step) => signIn('/auth/login', 200, step),
     async invalidate({ app, token, scope }) {
-      if (scope === 'all' && model.isOnlyInSkew(token)) return;
       const expected = model.invalidate(token, scope);
       const answer = await hurried(app.api.invalidate(token.text, scope));
       note(expected.kind);

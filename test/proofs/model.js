@@ -111,11 +111,6 @@ export function createModel(settings, now) {
     return { kind: `invalidate ${scope}` };
   }
 
-  /** Its session has run out, but CLOCK_SKEW still covers it. A check that renews nothing may go either way. */
-  function isOnlyInSkew({ session, expiry }) {
-    return !session.ended && !isLive(session) && now() < expiry + clockSkew;
-  }
-
   function setLocked(user, locked) {
     user.locked = locked;
     if (locked) end(user.sessions);
@@ -142,7 +137,6 @@ export function createModel(settings, now) {
     mayRepeat,
     refresh,
     invalidate,
-    isOnlyInSkew,
     setLocked,
     end,
     isLive,

@@ -4,6 +4,7 @@ import { RetokenError } from 'retoken';
 import { editAccount } from '../support/accounts.js';
 import { SERVICE_KEY, startApp } from '../support/app.js';
 import { claimsOf } from '../support/http.js';
+import { eventually } from '../support/waiting.js';
 
 async function loggedIn(t, options) {
   const started = await startApp(t, options);
@@ -157,9 +158,14 @@ test.serial(
   },
 );
 
-test.serial('a process that is cut off does not try to renew', async (t) => {
-  const { api, clock, parts, token } = await loggedIn(t);
-  parts.follower.isCutOff = () => true;
+test.serial('a process that is cut off does not wait for the database again at each step', async (t) => {
+  const { api, clock, parts, token, pair } = await loggedIn(t);
+  // Only the follower's reads fail, so any other call would succeed if it were tried.
+  const { read } = parts.store;
+  parts.store.read = (work, lane) => (lane === 'log' ? Promise.reject(new Error('away')) : read(work, lane));
+  t.is((await api.get('/', token)).status, 200);
+  await t.throwsAsync(parts.follower.sync(), { code: 'unavailable' });
+  t.is((await api.refresh(pair.refresh_token)).status, 503);
   clock.advance('15m');
   t.like(await api.get('/', token), { status: 200, renewal: null });
   clock.advance('15m');
@@ -199,4 +205,33 @@ test.serial('invalidating a token that is due to retire revokes it now', async (
   await t.notThrowsAsync(auth.verify(token));
   await api.invalidate(token, 'token');
   await t.throwsAsync(auth.verify(token), { code: 'token_revoked' });
+});
+
+test.serial(
+  'a lease does not last through a suspend, which the monotonic clock does not count',
+  async (t) => {
+    const { parts } = await startApp(t);
+    await eventually('the lease is held', () => parts.follower.hasLease());
+    const { now } = Date;
+    Date.now = () => now() + 60_000;
+    const isHeld = parts.follower.hasLease();
+    Date.now = now;
+    t.false(isHeld);
+  },
+);
+
+test.serial('a sweep by a machine whose clock is ahead does not bring a revoked token back', async (t) => {
+  const { auth, api, clock, options, token } = await loggedIn(t, { slideLimit: '1h' });
+  const ahead = await startApp(t, options, { clock: () => clock() + 3000 });
+  await api.invalidate(token, 'token');
+  await auth.revoke({ session: (await auth.issue({ subject: 'user-2' })).session_id });
+  clock.advance('3598s');
+  await ahead.sweep();
+  t.is((await api.get('/', token)).error, 'token_revoked');
+});
+
+test.serial('the clock skew does not let verify take a token whose session has run out', async (t) => {
+  const { auth, clock, token } = await loggedIn(t, { sessionTtl: '20m' });
+  clock.advance('20m');
+  await t.throwsAsync(auth.verify(token), { code: 'token_expired' });
 });

@@ -1,5 +1,5 @@
--- GETs that carry the lines of a file in turn. Arguments: the file, the request header, and "renewed" if each
--- response must have a ReToken. Otherwise none may.
+-- GETs that carry the lines of a file in turn. Arguments: the file, the request header, the number of lines to
+-- skip, and "renewed" if each response must have a ReToken. Otherwise none may.
 dofile("report.lua")
 
 local requests, turn, renewed = {}, 0, false
@@ -8,7 +8,8 @@ function init(args)
   for line in io.lines(args[1]) do
     table.insert(requests, wrk.format("GET", nil, { [args[2]] = line }))
   end
-  renewed = args[3] == "renewed"
+  turn = tonumber(args[3] or 0)
+  renewed = args[4] == "renewed"
 end
 
 function request()
