@@ -6,26 +6,31 @@ import { onPostgres } from './refresh.js';
 import { figure, percentile, printTable } from './report.js';
 import { SERVICE_KEY, startService, stopAll, timed } from './rig.js';
 
-const [WARM_UP, SAMPLES] = [100, 500];
+const SAMPLES = 500;
 
 /** The time that each `POST /auth/invalidate` takes, in a deployment of three processes that share both cores. */
 async function timeInvalidations(settings) {
   const nodes = await times(3, () => startService(settings, { cores: '0,1' }));
-  const samples = [];
-  for (let n = 0; n < WARM_UP + SAMPLES; n++) {
+
+  async function timeOne(n) {
     const { api } = nodes[n % 3];
     const token = (await api.post('/admin/sessions', { subject: `user-${n}` }, { token: SERVICE_KEY })).body
       .access_token;
     // Without a pause of varying length, each invalidation would meet the polling at the same phase.
     await sleep(Math.random() * (settings.redisUrl ? 10 : 100));
-    samples.push(await timed(() => api.invalidate(token)));
+    const took = await timed(() => api.invalidate(token));
     for (const node of nodes) {
       if ((await node.api.me(token)).error !== 'token_revoked')
         throw new Error('A revoked token was not refused.');
     }
+    return took;
   }
+
+  for (let round = 0; round < 50; round++) await times(30, timeOne); // The warm-up.
+  const samples = [];
+  for (let n = 0; n < SAMPLES; n++) samples.push(await timeOne(n));
   await stopAll(nodes);
-  return samples.slice(WARM_UP);
+  return samples;
 }
 
 export async function invalidation() {

@@ -55,7 +55,7 @@ export function createFollower({
   clock,
   log,
 }: Parts): Follower {
-  const lease = createLease(store, log);
+  const lease = createLease(store, log, { hasChannel: channel !== undefined });
   let position = 0;
   let readAt = -Infinity;
   let latestEntry = 0;

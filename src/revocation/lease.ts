@@ -1,10 +1,13 @@
 import { randomUUID } from 'node:crypto';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Log } from '../base/log.js';
 import { deleteFollower, insertFollower, recordApplied } from '../store/followers.js';
 import type { Store } from '../store/store.js';
 
 /** How long a process may go on trusting one read of the log, counted from before that read. */
 export const LEASE = 1000;
+
+const LET_REDIS_GO_FIRST = 15;
 
 export interface Lease {
   /** This process's name in the table of followers. */
@@ -22,7 +25,7 @@ export interface Lease {
  * So a revoker that has waited one lease for a process may strike it off: whatever lease it had is over, and it
  * gets no other before it has signed on again. An idle process writes nothing.
  */
-export function createLease(store: Store, log: Log): Lease {
+export function createLease(store: Store, log: Log, { hasChannel }: { hasChannel: boolean }): Lease {
   const id = randomUUID();
   // By both clocks: the monotonic one stands still while a machine is suspended, and the other can be set back.
   let until = { monotonic: 0, wall: 0 };
@@ -35,6 +38,8 @@ export function createLease(store: Store, log: Log): Lease {
     if (recorded === position) return extend();
 
     async function record(): Promise<void> {
+      // The revoker hears from us through Redis, and this write would only compete with that.
+      if (hasChannel) await sleep(LET_REDIS_GO_FIRST);
       if (recorded === null) await store.write((db) => insertFollower(db, id), 'log');
       else if (await store.write((db) => recordApplied(db, id, position), 'log')) extend();
     }

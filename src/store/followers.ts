@@ -19,9 +19,11 @@ export async function readProgress(db: Db, id: string): Promise<{ head: number; 
 
 /** The followers that have not reached the head of the log, and that head. */
 export async function listLagging(db: Db): Promise<{ id: string; head: number }[]> {
-  return table(db)
-    .select<{ id: string; head: number }[]>('id', db.raw(`${HEAD_SQL} as head`))
-    .whereRaw(`applied < ${HEAD_SQL}`);
+  return runFixed(
+    db,
+    `select id, ${HEAD_SQL} as head from retoken_followers where applied < ${HEAD_SQL}`,
+    [],
+  );
 }
 
 export async function listBehind(db: Db, seq: number): Promise<string[]> {

@@ -6,7 +6,7 @@ export interface DirectClient {
 }
 
 /**
- * Runs fixed SQL and gives its rows. It is for the few statements behind each refresh, renewal and poll, where building
+ * Runs fixed SQL and gives its rows. It is for the few statements behind each refresh, renewal and revocation, where building
  * a query takes longer than SQLite takes to run it. `lock` holds the rows until the transaction ends.
  */
 export async function runFixed<Row>(

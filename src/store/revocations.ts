@@ -42,7 +42,8 @@ export async function revocationsAfter(
   now: Milliseconds,
   limit: number,
 ): Promise<LoggedRevocation[]> {
-  return table(db).where('seq', '>', seq).where('cache_until', '>', now).orderBy('seq').limit(limit);
+  const sql = `select * from retoken_revocations where seq > ? and cache_until > ? order by seq limit ${String(limit)}`;
+  return runFixed<LoggedRevocation>(db, sql, [seq, now]);
 }
 
 /** The time from which a single token is revoked, if any is set. */

@@ -87,8 +87,8 @@ export async function saveSession(db: Db, session: Session): Promise<void> {
 export async function deleteSessions(db: Db, ids: readonly string[]): Promise<Session[]> {
   const deleted: Session[] = [];
   for (const batch of inBatches(ids)) {
-    const rows = await current(db).whereIn('id', batch).forUpdate().orderBy('id');
-    await table(db).whereIn('id', batch).delete();
+    const sql = `delete from retoken_sessions where id in (${batch.map(() => '?').join()}) and ${IS_CURRENT} returning *`;
+    const rows = await runFixed<SessionRow>(db, sql, batch);
     deleted.push(...rows.map(fromRow));
   }
   return deleted;
