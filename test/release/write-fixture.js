@@ -1,0 +1,84 @@
+// `node test/release/write-fixture.js NAME` stores what this version writes, for later versions to open.
+import { execFileSync } from 'node:child_process';
+import { mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { chromium } from 'playwright-core';
+import { rotateKey } from '../../dist/revocation/keys.js';
+import { editAccount } from '../support/accounts.js';
+import { startApp } from '../support/app.js';
+import { claimsOf, PASSWORD } from '../support/http.js';
+import { POSTGRES, startPostgres } from '../support/postgres.js';
+import { findProgram } from '../support/programs.js';
+
+const folder = join(import.meta.dirname, 'fixtures', process.argv[2]);
+const save = (name, value) => writeFileSync(join(folder, name), `${JSON.stringify(value, null, 2)}\n`);
+const teardowns = [];
+const t = { teardown: (step) => teardowns.push(step) };
+
+async function browserEntry(url) {
+  const browser = await chromium.launch({
+    executablePath: process.env.TEST_CHROMIUM ?? findProgram('chromium'),
+  });
+  const tab = await browser.newPage();
+  await tab.goto(`${url}/.well-known/jwks.json`);
+  const entry = await tab.evaluate(`import('/retoken.js')
+    .then(({ createClient }) => createClient({ baseUrl: '${url}' }).login({ username: 'Zoë', password: '${PASSWORD}' }))
+    .then(() => localStorage.getItem('retoken'))`);
+  await browser.close();
+  return entry;
+}
+
+/** Leaves something of every kind in a store, and gives the tokens that go with it. */
+async function fill(options) {
+  const started = await startApp(t, options);
+  const { auth, api, clock, parts } = started;
+  const earlierEpoch = await api.register('Zoë');
+  await auth.revoke({ all: true });
+  await editAccount(started, claimsOf((await api.register('locked')).access_token).sub, { locked: true });
+
+  const outdated = await api.login('Zoë');
+  await editAccount(started, claimsOf(outdated.access_token).sub, {
+    roles: ['support'],
+    claims: { plan: 'pro' },
+  });
+  const [ended, tokenRevoked, used] = [
+    await api.login('Zoë'),
+    await api.login('Zoë'),
+    await api.login('Zoë'),
+  ];
+  await api.invalidate(ended.access_token);
+  await api.invalidate(tokenRevoked.access_token, 'token');
+  const successor = (await api.refresh(used.refresh_token, 'retry-key')).body;
+
+  await rotateKey(parts, { actor: 'test' });
+  const elsewhere = await auth.issue({ subject: 'user-1', roles: ['payer'], claims: { tenant: 7 } });
+  const entry = await browserEntry(api.url);
+  await auth.close();
+  return {
+    writtenAt: clock(),
+    password: PASSWORD,
+    entry,
+    pairs: { earlierEpoch, outdated, ended, tokenRevoked, used, successor, elsewhere },
+  };
+}
+
+mkdirSync(dirname(folder), { recursive: true });
+mkdirSync(folder);
+save('sqlite.json', await fill({ dataDir: folder }));
+
+const postgres = await startPostgres();
+const secret = readFileSync(join(folder, 'secret'), 'utf8').trim();
+save('postgres.json', await fill({ databaseUrl: postgres.url, secret, issuer: 'retoken' }));
+const pgDump = join(dirname(realpathSync(POSTGRES)), 'pg_dump');
+const dump = execFileSync(pgDump, ['--inserts', '--no-owner', postgres.url], { encoding: 'utf8' });
+// Without comments, and without the commands that only psql knows.
+writeFileSync(
+  join(folder, 'postgres.sql'),
+  dump
+    .replace(/^(--( .*)?|\\.*)\n/gm, '')
+    .replace(/\n{3,}/g, '\n\n')
+    .trimStart(),
+);
+
+await postgres.stop();
+for (const step of teardowns.toReversed()) await step();
