@@ -41,7 +41,7 @@ function onlyImports(folder, allowed, message) {
 }
 
 export default defineConfig(
-  { ignores: ['dist', 'coverage', 'data', '**/node_modules'] },
+  { ignores: ['dist', '.stryker-tmp', 'data', '**/node_modules'] },
   js.configs.recommended,
   { files: ['**/*.{js,cjs,mjs}'], languageOptions: { globals: globals.node } },
   { files: ['**/*.ts'], extends: [tseslint.configs.recommended] },

@@ -48,7 +48,7 @@ export async function post(settings: Settings, route: string, call: Call): Promi
   }
 }
 
-export function routeUrl(settings: Settings, route: string): string {
+function routeUrl(settings: Settings, route: string): string {
   return urlOf(settings, `${settings.prefix}/auth/${route}`);
 }
 

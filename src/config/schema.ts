@@ -20,7 +20,7 @@ const lifetime = duration({ least: SECOND });
 const headerName = text('a header name', /^[\w!#$%&'*+.^`|~-]+$/);
 
 /** Every setting, for the library's options and the environment alike. docs/settings.md is checked against it. */
-export const SCHEMA = {
+const SCHEMA = {
   /** Where the service listens. */
   host: { ...text('a host name or an IP address', /^[\w.:%-]+$/), default: '127.0.0.1' },
   /** The service's port; 0 takes any free one. */

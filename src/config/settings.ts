@@ -32,9 +32,9 @@ export function refuseUnknownOptions(options: unknown, others: readonly string[]
     throw settingError(`There is no option "${unknown}".${didYouMean(unknown, known)}`);
 }
 
-/** A secret file's content, without the mark and the line end that editors add. */
+/** A secret file's content, without the mark, the line ends and the spaces that editors add. */
 export function readSecretFile(path: string): string {
-  const text = readTextFile(path).replace(/\n+$/, '');
+  const text = readTextFile(path).trim();
   // A guess at the encoding would give another key than the one that other programs read from the file.
   if (!/^[\t\n -~]*$/.test(text) && !isUtf8(readFileSync(path))) {
     throw settingError(`${path} must be ASCII or UTF-8 text. Encode raw bytes as base64.`);

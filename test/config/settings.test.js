@@ -123,6 +123,7 @@ test('a secret file gives the same secret however it was saved', (t) => {
   for (const content of [
     SECRET,
     `${SECRET}\n`,
+    `${SECRET} \n  \n`,
     `\ufeff${SECRET}\r\n`,
     Buffer.from(`\ufeff${SECRET}\r\n`, 'utf16le'),
   ]) {
