@@ -5,4 +5,5 @@ import '../../test/tokens/access-token.test.js';
 import '../../test/revocation/revoke.test.js';
 import '../../test/sessions/lifetimes.test.js';
 import '../../test/sessions/decisions.test.js';
+import '../../test/revocation/cache.test.js';
 import '../../test/revocation/keys.test.js';

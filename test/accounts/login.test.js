@@ -173,14 +173,6 @@ test('a deleted user can neither refresh nor use grace, even if the name is take
   t.is((await api.refresh(pair.refresh_token)).error, 'invalid_grant');
 });
 
-test('an account that was locked directly in the database can neither refresh nor use grace', async (t, store) => {
-  const { api, clock, pair, parts } = await registered(t, store);
-  await parts.store.write((db) => db('retoken_accounts').update({ locked: true }));
-  clock.advance('30m');
-  t.is((await api.me(pair.access_token)).error, 'token_revoked');
-  t.is((await api.refresh(pair.refresh_token)).error, 'invalid_grant');
-});
-
 for (const [what, interfere] of [
   ['is locked', (started) => editAccount(started, started.id, { locked: true })],
   ['is deleted', (started) => deleteAccount(started, started.id)],

@@ -185,19 +185,6 @@ test.serial(
   },
 );
 
-test.serial(
-  'a revoked token is refused from the cache alone, through sweeps, for as long as any skew lasts',
-  async (t) => {
-    const { auth, api, clock, token, sweep } = await loggedIn(t, { clockSkew: '5m' });
-    const other = (await auth.issue({ subject: 'user-2' })).access_token;
-    await api.invalidate(token);
-    await api.invalidate(other, 'token');
-    clock.advance('1499s');
-    await sweep();
-    for (const text of [token, other]) await t.throwsAsync(auth.verify(text), { code: 'token_revoked' });
-  },
-);
-
 test.serial('invalidating a token that is due to retire revokes it now', async (t) => {
   const { auth, api, clock, token } = await loggedIn(t, { retireAfter: '5m' });
   clock.advance('11m');
@@ -234,4 +221,13 @@ test.serial('the clock skew does not let verify take a token whose session has r
   const { auth, clock, token } = await loggedIn(t, { sessionTtl: '20m' });
   clock.advance('20m');
   await t.throwsAsync(auth.verify(token), { code: 'token_expired' });
+});
+
+test.serial('an account that was locked behind our back gets no grace and no refresh', async (t) => {
+  const { api, clock, parts } = await startApp(t);
+  const pair = await api.register();
+  await parts.store.write((db) => db('retoken_accounts').update({ locked: true }));
+  clock.advance('30m');
+  t.is((await api.me(pair.access_token)).error, 'token_revoked');
+  t.is((await api.refresh(pair.refresh_token)).error, 'invalid_grant');
 });
