@@ -16,4 +16,6 @@ export default {
   reporters: ['clear-text', 'progress-append-only'],
   clearTextReporter: { reportTests: false },
   concurrency: 2,
+  // A mutant that times out counts as noticed, so a busy machine must not be able to cause that.
+  timeoutMS: 30_000,
 };

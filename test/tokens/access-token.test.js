@@ -128,3 +128,8 @@ test.serial('a session whose token would be over 8 KiB is not started', async (t
   });
   t.deepEqual(await rows('sessions'), []);
 });
+
+test.serial('a token is verified once, and then found in the cache', async (t) => {
+  const { auth, token } = await sharingTheKey(t);
+  t.is(await auth.verify(token), await auth.verify(token));
+});
