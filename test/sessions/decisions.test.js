@@ -2,7 +2,7 @@
 import test from 'ava';
 import { RetokenError } from 'retoken';
 import { editAccount } from '../support/accounts.js';
-import { SERVICE_KEY, startApp } from '../support/app.js';
+import { createClock, SERVICE_KEY, startApp } from '../support/app.js';
 import { claimsOf } from '../support/http.js';
 import { eventually } from '../support/waiting.js';
 
@@ -208,11 +208,12 @@ test.serial(
 );
 
 test.serial('a sweep by a machine whose clock is ahead does not bring a revoked token back', async (t) => {
-  const { auth, api, clock, options, token } = await loggedIn(t, { slideLimit: '1h' });
+  const { auth, api, clock, options, token, sweep } = await loggedIn(t, { slideLimit: '1h' });
   const ahead = await startApp(t, options, { clock: () => clock() + 3000 });
   await api.invalidate(token, 'token');
   await auth.revoke({ session: (await auth.issue({ subject: 'user-2' })).session_id });
   clock.advance('3598s');
+  await sweep();
   await ahead.sweep();
   t.is((await api.get('/', token)).error, 'token_revoked');
 });
@@ -230,4 +231,26 @@ test.serial('an account that was locked behind our back gets no grace and no ref
   clock.advance('30m');
   t.is((await api.me(pair.access_token)).error, 'token_revoked');
   t.is((await api.refresh(pair.refresh_token)).error, 'invalid_grant');
+});
+
+test.serial('a token slides through many renewals, and refreshes leave no history behind', async (t) => {
+  const { auth, api, clock, pair, rows } = await loggedIn(t);
+  let current = pair;
+  for (let step = 0; step < 12; step++) {
+    clock.advance('15m');
+    t.truthy((await api.get('/', current.access_token)).renewal);
+    current = await auth.refresh(current.refresh_token);
+  }
+  t.is(JSON.parse((await rows('sessions'))[0].recent_uses).length, 1);
+});
+
+test.serial('a second refresh soon after the first does not extend the window of the first', async (t) => {
+  const { auth, clock, rows } = await startApp(t, {}, { clock: createClock(1_800_000_000_000) });
+  const first = (await auth.issue({ subject: 'user-1' })).refresh_token;
+  const second = (await auth.refresh(first)).refresh_token;
+  clock.advance('1s');
+  await auth.refresh(second);
+  clock.advance('29001ms');
+  await t.throwsAsync(auth.refresh(first), { code: 'invalid_grant' });
+  t.deepEqual(await rows('sessions'), []);
 });

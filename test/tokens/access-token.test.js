@@ -133,3 +133,10 @@ test.serial('a token is verified once, and then found in the cache', async (t) =
   const { auth, token } = await sharingTheKey(t);
   t.is(await auth.verify(token), await auth.verify(token));
 });
+
+test.serial("a token's times are judged at each request, not when its signature is", async (t) => {
+  const { clock, verdictOn } = await sharingTheKey(t);
+  t.is(await verdictOn({ iat: clock() / 1000 - 120, exp: clock() / 1000 - 60 }), 'ok');
+  clock.advance('5m');
+  t.is(await verdictOn({ nbf: clock() / 1000 }), 'ok');
+});
