@@ -4,6 +4,7 @@ import { dirname } from 'node:path';
 import Database from 'better-sqlite3';
 import { RetokenError, systemCodeOf } from '../base/errors.js';
 import { fileFault } from '../base/text-file.js';
+import { flushFile, flushFolder } from './flush.js';
 
 /**
  * Copies a SQLite store as it stands at one instant, while others go on writing. The copy is for its owner only,
@@ -19,14 +20,14 @@ export function backUp(store: string, target: string): void {
       withDatabase(store, (database) => database.prepare('vacuum into ?').run(draft));
       const check = withDatabase(draft, (database) => database.pragma('quick_check', { simple: true }));
       if (check !== 'ok') throw new Error('the copy is damaged');
-      flush(draft, 'r+');
+      flushFile(draft);
       // Claims the name, which a rename alone would take from a file that has appeared meanwhile.
       createEmpty(target);
       fs.renameSync(draft, target);
     } finally {
       fs.rmSync(draft, { force: true });
     }
-    if (process.platform !== 'win32') flush(dirname(target), 'r');
+    flushFolder(dirname(target));
   } catch (error) {
     const why = systemCodeOf(error) === 'ENOENT' ? 'its folder does not exist' : fileFault(error);
     throw new RetokenError('unavailable', `Cannot back up ${store} to ${target}: ${why}.`, { cause: error });
@@ -44,13 +45,4 @@ function withDatabase<T>(file: string, work: (database: Database.Database) => T)
 
 function createEmpty(file: string): void {
   fs.closeSync(fs.openSync(file, 'wx', 0o600));
-}
-
-function flush(path: string, flags: string): void {
-  const handle = fs.openSync(path, flags);
-  try {
-    fs.fsyncSync(handle);
-  } finally {
-    fs.closeSync(handle);
-  }
 }

@@ -4,6 +4,7 @@ import { dirname, join, resolve } from 'node:path';
 import { messageOf, systemCodeOf } from '../base/errors.js';
 import { fileFault } from '../base/text-file.js';
 import { readSecretFile, settingError } from '../config/settings.js';
+import { flushFolder } from './flush.js';
 
 export function databaseFileIn(dataDir: string): string {
   return resolve(dataDir, 'retoken.db');
@@ -66,10 +67,7 @@ function writeSecret(dataDir: string, file: string): void {
   } finally {
     fs.rmSync(draft, { force: true });
   }
-  if (process.platform === 'win32') return;
-  const folder = fs.openSync(dataDir, 'r');
-  fs.fsyncSync(folder);
-  fs.closeSync(folder);
+  flushFolder(dataDir);
 }
 
 function writingTo(dataDir: string, write: () => void): void {
