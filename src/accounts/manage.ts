@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import { RetokenError, systemCodeOf } from '../base/errors.js';
+import { RetokenError } from '../base/errors.js';
 import { toIso } from '../base/time.js';
 import type { Change, Origin } from '../revocation/commit.js';
 import { sessionOutdated } from '../revocation/entries.js';
@@ -21,8 +21,6 @@ export type AccountView = ReturnType<typeof viewOfAccount>;
 
 /** Leaves room, after base64, for the header, the signature and the other claims within an 8 KiB token. */
 const MAX_PROFILE_BYTES = 5400;
-
-const UNIQUE_VIOLATION = '23505';
 
 export function viewOfAccount({ id, username, roles, claims, locked, createdAt }: Account) {
   return { id, username, roles, claims, locked, created_at: toIso(createdAt) };
@@ -77,12 +75,7 @@ export async function changeAccount(
     locked: fields.locked ?? before.locked,
   };
   refuseOversized(after);
-  const holder = await accounts.findAccountByUsername(db, after.username);
-  if (holder && holder.id !== after.id) throw usernameTaken(after.username);
-  await accounts.updateAccount(db, after).catch((error: unknown) => {
-    // On PostgreSQL another transaction may have taken the name since.
-    throw systemCodeOf(error) === UNIQUE_VIOLATION ? usernameTaken(after.username) : error;
-  });
+  if (!(await accounts.updateAccount(db, after))) throw usernameTaken(after.username);
 
   if (after.locked !== before.locked)
     record(change, after.locked ? 'account_locked' : 'account_unlocked', after);

@@ -1,3 +1,4 @@
+import { systemCodeOf } from '../base/errors.js';
 import { usernameKey } from '../base/text.js';
 import type { Milliseconds } from '../base/time.js';
 import { runFixed } from './hot-path.js';
@@ -26,6 +27,8 @@ interface Row {
   locked: boolean | number;
   created_at: number;
 }
+
+const UNIQUE_VIOLATIONS = ['SQLITE_CONSTRAINT_UNIQUE', '23505'];
 
 const table = (db: Db) => db<Row>('retoken_accounts');
 
@@ -81,8 +84,15 @@ export async function insertAccounts(db: Db, accounts: readonly Account[]): Prom
   return accounts.filter(({ id }) => !inserted.has(id));
 }
 
-export async function updateAccount(db: Db, account: Account): Promise<void> {
-  await table(db).where({ id: account.id }).update(toRow(account));
+/** False if its username is another account's. The transaction must then be given up. */
+export async function updateAccount(db: Db, account: Account): Promise<boolean> {
+  try {
+    await table(db).where({ id: account.id }).update(toRow(account));
+    return true;
+  } catch (error) {
+    if (UNIQUE_VIOLATIONS.includes(systemCodeOf(error))) return false;
+    throw error;
+  }
 }
 
 export async function deleteAccount(db: Db, id: string): Promise<void> {
