@@ -52,7 +52,7 @@ export function createClient(options: ClientOptions = {}): Client {
   }
 
   async function start(route: string, body: object): Promise<User | null> {
-    // The answer to a logout clears the cookie, so it must not come after this one.
+    // The last chance for a logout that has only the cookie to go by.
     if (usesCookie) await logouts.deliver();
     return keep(await requestPair(settings, route, { body }));
   }

@@ -43,10 +43,12 @@ export function createRefresh(settings: Settings, session: Session): Refresh {
     if (!isStill(stale)) return;
     const headers = { 'Idempotency-Key': retryKey() };
     const { session_id, refresh_token } = session.read();
+    // A cookie cannot be read, so there any new access token may mean that another tab has replaced it.
     const isWanted = (entry = session.read()): boolean =>
-      entry.session_id === session_id && entry.refresh_token === refresh_token;
+      entry.session_id === session_id &&
+      (refresh_token ? entry.refresh_token === refresh_token : isStill(stale));
 
-    // Cut off rather than ignored: a late reply would put its cookie over that of a newer login.
+    // Cut off rather than ignored: the browser would store a late reply's cookie, whose token may be used by then.
     const unwanted = new AbortController();
     const unwatch = session.watch(() => isWanted() || unwanted.abort());
     try {

@@ -1,14 +1,24 @@
 import type { Context } from 'koa';
 import { toSeconds } from '../base/time.js';
 import type { Pair } from '../sessions/issue.js';
+import { parseRefreshToken } from '../tokens/refresh-token.js';
 import type { Call } from './route.js';
 
 /*
  * The refresh token in an HttpOnly cookie. It counts only beside the header `Retoken-Storage: cookie`, which a
  * page of another origin cannot send without a preflight. That, with SameSite, stops request forgery.
+ *
+ * A browser stores the cookies of a late reply before any script can object. So each login has a cookie of its own,
+ * the one with the highest number counts, and a reply clears only those that its request carried.
  */
 
-const NAME = 'retoken_refresh';
+const NAME_PREFIX = 'retoken_refresh_';
+const COOKIE = new RegExp(`(?:^|;) *${NAME_PREFIX}([1-9]\\d{0,14})=([^;]*)`, 'g');
+
+interface Cookie {
+  number: number;
+  token: string;
+}
 
 type Exchange = Pick<Call<unknown, unknown>, 'ctx' | 'prefix' | 'parts'>;
 
@@ -16,28 +26,46 @@ function usesCookie(ctx: Context): boolean {
   return ctx.get('Retoken-Storage').toLowerCase() === 'cookie';
 }
 
+/** The latest login's comes first. */
+function cookiesOf(ctx: Context): Cookie[] {
+  if (!usesCookie(ctx)) return [];
+  return [...ctx.get('Cookie').matchAll(COOKIE)]
+    .map(([, number, token = '']) => ({ number: Number(number), token }))
+    .sort((a, b) => b.number - a.number);
+}
+
 export function refreshTokenInCookie(ctx: Context): string | undefined {
-  return (usesCookie(ctx) && ctx.cookies.get(NAME, { signed: false })) || undefined;
+  return cookiesOf(ctx)[0]?.token || undefined;
+}
+
+export function sessionIdInCookie(ctx: Context): string | undefined {
+  return parseRefreshToken(refreshTokenInCookie(ctx) ?? '')?.sessionId;
 }
 
 /** The body for a pair. If the client asks for it, the refresh token goes into the cookie instead. */
 export function deliver(call: Exchange, pair: Pair): Pair | Omit<Pair, 'refresh_token'> {
-  if (!usesCookie(call.ctx)) return pair;
-  const { refresh_token, ...rest } = pair;
-  setCookie(call, refresh_token, toSeconds(call.parts.settings.sessionTtl));
+  const { ctx, parts } = call;
+  if (!usesCookie(ctx)) return pair;
+  const { refresh_token: token, ...rest } = pair;
+  const latest = cookiesOf(ctx)[0]?.number ?? 0;
+  // The time puts a login above cookies that a logout has cleared, and that a late reply may still bring back.
+  const number =
+    sessionIdInCookie(ctx) === pair.session_id ? latest : Math.max(Math.floor(parts.clock()), latest + 1);
+  setCookie(call, { number, token }, toSeconds(parts.settings.sessionTtl));
+  clearCookies(call, { below: number });
   return rest;
 }
 
-export function clearCookie(call: Exchange): void {
-  setCookie(call, '', 0);
+export function clearCookies(call: Exchange, { below = Infinity } = {}): void {
+  for (const { number } of cookiesOf(call.ctx)) if (number < below) setCookie(call, { number, token: '' }, 0);
 }
 
 /** By hand, because Koa refuses a Secure cookie unless the app has been told that a proxy ends TLS. */
-function setCookie({ ctx, prefix }: Exchange, value: string, maxAge: number): void {
+function setCookie({ ctx, prefix }: Exchange, { number, token }: Cookie, maxAge: number): void {
   const secure = isLoopback(ctx) ? '' : '; Secure';
   ctx.append(
     'Set-Cookie',
-    `${NAME}=${value}; Path=${prefix}/auth; Max-Age=${String(maxAge)}; HttpOnly; SameSite=Strict${secure}`,
+    `${NAME_PREFIX}${String(number)}=${token}; Path=${prefix}/auth; Max-Age=${String(maxAge)}; HttpOnly; SameSite=Strict${secure}`,
   );
 }
 

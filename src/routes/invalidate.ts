@@ -6,7 +6,7 @@ import { invalidGrant } from '../sessions/refusals.js';
 import { revokeAccessToken, revokeSubject, sessionIdOfToken } from '../sessions/revoke.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
 import { decodeToken } from '../tokens/decode.js';
-import { clearCookie, refreshTokenInCookie } from './cookie.js';
+import { clearCookies, refreshTokenInCookie, sessionIdInCookie } from './cookie.js';
 import { type Call, route } from './route.js';
 
 const bodySchema = z.object({
@@ -34,15 +34,14 @@ export const invalidateRoute = route({
 
     const { sub } = await examine(parts, accessToken, { audiences: 'any', allowGrace: true });
     await parts.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere'));
-    if (refreshTokenInCookie(ctx) !== undefined) clearCookie(call);
+    clearCookies(call);
   },
 });
 
 async function logOut(call: Invalidation, accessToken: string | undefined): Promise<void> {
   const { parts, ctx, body, origin } = call;
-  const inCookie = refreshTokenInCookie(ctx);
   // The access token goes before the cookie: a logout that was held back offline must not end a later login.
-  const token = body.refresh_token ?? accessToken ?? inCookie;
+  const token = body.refresh_token ?? accessToken ?? refreshTokenInCookie(ctx);
   if (token === undefined) throw tokenMissing(parts.settings);
 
   // Each kind of token counts only in its own place.
@@ -51,5 +50,5 @@ async function logOut(call: Invalidation, accessToken: string | undefined): Prom
 
   const id = await sessionIdOfToken(parts, token);
   await parts.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
-  if (inCookie !== undefined && parseRefreshToken(inCookie)?.sessionId === id) clearCookie(call);
+  if (sessionIdInCookie(ctx) === id) clearCookies(call);
 }

@@ -42,8 +42,16 @@ test('setPair moves the refresh token into the cookie', async (t) => {
   t.is(await nameIn(tab), 'user-1');
 });
 
-test('a late refresh reply does not put its cookie over that of the next user', async (t) => {
-  const { tab, clock, hold, reload } = await startScene(t, { client });
+/** No request can be cut off, as when its reply is already on the way or its tab is frozen. */
+function withoutAborts() {
+  const { fetch } = window;
+  window.fetch = (request) => fetch(request, { signal: null });
+}
+
+/** A refresh of the first user's, whose reply reaches the browser after the next user has registered. */
+async function afterLateReply(t) {
+  const scene = await startScene(t, { client, prepare: withoutAborts });
+  const { tab, clock, hold } = scene;
   clock.advance(PAST_GRACE);
   const refresh = hold('/auth/refresh');
   const late = call(tab);
@@ -51,8 +59,48 @@ test('a late refresh reply does not put its cookie over that of the next user', 
   await tab.evaluate((other) => auth.register(other), OTHER);
   refresh.release();
   t.is(await late, 401);
+  return scene;
+}
+
+test('a late refresh reply does not put its cookie over that of the next user', async (t) => {
+  const { tab, profile, reload } = await afterLateReply(t);
   await reload();
   t.is(await nameIn(tab), 'user-2');
+  t.is((await profile.cookies()).length, 1);
+});
+
+test("the next user's logout does not uncover the cookie of a late refresh reply", async (t) => {
+  const { tab, profile } = await afterLateReply(t);
+  await tab.evaluate(() => auth.logout());
+  t.deepEqual(await profile.cookies(), []);
+});
+
+test('a refresh that is still under way at the next login is cut off, and leaves no cookie', async (t) => {
+  const { tab, clock, hold, profile } = await startScene(t, { client });
+  clock.advance(PAST_GRACE);
+  const refresh = hold('/auth/refresh');
+  const late = call(tab);
+  await refresh.reached;
+  await tab.evaluate((other) => auth.register(other), OTHER);
+  t.is(await late, 401);
+  t.is((await profile.cookies()).length, 1);
+  refresh.release();
+});
+
+test('a refresh that another tab has overtaken does not bring back a used refresh token', async (t) => {
+  const { tab, open, clock, hold, reload } = await startScene(t, { client });
+  const other = await open();
+  clock.advance(PAST_GRACE);
+  const refresh = hold('/auth/refresh');
+  const late = call(tab);
+  await refresh.reached;
+  t.is(await call(other), 200);
+  await reload(other);
+  refresh.release();
+  t.is(await late, 200);
+
+  clock.advance(PAST_GRACE);
+  t.is(await call(tab), 200);
 });
 
 test('a logout that was held back outlasts a reload, and ends its own session, not a later one', async (t) => {

@@ -6,7 +6,9 @@ import { PASSWORD } from '../support/http.js';
 const ASKING = { 'Retoken-Storage': 'cookie' };
 const DEMO = { username: 'demo', password: PASSWORD };
 
-const cookieOf = ({ headers }) => headers.get('Set-Cookie')?.split(';')[0];
+const cookiesOf = ({ headers }) => headers.getSetCookie().map((line) => line.split(';')[0]);
+const cookieOf = (answer) => cookiesOf(answer)[0];
+const nameOf = (cookie) => cookie.split('=')[0];
 
 async function withCookie(t) {
   const started = await startApp(t);
@@ -20,7 +22,7 @@ test('on request, the refresh token goes into a cookie and is left out of the bo
   const { api, answer, cookie, send } = await withCookie(t);
   t.regex(
     answer.headers.get('Set-Cookie'),
-    /^retoken_refresh=rt1\.\S+; Path=\/auth; Max-Age=7776000; HttpOnly; SameSite=Strict$/,
+    /^retoken_refresh_\d+=rt1\.\S+; Path=\/auth; Max-Age=7776000; HttpOnly; SameSite=Strict$/,
   );
 
   const refreshed = await send('refresh', cookie);
@@ -41,7 +43,7 @@ test('without the header the cookie counts for nothing, so a form on another sit
 
 test('a missing or damaged cookie is invalid_grant', async (t) => {
   const { cookie, send } = await withCookie(t);
-  for (const bad of [undefined, 'retoken_refresh=', 'retoken_refresh=%', cookie.slice(0, -1)])
+  for (const bad of [undefined, 'retoken_refresh_1=', 'retoken_refresh_1=%', cookie.slice(0, -1)])
     t.is((await send('refresh', bad)).error, 'invalid_grant');
 });
 
@@ -49,7 +51,7 @@ test('a logout by cookie ends the session and clears the cookie', async (t) => {
   const { api, answer, cookie, send } = await withCookie(t);
   const { status, headers } = await send('invalidate', cookie);
   t.is(status, 204);
-  t.regex(headers.get('Set-Cookie'), /^retoken_refresh=; Path=\/auth; Max-Age=0;/);
+  t.true(headers.get('Set-Cookie').startsWith(`${nameOf(cookie)}=; Path=/auth; Max-Age=0;`));
   t.is((await api.me(answer.body.access_token)).error, 'token_revoked');
 });
 
@@ -59,6 +61,44 @@ test("a logout with an earlier session's token leaves a later login and its cook
   t.is(cookieOf(await send('invalidate', later, { token: answer.body.access_token })), undefined);
   t.is((await send('refresh', cookie)).error, 'invalid_grant');
   t.is((await send('refresh', later)).status, 200);
+});
+
+test('a refresh replaces its cookie, and a login sets another and clears the earlier one', async (t) => {
+  const { cookie, send } = await withCookie(t);
+  t.deepEqual(cookiesOf(await send('refresh', cookie)).map(nameOf), [nameOf(cookie)]);
+
+  const [later, ...cleared] = cookiesOf(await send('login', cookie, { json: DEMO }));
+  t.not(nameOf(later), nameOf(cookie));
+  t.deepEqual(cleared, [`${nameOf(cookie)}=`]);
+});
+
+test("of two cookies the later login's counts, in either order, even if its server's clock is behind", async (t) => {
+  const { cookie, send } = await withCookie(t);
+  const ahead = cookie.replace(/_\d+=/, '_99999999999999=');
+  const login = await send('login', ahead, { json: DEMO });
+  for (const both of [`${ahead}; ${cookieOf(login)}`, `a=b; ${cookieOf(login)}; ${ahead}`]) {
+    const refreshed = await send('refresh', both);
+    t.is(refreshed.body.session_id, login.body.session_id);
+    t.deepEqual(cookiesOf(refreshed).slice(1), [`${nameOf(ahead)}=`]);
+  }
+});
+
+test('a login after a logout counts before a cookie that comes back late', async (t) => {
+  const { clock, cookie, send } = await withCookie(t);
+  await send('invalidate', cookie);
+  clock.advance('1s');
+  const login = await send('login', undefined, { json: DEMO });
+  t.is((await send('refresh', `${cookie}; ${cookieOf(login)}`)).body.session_id, login.body.session_id);
+});
+
+test('signing out everywhere clears every cookie of ours, and no other', async (t) => {
+  const { answer, cookie, send } = await withCookie(t);
+  const cookies = `retoken_refresh_1=old; my_retoken_refresh_2=x; ${cookie}`;
+  const options = { json: { scope: 'all' }, token: answer.body.access_token };
+  t.deepEqual(cookiesOf(await send('invalidate', cookies, options)), [
+    `${nameOf(cookie)}=`,
+    'retoken_refresh_1=',
+  ]);
 });
 
 test('the cookie follows the prefix, and is Secure except on loopback', async (t) => {

@@ -27,7 +27,7 @@ const headerText = fc.string({
       'Basic ',
       'http://',
       'cookie',
-      'retoken_refresh=',
+      'retoken_refresh_1=',
       '"',
       '[',
       '::',
