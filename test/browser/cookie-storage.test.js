@@ -95,6 +95,7 @@ test('a refresh that another tab has overtaken does not bring back a used refres
   const late = call(tab);
   await refresh.reached;
   t.is(await call(other), 200);
+  await tab.waitForFunction((now) => auth.user.iat === now, clock() / 1000, { polling: 25 });
   await reload(other);
   refresh.release();
   t.is(await late, 200);

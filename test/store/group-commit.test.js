@@ -1,0 +1,21 @@
+import test from 'ava';
+import Database from 'better-sqlite3';
+import { createGroupCommit } from '../../dist/store/group-commit.js';
+
+test('a rollback that fails acknowledges nothing, and is made up for before the next commit', async (t) => {
+  const database = new Database(':memory:').exec('create table notes (text)');
+  t.teardown(() => database.close());
+  const { write } = createGroupCommit(database);
+  const add = (text) => write(async () => database.prepare('insert into notes values (?)').run(text));
+
+  // While a query is half read, the connection refuses every statement that ends a transaction.
+  let halfRead;
+  const jam = () => write(async () => (halfRead = database.prepare('select * from notes').iterate()).next());
+  await Promise.all([add('lost'), jam()].map((job) => t.throwsAsync(job)));
+  t.true(database.inTransaction);
+
+  halfRead.return();
+  await t.throwsAsync(add('refused'), { code: 'unavailable' });
+  await add('kept');
+  t.deepEqual(database.prepare('select text from notes').pluck().all(), ['kept']);
+});
