@@ -48,7 +48,7 @@ export function createRefresh(settings: Settings, session: Session): Refresh {
       entry.session_id === session_id &&
       (refresh_token ? entry.refresh_token === refresh_token : isStill(stale));
 
-    // Cut off rather than ignored: the browser would store a late reply's cookie, whose token may be used by then.
+    // Cut off rather than ignored: the browser would store a late reply's cookie, even after a logout.
     const unwanted = new AbortController();
     const unwatch = session.watch(() => isWanted() || unwanted.abort());
     try {

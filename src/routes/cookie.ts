@@ -8,7 +8,7 @@ import type { Call } from './route.js';
  * The refresh token in an HttpOnly cookie. It counts only beside the header `Retoken-Storage: cookie`, which a
  * page of another origin cannot send without a preflight. That, with SameSite, stops request forgery.
  *
- * A browser stores the cookies of a late reply before any script can object. So each login has a cookie of its own,
+ * A browser stores the cookies of a late reply before any script can object. So each pair has a cookie of its own,
  * the one with the highest number counts, and a reply clears only those that its request carried.
  */
 
@@ -26,7 +26,7 @@ function usesCookie(ctx: Context): boolean {
   return ctx.get('Retoken-Storage').toLowerCase() === 'cookie';
 }
 
-/** The latest login's comes first. */
+/** The latest comes first. */
 function cookiesOf(ctx: Context): Cookie[] {
   if (!usesCookie(ctx)) return [];
   return [...ctx.get('Cookie').matchAll(COOKIE)]
@@ -47,10 +47,10 @@ export function deliver(call: Exchange, pair: Pair): Pair | Omit<Pair, 'refresh_
   const { ctx, parts } = call;
   if (!usesCookie(ctx)) return pair;
   const { refresh_token: token, ...rest } = pair;
-  const latest = cookiesOf(ctx)[0]?.number ?? 0;
-  // The time puts a login above cookies that a logout has cleared, and that a late reply may still bring back.
+  const next = (cookiesOf(ctx)[0]?.number ?? 0) + 1;
+  // A login goes above a refresh that is under way, and by the time also above cookies that a logout has cleared.
   const number =
-    sessionIdInCookie(ctx) === pair.session_id ? latest : Math.max(Math.floor(parts.clock()), latest + 1);
+    sessionIdInCookie(ctx) === pair.session_id ? next : Math.max(Math.floor(parts.clock()), next + 1);
   setCookie(call, { number, token }, toSeconds(parts.settings.sessionTtl));
   clearCookies(call, { below: number });
   return rest;

@@ -88,7 +88,7 @@ test('a refresh that is still under way at the next login is cut off, and leaves
 });
 
 test('a refresh that another tab has overtaken does not bring back a used refresh token', async (t) => {
-  const { tab, open, clock, hold, reload } = await startScene(t, { client });
+  const { tab, open, clock, hold, reload } = await startScene(t, { client, prepare: withoutAborts });
   const other = await open();
   clock.advance(PAST_GRACE);
   const refresh = hold('/auth/refresh');

@@ -63,13 +63,30 @@ test("a logout with an earlier session's token leaves a later login and its cook
   t.is((await send('refresh', later)).status, 200);
 });
 
-test('a refresh replaces its cookie, and a login sets another and clears the earlier one', async (t) => {
+test('a refresh and a login each set a new cookie and clear the earlier one', async (t) => {
   const { cookie, send } = await withCookie(t);
-  t.deepEqual(cookiesOf(await send('refresh', cookie)).map(nameOf), [nameOf(cookie)]);
+  for (const answer of [await send('refresh', cookie), await send('login', cookie, { json: DEMO })]) {
+    const [later, ...cleared] = cookiesOf(answer);
+    t.not(nameOf(later), nameOf(cookie));
+    t.deepEqual(cleared, [`${nameOf(cookie)}=`]);
+  }
+});
 
-  const [later, ...cleared] = cookiesOf(await send('login', cookie, { json: DEMO }));
-  t.not(nameOf(later), nameOf(cookie));
-  t.deepEqual(cleared, [`${nameOf(cookie)}=`]);
+test("a used token's cookie that comes back late does not count, and is cleared", async (t) => {
+  const { clock, cookie, send } = await withCookie(t);
+  const used = cookieOf(await send('refresh', cookie));
+  const current = cookieOf(await send('refresh', used));
+  clock.advance('1h');
+  const answer = await send('refresh', `${used}; ${current}`);
+  t.is(answer.status, 200);
+  t.deepEqual(cookiesOf(answer).slice(1), [`${nameOf(current)}=`, `${nameOf(used)}=`]);
+});
+
+test('of a login and a refresh that carried the same cookie, the login counts', async (t) => {
+  const { cookie, send } = await withCookie(t);
+  const login = await send('login', cookie, { json: DEMO });
+  const refreshed = cookieOf(await send('refresh', cookie));
+  t.is((await send('refresh', `${refreshed}; ${cookieOf(login)}`)).body.session_id, login.body.session_id);
 });
 
 test("of two cookies the later login's counts, in either order, even if its server's clock is behind", async (t) => {
@@ -79,7 +96,7 @@ test("of two cookies the later login's counts, in either order, even if its serv
   for (const both of [`${ahead}; ${cookieOf(login)}`, `a=b; ${cookieOf(login)}; ${ahead}`]) {
     const refreshed = await send('refresh', both);
     t.is(refreshed.body.session_id, login.body.session_id);
-    t.deepEqual(cookiesOf(refreshed).slice(1), [`${nameOf(ahead)}=`]);
+    t.deepEqual(cookiesOf(refreshed).slice(1), [`${nameOf(cookieOf(login))}=`, `${nameOf(ahead)}=`]);
   }
 });
 
