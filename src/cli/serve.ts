@@ -2,6 +2,7 @@ import type { Command } from 'commander';
 import { formatDuration } from '../config/duration.js';
 import { envNameOf, type SettingOptions } from '../config/schema.js';
 import type { Service } from '../server/service.js';
+import { keepTicksFast } from '../server/ticks.js';
 import { locationOf } from '../store/open.js';
 import { example, optionsOf } from './context.js';
 import { report } from './output.js';
@@ -14,6 +15,7 @@ export function defineServe(program: Command): void {
     .addHelpText('after', example('RETOKEN_PORT=8080 retoken serve'))
     .action(async ({ demo = false }: { demo?: boolean }, command: Command) => {
       const options = optionsOf(command);
+      keepTicksFast();
       const { startService } = await import('../server/service.js');
       // Listening from before the start, so that an early signal also ends in a clean stop. A second one kills.
       const signalled = new Promise((resolve) => process.once('SIGTERM', resolve).once('SIGINT', resolve));
