@@ -7,3 +7,4 @@ import '../../test/sessions/lifetimes.test.js';
 import '../../test/sessions/decisions.test.js';
 import '../../test/revocation/cache.test.js';
 import '../../test/revocation/keys.test.js';
+import '../../test/tokens/secret.test.js';

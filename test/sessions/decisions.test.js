@@ -254,18 +254,3 @@ test.serial('a second refresh soon after the first does not extend the window of
   await t.throwsAsync(auth.refresh(first), { code: 'invalid_grant' });
   t.deepEqual(await rows('sessions'), []);
 });
-
-test.serial(
-  'a process that lacks the new secret answers a refresh with 503, and the token stays good',
-  async (t) => {
-    const [old, next] = ['the-old', 'the-new'].map((name) => `${name}-secret-of-this-test-0123456789abcdef`);
-    const behind = await startApp(t, { secret: old });
-    const ahead = await behind.another({ secret: next, previousSecret: old });
-    const pair = await ahead.auth.issue({ subject: 'user-1' });
-
-    const answer = await behind.api.refresh(pair.refresh_token);
-    t.like(answer, { status: 503, error: 'unavailable' });
-    t.regex(answer.body.error_description, /restarted with the new secret/);
-    t.is((await ahead.api.refresh(pair.refresh_token)).status, 200);
-  },
-);

@@ -40,7 +40,9 @@ testEachStore(
     const [older, newer] = [await behind.api.register(), await ahead.api.login()];
 
     t.is((await behind.api.me(newer.access_token)).status, 200);
-    t.is((await behind.api.refresh(newer.refresh_token)).status, 503);
+    const answer = await behind.api.refresh(newer.refresh_token);
+    t.like(answer, { status: 503, error: 'unavailable' });
+    t.regex(answer.body.error_description, /restarted with the new secret/);
     t.is((await ahead.api.refresh(newer.refresh_token)).status, 200);
     t.is((await ahead.api.refresh(older.refresh_token)).status, 200);
   },
