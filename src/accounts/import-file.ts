@@ -2,7 +2,15 @@ import { hasCode, RetokenError } from '../base/errors.js';
 import { jsonRowsOf } from '../base/json-rows.js';
 import { columnKey, findHeader, lineFault, linesOf, misfitOf, rowsBelow } from '../base/table.js';
 import { usernameKey } from '../base/text.js';
-import { type Field, fieldsOfCells, type ImportedUser, userOf } from './import-row.js';
+import { flagNamed } from './import-flags.js';
+import {
+  type Field,
+  fieldsOfCells,
+  type ImportedUser,
+  type ImportOptions,
+  isEmptyCell,
+  userOf,
+} from './import-row.js';
 
 export interface Fault {
   line: number;
@@ -16,10 +24,16 @@ export interface ImportFile {
   ignored: string[];
 }
 
-/** A row that has yet to be checked. `fields` throws if the row cannot be read at all. */
+/** A row that has yet to be checked. `read` throws if the row cannot be read at all. */
 interface Entry {
   line: number;
-  fields(): Partial<Record<Field, unknown>>;
+  read(): { fields: Partial<Record<Field, unknown>>; locked: boolean };
+}
+
+/** Where each field is among a row's values, and the function that reads the flags among the rest. */
+interface Layout {
+  places: [Field, number][];
+  isLocked(values: unknown[]): boolean;
 }
 
 const FIELD_BY_KEY = new Map<string, Field>([
@@ -31,7 +45,7 @@ const FIELD_BY_KEY = new Map<string, Field>([
 ]);
 
 /** Reads CSV or JSON, and checks every row. Throws only if the file as a whole cannot be read. */
-export function parseImportFile(text: string, source: string): ImportFile {
+export function parseImportFile(text: string, source: string, options: ImportOptions = {}): ImportFile {
   const ignored = new Set<string>();
   // Also JSON below a comment, so that the message is about the comment and not about a missing header.
   const isJson = /^\s*(\{|\[\s*([[\]{"\d]|$))|\n[[ ]{0,8}\{\s*"username"/.test(text);
@@ -43,10 +57,11 @@ export function parseImportFile(text: string, source: string): ImportFile {
   for (const entry of entries) {
     const { line } = entry;
     try {
-      const user = userOf(entry.fields());
+      const { fields, locked } = entry.read();
+      const user = userOf(fields, options);
       const twin = users.get(usernameKey(user.username));
       if (twin) throw fault(`The username "${user.username}" is also on line ${String(twin.line)}.`);
-      users.set(usernameKey(user.username), { ...user, line });
+      users.set(usernameKey(user.username), { ...user, locked, line });
     } catch (error) {
       if (!hasCode(error, 'invalid_request')) throw error;
       faults.push({ line, message: error.message });
@@ -69,13 +84,16 @@ function entriesOfCsv(text: string, source: string, ignored: Set<string>): Entry
     );
   }
 
-  const columns = placesOf(header.cells, ignored, (message) => lineFault(source, header.line, message));
+  const layout = layoutOf(header.cells, ignored, (message) => lineFault(source, header.line, message));
   return rowsBelow(header, lines, source).map((row) => ({
     line: row.line,
-    fields() {
+    read() {
       const misfit = misfitOf(row, header);
       if (misfit) throw fault(misfit);
-      return fieldsOfCells(Object.fromEntries(columns.map(([field, place]) => [field, row.cells[place]])));
+      return {
+        fields: fieldsOfCells(fieldsIn(row.cells, layout)),
+        locked: layout.isLocked(row.cells.map((cell) => (isEmptyCell(cell) ? '' : cell))),
+      };
     },
   }));
 }
@@ -83,27 +101,38 @@ function entriesOfCsv(text: string, source: string, ignored: Set<string>): Entry
 function entriesOfJson(text: string, source: string, ignored: Set<string>): Entry[] {
   return jsonRowsOf(text, source).map(({ line, fields }) => ({
     line,
-    fields() {
+    read() {
       if (!fields) throw fault('The object that starts here is not valid JSON.');
       const values = Object.values(fields);
-      const places = placesOf(Object.keys(fields), ignored, fault);
-      if (places.length === 0)
+      const layout = layoutOf(Object.keys(fields), ignored, fault);
+      if (layout.places.length === 0)
         throw fault('It has no username. The JSON must be an array of objects, one for each user.');
-      return Object.fromEntries(places.map(([field, place]) => [field, values[place]]));
+      return { fields: fieldsIn(values, layout), locked: layout.isLocked(values) };
     },
   }));
 }
 
-/** Where each field is among `names`. Adds the other names to `ignored`. */
-function placesOf(names: string[], ignored: Set<string>, refusal: typeof fault): [Field, number][] {
+/** Adds the names that are neither a field nor a flag to `ignored`. */
+function layoutOf(names: string[], ignored: Set<string>, refusal: typeof fault): Layout {
   const places = new Map<Field, number>();
+  const flags: ((values: unknown[]) => boolean)[] = [];
   for (const [place, name] of names.entries()) {
     const field = FIELD_BY_KEY.get(columnKey(name));
     if (field && places.has(field)) throw refusal(`${field} is given twice.`);
-    if (field) places.set(field, place);
-    else if (name !== '') ignored.add(name);
+    if (field) {
+      places.set(field, place);
+    } else if (name !== '') {
+      const flag = flagNamed(name);
+      if (!flag.isRead) ignored.add(name);
+      flags.push((values) => flag.locks(values[place], Date.now()));
+    }
   }
-  return [...places];
+  // Not `some`, which would stop before a later flag that is not understood.
+  return { places: [...places], isLocked: (values) => flags.filter((locks) => locks(values)).length > 0 };
+}
+
+function fieldsIn<Value>(values: Value[], { places }: Layout): Partial<Record<Field, Value>> {
+  return Object.fromEntries(places.map(([field, place]) => [field, values[place]]));
 }
 
 function fault(message: string): RetokenError {

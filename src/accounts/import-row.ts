@@ -3,26 +3,26 @@ import { RetokenError } from '../base/errors.js';
 import { parseInput } from '../base/input.js';
 import { rolesSchema } from '../tokens/claims.js';
 import { newPasswordSchema, usernameSchema } from './credentials.js';
-import { faultInHash, isKnownHash } from './imported-hash.js';
+import { doubtAbout } from './import-password.js';
+import { faultInHash } from './imported-hash.js';
 
 export type Field = 'username' | 'password' | 'password_hash' | 'roles';
 
-export type ImportedUser = { username: string; roles: string[] } & ({ password: string } | { hash: string });
+export interface ImportOptions {
+  /** What looks like a hash in `password` really is a password. */
+  plainPasswords?: boolean;
+}
+
+export type ImportedUser = { username: string; roles: string[]; locked?: boolean } & (
+  { password: string } | { hash: string }
+);
 
 /** With the longest username, this still fits an access token. */
 const MAX_ROLES_BYTES = 4096;
 
-/** How crypt(3), Django, Werkzeug, Spring and LDAP start a hash. Taken as a password, it would open the account. */
-const OTHER_HASH = /^(\$[\w-]+\$|(pbkdf2|scrypt|argon2|bcrypt)\w*[$:]|\{[\w-]+\}).{24}/;
-
 const rowSchema = z.object({
   username: usernameSchema,
-  password: newPasswordSchema
-    .refine(
-      (password) => !isKnownHash(password) && !OTHER_HASH.test(password),
-      'looks like a hash. Give it as password_hash',
-    )
-    .optional(),
+  password: newPasswordSchema.optional(),
   password_hash: z
     .string()
     .trim()
@@ -37,7 +37,10 @@ const rowSchema = z.object({
 });
 
 /** Checks one row of an import file. */
-export function userOf(fields: Partial<Record<Field, unknown>>): ImportedUser {
+export function userOf(
+  fields: Partial<Record<Field, unknown>>,
+  { plainPasswords }: ImportOptions,
+): ImportedUser {
   const given = Object.fromEntries(
     Object.entries(fields).filter(([, value]) => value !== null && value !== ''),
   );
@@ -47,14 +50,20 @@ export function userOf(fields: Partial<Record<Field, unknown>>): ImportedUser {
     throw fault('roles must be at most 4 KiB.');
 
   const { username, password, password_hash: hash, roles } = parseInput(rowSchema, given, 'The row');
+  const doubt = password !== undefined && !plainPasswords && doubtAbout(password);
+  if (doubt) throw fault(`password ${doubt}.`);
   if (password !== undefined && hash === undefined) return { username, roles, password };
   if (hash !== undefined && password === undefined) return { username, roles, hash };
   throw fault(`Give password or password_hash${hash === undefined ? '' : ', not both'}.`);
 }
 
+export function isEmptyCell(cell = ''): boolean {
+  return ['', 'NULL', '\\N'].includes(cell.trim());
+}
+
 /** Undoes, or refuses, what spreadsheets and database exports do to a CSV file's cells. */
 export function fieldsOfCells(cells: Partial<Record<Field, string>>): Partial<Record<Field, string>> {
-  const filled = Object.entries(cells).filter(([, cell = '']) => !['', 'NULL', '\\N'].includes(cell.trim()));
+  const filled = Object.entries(cells).filter(([, cell]) => !isEmptyCell(cell));
   for (const [field, cell] of filled) {
     if (/^(\d[.,]\d+E\+\d+|#(NAME\?|REF!|VALUE!|N\/A))$/.test(cell))
       throw fault(`A spreadsheet has turned ${field} into a number or an error. Format the column as text.`);

@@ -34,13 +34,14 @@ export async function importAccounts(
   const fields = await pLimit(IN_FLIGHT).map(users, async (user) => {
     const passwordHash = 'hash' in user ? markImported(user.hash) : await passwords.hash(user.password);
     onHashed(++hashed);
-    return { id: randomUUID(), username: user.username, roles: user.roles, passwordHash };
+    const { username, roles, locked = false } = user;
+    return { id: randomUUID(), username, roles, locked, passwordHash };
   });
 
   await core.commit(
     origin,
     async (change) => {
-      const common = { passwordVersion: 1, claims: {}, locked: false, createdAt: change.now };
+      const common = { passwordVersion: 1, claims: {}, createdAt: change.now };
       const [late] = await insertAccounts(
         change.db,
         fields.map((account) => ({ ...account, ...common })),
@@ -51,8 +52,11 @@ export async function importAccounts(
           `The username "${late.username}" was taken during the import. Nothing was imported.`,
         );
       }
-      for (const { id, username } of fields)
-        change.record({ type: 'account_created', subject: id, username, reason: 'imported' });
+      for (const { id, username, locked } of fields) {
+        const facts = { subject: id, username, reason: 'imported' };
+        change.record({ type: 'account_created', ...facts });
+        if (locked) change.record({ type: 'account_locked', ...facts });
+      }
     },
     'bulk',
   );

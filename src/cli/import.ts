@@ -10,11 +10,11 @@ const MOST_NAMED = 20;
 
 export async function importUsers(
   file: string,
-  { dryRun }: { dryRun?: boolean },
+  { dryRun, plainPasswords }: { dryRun?: boolean; plainPasswords?: boolean },
   command: Command,
 ): Promise<void> {
   const { text, source } = await readInput(file);
-  const { users, faults, ignored } = parseImportFile(text, source);
+  const { users, faults, ignored } = parseImportFile(text, source, { plainPasswords });
   if (ignored.length > 0) {
     const more = ignored.length > MOST_NAMED ? ', …' : '';
     warn(`warning: not imported: ${ignored.slice(0, MOST_NAMED).join(', ')}${more}.`);
@@ -40,10 +40,12 @@ export async function importUsers(
       ),
     );
   }
+  const locked = users.filter((user) => user.locked).length;
+  const ofThem = locked > 0 ? ` (${String(locked)} locked)` : '';
   report(
     command,
-    { imported: users.length, ...(dryRun && { dry_run: true }) },
-    `${dryRun ? 'Would import' : 'Imported'} ${plural(users.length, 'account')}.`,
+    { imported: users.length, ...(locked > 0 && { locked }), ...(dryRun && { dry_run: true }) },
+    `${dryRun ? 'Would import' : 'Imported'} ${plural(users.length, 'account')}${ofThem}.`,
   );
 }
 

@@ -74,6 +74,7 @@ export function defineUsers(program: Command): void {
   });
   subcommand('import <file>', 'create accounts from a CSV or JSON file, all or none', 'import users.csv')
     .option('--dry-run', 'check the file, and change nothing')
+    .option('--plain-passwords', 'what looks like a hash in the column password really is a password')
     .action(importUsers);
 }
 

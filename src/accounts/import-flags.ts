@@ -1,0 +1,105 @@
+import { RetokenError } from '../base/errors.js';
+import { columnKey } from '../base/table.js';
+import { type Milliseconds, SECOND } from '../base/time.js';
+
+/* The columns by which other systems shut an account out. Left out, they would let its user back in. */
+
+/** Whether a value, in lower case, locks the account. `undefined` if it is not understood. */
+type Reading = (value: string, now: Milliseconds) => boolean | undefined;
+
+const SHUT =
+  'locked(?:out)?|disabled|blocked|banned|suspended|deactivated|inactive|deleted|archived|terminated|expired';
+const OPEN = 'active|activated|enabled|approved|unlocked|non(?:locked|expired)|canlogin';
+
+const SHUT_ANYWHERE = new RegExp(`(?<!un|non)(${SHUT})`);
+const SHUT_WORD = new RegExp(`^(${SHUT})$`);
+const OPEN_WORD = new RegExp(`^(${OPEN})$`);
+const YES = /^(true|t|yes|y|on|-?1(\.0+)?)$/;
+const NO = /^(false|f|no|n|off|0(\.0+)?)$/;
+/** MySQL writes a missing date as zeros. */
+const NEVER = /^(0|0000-00-00.*)?$/;
+const A_DATE = /^(\d{9,13}|\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}\b.*)$/;
+
+const choose = (locks: boolean, opens: boolean): boolean | undefined => locks || (opens ? false : undefined);
+
+const status: Reading = (value) => choose(SHUT_WORD.test(value), OPEN_WORD.test(value));
+/** Any date will do: it only says when it happened. */
+const isShut: Reading = (value, now) =>
+  choose(YES.test(value), NO.test(value) || NEVER.test(value)) ?? (A_DATE.test(value) || status(value, now));
+/** An empty cell is not understood: some programs write false so, and others "as usual". */
+const isOpen: Reading = (value, now) => choose(NO.test(value), YES.test(value)) ?? status(value, now);
+
+function byTime(locks: (time: Milliseconds, now: Milliseconds) => boolean): Reading {
+  return (value, now) => {
+    if (NEVER.test(value)) return false;
+    const time = timeOf(value);
+    return Number.isNaN(time) ? undefined : locks(time, now);
+  };
+}
+
+/** Only forms that mean one thing. Without a zone it is UTC. */
+function timeOf(value: string): Milliseconds {
+  if (value === 'infinity') return Infinity;
+  if (/^\d{9,13}$/.test(value)) return Number(value) * (value.length > 11 ? 1 : SECOND);
+  const [, date, time = '00:00', zone = 'z'] =
+    /^(\d{4}-\d\d-\d\d)(?:[t ](\d\d:[\d:.]+) ?(?:utc|(z|[+-][\d:]+))?)?$/.exec(value) ?? [];
+  return Date.parse(`${String(date)}T${time}${zone.replace(/^[+-]\d\d$/, '$&:00').toUpperCase()}`);
+}
+
+const named = (names: string): RegExp =>
+  new RegExp(`^(is|has|been|user|account|login|signin)*(${names})(user|account|flag)?$`);
+
+/** By the column's key. The first that matches counts. */
+const COLUMNS: [RegExp, Reading][] = [
+  [named(`(${SHUT})(at|on|date|time|since)?|lock|ban|disable`), isShut],
+  [named(OPEN), isOpen],
+  [named(`(${SHUT}|lock|ban)(until|till)|lockoutend(date)?(utc)?`), byTime((time, now) => time > now)],
+  [
+    named('expires(at|on)?|(expiry|expiration)(date)?|(valid|active)until'),
+    byTime((time, now) => time <= now),
+  ],
+  [/^(user|account|login)?status$|^(user|account)state$/, status],
+  // As often a part of an address.
+  [/^state$/, (value) => SHUT_ANYWHERE.test(value)],
+];
+
+/** For a column that is not read, but whose name and value together are too close to a flag to pass over. */
+const LOOKALIKES: [RegExp, Reading][] = [
+  [SHUT_ANYWHERE, (value) => (YES.test(value) ? undefined : false)],
+  [/(?<!inter|pro|re)active/, (value) => (NO.test(value) ? undefined : false)],
+];
+
+export interface Flag {
+  isRead: boolean;
+  /** Throws for a value that is not understood. */
+  locks(value: unknown, now: Milliseconds): boolean;
+}
+
+/** What a column that is no field of an account says about a lock. Most say nothing. */
+export function flagNamed(name: string): Flag {
+  const key = columnKey(name);
+  const readingIn = (columns: typeof COLUMNS) => columns.find(([pattern]) => pattern.test(key))?.[1];
+  const known = readingIn(COLUMNS);
+  const read = known ?? readingIn(LOOKALIKES);
+  return {
+    isRead: known !== undefined,
+    locks(value, now) {
+      const locks = read ? read(textOf(value), now) : false;
+      if (locks === undefined) throw notUnderstood(name);
+      return locks;
+    },
+  };
+}
+
+function textOf(value: unknown): string {
+  const text = typeof value === 'string' ? value : JSON.stringify(value ?? undefined);
+  return (text ?? '').trim().toLowerCase();
+}
+
+function notUnderstood(name: string): RetokenError {
+  return new RetokenError(
+    'invalid_request',
+    `${name.slice(0, 100)} is not understood, and may mean that this account is shut out. ` +
+      'Give that as true or false in a column named locked, and remove this one.',
+  );
+}
