@@ -35,3 +35,13 @@ function forTerminal(line: string): string {
     .map(([name, value]) => `${name}=${JSON.stringify(value)}`);
   return [String(time).slice(11, 19), String(level).toUpperCase().padEnd(5), msg, ...details].join(' ');
 }
+
+/** A `warn` that says each thing only once, for a fault in the set-up that every request would meet again. */
+export function warningOnce(log: Log): Log['warn'] {
+  const said = new Set<string>();
+  return (fields, message) => {
+    const warning = JSON.stringify([fields, message]);
+    if (!said.has(warning)) log.warn(fields, message);
+    said.add(warning);
+  };
+}

@@ -6,6 +6,7 @@ import type { Settings } from '../config/schema.js';
 import type { AuthState, GuardOptions, User } from './options.js';
 import { prepareError, sendRenewal } from './response.js';
 import { cleanToken, headerReader, tokenMissing } from './token-source.js';
+import { fieldsHolding, varyWith } from './vary.js';
 
 /** The token that a request goes on with: the one that it carried, or with `renewed` that one's successor. */
 export interface Accepted {
@@ -50,7 +51,10 @@ export function createGuard(parts: GuardParts): Guard {
     // A repeated query parameter arrives as an array.
     if (typeof found !== 'string')
       throw new RetokenError('token_malformed', 'Send one access token, as text.');
-    return cleanToken(found);
+    const token = cleanToken(found);
+    const fields = token && fieldsHolding(ctx.req, token);
+    if (fields) varyWith(ctx.res, fields);
+    return token;
   }
   const findToken = getToken ? fromHook : fromHeader;
 

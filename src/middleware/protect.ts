@@ -3,11 +3,13 @@ import { z } from 'zod';
 import { hasCode, RetokenError } from '../base/errors.js';
 import { optionsObject, parseInput } from '../base/input.js';
 import { audiencesSchema } from '../trust/claims.js';
+import { declareOwn } from './ahead.js';
 import { ambientUser } from './ambient.js';
-import { reachesOpenRoute, routesAhead } from './anonymous.js';
+import { passageFinder } from './anonymous.js';
 import { type Exception, exceptionMatcher } from './except.js';
 import { countRefusal, type Guard, isRefusal } from './guard.js';
 import type { AuthState, User } from './options.js';
+import { varyWith } from './vary.js';
 
 export interface ProtectOptions {
   /** Where no token is needed. A good one still sets the user, and a bad one is ignored. */
@@ -44,42 +46,30 @@ export function protect(guard: Guard, options: ProtectOptions = {}): Middleware 
     ? (user: User | undefined, next: Next) => ambientUser.run(user, next)
     : (_user: User | undefined, next: Next) => next();
 
-  const warnedOf = new Set<unknown>();
-
-  /** Every route that matches must be open, because a handler may pass the request on to the next. */
-  function isDeclaredOpen(ctx: Context): boolean {
-    const {
-      open: [open],
-      closed: [closed],
-    } = routesAhead(ctx, protectWithToken);
-    if (open && closed && !warnedOf.has(open)) {
-      warnedOf.add(open);
-      guard.log.warn(
-        { route: String(open.path), protectedRoute: String(closed.path) },
-        'A route with allowAnonymous() needs a token where a protected route matches too. Open it with except.',
-      );
-    }
-    return open !== undefined && closed === undefined;
-  }
+  const passageFor = passageFinder(protectWithToken, guard.log);
+  // What `getToken` reads is not known until it has found a token, and a guest's answer must vary too.
+  const tokenHeaders = guard.settings.header + (guard.options.getToken ? ', Cookie' : '');
 
   async function withoutUser(ctx: Context, next: Next, error: unknown): Promise<unknown> {
     if (!hasCode(error, 'token_missing')) forgetUser(ctx);
     if (!(error instanceof RetokenError)) throw error;
     countRefusal(guard, error);
 
-    const goOn = (): Promise<unknown> => {
+    const asGuest = (goOn: Next): Promise<unknown> => {
       Object.assign(ctx, { [IGNORED_REFUSAL]: error });
-      return proceed(undefined, next);
+      return proceed(undefined, goOn);
     };
     if (isRefusal(error)) {
-      if (optional || (await isExcepted(ctx))) return goOn();
-      if (isDeclaredOpen(ctx) && (await reachesOpenRoute(ctx, goOn))) return;
+      if (optional || (await isExcepted(ctx))) return asGuest(next);
+      const passage = passageFor(ctx);
+      if (passage && (await asGuest(() => passage(next)))) return;
     }
     return isPreflight(ctx) ? answerPreflight(ctx) : guard.refuse(ctx, error);
   }
 
   // `next` is called outside the `try`: an error from a handler is the app's, and never becomes a 401.
   function protectWithToken(ctx: Context, next: Next): Promise<unknown> {
+    varyWith(ctx.res, tokenHeaders);
     let admitted;
     try {
       admitted = guard.admit(ctx, audience);
@@ -92,7 +82,7 @@ export function protect(guard: Guard, options: ProtectOptions = {}): Middleware 
       (error: unknown) => withoutUser(ctx, next, error),
     );
   }
-  return protectWithToken;
+  return declareOwn(protectWithToken);
 }
 
 /** `onVerified`, or an earlier `protect()` with another audience, may have left one. */

@@ -5,6 +5,7 @@ import { RetokenError } from '../base/errors.js';
 import { line, oneOrMany, optionsObject, parseInput } from '../base/input.js';
 import { didYouMean } from '../base/text.js';
 import { settingError } from '../config/settings.js';
+import { declareOwn } from './ahead.js';
 import type { Guard } from './guard.js';
 import type { AuthState, User } from './options.js';
 import { answerPreflight, IGNORED_REFUSAL, isPreflight } from './protect.js';
@@ -60,14 +61,14 @@ export function requireOf(guard: Guard, requirement: Requirement = {}): Middlewa
     return undefined;
   }
 
-  return async function requireOfUser(ctx: Context & { [IGNORED_REFUSAL]?: RetokenError }, next) {
+  return declareOwn(async function requireOfUser(ctx: Context & { [IGNORED_REFUSAL]?: RetokenError }, next) {
     const { user } = ctx.state as Partial<AuthState>;
     if (!user && isPreflight(ctx)) return answerPreflight(ctx);
     const objection = user
       ? await objectionTo(user, ctx)
       : (ctx[IGNORED_REFUSAL] ?? tokenMissing(guard.settings));
     await (objection ? guard.refuse(ctx, objection) : next());
-  };
+  });
 }
 
 export function hasAnyRole(user: User, roles: readonly string[]): boolean {

@@ -3,6 +3,7 @@ import type { Context, Middleware } from 'koa';
 import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
 import { line, optionsObject, parseInput } from '../base/input.js';
+import { declareOwn } from '../middleware/ahead.js';
 import { isPreflight } from '../middleware/protect.js';
 import { authorize } from './access.js';
 import { adminUserRoutes } from './admin-users.js';
@@ -93,9 +94,9 @@ export function mountRoutes(
   // In an app, most requests are for its own routes. One test spares them a try at each of ours.
   const dispatch = router.routes() as Middleware;
   const starts = new Set(router.stack.map(({ path }) => String(path).split('/')[1]?.toLowerCase()));
-  return function retokenRoutes(ctx, next): unknown {
+  return declareOwn(function retokenRoutes(ctx, next): unknown {
     return starts.has(ctx.path.split('/', 2)[1]?.toLowerCase()) ? dispatch(ctx, next) : next();
-  };
+  }, router);
 }
 
 function answerOtherMethod(ctx: Context, choices: Route[]): void {

@@ -55,7 +55,7 @@ test.serial('a path that a protected route matches too stays closed, with one wa
   t.regex(lines[0], /\/users\/new.*\/users\/:id.*except/);
 });
 
-test('what another middleware answers in place of the open route is taken back', async (t) => {
+test('what another middleware reads out in place of the open route is withheld', async (t) => {
   const files = (ctx, next) => {
     if (ctx.path === '/products/busy') return void (ctx.status = 429);
     if (ctx.path !== '/products/costs.csv') return next();
@@ -68,6 +68,13 @@ test('what another middleware answers in place of the open route is taken back',
   t.is(answer.headers.get('Content-Disposition'), null);
   t.is((await api.get('/products/costs.csv', token)).body, 'private');
   t.is((await api.get('/products/busy')).status, 429);
+});
+
+test('a write that another middleware carries out in place of the open route is not reported as refused', async (t) => {
+  const hooks = (ctx) => void (ctx.status = 202);
+  const open = new Router().post('/hooks/:name', allowAnonymous(), whoAmI).routes();
+  const { api } = await startChain(t, (auth) => [auth.protect(), hooks, open]);
+  t.is((await api.post('/hooks/paid', {})).status, 202);
 });
 
 test('an open route of the outer app opens nothing in a mounted one', async (t) => {

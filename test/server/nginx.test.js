@@ -64,6 +64,7 @@ test('an app behind nginx slides and is revoked', async (t) => {
   t.like(fresh, { status: 200, renewal: null, body: { url: '/orders?role=x', body: '{"item":1}' } });
   t.is(fresh.body.headers['x-auth-subject'], claimsOf(access_token).sub);
   t.is(fresh.headers.get('Cache-Control'), 'public, max-age=600');
+  t.is(fresh.headers.get('Vary'), 'Authorization');
 
   let token = access_token;
   for (const [wait, path, status] of [

@@ -1,0 +1,46 @@
+import test from 'ava';
+import { startChain, whoAmI } from '../support/guarded.js';
+
+const varyOf = ({ headers }) => headers.get('Vary');
+
+test('an answer varies with the token, whatever the handler does to the header', async (t) => {
+  for (const [handler, expected] of [
+    [whoAmI, 'Authorization'],
+    [(ctx) => ctx.set('Vary', 'Accept-Language'), 'Accept-Language, Authorization'],
+    [(ctx) => ctx.vary('authorization'), 'authorization'],
+    [(ctx) => ctx.throw(404), 'Authorization'],
+    [(ctx) => void ctx.res.writeHead(200, { Vary: 'Origin' }).end(), 'Origin, Authorization'],
+  ]) {
+    const { api, token } = await startChain(t, (auth) => [auth.protect(), handler]);
+    t.is(varyOf(await api.get('/', token)), expected);
+  }
+});
+
+test("a guest's answer varies too, so that it is not given to a user", async (t) => {
+  const { api } = await startChain(t, (auth) => [auth.protect({ optional: true }), whoAmI]);
+  for (const token of [undefined, 'rubbish']) t.is(varyOf(await api.get('/', token)), 'Authorization');
+});
+
+test('it names the header that the settings name', async (t) => {
+  const { api, token } = await startChain(t, (auth) => [auth.protect(), whoAmI], { header: 'X-Token' });
+  t.is(varyOf(await api.get('/', undefined, { headers: { 'X-Token': `Bearer ${token}` } })), 'X-Token');
+});
+
+test('with getToken it names the header that held the token, or * if none did', async (t) => {
+  const getToken = (ctx) =>
+    ctx.cookies.get('token') ??
+    ctx.headers['x-key'] ??
+    ctx.query.token ??
+    (ctx.headers['x-sealed'] && atob(ctx.headers['x-sealed']));
+  const chain = (auth) => [auth.protect({ optional: true }), whoAmI];
+  const { api, token } = await startChain(t, chain, { getToken });
+  for (const [path, headers, expected] of [
+    ['/', {}, 'Authorization, Cookie'],
+    ['/', { Authorization: `Bearer ${token}` }, 'Authorization, Cookie'],
+    ['/', { Cookie: `a=b; token=${token}` }, 'cookie, Authorization'],
+    ['/', { 'X-Key': token }, 'x-key, Authorization, Cookie'],
+    [`/?token=${token}`, {}, 'Authorization, Cookie'],
+    ['/', { 'X-Sealed': btoa(token) }, '*'],
+  ])
+    t.is(varyOf(await api.get(path, undefined, { headers })), expected, Object.keys(headers).join());
+});
