@@ -1,20 +1,20 @@
 import { z } from 'zod';
+import { RetokenError } from '../base/errors.js';
 import { tokenMissing } from '../middleware/token-source.js';
 import { endSessions } from '../sessions/end.js';
 import { examine } from '../sessions/examine.js';
-import { invalidGrant } from '../sessions/refusals.js';
-import { revokeAccessToken, revokeSubject, sessionIdOfToken } from '../sessions/revoke.js';
+import { sessionToLogOut } from '../sessions/logout.js';
+import { revokeAccessToken, revokeSubject } from '../sessions/revoke.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
-import { decodeToken } from '../tokens/decode.js';
 import { clearCookies, refreshTokenInCookie, sessionIdInCookie } from './cookie.js';
 import { type Call, route } from './route.js';
 
-const bodySchema = z.object({
-  refresh_token: z.string().min(1).optional(),
-  scope: z.enum(['session', 'token', 'all']).default('session'),
-});
+// Other fields are let be, since a logout should not fail for a client's habits, unless they ask for more to end.
+const scopeSchema = z.enum(['session', 'token', 'all']).optional().describe('`session`, unless given.');
+const querySchema = z.looseObject({ scope: scopeSchema });
+const bodySchema = z.looseObject({ refresh_token: z.string().min(1).optional(), scope: scopeSchema });
 
-type Invalidation = Call<z.output<typeof bodySchema>, unknown>;
+type Invalidation = Call<z.output<typeof bodySchema>, z.output<typeof querySchema>>;
 
 export const invalidateRoute = route({
   method: 'POST',
@@ -23,14 +23,16 @@ export const invalidateRoute = route({
   // It takes tokens that a protected route would refuse, and never renews one, so it does its own checking.
   access: 'optional',
   headers: ['Retoken-Storage'],
+  query: querySchema,
   body: bodySchema.meta({ examples: [{ scope: 'session' }] }),
   status: 204,
   async handle(call) {
-    const { parts, ctx, body, origin } = call;
+    const { parts, ctx, origin } = call;
+    const scope = scopeOf(call);
     const accessToken = await parts.guard.findToken(ctx);
-    if (body.scope === 'session') return logOut(call, accessToken);
+    if (scope === 'session') return logOut(call, accessToken);
     if (accessToken === undefined) throw tokenMissing(parts.settings);
-    if (body.scope === 'token') return revokeAccessToken(parts, accessToken, origin);
+    if (scope === 'token') return revokeAccessToken(parts, accessToken, origin);
 
     const { sub } = await examine(parts, accessToken, { audiences: 'any', allowGrace: true });
     await parts.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere'));
@@ -38,17 +40,37 @@ export const invalidateRoute = route({
   },
 });
 
+function scopeOf(call: Invalidation): NonNullable<z.output<typeof scopeSchema>> {
+  const { body, query } = call;
+  if (body.scope && query.scope && body.scope !== query.scope)
+    throw new RetokenError('invalid_request', 'scope has one value in the query and another in the body.');
+  const scope = body.scope ?? query.scope ?? 'session';
+  if (scope !== 'all' && fieldsOf(call).some(asksForAll))
+    throw new RetokenError('invalid_request', 'To end all sessions, send scope=all, spelt just so.');
+  return scope;
+}
+
+/** Each name with its value as JSON. */
+function fieldsOf({ body, query }: Invalidation): [string, string][] {
+  return [body, query]
+    .flatMap((fields) => Object.entries(fields))
+    .map(([name, value]) => [name, JSON.stringify(value ?? null)]);
+}
+
+/** `Scope=all`, `scopes[]=all`, `all=true`, `allDevices=1` and their like. */
+function asksForAll([name, value]: [string, string]): boolean {
+  if (/^scope/i.test(name)) return /"all"/i.test(value);
+  return /^(all[_-]?(devices|sessions)?|everywhere)$/i.test(name) && !/^"?(false|0|null)"?$/i.test(value);
+}
+
 async function logOut(call: Invalidation, accessToken: string | undefined): Promise<void> {
   const { parts, ctx, body, origin } = call;
-  // The access token goes before the cookie: a logout that was held back offline must not end a later login.
-  const token = body.refresh_token ?? accessToken ?? refreshTokenInCookie(ctx);
-  if (token === undefined) throw tokenMissing(parts.settings);
+  const cookie = refreshTokenInCookie(ctx);
+  const id = await sessionToLogOut(parts, { refreshToken: body.refresh_token, accessToken, cookie });
+  if (id === undefined) throw tokenMissing(parts.settings);
+  if (fieldsOf(call).some(([, value]) => (parseRefreshToken(value.slice(1, -1))?.sessionId ?? id) !== id))
+    throw new RetokenError('invalid_request', 'Send the refresh token in the body, as refresh_token.');
 
-  // Each kind of token counts only in its own place.
-  if (token === accessToken && token !== body.refresh_token) decodeToken(token);
-  else if (!parseRefreshToken(token)) throw invalidGrant();
-
-  const id = await sessionIdOfToken(parts, token);
   await parts.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
   if (sessionIdInCookie(ctx) === id) clearCookies(call);
 }

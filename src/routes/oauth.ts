@@ -61,7 +61,7 @@ export const oauthRoutes: Route[] = [
     response: z.object({}),
     async handle({ parts, body: { token }, origin }) {
       try {
-        await revoke(parts, { token }, origin);
+        await revoke(parts, { token: token.trim() }, origin);
       } catch (error) {
         // Section 2.2: a token that is no good is answered like one that was.
         if (!(error instanceof RetokenError && error.status === 401)) throw error;

@@ -55,8 +55,8 @@ test('a body that cannot be read is refused with its cause', async (t) => {
 
   for (const [body, headers, status, cause] of [
     ['{"refresh_token":', {}, 400, /not a valid JSON object/],
-    ['null', {}, 400, /not a valid JSON object/],
-    ['{"__proto__":{"refresh_token":"x"}}', {}, 400, /not a valid JSON object/],
+    ['null', {}, 400, /must be an object/],
+    ['{"__proto__":{"refresh_token":"x"}}', {}, 400, /must not hold "__proto__"/],
     ['[]', {}, 400, /must be an object/],
     [ofDepth(33), {}, 400, /32 levels/],
     [ofDepth(30_000), {}, 400, /32 levels/],

@@ -1,0 +1,39 @@
+import { RetokenError } from '../base/errors.js';
+import { decodeToken } from '../tokens/decode.js';
+import { parseRefreshToken } from '../tokens/refresh-token.js';
+import type { Core } from './core.js';
+import { invalidGrant } from './refusals.js';
+import { sessionIdOfToken } from './revoke.js';
+
+/** The tokens of a logout, by where they came. Each kind counts only in its own place. */
+export interface LogoutTokens {
+  refreshToken?: string;
+  accessToken?: string;
+  cookie?: string;
+}
+
+/** The session that a logout is for. `undefined` if it has no token at all. */
+export async function sessionToLogOut(core: Core, tokens: LogoutTokens): Promise<string | undefined> {
+  const { refreshToken, accessToken, cookie } = tokens;
+  // The access token goes before the cookie: a logout that was held back offline must not end a later login.
+  if (refreshToken === undefined && accessToken !== undefined)
+    return byAccessToken(core, accessToken, cookie);
+
+  const token = refreshToken ?? cookie;
+  if (token === undefined) return undefined;
+  if (!parseRefreshToken(token)) throw invalidGrant();
+  return sessionIdOfToken(core, token);
+}
+
+async function byAccessToken(core: Core, token: string, cookie = ''): Promise<string> {
+  const { sid } = decodeToken(token).claims;
+  try {
+    return await sessionIdOfToken(core, token);
+  } catch (error) {
+    // A token whose key is revoked or gone proves nothing. It still says which session is meant, and the cookie
+    // can prove that one.
+    const isRefused = error instanceof RetokenError && error.status === 401;
+    if (!isRefused || sid === undefined || parseRefreshToken(cookie)?.sessionId !== sid) throw error;
+    return sessionIdOfToken(core, cookie);
+  }
+}
