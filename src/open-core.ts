@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto';
-import { createLog } from './base/log.js';
+import { createLog, warningOnce } from './base/log.js';
 import { type Clock, MINUTE, repeat } from './base/time.js';
 import type { UserHooks } from './config/hooks.js';
 import type { Settings } from './config/schema.js';
@@ -72,7 +72,7 @@ async function connect(
   onClose(() => outage.stop());
   const store = failingFast(opened, outage);
 
-  const { vault, refreshTokens } = await unlockStore(store, settings);
+  const { vault, refreshTokens } = await unlockStore(store, settings, log);
   const keyring = settings.signingKey
     ? createSharedKeyring(settings.signingKey)
     : createKeyring(store, vault);
@@ -99,13 +99,14 @@ async function connect(
   onClose(() => follower.stop());
 
   const audit = createAudit(log);
-  const commit = createCommit({ store, follower, channel, audit, clock, log });
+  const commit = createCommit({ store, revocations, follower, channel, audit, clock, log });
   const counts = { renewals: 0, refreshes: 0, thefts: 0 };
   return {
     settings,
     hooks,
     clock,
     log,
+    warnOnce: warningOnce(log),
     store,
     migrated,
     redis,

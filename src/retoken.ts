@@ -1,5 +1,6 @@
 import type { Middleware } from 'koa';
 import { z } from 'zod';
+import { createAuthenticator } from './accounts/authenticate.js';
 import { createPasswords } from './accounts/passwords.js';
 import { createThrottle } from './accounts/throttle.js';
 import { callback, line, optionsObject, parseInput } from './base/input.js';
@@ -103,6 +104,7 @@ export async function assemble(
     guard,
     passwords: createPasswords(),
     throttle: await createThrottle(core),
+    authenticator: hooks.authenticate && createAuthenticator(core, hooks.authenticate),
   };
 
   const retoken: Retoken = {
@@ -114,7 +116,10 @@ export async function assemble(
       return refresh(core, parseInput(z.string(), refreshToken, 'refreshToken'), LIBRARY, idempotencyKey);
     },
     revoke: async (request) => ({
-      revoked: await revoke(core, parseInput(revokeSchema, request, 'revoke()'), LIBRARY),
+      revoked: await revoke(core, parseInput(revokeSchema, request, 'revoke()'), {
+        ...LIBRARY,
+        login: parts.authenticator?.caller(),
+      }),
     }),
     on: (event, listener) => core.audit.on(event, listener),
     close() {

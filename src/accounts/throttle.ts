@@ -2,66 +2,92 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { RetokenError } from '../base/errors.js';
 import { usernameKey } from '../base/text.js';
 import { SECOND } from '../base/time.js';
+import { HookFailure } from '../sessions/ask-hook.js';
 import type { Core } from '../sessions/core.js';
 import { networkOf } from './address.js';
+import { knownNetworks } from './known-networks.js';
+import { createPace } from './pace.js';
 import { type Count, createTally } from './tally.js';
 import { createTurns } from './turns.js';
 
 export interface Throttle {
-  /** Runs a password check, unless too many have failed. `check` gives `undefined` for a wrong password. */
+  /** Runs a password check, unless too many have failed. A result that `isRight` denies counts as a wrong guess. */
   attempt<T>(
     username: string,
     ip: string | undefined,
-    check: () => Promise<T | undefined>,
-  ): Promise<T | undefined>;
+    check: () => Promise<T>,
+    isRight?: (result: T) => unknown,
+  ): Promise<T>;
   countRegistration(ip: string | undefined): Promise<void>;
 }
 
 const ADDRESS_FACTOR = 10;
-const DELAY_STEP = 250;
-const LONGEST_DELAY = 2000;
 
-export async function createThrottle({ settings, clock, redis }: Core): Promise<Throttle> {
+export async function createThrottle({ settings, clock, redis, store }: Core): Promise<Throttle> {
   if (settings.loginLimit === 'off') {
     return { attempt: (_username, _ip, check) => check(), countRegistration: () => Promise.resolve() };
   }
   const { attempts, window } = settings.loginLimit;
   const tally = await createTally(window, clock, redis);
+  const turnsTaken = await createTally(SECOND, () => performance.now(), redis);
+  const isKnownAt = knownNetworks(store);
+  const pace = createPace({
+    free: attempts + 1,
+    guessesAt: async (account) => (await tally.read(account)).count,
+    takeTurn: async (account) => (await turnsTaken.add(`turn ${account}`)).count,
+    sleep,
+  });
   // Parallel guesses would all pass the limit before the first was counted. Counting first would instead refuse
   // parallel logins with the right password. So they take turns.
   const turnOfPair = createTurns(1);
   const turnOfAddress = createTurns(4);
 
+  async function countWithin(name: string, limit: number): Promise<number> {
+    const wrong = await tally.read(name);
+    if (wrong.count >= limit) throw tooMany('wrong passwords', wrong);
+    return wrong.count;
+  }
+  const count = (...names: string[]): Promise<unknown> => Promise.all(names.map((name) => tally.add(name)));
+
   return {
-    attempt(username, ip = '', check) {
+    attempt(username, ip = '', check, isRight = Boolean) {
       const address = `address ${networkOf(ip)}`;
-      const account = `account ${usernameKey(username)}`;
-      const pair = `${address} ${account}`;
+      const account = `account ${unaccented(usernameKey(username))}`;
+      const pair = `${address} account ${usernameKey(username)}`;
+      const unanswered = `unanswered ${pair}`;
+      const refuseAddress = (): Promise<number> => countWithin(address, attempts * ADDRESS_FACTOR);
+      const isKnown = async (): Promise<boolean> =>
+        (await tally.read(unanswered)).count < attempts && isKnownAt(username, ip);
 
-      async function checkAndCount() {
-        const [ofPair, ofAddress, ofAccount] = await Promise.all([
-          tally.read(pair),
-          tally.read(address),
-          tally.read(account),
-        ]);
-        if (ofPair.count >= attempts) throw tooMany('wrong passwords', ofPair);
-        if (ofAddress.count >= attempts * ADDRESS_FACTOR) throw tooMany('wrong passwords', ofAddress);
-        // Guesses from many addresses are only slowed: refusing them would let a stranger lock the owner out.
-        if (ofAccount.count > attempts)
-          await sleep(Math.min((ofAccount.count - attempts) * DELAY_STEP, LONGEST_DELAY));
-
-        const result = await check();
-        if (result === undefined) await Promise.all([pair, address, account].map((name) => tally.add(name)));
-        else if (ofPair.count > 0) await tally.clear(pair);
+      async function checkAndCount(earlier: number) {
+        await refuseAddress();
+        const result = await check().catch(async (error: unknown) => {
+          // The hook may be down, so nobody is shut out for this. But it may also throw at each wrong password.
+          if (error instanceof HookFailure) await count(account, unanswered);
+          throw error;
+        });
+        if (!isRight(result)) await count(pair, address, account);
+        else if (earlier > 0) await tally.clear(pair);
         return result;
       }
-      return turnOfPair(pair, () => turnOfAddress(address, checkAndCount));
+
+      return turnOfPair(pair, async () => {
+        // First, so that whoever has used up their guesses takes no turn from the owner.
+        const [earlier] = await Promise.all([countWithin(pair, attempts), refuseAddress()]);
+        // The account's turn comes before the address's, which other users may be waiting for.
+        return pace(account, () => turnOfAddress(address, () => checkAndCount(earlier)), isKnown);
+      });
     },
     async countRegistration(ip = '') {
       const registrations = await tally.add(`registration ${networkOf(ip)}`);
       if (registrations.count > attempts * ADDRESS_FACTOR) throw tooMany('registrations', registrations);
     },
   };
+}
+
+/** An app's database may ignore accents and invisible characters, and then one account has endless spellings. */
+function unaccented(key: string): string {
+  return key.normalize('NFD').replace(/[\u0300-\u036f]|\p{Default_Ignorable_Code_Point}/gu, '');
 }
 
 function tooMany(what: string, { resetsIn }: Count): RetokenError {

@@ -11,11 +11,11 @@ export type Awaitable<T> = T | Promise<T>;
 
 /** For users who are kept outside Retoken. */
 export interface UserHooks {
-  /** The app's own check of a login, instead of built-in accounts. `null` refuses it. */
+  /** The app's own check of a login, instead of built-in accounts. `null` refuses it, and so does `invalid_credentials`. */
   authenticate?: (credentials: {
     username: string;
     password: string;
   }) => Awaitable<(UserProfile & { subject: string }) | null | undefined>;
-  /** Asked at each renewal and refresh. `null` ends the session; a throw counts as an outage. */
+  /** Asked at each renewal and refresh. `null` or `account_locked` ends the session; any other throw is an outage. */
   loadUser?: (subject: string) => Awaitable<UserProfile | null | undefined>;
 }

@@ -45,7 +45,7 @@ const SCHEMA = {
   audience: { ...text('a name or a URL'), default: 'api' },
   /** The life of an access token. */
   accessTtl: { ...lifetime, default: '20m' },
-  /** A token this close to expiry is renewed. Half of `accessTtl` unless set. */
+  /** A token this close to expiry is renewed. Half of the token's life unless set. */
   renewWithin: duration(),
   /** How long an expired token can still be renewed. */
   grace: { ...duration(), default: '1h' },

@@ -20,7 +20,11 @@ export function parseSettings(options: object, nameOf: Naming = (option) => opti
   const values = Object.fromEntries(SETTING_NAMES.map((name) => [name, valueOf(name, given, nameOf)]));
   const settings = { ...values, renewWithin: values.renewWithin ?? Number(values.accessTtl) / 2 } as Settings;
   refuseContradictions(settings, nameOf);
-  return Object.freeze(settings);
+
+  // No token outlives its session, and a window as long as a token's life would renew it at every request.
+  const life = Math.min(settings.accessTtl, settings.idleTtl, settings.sessionTtl);
+  const fits = values.renewWithin !== undefined && settings.renewWithin < life;
+  return Object.freeze({ ...settings, renewWithin: fits ? settings.renewWithin : life / 2 });
 }
 
 /** Refuses an option that is neither a setting nor one of `others`. */

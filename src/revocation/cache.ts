@@ -1,12 +1,14 @@
 import type { Milliseconds } from '../base/time.js';
-import type { Revocation } from '../store/revocations.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import { tailHash } from '../tokens/tail-hash.js';
+import type { Entry } from './entries.js';
 
 /** What this process knows of the revocation log. It holds ids, never a token's text. */
 export interface RevocationCache {
-  apply(entry: Revocation): void;
+  apply(entry: Entry): void;
   isRevoked(token: AccessToken, now: Milliseconds): boolean;
+  /** Whether this token alone is revoked, or will be. */
+  isRetiring(token: AccessToken): boolean;
   /** Whether the account's roles or claims have changed since the token was made. */
   isOutdated(token: AccessToken): boolean;
   sweep(now: Milliseconds): void;
@@ -52,6 +54,7 @@ export function createRevocationCache(): RevocationCache {
       token.key.revoked ||
       (marked[token.sessionHash % SLOTS] === 1 && sessions.has(token.claims.sid)) ||
       (tokens.size > 0 && now >= (tokens.get(token.claims.jti)?.threshold ?? Infinity)),
+    isRetiring: (token) => tokens.has(token.claims.jti),
     isOutdated: (token) =>
       outdated.size > 0 && token.serial <= (outdated.get(token.claims.sid)?.threshold ?? -1),
     sweep(now) {

@@ -4,6 +4,7 @@ import { type EventRow, insertEvents } from '../store/events.js';
 import { appendRevocations } from '../store/revocations.js';
 import type { Db, Store } from '../store/store.js';
 import type { Audit } from './audit.js';
+import type { RevocationCache } from './cache.js';
 import type { Entry } from './entries.js';
 import type { Follower } from './follower.js';
 import type { Channel } from './redis.js';
@@ -15,6 +16,8 @@ export interface Origin {
   ip?: string;
   userAgent?: string;
   reason?: string;
+  /** The pending login whose `authenticate` asks for it. */
+  login?: number;
 }
 
 export const SYSTEM: Origin = { actor: 'system' };
@@ -42,6 +45,7 @@ export type Commit = <T>(origin: Origin, work: (change: Change) => Promise<T>, l
 
 interface Parts {
   store: Store;
+  revocations: RevocationCache;
   follower: Follower;
   channel: Channel | undefined;
   audit: Audit;
@@ -50,13 +54,19 @@ interface Parts {
 }
 
 export function createCommit(parts: Parts): Commit {
-  const { store, follower, audit, clock } = parts;
+  const { store, revocations, follower, audit, clock } = parts;
 
   return async (origin, work, lane) => {
     const done = await store.write((db) => runChange(db, clock(), origin, work), lane);
-    for (const event of done.events) audit.emit(event);
-    if (done.awaited || done.entries.length > 0) {
-      await Promise.all([follower.isFollowing() && follower.sync(), done.awaited && waitForOthers(parts)]);
+    // The follower will read them too, but it may not get to if an outage begins just now.
+    for (const entry of done.entries) revocations.apply(entry);
+    try {
+      if (done.awaited || done.entries.length > 0) {
+        await Promise.all([follower.isFollowing() && follower.sync(), done.awaited && waitForOthers(parts)]);
+      }
+    } finally {
+      // Last, so that a listener which checks a token gets the answer that the event implies.
+      for (const event of done.events) audit.emit(event);
     }
     return done.result;
   };

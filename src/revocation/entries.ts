@@ -1,4 +1,4 @@
-import { type Milliseconds, SECOND } from '../base/time.js';
+import { type Milliseconds, MINUTE, SECOND } from '../base/time.js';
 import { MAX_CLOCK_SKEW } from '../config/schema.js';
 import type { Revocation } from '../store/revocations.js';
 import type { Session } from '../store/session-row.js';
@@ -29,6 +29,11 @@ export function sessionOutdated(session: Session): Entry {
 export function tokenRevoked(token: AccessToken, session: Session, from: Milliseconds): Entry {
   const cached = entry('token', token.claims.jti, from, token.exp * SECOND + MAX_CLOCK_SKEW);
   return { ...cached, keep_until: Math.max(cached.cache_until, session.slidesUntil + MAX_CLOCK_SKEW) };
+}
+
+/** Only a pending login looks for it, so no process caches it. It is kept for longer than a login can take. */
+export function userRevoked(user: string, now: Milliseconds, sparedLogin = 0): Entry {
+  return { ...entry('user', user, sparedLogin, 0), keep_until: now + MINUTE + MAX_CLOCK_SKEW };
 }
 
 export function everyoneRevoked(epoch: number): Entry {

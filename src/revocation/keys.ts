@@ -5,6 +5,7 @@ import type { Settings } from '../config/schema.js';
 import { deleteKey, insertKey, type KeyRow, listKeys, updateKey } from '../store/keys.js';
 import { lockName } from '../store/store.js';
 import { verifiesUntil } from '../tokens/keyring.js';
+import { sealForStore } from '../tokens/secret.js';
 import type { Vault } from '../tokens/vault.js';
 import { type Change, type Commit, type Origin, SYSTEM } from './commit.js';
 import { keysChanged } from './entries.js';
@@ -117,7 +118,7 @@ async function addKey(
   await insertKey(db, {
     id,
     public_key: publicKey,
-    sealed_private_key: vault.seal(privateKey, id),
+    sealed_private_key: await sealForStore(db, vault, privateKey, id),
     created_at: now,
     signs_from: from,
     signs_until: null,

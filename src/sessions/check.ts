@@ -66,5 +66,8 @@ async function successorOf(
     return successor && core.revocations.isOutdated(successor) ? renewals.renew(token) : successor;
   }
   const successor = await withDeadline(renew(), limit, 'The renewal');
-  return successor && { ...successor, renewed: true };
+  if (!successor) return undefined;
+  // Only now: a renewal that this request had given up on would take the token from a client that has no other.
+  await renewals.retire(token);
+  return { ...successor, renewed: true };
 }

@@ -10,8 +10,6 @@ import { hasTimedOut } from './rules.js';
 export interface Confirmed {
   session: Session;
   profile: Profile;
-  /** Whether the token has a revocation ahead of it, from an earlier renewal. */
-  retiring: boolean;
 }
 
 /** The database's word on a token, given its session as just read. Throws unless both are live. */
@@ -27,5 +25,5 @@ export async function confirm(
   if (hasTimedOut(session, now)) throw expired();
   const profile = await storedProfile(db, session);
   if (!profile) throw revoked();
-  return { session, profile, retiring: revokedFrom !== undefined };
+  return { session, profile };
 }

@@ -19,6 +19,7 @@ export interface Core {
   hooks: UserHooks;
   clock: Clock;
   log: Log;
+  warnOnce: Log['warn'];
   store: Store;
   redis: RedisLink | undefined;
   vault: Vault;

@@ -1,6 +1,7 @@
+import { RetokenError } from '../base/errors.js';
 import type { Milliseconds, Seconds } from '../base/time.js';
 import type { Profile, Session } from '../store/session-row.js';
-import type { AccessToken } from '../tokens/access-token.js';
+import { type AccessToken, TokenTooLarge } from '../tokens/access-token.js';
 import type { Core } from './core.js';
 import { afterIssuing } from './rules.js';
 
@@ -24,6 +25,17 @@ export function issueAccessToken(core: Core, before: Session, profile: Profile, 
   const { session, exp } = afterIssuing(before, now, core.settings);
   if (session.profile) session.profile = profile;
   return { session, token: core.accessTokens.sign(session, profile, now, exp) };
+}
+
+/** The same for a renewal or a refresh, whose caller has no say in the profile and is not to blame for its size. */
+export function reissueAccessToken(core: Core, before: Session, profile: Profile, now: Milliseconds): Issued {
+  try {
+    return issueAccessToken(core, before, profile, now);
+  } catch (error) {
+    if (!(error instanceof TokenTooLarge)) throw error;
+    core.log.error({ error, subject: before.subject }, 'A session gets no new access token.');
+    throw new RetokenError('unavailable', 'No new access token can be made for this user. The log says why.');
+  }
 }
 
 export function pairOf({ refreshTokens }: Core, { session, token }: Issued): Pair {

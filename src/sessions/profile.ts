@@ -1,14 +1,20 @@
 import { z } from 'zod';
-import { RetokenError } from '../base/errors.js';
-import { parseInput } from '../base/input.js';
-import { withDeadline } from '../base/time.js';
+import { hasCode } from '../base/errors.js';
 import { type Account, findAccount } from '../store/accounts.js';
 import type { Profile, Session } from '../store/session-row.js';
 import { type Db, TIME_LIMITS } from '../store/store.js';
 import { profileShape } from '../tokens/claims.js';
+import { askHook, type Hook } from './ask-hook.js';
 import type { Core } from './core.js';
 
-const loadedSchema = z.object(profileShape);
+const LOAD_USER: Hook<Partial<Profile>> = {
+  name: 'loadUser',
+  limit: TIME_LIMITS.request,
+  result: z.object(profileShape),
+  // No other code: a token_expired may be from a call that the hook has made, and must not end a session.
+  isRefusal: (thrown) => hasCode(thrown, 'account_locked'),
+  apology: 'The user could not be looked up. Try again.',
+};
 
 export function profileOfAccount({ username, roles, claims }: Account): Profile {
   return { name: username, roles, claims };
@@ -21,30 +27,15 @@ export async function storedProfile(db: Db, session: Session): Promise<Profile |
   return account && !account.locked ? profileOfAccount(account) : undefined;
 }
 
-/**
- * Asks `loadUser` about a user kept elsewhere. Gives `null` if they are gone, and `undefined` if there is nobody
- * to ask. Call it outside a transaction: the app's code must not hold the database's locks.
- */
+/** Asks `loadUser` about a user kept elsewhere. Gives `null` if they are gone, and `undefined` if there is nobody to ask. */
 export async function loadProfile(
   { hooks, log }: Core,
   session: Session,
 ): Promise<Profile | null | undefined> {
-  if (!hooks.loadUser || !session.profile) return undefined;
-  try {
-    const user = await withDeadline(
-      Promise.resolve(hooks.loadUser(session.subject)),
-      TIME_LIMITS.request,
-      'loadUser',
-    );
-    if (user === null || user === undefined) return null;
-    const {
-      name = session.profile.name,
-      roles = [],
-      claims = {},
-    } = parseInput(loadedSchema, user, 'Its result');
-    return { name, roles, claims };
-  } catch (error) {
-    log.error({ error }, 'loadUser failed.');
-    throw new RetokenError('unavailable', 'The user could not be looked up. Try again.', { cause: error });
-  }
+  const { loadUser } = hooks;
+  if (!loadUser || !session.profile) return undefined;
+  const { user } = await askHook(log, LOAD_USER, () => loadUser(session.subject));
+  if (!user) return null;
+  const { name = session.profile.name, roles = [], claims = {} } = user;
+  return { name, roles, claims };
 }

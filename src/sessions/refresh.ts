@@ -5,7 +5,7 @@ import { findSession, lockSession, saveSession } from '../store/sessions.js';
 import { parseRefreshToken, type RefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
-import { issueAccessToken, type Pair, pairOf } from './issue.js';
+import { type Pair, pairOf, reissueAccessToken } from './issue.js';
 import { loadProfile, storedProfile } from './profile.js';
 import { invalidGrant } from './refusals.js';
 import { afterRotating, hasTimedOut, meaningOfRefresh } from './rules.js';
@@ -67,8 +67,8 @@ async function redeem(
 
   const rotated =
     meaning === 'rotate' ? afterRotating(session, attempt.retryKeyHash, now, core.settings) : session;
-  const issued = issueAccessToken(core, rotated, profile, now);
-  await saveSession(db, issued.session);
+  const issued = reissueAccessToken(core, rotated, profile, now);
+  await saveSession(db, issued.session, session);
   return pairOf(core, issued);
 }
 

@@ -1,7 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import { type Change, SYSTEM } from '../revocation/commit.js';
-import { tokenRevoked } from '../revocation/entries.js';
 import type { Profile, Session } from '../store/session-row.js';
 import { findSession, lockSession, saveSession } from '../store/sessions.js';
 import { type AccessToken, userClaimsOf } from '../tokens/access-token.js';
@@ -9,14 +8,17 @@ import { userPartOf } from '../tokens/claims.js';
 import { confirm } from './confirm.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
-import { issueAccessToken } from './issue.js';
+import { reissueAccessToken } from './issue.js';
 import { loadProfile } from './profile.js';
 import { revoked } from './refusals.js';
-import { afterIssuing, isRenewable, standingOf } from './rules.js';
+import { retirer } from './retire.js';
+import { afterIssuing, afterUse, isRenewable, needsTimeToRefresh, standingOf } from './rules.js';
 
 export interface Renewals {
   /** The token's successor, or `undefined` if it gets none. Throws if the database knows it to be dead. */
   renew(token: AccessToken): Promise<AccessToken | undefined>;
+  /** Starts `RETIRE_AFTER` for a token whose successor is about to be sent. */
+  retire(token: AccessToken): Promise<void>;
   cacheSize(): number;
 }
 
@@ -35,7 +37,10 @@ export function createRenewals(core: Core): Renewals {
     const { session, profile } = await core.store.read(async (db) =>
       confirm(db, token, await findSession(db, token.claims.sid), core.clock()),
     );
-    if (!isRenewable(token, session, core.clock(), core.settings)) return undefined;
+    if (!isRenewable(token, session, core.clock(), core.settings)) {
+      if (needsTimeToRefresh(token, session, core.clock(), core.settings)) await keepAlive(core, token);
+      return undefined;
+    }
 
     const remembered = successors.get(token.claims.jti);
     if (remembered && isStillBest(core, remembered, session)) return remembered;
@@ -62,6 +67,7 @@ export function createRenewals(core: Core): Renewals {
       underWay.set(jti, renewal);
       return renewal;
     },
+    retire: retirer(core),
     cacheSize: () => successors.size,
   };
 }
@@ -75,20 +81,19 @@ async function writeRenewal(
 ): Promise<AccessToken | undefined> {
   const { db, now } = change;
   const { settings } = core;
-  const { session, profile, retiring } = await confirm(
-    db,
-    token,
-    await lockSession(db, token.claims.sid),
-    now,
-  );
+  const { session, profile } = await confirm(db, token, await lockSession(db, token.claims.sid), now);
   if (!isRenewable(token, session, now, settings)) return undefined;
 
-  const issued = issueAccessToken(core, session, loaded ?? profile, now);
-  await saveSession(db, issued.session);
-  if (settings.retireAfter !== undefined && !retiring) {
-    change.schedule(tokenRevoked(token, session, now + settings.retireAfter));
-  }
+  const issued = reissueAccessToken(core, session, loaded ?? profile, now);
+  await saveSession(db, issued.session, session);
   return issued.token;
+}
+
+function keepAlive({ commit, settings }: Core, token: AccessToken): Promise<void> {
+  return commit(SYSTEM, async ({ db, now }) => {
+    const { session } = await confirm(db, token, await lockSession(db, token.claims.sid), now);
+    await saveSession(db, afterUse(session, now, settings), session);
+  });
 }
 
 function isStillBest(core: Core, successor: AccessToken, session: Session): boolean {

@@ -1,7 +1,9 @@
 import type { Origin } from '../revocation/commit.js';
 import { sessionsOfSubjects } from '../store/session-owners.js';
+import { inBatches } from '../store/store.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
+import { overtakeLogins } from './overtake.js';
 
 /** How many live sessions each subject has. */
 export type SessionCounts = Map<string, number>;
@@ -19,6 +21,9 @@ export async function revokeSubjects(
   let revoked = 0;
   let done = 0;
   for (const batch of batchesOf(counts)) {
+    // In commits of their own, since PostgreSQL has room for only so many locks at once.
+    for (const subjects of inBatches(batch))
+      await core.commit(origin, (change) => overtakeLogins(change, subjects), 'bulk');
     revoked += await core.commit(
       origin,
       async (change) => endSessions(change, await sessionsOfSubjects(change.db, batch), 'revoked'),

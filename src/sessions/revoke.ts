@@ -11,6 +11,7 @@ import { parseRefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
 import { identify } from './examine.js';
+import { overtakeLogins } from './overtake.js';
 import { invalidGrant, revoked } from './refusals.js';
 import { resolveUser } from './users.js';
 
@@ -42,11 +43,19 @@ export async function revoke(
   return core.commit(origin, async (change) => {
     if (id !== undefined) return endSessions(change, [{ id }], 'revoked');
     const { subject, user = '' } = request;
-    return revokeSubject(change, subject ?? (await resolveUser(change.db, user, change.now)) ?? user);
+    return subject === undefined ? revokeUser(change, user) : revokeSubject(change, subject);
   });
 }
 
+async function revokeUser(change: Change, user: string): Promise<number> {
+  const subjectOfUser = async (): Promise<string> => (await resolveUser(change.db, user, change.now)) ?? user;
+  await overtakeLogins(change, [user, await subjectOfUser()]);
+  // Again, since a login that has only just got through may be the first by which the name is known.
+  return endSessions(change, await lockSessionsOf(change.db, await subjectOfUser()), 'revoked');
+}
+
 export async function revokeSubject(change: Change, subject: string, reason = 'revoked'): Promise<number> {
+  await overtakeLogins(change, [subject]);
   return endSessions(change, await lockSessionsOf(change.db, subject), reason);
 }
 

@@ -29,20 +29,40 @@ export function isRenewable(
   return token.serial >= session.generationSerial && now < slidesUntil;
 }
 
+/**
+ * For a token that is not renewable. Past `SLIDE_LIMIT`, a short `IDLE_TTL` would end the session with its last
+ * token, just when its active user comes to refresh. Such a token's use must put the deadline off, as a renewal would.
+ */
+export function needsTimeToRefresh(
+  token: AccessToken,
+  session: Session,
+  now: Milliseconds,
+  settings: Settings,
+): boolean {
+  const { idleTtl, renewWithin } = settings;
+  // No more than its first use in the renewal window gives, so that one write is enough.
+  const needed = token.exp * SECOND + Math.min(renewWithin, idleTtl - renewWithin);
+  const isCurrent = token.serial >= session.generationSerial && now < token.exp * SECOND;
+  return isCurrent && session.endsAt < Math.min(needed, session.expiresAt);
+}
+
+/** The session with its idle deadline counted from now. */
+export function afterUse(session: Session, now: Milliseconds, settings: Settings): Session {
+  // No token outlives its session, not even an earlier token after IDLE_TTL has been lowered.
+  const endsAt = Math.min(session.expiresAt, Math.max(now + settings.idleTtl, session.tokensExpireAt));
+  return { ...session, lastUsedAt: now, endsAt };
+}
+
 /** The session after it has issued one more access token, and that token's `exp`. */
 export function afterIssuing(
   session: Session,
   now: Milliseconds,
   settings: Settings,
 ): { session: Session; exp: Seconds } {
-  // No token outlives its session, not even an earlier token after IDLE_TTL has been lowered.
-  const endsAt = Math.min(session.expiresAt, Math.max(now + settings.idleTtl, session.tokensExpireAt));
-  const exp = Math.min(toSeconds(now) + Math.ceil(settings.accessTtl / SECOND), toSeconds(endsAt));
+  const used = afterUse(session, now, settings);
+  const exp = Math.min(toSeconds(now) + Math.ceil(settings.accessTtl / SECOND), toSeconds(used.endsAt));
   const tokensExpireAt = Math.max(session.tokensExpireAt, exp * SECOND);
-  return {
-    session: { ...session, serial: session.serial + 1, lastUsedAt: now, endsAt, tokensExpireAt },
-    exp,
-  };
+  return { session: { ...used, serial: session.serial + 1, tokensExpireAt }, exp };
 }
 
 /** What a genuine refresh token of `generation` means: `rotate` and `repeat` give a pair, `theft` ends the session. */

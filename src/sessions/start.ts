@@ -1,4 +1,5 @@
 import { randomBytes, randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
 import { optionsObject } from '../base/input.js';
 import { usernameKey } from '../base/text.js';
@@ -56,6 +57,13 @@ export async function startSession(core: Core, change: Change, start: Start): Pr
 
   const { name = start.username ?? subject, roles = [], claims = {} } = start.profile ?? {};
   const profile = account ? profileOfAccount(account) : { name, roles, claims };
+  if (account && contradicts(start.profile ?? {}, profile)) {
+    core.warnOnce(
+      {},
+      "A session was asked for with an account's id as its subject. The account's name, roles and claims are used, " +
+        'and not those that were given.',
+    );
+  }
   const issued = issueAccessToken(
     core,
     newSession(core, change, start, profile, await readEpoch(db)),
@@ -70,6 +78,12 @@ export async function startSession(core: Core, change: Change, start: Start): Pr
     session_id: issued.session.id,
   });
   return pairOf(core, issued);
+}
+
+function contradicts(given: Partial<Profile>, used: Profile): boolean {
+  return (['name', 'roles', 'claims'] as const).some(
+    (field) => given[field] !== undefined && !isDeepStrictEqual(given[field], used[field]),
+  );
 }
 
 function newSession(

@@ -3,12 +3,13 @@ import { usernameKey } from '../base/text.js';
 import type { Milliseconds } from '../base/time.js';
 import { idsOfUsernameKeys, usernamesOf } from '../store/accounts.js';
 import { subjectsInEvents } from '../store/events.js';
-import { liveSessionCounts, subjectsByUsernameKey } from '../store/session-owners.js';
+import { liveSessionCounts, subjectsByName, subjectsByUsernameKey } from '../store/session-owners.js';
 import type { Db } from '../store/store.js';
 
 /**
  * The subjects that each name could mean, as a subject or as a username. An unknown name is left out. One that
  * only the audit events know is no typo: it means those of its earlier holders who have a session, often none.
+ * Where that leaves nobody, it is taken for the name that a session shows, which anyone may have chosen.
  */
 export async function resolveUsers(
   db: Db,
@@ -38,6 +39,8 @@ export async function resolveUsers(
       name,
       subjects.filter((subject) => live.has(subject)),
     );
+  const unmatched = others.filter((name) => !resolved.get(name)?.length);
+  for (const [name, subjects] of await subjectsByName(db, unmatched, now)) resolved.set(name, subjects);
   return resolved;
 }
 
@@ -49,8 +52,10 @@ export async function resolveUser(db: Db, user: string, now: Milliseconds): Prom
 }
 
 export function ambiguityOf(user: string, subjects: string[]): string {
+  const who =
+    subjects.length === 2 ? 'two different people, with' : `${String(subjects.length)} people, among them`;
   return (
-    `"${user}" is ambiguous: it names two different people, with the subjects ${subjects.join(' and ')}. ` +
+    `"${user}" is ambiguous: it names ${who} the subjects ${subjects.slice(0, 2).join(' and ')}. ` +
     'Give one as subject (--subject).'
   );
 }

@@ -79,6 +79,12 @@ export async function subjectsInEvents(db: Db, users: readonly string[]): Promis
   return named;
 }
 
+/** The addresses of the latest logins with a username. */
+export async function addressesOfLogins(db: Db, key: string, limit: number): Promise<string[]> {
+  const logins = table(db).where({ username_key: key, type: 'login' }).orderBy('id', 'desc').limit(limit);
+  return (await logins.pluck('ip')).filter((ip) => ip !== null);
+}
+
 type EventMatch = Partial<Pick<EventRow, 'type' | 'subject' | 'session_id' | 'target'>>;
 
 /** The earliest event that matches, after the id `after`. Without a subject to match, it may read them all. */

@@ -3,11 +3,26 @@ import type { Knex } from 'knex';
 import { settingError } from '../config/settings.js';
 import { type Db, lockName, type Store } from './store.js';
 
-const FOLDER = new URL('../../migrations/', import.meta.url);
-const TABLE = 'retoken_migrations';
+/** A folder of migrations, and the table that records which of them have run. */
+interface Ledger {
+  folder: URL;
+  table: string;
+}
+
+/** A release refuses to start on a store that has a migration here which it lacks. */
+const BREAKING: Ledger = {
+  folder: new URL('../../migrations/', import.meta.url),
+  table: 'retoken_migrations',
+};
+
+/** What older releases can live with. They pass over what they do not know here, so a fleet can be rolled back. */
+const COMPATIBLE: Ledger = {
+  folder: new URL('compatible/', BREAKING.folder),
+  table: 'retoken_compatible_migrations',
+};
 
 export function hasSchema(db: Db): Promise<boolean> {
-  return db.schema.hasTable(TABLE);
+  return db.schema.hasTable(BREAKING.table);
 }
 
 /** Brings the schema up to date, all or nothing, and gives the names of the migrations that it ran. */
@@ -16,35 +31,41 @@ export async function migrate(store: Store): Promise<string[]> {
   return store.write(async (db) => {
     await lockName(db, 'migrate');
     const pending = await pendingIn(db);
-    if (pending.length > 0) await runInPlace(db);
-    return pending;
+    for (const { name, ledger } of pending) await runInPlace(db, ledger, name);
+    return pending.map(({ name }) => name);
   }, 'bulk');
 }
 
-function shipped(): string[] {
-  return readdirSync(FOLDER)
-    .filter((name) => name.endsWith('.js'))
-    .sort();
+function shippedIn({ folder }: Ledger): string[] {
+  return readdirSync(folder).filter((name) => name.endsWith('.js'));
 }
 
-async function pendingIn(db: Db): Promise<string[]> {
-  const known = shipped();
-  const applied = (await hasSchema(db)) ? await db<{ name: string }>(TABLE).pluck('name') : [];
-  const unknown = applied.find((name) => !known.includes(name));
-  if (unknown)
-    throw settingError(`A newer Retoken has migrated this database (${unknown}). Upgrade Retoken.`);
-  return known.filter((name) => !applied.includes(name));
+/** In the order of their numbers, which run on through both ledgers. */
+async function pendingIn(db: Db): Promise<{ name: string; ledger: Ledger }[]> {
+  const pending = [];
+  for (const ledger of [BREAKING, COMPATIBLE]) {
+    const known = shippedIn(ledger);
+    const applied = (await db.schema.hasTable(ledger.table))
+      ? await db<{ name: string }>(ledger.table).pluck('name')
+      : [];
+    const unknown = ledger === BREAKING && applied.find((name) => !known.includes(name));
+    if (unknown)
+      throw settingError(`A newer Retoken has migrated this database (${unknown}). Upgrade Retoken.`);
+    pending.push(...known.filter((name) => !applied.includes(name)).map((name) => ({ name, ledger })));
+  }
+  return pending.sort((one, other) => (one.name < other.name ? -1 : 1));
 }
 
 /** Inside our own transaction and lock: knex's lock row would outlive a crash, and fails rather than waits. */
-async function runInPlace(db: Db): Promise<void> {
+async function runInPlace(db: Db, { folder, table }: Ledger, name: string): Promise<void> {
   await db.migrate.latest({
-    tableName: TABLE,
+    tableName: table,
     disableTransactions: true,
+    disableMigrationsListValidation: true,
     migrationSource: {
-      getMigrations: () => Promise.resolve(shipped()),
-      getMigrationName: (name: string) => name,
-      getMigration: (name: string) => import(new URL(name, FOLDER).href) as Promise<Knex.Migration>,
+      getMigrations: () => Promise.resolve([name]),
+      getMigrationName: () => name,
+      getMigration: () => import(new URL(name, folder).href) as Promise<Knex.Migration>,
     },
   });
 }

@@ -8,6 +8,10 @@ import { type Db, KNEX_OPTIONS, type Lane, type Store, TIME_LIMITS, type Work } 
 
 const Dialect = createRequire(import.meta.url)('knex/lib/dialects/postgres/index.js') as typeof Knex.Client;
 
+const Transaction = createRequire(import.meta.url)('knex/lib/execution/transaction.js') as new (
+  ...args: unknown[]
+) => { query(connection: pg.Client, sql: string): Promise<unknown> };
+
 const POOL_SIZES: Record<Lane, number> = { request: 10, log: 2, bulk: 1 };
 const CONNECT_LIMIT = 2000;
 const DEADLOCK = '40P01';
@@ -15,7 +19,25 @@ const DEADLOCK = '40P01';
 /** A paused process must lose its row locks soon enough for a revocation to get them within its own limit. */
 const IDLE_IN_TRANSACTION_LIMIT = 1500;
 
+/**
+ * - `read committed` whatever the server's default: each statement must see what the holder of a lock has committed.
+ * - The commit waits for the disk even where the role or the database says not to. A stricter setting stays.
+ */
+const BEGIN =
+  'begin isolation level read committed; ' +
+  "select set_config('synchronous_commit', 'on', true) where current_setting('synchronous_commit') = 'off'";
+
+class DurableTransaction extends Transaction {
+  begin(connection: pg.Client): Promise<unknown> {
+    return this.query(connection, BEGIN);
+  }
+}
+
 class Client extends Dialect {
+  override transaction(...args: unknown[]): Knex.Transaction {
+    return new DurableTransaction(this, ...args) as unknown as Knex.Transaction;
+  }
+
   override async query(connection: pg.Client, statement: unknown): Promise<unknown> {
     try {
       return (await super.query(connection, statement)) as unknown;
@@ -59,16 +81,12 @@ export function openPostgres(url: string): Store {
 
 async function transact<T>(db: Db, work: Work<T>, deadline: number): Promise<T> {
   try {
-    return await db.transaction(
-      async (transaction) => {
-        const result = await work(transaction);
-        if (performance.now() > deadline)
-          throw new Error('Rolled back: the caller has been told that it failed.');
-        return result;
-      },
-      // Whatever the server's default: each statement must see what the holder of a lock has just committed.
-      { isolationLevel: 'read committed' },
-    );
+    return await db.transaction(async (transaction) => {
+      const result = await work(transaction);
+      if (performance.now() > deadline)
+        throw new Error('Rolled back: the caller has been told that it failed.');
+      return result;
+    });
   } catch (error) {
     if (systemCodeOf(error) === DEADLOCK && performance.now() < deadline) return transact(db, work, deadline);
     throw error;

@@ -11,10 +11,11 @@ import { type Db, inBatches } from './store.js';
  * | `token`    | `jti`      | a time    | the token is refused from that time on            |
  * | `outdated` | session id | a serial  | its tokens up to that one carry old roles or claims |
  * | `everyone` |            | an epoch  | tokens of earlier epochs are refused              |
+ * | `user`     | a user     | a login   | that user's pending logins fail, but for that one |
  * | `keys`     |            |           | the signing keys have changed                     |
  */
 export interface Revocation {
-  kind: 'session' | 'token' | 'outdated' | 'everyone' | 'keys';
+  kind: 'session' | 'token' | 'outdated' | 'everyone' | 'user' | 'keys';
   target: string;
   threshold: number;
   created_at: Milliseconds;
@@ -51,6 +52,28 @@ export async function tokenRevokedFrom(db: Db, jti: string): Promise<Millisecond
   const sql = "select min(threshold) as since from retoken_revocations where target = ? and kind = 'token'";
   const [row] = await runFixed<{ since: Milliseconds | null }>(db, sql, [jti]);
   return row?.since ?? undefined;
+}
+
+export async function readHead(db: Db): Promise<number> {
+  const [row] = await runFixed<{ head: number }>(db, `select ${HEAD_SQL} as head`, []);
+  return row?.head ?? 0;
+}
+
+/** Whether an entry after `seq` revokes everyone, or one of `users` without sparing `login`. */
+export async function isUserRevokedAfter(
+  db: Db,
+  users: readonly string[],
+  seq: number,
+  login: number,
+): Promise<boolean> {
+  const found = await table(db)
+    .where('seq', '>', seq)
+    .whereRaw(
+      `(kind = 'everyone' or (kind = 'user' and threshold <> ? and target in (${users.map(() => '?').join()})))`,
+      [login, ...users],
+    )
+    .first('seq');
+  return found !== undefined;
 }
 
 /** The newest entry stays, so that the head of the log never moves back. */

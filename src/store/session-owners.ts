@@ -1,6 +1,6 @@
 import type { Milliseconds } from '../base/time.js';
 import { current, live } from './sessions.js';
-import { type Db, inBatches } from './store.js';
+import { type Db, inBatches, isPostgres } from './store.js';
 
 /* Whose sessions are whose, for many users in one query. */
 
@@ -32,6 +32,29 @@ export async function subjectsByUsernameKey(
     const query = live(db, now).whereIn('username_key', batch);
     for (const { username_key: key, subject } of await query.distinct('username_key', 'subject'))
       subjects.set(key, [...(subjects.get(key) ?? []), subject]);
+  }
+  return subjects;
+}
+
+/** For each of `names` that a live session shows as its user's, the subjects. SQLite ignores the case of A to Z only. */
+export async function subjectsByName(
+  db: Db,
+  names: readonly string[],
+  now: Milliseconds,
+): Promise<Map<string, string[]>> {
+  // The expression of the index: a profile up to the quote that ends its name.
+  const start = `lower(substr(profile, 1, ${isPostgres(db) ? 'strpos' : 'instr'}(profile, '","roles":')))`;
+  const subjects = new Map<string, string[]>();
+  for (const batch of inBatches(names)) {
+    const wanted = db.raw(
+      `(values ${batch.map(() => '(?, lower(?))').join()}) as wanted`,
+      batch.flatMap((name) => [name, JSON.stringify({ name }).slice(0, -1)]),
+    );
+    const rows = await live(db, now)
+      .join(wanted, db.raw(`${start} = wanted.column2`))
+      .whereNotNull('profile')
+      .distinct<{ name: string; subject: string }[]>('wanted.column1 as name', 'subject');
+    for (const { name, subject } of rows) subjects.set(name, [...(subjects.get(name) ?? []), subject]);
   }
   return subjects;
 }

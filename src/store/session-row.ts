@@ -52,9 +52,8 @@ export interface Session {
 
 export type SessionRow = ReturnType<typeof toRow>;
 
-/** What a refresh or a renewal may change. */
+/** What each refresh or renewal may change. None is indexed. */
 export const CHANGING_COLUMNS = [
-  'profile',
   'generation',
   'generation_serial',
   'refreshed_at',
@@ -66,6 +65,11 @@ export const CHANGING_COLUMNS = [
   'ends_at',
   'tokens_expire_at',
 ] as const;
+
+/** The index of names relies on this order. */
+function profileText({ name, roles, claims }: Profile): string {
+  return JSON.stringify({ name, roles, claims });
+}
 
 export function toRow(session: Session) {
   return {
@@ -83,7 +87,7 @@ export function toRow(session: Session) {
     expires_at: session.expiresAt,
     // When the sweep looks at the row next. Only the sweep moves it, which spares each refresh an index update.
     sweep_at: session.endsAt,
-    profile: session.profile && JSON.stringify(session.profile),
+    profile: session.profile && profileText(session.profile),
     generation: session.generation,
     generation_serial: session.generationSerial,
     refreshed_at: session.refreshedAt,

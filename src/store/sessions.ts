@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import type { Milliseconds } from '../base/time.js';
 import { runFixed } from './hot-path.js';
 import { EPOCH_SQL } from './meta.js';
@@ -77,10 +78,13 @@ export async function insertSession(db: Db, session: Session): Promise<void> {
   await table(db).insert(toRow(session));
 }
 
-/** Saves a session that this transaction has locked. */
-export async function saveSession(db: Db, session: Session): Promise<void> {
+/** Saves a session that this transaction has locked, and read as `before`. */
+export async function saveSession(db: Db, session: Session, before: Session): Promise<void> {
   const row = toRow(session);
   await runFixed(db, UPDATE_ONE, [...CHANGING_COLUMNS.map((name) => row[name]), session.id]);
+  // Apart, because SQLite rewrites the index of names whenever the column is set.
+  if (!isDeepStrictEqual(session.profile, before.profile))
+    await table(db).where({ id: session.id }).update({ profile: row.profile });
 }
 
 /** Gives the sessions as they were when deleted, which a renewal may have made newer than the caller's copy. */

@@ -27,10 +27,17 @@ export const KNEX_OPTIONS = {
   log: { warn: () => undefined, error: () => undefined },
 };
 
-/** Makes other transactions that ask for the same name wait. SQLite has one writer at a time in any case. */
-export async function lockName(db: Db, name: string): Promise<void> {
-  if ((db.client as Knex.Client).dialect !== 'postgresql') return;
-  await db.raw('select pg_advisory_xact_lock(hashtextextended(?, 0))', [`retoken:${name}`]);
+export function isPostgres(db: Db): boolean {
+  return (db.client as Knex.Client).dialect === 'postgresql';
+}
+
+/** Makes other transactions that ask for one of the names wait. SQLite has one writer at a time in any case. */
+export async function lockName(db: Db, ...names: string[]): Promise<void> {
+  if (!isPostgres(db)) return;
+  await db.raw('select pg_advisory_xact_lock(hashtextextended(name, 0)) from unnest(?::text[]) as name', [
+    // Always in the same order, so that two of these cannot wait for each other.
+    names.map((name) => `retoken:${name}`).sort(),
+  ]);
 }
 
 /** Cuts a long list into pieces that fit one statement. */

@@ -3,7 +3,7 @@ import jwt from 'jsonwebtoken';
 import { RetokenError } from '../base/errors.js';
 import { type Milliseconds, type Seconds, toSeconds } from '../base/time.js';
 import type { Profile, Session } from '../store/session-row.js';
-import { type AccessClaims, deepFreeze, isObject, MAX_TOKEN_LENGTH } from './claims.js';
+import { type AccessClaims, deepFreeze, isObject, MAX_TOKEN_LENGTH, userPartOf } from './claims.js';
 import { decodeToken } from './decode.js';
 import type { Key, Keyring } from './keyring.js';
 import { tailHash } from './tail-hash.js';
@@ -36,12 +36,19 @@ export interface AccessTokens {
   cacheSize(): number;
 }
 
+/** A bad request only if the request itself gave the claims. */
+export class TokenTooLarge extends RetokenError {
+  constructor() {
+    super('invalid_request', 'The name, roles and claims would make an access token of over 8 KiB.');
+  }
+}
+
 const TYPE = 'at+jwt';
 const CLIENT_ID = 'retoken';
 
-/** The part of a token's claims that describes its user. */
+/** The part of a token's claims that describes its user. Whatever the store holds, it cannot overwrite the rest. */
 export function userClaimsOf(session: Session, profile: Profile): Record<string, unknown> {
-  return { ...session.claims, ...profile.claims, name: profile.name, roles: profile.roles };
+  return userPartOf({ ...session.claims, ...profile.claims, name: profile.name, roles: profile.roles });
 }
 
 export function createAccessTokens(keyring: Keyring, issuer: string): AccessTokens {
@@ -92,12 +99,7 @@ export function createAccessTokens(keyring: Keyring, issuer: string): AccessToke
       const text = jwt.sign(JSON.stringify(claims), key.signing, {
         header: { alg: key.algorithm, typ: TYPE, kid: key.id },
       });
-      if (text.length > MAX_TOKEN_LENGTH) {
-        throw new RetokenError(
-          'invalid_request',
-          'The name, roles and claims would make an access token of over 8 KiB.',
-        );
-      }
+      if (text.length > MAX_TOKEN_LENGTH) throw new TokenTooLarge();
       return describe(text, claims, key);
     },
     verify: (text) => verified.get(text) ?? verifyAfresh(text),

@@ -26,7 +26,7 @@ const ABOUT_THE_TOKEN = ['iss', 'aud', 'sub', 'client_id', 'sid', 'jti', 'iat', 
 const RESERVED = [...ABOUT_THE_TOKEN, 'name', 'roles', '__proto__'];
 
 /** The name, the roles and the custom claims. */
-export function userPartOf(claims: AccessClaims): Record<string, unknown> {
+export function userPartOf(claims: Record<string, unknown>): Record<string, unknown> {
   return Object.fromEntries(Object.entries(claims).filter(([name]) => !ABOUT_THE_TOKEN.includes(name)));
 }
 
@@ -41,14 +41,15 @@ export const audienceSchema = line(1024);
 
 export const rolesSchema = oneOrMany(line(255)).transform((roles) => [...new Set(roles)]);
 
+/** Gives a copy in the form in which it is signed. That is what is judged: `toJSON` or a getter may show other fields. */
 export const customClaimsSchema = z
   .unknown()
-  .superRefine((claims, context) => {
+  .transform((given, context) => {
+    const claims = asJson(given);
     const fault = faultInClaims(claims);
     if (fault) context.addIssue(fault);
+    return claims as Record<string, unknown>;
   })
-  // A copy, in the form in which it will be stored: dates become strings, and undefined values go.
-  .transform((claims) => JSON.parse(JSON.stringify(claims)) as Record<string, unknown>)
   .meta({ type: 'object', description: 'Custom claims: at most 4 KiB, and none with a reserved name.' });
 
 /** The fields of a `UserProfile`. */
@@ -58,17 +59,33 @@ export const profileShape = {
   claims: customClaimsSchema.optional(),
 };
 
+const NOT_JSON = Symbol('not JSON');
+
+/** Dates become strings, and undefined values go. */
+function asJson(given: unknown): unknown {
+  try {
+    const [copy] = JSON.parse(
+      JSON.stringify([given], (name, value: unknown) => {
+        const hasNul = name.includes('\0') || (typeof value === 'string' && value.includes('\0'));
+        if (hasNul || typeof value === 'function') throw new TypeError();
+        return value;
+      }),
+    ) as unknown[];
+    return copy;
+  } catch {
+    // Also for a bigint, and for an object that holds itself.
+    return NOT_JSON;
+  }
+}
+
 function faultInClaims(claims: unknown): string | undefined {
+  if (claims === NOT_JSON) return 'must hold only JSON values, and no NUL';
   if (!isObject(claims)) return 'must be an object';
   const reserved = RESERVED.find((name) => Object.hasOwn(claims, name));
   if (reserved) return `must not hold "${reserved}", which is a reserved name`;
   if (isDeeperThan(claims, MAX_DEPTH)) return `must be at most ${String(MAX_DEPTH)} levels deep`;
-  const json = JSON.stringify(claims, (_name, value: unknown) =>
-    typeof value === 'bigint' || typeof value === 'function' ? '\0' : value,
-  );
-  if (Buffer.byteLength(json) > MAX_CLAIMS_BYTES) return 'must be at most 4 KiB as JSON';
-  return json.replaceAll('\\\\', '').includes('\\u0000')
-    ? 'must hold only JSON values, and no NUL'
+  return Buffer.byteLength(JSON.stringify(claims)) > MAX_CLAIMS_BYTES
+    ? 'must be at most 4 KiB as JSON'
     : undefined;
 }
 

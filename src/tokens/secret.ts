@@ -1,3 +1,4 @@
+import type { Log } from '../base/log.js';
 import type { Settings } from '../config/schema.js';
 import { settingError } from '../config/settings.js';
 import { generatedSecret } from '../store/data-dir.js';
@@ -18,19 +19,42 @@ const REFRESH_KEYS = 'refresh_keys';
 export async function unlockStore(
   store: Store,
   settings: Settings,
+  log: Log,
 ): Promise<{ vault: Vault; refreshTokens: RefreshTokens }> {
   const sealed = await store.read((db) => readMeta(db, REFRESH_KEYS));
-  const secret = settings.secret ?? generatedSecret(settings.dataDir, { isNewStore: sealed === undefined });
-  const vault = createVault(secret, settings.previousSecret);
+  const given = settings.secret ?? generatedSecret(settings.dataDir, { isNewStore: sealed === undefined });
+  const stored =
+    sealed === undefined ? undefined : openRefreshKeys(createVault(given, settings.previousSecret), sealed);
 
-  const stored = sealed === undefined ? undefined : openRefreshKeys(vault, sealed);
-  const keys =
-    stored && !stored.underPrevious
-      ? stored.keys
-      : await store.write((db) => adopt(db, vault, refreshKeyOf(secret)));
+  let [secret, previous] = [given, settings.previousSecret];
+  if (stored?.underPrevious && previous !== undefined && cameBefore(secret, previous, stored.keys)) {
+    // The settings from the first step of a change, after its second. A change never goes back.
+    [secret, previous] = [previous, secret];
+    log.warn(
+      {},
+      'The store has moved on from RETOKEN_SECRET (secret) to the value of RETOKEN_PREVIOUS_SECRET (previousSecret), ' +
+        'and stays under that one. Swap the two.',
+    );
+  }
+
+  const vault = createVault(secret, previous);
+  const isCurrent = stored && (!stored.underPrevious || secret !== given);
+  const keys = isCurrent ? stored.keys : await store.write((db) => adopt(db, vault, refreshKeyOf(secret)));
   // Before a rolling change, processes are given the coming secret as the previous one, and so know its key.
-  const other = settings.previousSecret === undefined ? {} : refreshKeyOf(settings.previousSecret);
+  const other = previous === undefined ? {} : refreshKeyOf(previous);
   return { vault, refreshTokens: createRefreshTokens({ ...other, ...keys }, idOf(secret)) };
+}
+
+/** Seals with the secret that the store is under now, which a process that awaits its restart has as the previous. */
+export async function sealForStore(db: Db, vault: Vault, text: string, label: string): Promise<string> {
+  const { underPrevious } = openRefreshKeys(vault, (await readMeta(db, REFRESH_KEYS)) ?? '');
+  return vault.seal(text, label, { underPrevious });
+}
+
+/** The keys stand in the order in which the store first had their secrets. */
+function cameBefore(secret: string, other: string, keys: Record<string, string>): boolean {
+  const ids = Object.keys(keys);
+  return ids.slice(0, ids.indexOf(idOf(other))).includes(idOf(secret));
 }
 
 function idOf(secret: string): string {

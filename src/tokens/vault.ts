@@ -3,7 +3,7 @@ import { createCipheriv, createDecipheriv, hkdfSync, randomBytes } from 'node:cr
 /** Seals what the database must hold but not reveal, with AES-256-GCM under a key derived from the secret. */
 export interface Vault {
   /** `label` binds the result to its place: it will not open under another. */
-  seal(text: string, label: string): string;
+  seal(text: string, label: string, options?: { underPrevious: boolean }): string;
   /** Tries the secret, then the previous one. */
   open(sealed: string, label: string): { text: string; underPrevious: boolean } | undefined;
 }
@@ -22,9 +22,11 @@ export function createVault(secret: string, previousSecret?: string): Vault {
   const previousKey = previousSecret === undefined ? undefined : deriveKey(previousSecret, 'vault');
 
   return {
-    seal(text, label) {
+    seal(text, label, options) {
       const nonce = randomBytes(NONCE_BYTES);
-      const cipher = createCipheriv(CIPHER, key, nonce).setAAD(Buffer.from(label));
+      const cipher = createCipheriv(CIPHER, (options?.underPrevious && previousKey) || key, nonce).setAAD(
+        Buffer.from(label),
+      );
       return Buffer.concat([nonce, cipher.update(text), cipher.final(), cipher.getAuthTag()]).toString(
         'base64url',
       );

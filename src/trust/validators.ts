@@ -42,9 +42,13 @@ export async function validate(
   for (const validator of validators) {
     const claims = await ask(validator, text, log);
     if (!claims) continue;
-    if (!isMeantFor(claims, audiences)) throw invalid('It is meant for another audience');
-    checkTimes(claims, clock(), clockSkew);
-    return asUser(withStandardNames(claims));
+    const user = asUser(withStandardNames(claims));
+    // A getter shows only in the one, and what `toJSON` gives only in the other.
+    for (const form of [claims, { aud: claims.aud, ...user }]) {
+      if (!isMeantFor(form, audiences)) throw invalid('It is meant for another audience');
+      checkTimes(form, clock(), clockSkew);
+    }
+    return user;
   }
   throw invalid('It is not a JWT, and no validator knows it');
 }

@@ -1,3 +1,5 @@
+import { hashSync } from '@node-rs/argon2';
+import { importAccounts } from '../../dist/accounts/import.js';
 import { deleteAccount, editAccount } from '../support/accounts.js';
 import { startApp } from '../support/app.js';
 import { claimsOf, PASSWORD, times } from '../support/http.js';
@@ -43,21 +45,34 @@ test('registration gives no roles, whatever the body says, and is closed by defa
   });
 });
 
-test('an unknown user gets the answer of a wrong password, after the same work', async (t, store) => {
-  const { login, parts, rows } = await registered(t, store);
-  let checks = 0;
-  const { verify } = parts.passwords;
-  parts.passwords.verify = (...args) => (checks++, verify(...args));
-
+test('an unknown user gets the answer of a wrong password', async (t, store) => {
+  const { login, rows } = await registered(t, store);
   const wrong = await login('not the password');
   t.like(wrong, { status: 401, error: 'invalid_credentials' });
   t.truthy(wrong.headers.get('WWW-Authenticate'));
   t.deepEqual((await login(PASSWORD, 'nobody')).body, wrong.body);
-  t.is(checks, 2);
   t.deepEqual(
     (await rows('events')).filter(({ type }) => type === 'login_failed').map(({ username }) => username),
     ['demo', null],
   );
+});
+
+test('an unknown user, or one with a cheap imported hash, is refused after the same work', async (t, store) => {
+  const { login, parts } = await registered(t, { ...store, loginLimit: 'off' });
+  const cheap = { username: 'imported', roles: [], hash: hashSync(PASSWORD, { memoryCost: 8, timeCost: 1 }) };
+  await importAccounts(parts, [cheap], { actor: 'test' }, () => {});
+
+  // The processor time of the whole process, which other load on the machine does not add to.
+  const least = { demo: Infinity, nobody: Infinity, imported: Infinity };
+  for (let round = 0; round < 8; round++) {
+    for (const username of Object.keys(least)) {
+      const before = process.cpuUsage();
+      await login('not the password', username);
+      const { user, system } = process.cpuUsage(before);
+      least[username] = Math.min(least[username], user + system);
+    }
+  }
+  for (const username of ['nobody', 'imported']) t.true(least[username] > 0.6 * least.demo, username);
 });
 
 test('of registrations that race for one name, one wins', async (t, store) => {

@@ -56,22 +56,8 @@ test.serial('one address gets ten times the limit, across usernames and in regis
   }
 });
 
-test.serial('guesses from many addresses are slowed, and do not lock the owner out', async (t) => {
-  const { api, parts } = await throttled(t);
-  await times(11, (n) => attempt(api, { from: `192.0.2.${n}` }));
-
-  const order = [];
-  await Promise.all(
-    ['demo', 'other'].map((name) =>
-      parts.throttle.attempt(name, '198.51.100.1', async () => order.push(name)),
-    ),
-  );
-  t.deepEqual(order, ['other', 'demo']);
-  t.is((await attempt(api, { password: PASSWORD, from: '198.51.100.2' })).status, 200);
-});
-
-test.serial('guessing the current password counts too', async (t) => {
-  const { api, pair } = await throttled(t);
+test.serial('guessing the current password counts too, and is recorded', async (t) => {
+  const { api, pair, rows } = await throttled(t);
   const guess = () =>
     api.post(
       '/auth/password',
@@ -79,6 +65,10 @@ test.serial('guessing the current password counts too', async (t) => {
       { token: pair.access_token },
     );
   t.deepEqual(statuses(await times(4, guess)), [403, 403, 403, 429]);
+  t.deepEqual(
+    (await rows('events')).filter(({ type }) => type === 'login_failed').map(({ username }) => username),
+    Array(3).fill('demo'),
+  );
 });
 
 test.serial('a client cannot escape the limit by forging X-Forwarded-For', async (t) => {

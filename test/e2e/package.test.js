@@ -90,7 +90,7 @@ test.serial(
     symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
     const [{ filename, files }] = JSON.parse(await succeed(t, folder, 'npm', ['pack', '--json']));
     const needed =
-      /^(package\.json|README\.md|LICENSE|migrations\/\w+\.js|dist\/[\w./-]+\.(js|d\.ts|html|css|svg))$/;
+      /^(package\.json|README\.md|LICENSE|migrations\/[\w/]+\.js|dist\/[\w./-]+\.(js|d\.ts|html|css|svg))$/;
     t.deepEqual(
       files.map(({ path }) => path).filter((path) => !needed.test(path)),
       [],

@@ -1,6 +1,6 @@
 // Programs are written against these names. A release may add to surface.json, and never take from it.
 import { createHash } from 'node:crypto';
-import { readdirSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import * as library from 'retoken';
@@ -10,7 +10,7 @@ import { createProgram } from '../../dist/cli/run.js';
 import { definitionOf, envNameOf, OPTION_NAMES, SETTING_NAMES } from '../../dist/config/schema.js';
 import { EVENT_TYPES } from '../../dist/store/events.js';
 import { deployment } from '../support/command.js';
-import { ROOT } from '../support/folders.js';
+import { migrationFiles, ROOT } from '../support/folders.js';
 import { SHARED_SECRET } from '../support/issuers.js';
 
 const pinned = JSON.parse(readFileSync(join(import.meta.dirname, 'surface.json'), 'utf8'));
@@ -63,7 +63,7 @@ const PARTS = {
       createHash('sha256')
         .update(readFileSync(join(ROOT, 'migrations', name), 'utf8').replaceAll('\r\n', '\n'))
         .digest('hex');
-    return Object.fromEntries(readdirSync(join(ROOT, 'migrations')).map((name) => [name, hashOf(name)]));
+    return Object.fromEntries(migrationFiles().map((name) => [name, hashOf(name)]));
   },
 };
 

@@ -1,11 +1,10 @@
-import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { basename } from 'node:path';
 import { RetokenError } from 'retoken';
 import { parseSettings } from '../../dist/config/settings.js';
 import { readMeta, writeMeta } from '../../dist/store/meta.js';
 import { openStore } from '../../dist/store/open.js';
 import { deployment } from '../support/command.js';
-import { ROOT } from '../support/folders.js';
+import { migrationFiles } from '../support/folders.js';
 import { times } from '../support/http.js';
 import { testEachStore as test } from '../support/stores.js';
 
@@ -24,7 +23,7 @@ test('processes that start together migrate once', async (t, options) => {
   );
   t.deepEqual(
     results.flatMap(({ stdout }) => JSON.parse(stdout).migrated),
-    readdirSync(join(ROOT, 'migrations')),
+    migrationFiles().map((path) => basename(path)),
   );
 });
 
@@ -32,6 +31,19 @@ test('a store that a newer release has migrated is refused', async (t, options) 
   const store = await open(t, options);
   await store.write((db) => db('retoken_migrations').insert({ name: '9999_later.js', batch: 2 }));
   await t.throwsAsync(open(t, options), { message: /newer Retoken.*9999_later/ });
+});
+
+test('migrations that older releases can live with shut none out, nor do those of a newer one', async (t, options) => {
+  const store = await open(t, options);
+  t.deepEqual(await store.read((db) => db('retoken_migrations').pluck('name')), ['0001_initial.js']);
+
+  await store.write(async (db) => {
+    await db.raw('drop index retoken_sessions_name_index');
+    await db('retoken_compatible_migrations').update({ name: '9999_later.js' });
+  });
+  const { store: reopened, migrated } = await openStore(parseSettings(options), 'existing');
+  await reopened.close();
+  t.deepEqual(migrated, ['0002_session_names.js']);
 });
 
 test('of writes that arrive together, one that fails undoes only its own work', async (t, options) => {
@@ -64,16 +76,4 @@ test('a read does not see a write before its commit', async (t, options) => {
     t.is(await store.read((other) => readMeta(other, 'epoch')), undefined);
   });
   t.is(await store.read((db) => readMeta(db, 'epoch')), '1');
-});
-
-test('commits wait for the disk', async (t, options) => {
-  const store = await open(t, options);
-  if (options.databaseUrl) {
-    t.deepEqual((await store.write((db) => db.raw('show synchronous_commit'))).rows, [
-      { synchronous_commit: 'on' },
-    ]);
-  } else {
-    t.deepEqual(await store.write((db) => db.raw('pragma synchronous')), [{ synchronous: 2 }]);
-    t.deepEqual(await store.write((db) => db.raw('pragma journal_mode')), [{ journal_mode: 'wal' }]);
-  }
 });

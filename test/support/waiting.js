@@ -10,3 +10,11 @@ export async function eventually(what, condition, limit = 30_000) {
     await sleep(25);
   }
 }
+
+/** Holds back whoever calls `wait()` until `open()`. `reached` resolves once `callers` of them have come. */
+export function gate(callers = 1) {
+  let open, arrive;
+  const opened = new Promise((resolve) => (open = resolve));
+  const reached = new Promise((resolve) => (arrive = resolve));
+  return { open, reached, wait: () => (--callers === 0 && arrive(), opened) };
+}

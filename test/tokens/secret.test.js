@@ -2,9 +2,13 @@ import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync 
 import { join } from 'node:path';
 import test from 'ava';
 import { createRetoken } from 'retoken';
+import { rotateKey } from '../../dist/revocation/keys.js';
+import { readMeta, writeMeta } from '../../dist/store/meta.js';
+import { createVault } from '../../dist/tokens/vault.js';
 import { startApp } from '../support/app.js';
 import { tempFolder } from '../support/folders.js';
-import { PASSWORD } from '../support/http.js';
+import { headerOf, PASSWORD } from '../support/http.js';
+import { commandOn } from '../support/operator.js';
 import { SECRET, testEachStore } from '../support/stores.js';
 
 const NEW_SECRET = 'another secret of the tests, just as long';
@@ -57,6 +61,44 @@ testEachStore(
     t.is((await prepared.api.refresh((await ahead.api.register()).refresh_token)).status, 200);
   },
 );
+
+const STEP_1 = { secret: SECRET, previousSecret: NEW_SECRET };
+const STEP_2 = { secret: NEW_SECRET, previousSecret: SECRET };
+const STEP_3 = { secret: NEW_SECRET, previousSecret: undefined };
+
+for (const [who, lagBehind] of [
+  ['a command', (t, { store }) => commandOn(t, { ...store, ...STEP_1 }).json('keys', 'rotate')],
+  ['a process that restarts', (_t, { prepared }) => prepared.another().then(({ api }) => api.login())],
+  ['a process that makes a key', (_t, { prepared }) => rotateKey(prepared.parts, { actor: 'test' })],
+]) {
+  testEachStore(
+    `${who} with the settings of step 1 leaves the store under the new secret`,
+    async (t, store) => {
+      const prepared = await startApp(t, { ...store, ...STEP_1 });
+      const pair = await prepared.api.register();
+      const changed = await prepared.another(STEP_2);
+      await lagBehind(t, { store, prepared });
+
+      prepared.clock.advance('1m');
+      const { api, another, rows } = await changed.restart(STEP_3);
+      const { access_token } = (await api.refresh(pair.refresh_token)).body;
+      t.is(headerOf(access_token).kid, (await rows('keys')).find((key) => key.signs_until === null).id);
+      await t.throwsAsync(another({ secret: SECRET }), { code: 'invalid_setting' });
+    },
+  );
+}
+
+test('a store that has gone back to an earlier secret can still be moved to the later one', async (t) => {
+  const { parts, restart } = await (await startApp(t, STEP_1)).restart(STEP_2);
+  const { text } = parts.vault.open(
+    await parts.store.read((db) => readMeta(db, 'refresh_keys')),
+    'refresh_keys',
+  );
+  await parts.store.write((db) =>
+    writeMeta(db, 'refresh_keys', createVault(SECRET).seal(text, 'refresh_keys')),
+  );
+  await t.notThrowsAsync((await restart()).restart(STEP_3));
+});
 
 test('the database files hold no token, password, secret or private key', async (t) => {
   const { api, options, parts, rows } = await startApp(t, { secret: SECRET });

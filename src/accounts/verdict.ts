@@ -1,0 +1,14 @@
+import type { RetokenError } from '../base/errors.js';
+import type { Change } from '../revocation/commit.js';
+import type { Pair } from '../sessions/issue.js';
+import type { Account } from '../store/accounts.js';
+
+/** What the check of a login's password has found. */
+export interface Verdict {
+  /** Absent if the password was refused. It gives `undefined` if the password has stopped being right since. */
+  start?: (change: Change) => Promise<Pair | undefined>;
+  /** The account that has the username, if any does. */
+  account?: Account;
+  /** The app's own way to say no. */
+  refusal?: RetokenError;
+}

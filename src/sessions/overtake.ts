@@ -1,0 +1,54 @@
+import { RetokenError } from '../base/errors.js';
+import { usernameKey } from '../base/text.js';
+import type { Change } from '../revocation/commit.js';
+import { userRevoked } from '../revocation/entries.js';
+import { isUserRevokedAfter } from '../store/revocations.js';
+import { lockName } from '../store/store.js';
+
+/*
+ * A revocation ends the sessions that there are, but `authenticate` may be about to accept a password that the app
+ * has just changed. So the revocation also leaves a mark in the log, which that login looks for before it commits.
+ * Both hold a lock on the user: either the session is there to be ended, or the mark is there to be found.
+ */
+
+/** A login whose password the app is checking. */
+export interface PendingLogin {
+  /** Tells its own revocations from those of others. */
+  id: number;
+  /** The head of the log before the app was asked. */
+  since: number;
+}
+
+// A user who has no session yet may be revoked by a name, in any of its spellings.
+const targetsOf = (users: readonly string[]): string[] => [...new Set(users.map(usernameKey))];
+
+function lockTargets({ db }: Change, targets: string[]): Promise<void> {
+  return lockName(db, ...targets.map((target) => `login:${target}`));
+}
+
+/** Dooms the pending logins of these subjects or usernames. Call it before looking for their sessions. */
+export async function overtakeLogins(change: Change, users: readonly string[]): Promise<void> {
+  const targets = targetsOf(users);
+  await lockTargets(change, targets);
+  for (const target of targets) change.schedule(userRevoked(target, change.now, change.origin.login));
+}
+
+/** Starts a session through `start`, unless any of `users`, or everyone, has been revoked since the login began. */
+export async function unlessOvertaken<T>(
+  change: Change,
+  { id, since }: PendingLogin,
+  users: readonly string[],
+  start: () => Promise<T>,
+): Promise<T> {
+  const targets = targetsOf(users);
+  await lockTargets(change, targets);
+  const started = await start();
+  // Afterwards, because revoking everyone takes no such lock: a session that has its new epoch also sees its entry.
+  if (await isUserRevokedAfter(change.db, targets, since, id)) {
+    throw new RetokenError(
+      'invalid_credentials',
+      'This user was signed out everywhere while the password was being checked. Log in again.',
+    );
+  }
+  return started;
+}
