@@ -1,5 +1,5 @@
 export default {
-  files: ['scripts/mutation/suite.js'],
+  files: [`scripts/mutation/suites/${process.env.MUTATION_GROUP}.js`],
   match: ['!*[postgres]', '!*command*'],
   failFast: true,
   workerThreads: false,

@@ -27,7 +27,7 @@ export interface ImportFile {
 /** A row that has yet to be checked. `read` throws if the row cannot be read at all. */
 interface Entry {
   line: number;
-  read(): { fields: Partial<Record<Field, unknown>>; locked: boolean };
+  read(): { fields: Partial<Record<Field, unknown>>; isLocked: () => boolean };
 }
 
 /** Where each field is among a row's values, and the function that reads the flags among the rest. */
@@ -57,11 +57,11 @@ export function parseImportFile(text: string, source: string, options: ImportOpt
   for (const entry of entries) {
     const { line } = entry;
     try {
-      const { fields, locked } = entry.read();
+      const { fields, isLocked } = entry.read();
       const user = userOf(fields, options);
       const twin = users.get(usernameKey(user.username));
       if (twin) throw fault(`The username "${user.username}" is also on line ${String(twin.line)}.`);
-      users.set(usernameKey(user.username), { ...user, locked, line });
+      users.set(usernameKey(user.username), { ...user, locked: isLocked(), line });
     } catch (error) {
       if (!hasCode(error, 'invalid_request')) throw error;
       faults.push({ line, message: error.message });
@@ -92,7 +92,7 @@ function entriesOfCsv(text: string, source: string, ignored: Set<string>): Entry
       if (misfit) throw fault(misfit);
       return {
         fields: fieldsOfCells(fieldsIn(row.cells, layout)),
-        locked: layout.isLocked(row.cells.map((cell) => (isEmptyCell(cell) ? '' : cell))),
+        isLocked: () => layout.isLocked(row.cells.map((cell) => (isEmptyCell(cell) ? '' : cell))),
       };
     },
   }));
@@ -107,7 +107,7 @@ function entriesOfJson(text: string, source: string, ignored: Set<string>): Entr
       const layout = layoutOf(Object.keys(fields), ignored, fault);
       if (layout.places.length === 0)
         throw fault('It has no username. The JSON must be an array of objects, one for each user.');
-      return { fields: fieldsIn(values, layout), locked: layout.isLocked(values) };
+      return { fields: fieldsIn(values, layout), isLocked: () => layout.isLocked(values) };
     },
   }));
 }

@@ -42,7 +42,8 @@ function timeOf(value: string): Milliseconds {
   if (value === 'infinity') return Infinity;
   if (/^\d{9,13}$/.test(value)) return Number(value) * (value.length > 11 ? 1 : SECOND);
   const [, date, time = '00:00', zone = 'z'] =
-    /^(\d{4}-\d\d-\d\d)(?:[t ](\d\d:[\d:.]+) ?(?:utc|(z|[+-][\d:]+))?)?$/.exec(value) ?? [];
+    /^(\d{4}-\d\d-\d\d)(?:[t ](\d\d:[\d:.]+) ?(?:utc|(z|[+-][\d:]+))?)?$/.exec(value.replaceAll('/', '-')) ??
+    [];
   return Date.parse(`${String(date)}T${time}${zone.replace(/^[+-]\d\d$/, '$&:00').toUpperCase()}`);
 }
 
@@ -100,6 +101,6 @@ function notUnderstood(name: string): RetokenError {
   return new RetokenError(
     'invalid_request',
     `${name.slice(0, 100)} is not understood, and may mean that this account is shut out. ` +
-      'Give that as true or false in a column named locked, and remove this one.',
+      'Write a date as 2030-01-31. Or remove the column, and give true or false in one named locked.',
   );
 }

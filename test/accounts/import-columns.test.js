@@ -97,7 +97,7 @@ test('the columns that say whether an account may log in are understood', (t) =>
         'infinity',
         9e9,
       ],
-      ['2020-01-02 03:04:05.123456+00', '2020-01-02', 1_577_934_245_000, '', null],
+      ['2020-01-02 03:04:05.123456+00', '2020/01/02', 1_577_934_245_000, '', null],
     ],
     [['expires_at', 'valid_until'], ['2020-01-02'], ['2999-01-01', '']],
   ]) {

@@ -1,0 +1,13 @@
+// The code that decides who gets in. Each group has its quick tests in suites/, since they run again for each mutant.
+export const GROUPS = {
+  tokens: [
+    'src/sessions/{rules,check,examine,confirm,renew,retire,refresh}.ts',
+    'src/tokens/{access-token,refresh-token,token-cache}.ts',
+    'src/revocation/{cache,entries}.ts',
+  ],
+  claims: ['src/tokens/claims.ts'],
+  middleware: ['src/middleware/*.ts'],
+  login: ['src/accounts/{login,authenticate,passwords}.ts', 'src/sessions/{ask-hook,overtake}.ts'],
+  throttle: ['src/accounts/{throttle,tally,address,known-networks}.ts'],
+  queues: ['src/accounts/{pace,turns}.ts'],
+};

@@ -1,0 +1,4 @@
+import '../../../test/accounts/authenticate.test.js';
+import '../../../test/library/users-elsewhere.test.js';
+import '../../../test/accounts/login.test.js';
+import '../../../test/accounts/overtaken.test.js';

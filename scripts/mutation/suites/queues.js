@@ -1,0 +1,2 @@
+import '../../../test/accounts/pace.test.js';
+import '../../../test/accounts/turns.test.js';
