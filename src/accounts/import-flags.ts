@@ -1,6 +1,7 @@
 import { RetokenError } from '../base/errors.js';
 import { columnKey } from '../base/table.js';
 import { type Milliseconds, SECOND } from '../base/time.js';
+import { isObject } from '../tokens/claims.js';
 
 /* The columns by which other systems shut an account out. Left out, they would let its user back in. */
 
@@ -8,8 +9,8 @@ import { type Milliseconds, SECOND } from '../base/time.js';
 type Reading = (value: string, now: Milliseconds) => boolean | undefined;
 
 const SHUT =
-  'locked(?:out)?|disabled|blocked|banned|suspended|deactivated|inactive|deleted|archived|terminated|expired';
-const OPEN = 'active|activated|enabled|approved|unlocked|non(?:locked|expired)|canlogin';
+  'locked(?:out)?|disabled|blocked|banned|suspended|deactivated|inactive|deleted|archived|notactive|terminated|expired';
+const OPEN = 'active|activated|enabled?|approved|unlocked|non(?:locked|expired)|canlogin';
 
 const SHUT_ANYWHERE = new RegExp(`(?<!un|non)(${SHUT})`);
 const SHUT_WORD = new RegExp(`^(${SHUT})$`);
@@ -48,26 +49,29 @@ function timeOf(value: string): Milliseconds {
 }
 
 const named = (names: string): RegExp =>
-  new RegExp(`^(is|has|been|user|account|login|signin)*(${names})(user|account|flag)?$`);
+  new RegExp(
+    `^(is|has|been|user|account|login|signin|soft|date)*(${names})(user|account|flag|forlogin|utc)?$`,
+  );
 
 /** By the column's key. The first that matches counts. */
 const COLUMNS: [RegExp, Reading][] = [
-  [named(`(${SHUT})(at|on|date|time|since)?|lock|ban|disable`), isShut],
+  [named(`(${SHUT})(at|on|date|time|since)?|b?lock|ban|disable`), isShut],
   [named(OPEN), isOpen],
-  [named(`(${SHUT}|lock|ban)(until|till)|lockoutend(date)?(utc)?`), byTime((time, now) => time > now)],
+  [named(`(${SHUT}|lock|ban)(until|till)|lockoutend(date)?`), byTime((time, now) => time > now)],
   [
     named('expires(at|on)?|(expiry|expiration)(date)?|(valid|active)until'),
     byTime((time, now) => time <= now),
   ],
   [/^(user|account|login)?status$|^(user|account)state$/, status],
-  // As often a part of an address.
-  [/^state$/, (value) => SHUT_ANYWHERE.test(value)],
 ];
 
 /** For a column that is not read, but whose name and value together are too close to a flag to pass over. */
-const LOOKALIKES: [RegExp, Reading][] = [
-  [SHUT_ANYWHERE, (value) => (YES.test(value) ? undefined : false)],
-  [/(?<!inter|pro|re)active/, (value) => (NO.test(value) ? undefined : false)],
+const LOOKALIKES: [RegExp, (value: string) => boolean][] = [
+  [SHUT_ANYWHERE, (value) => YES.test(value) || (A_DATE.test(value) && !NEVER.test(value))],
+  [/(?<!inter|pro|re)active/, (value) => NO.test(value)],
+  [/status|state/, (value) => SHUT_ANYWHERE.test(value)],
+  // As often a part of an address.
+  [/^state$/, (value) => NO.test(value) || value === 'pending'],
 ];
 
 export interface Flag {
@@ -79,22 +83,36 @@ export interface Flag {
 /** What a column that is no field of an account says about a lock. Most say nothing. */
 export function flagNamed(name: string): Flag {
   const key = columnKey(name);
-  const readingIn = (columns: typeof COLUMNS) => columns.find(([pattern]) => pattern.test(key))?.[1];
-  const known = readingIn(COLUMNS);
-  const read = known ?? readingIn(LOOKALIKES);
+  const read = COLUMNS.find(([pattern]) => pattern.test(key))?.[1];
+  const doubts = LOOKALIKES.filter(([pattern]) => pattern.test(key));
   return {
-    isRead: known !== undefined,
+    isRead: read !== undefined,
     locks(value, now) {
-      const locks = read ? read(textOf(value), now) : false;
-      if (locks === undefined) throw notUnderstood(name);
-      return locks;
+      const text = textOf(value);
+      const locks = read?.(text, now);
+      const isDoubtful = read
+        ? locks === undefined
+        : doubts.some(([, doubt]) => doubt(text)) || holdsLock(value, now);
+      if (isDoubtful) throw notUnderstood(name);
+      return locks ?? false;
     },
   };
 }
 
+/** An object with a flag of its own, such as `app_metadata: {blocked: true}`. It may be about anything. */
+function holdsLock(value: unknown, now: Milliseconds): boolean {
+  return (
+    isObject(value) &&
+    Object.entries(value).some(
+      ([name, inner]) => SHUT_WORD.test(columnKey(name).replace(/^is/, '')) && isShut(textOf(inner), now),
+    )
+  );
+}
+
 function textOf(value: unknown): string {
-  const text = typeof value === 'string' ? value : JSON.stringify(value ?? undefined);
-  return (text ?? '').trim().toLowerCase();
+  if (typeof value === 'string' || typeof value === 'number' || typeof value === 'boolean')
+    return String(value).trim().toLowerCase();
+  return value ? 'an object' : '';
 }
 
 function notUnderstood(name: string): RetokenError {

@@ -5,22 +5,31 @@ import { isKnownHash } from './imported-hash.js';
 const HASHES = [
   // How crypt(3), phpass, Drupal, Django, Werkzeug, Spring and LDAP start one.
   /^(U?\$[\w-]+\$|(pbkdf2|scrypt|argon2|bcrypt)\w*[$:]|\{[\w-]+\}).{24}/i,
+  /^\{(crypt|s?md5|s?sha\d*)\}/i,
   // MD5 or a longer digest in hex, bare or beside its salt.
   /[\da-f]{32}/i,
-  // The same in base64.
+  /([\da-f]{2}[ :-]){15}[\da-f]{2}/i,
+  // The same in base64 with its padding, and PBKDF2 with its rounds in front.
   /[\w+/-]{22}==|[\w+/-]{27}=/,
+  /^(\w+[:$])?(\d+[:$])+[\w+/=.-]{16,}[:$][\w+/=.-]{20,}$/,
 ];
 
-/** The lengths of MD5, SHA-1 and the SHA-2 digests in base64 without its padding. */
-const BARE_BASE64 = [22, 27, 38, 43, 64, 86];
+/** The lengths of MD5, SHA-1 and SHA-224 in base64 without its padding. Any from that of SHA-256 up may hold a salt too. */
+const BARE_BASE64 = /^([\w+/-]{22}|[\w+/-]{27}|[\w+/-]{38}|[\w+/-]{43,})$/;
 
-/** Django's mark for no password, Spring's for a plain one, and what hides a password in an export. */
-const PLACEHOLDER = /^(![a-z\d]{40}|\{noop\}.*|([*x•])\2+|[[<(]?(redacted|filtered|hidden)[\]>)]?)$/i;
+const PLACEHOLDERS = [
+  // Django's mark for no password, and Spring's for a plain one.
+  /^(![a-z\d]{40}$|\{noop\})/i,
+  // What hides a password in an export.
+  /^(([*x•])\2+|[[<(]?(redacted|filtered|hidden|undefined)[\]>)]?)$/i,
+  // What tools write for a binary column.
+  /^(System\.Byte\[\]|[[<(](blob|binary|object)\b.*[\]>)])$/i,
+];
 
 /** Why the text is unlikely to be a password, as the end of a sentence about it. */
 export function doubtAbout(password: string): string | undefined {
   const text = password.trim();
-  if (PLACEHOLDER.test(text))
+  if (PLACEHOLDERS.some((placeholder) => placeholder.test(text)))
     return 'looks like a placeholder. If it really is the password, add --plain-passwords';
   if (isKnownHash(text) || HASHES.some((hash) => hash.test(text)) || isBareBase64(text))
     return 'looks like a hash. Give a hash as password_hash. If it really is the password, add --plain-passwords';
@@ -30,5 +39,5 @@ export function doubtAbout(password: string): string | undefined {
 /** Random letters change case all the time, which words do not. */
 function isBareBase64(text: string): boolean {
   const changes = text.match(/[a-z](?=[A-Z\d])|[A-Z](?=[A-Z\d])|\d(?=[a-zA-Z])/g)?.length ?? 0;
-  return BARE_BASE64.includes(text.length) && /^[\w+/-]+$/.test(text) && changes > text.length / 4;
+  return BARE_BASE64.test(text) && changes > text.length / 4;
 }

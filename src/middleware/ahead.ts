@@ -7,6 +7,7 @@ interface Router {
   opts?: { routerPath?: string };
   matchHost?(host: string): boolean;
   match(path: string, method: string): { pathAndMethod: Layer[] };
+  allowedMethods?(): unknown;
 }
 
 export interface Layer {
@@ -16,13 +17,10 @@ export interface Layer {
   stack: unknown[];
 }
 
-export type RoutedContext = Context & { router?: Router; newRouterPath?: string };
+export type RoutedContext = Context & { router?: Router; newRouterPath?: string; mountPath?: string };
 
-/** One middleware of the app, with its layers that match the request. Without `layers` it could do anything. */
-export interface Stop {
-  run: Middleware;
-  layers: Layer[] | undefined;
-}
+/** Where a `protect()` stands: among the matching layers of a router, or before the rest of the app's middleware. */
+export type Place = { behind: Layer[]; ahead: Layer[] } | { rest: Middleware[] };
 
 const OWN = Symbol("Retoken's own");
 type Marked = { router?: Router; [OWN]?: { router?: Router } };
@@ -41,36 +39,57 @@ export function isUnseen(layer: Layer): boolean {
   return !isRoute(layer) && layer.stack.some((middleware) => !(middleware as Marked)[OWN]);
 }
 
-/** The app's middleware after `protector`. `undefined` if it is not in the app's list, as inside koa-compose. */
-export function aheadInApp(ctx: RoutedContext, protector: Middleware): Stop[] | undefined {
-  const mounted = ctx.app.middleware as Middleware[];
-  const position = mounted.indexOf(protector);
-  if (position === -1) return undefined;
-  return mounted.slice(position + 1).map((run) => {
-    const { router, [OWN]: own } = run as Marked;
-    return { run, layers: own ? (layersOf(own.router, ctx) ?? []) : layersOf(router, ctx) };
-  });
+/**
+ * Returns the function that tells where `protector` stands, or gives `undefined` where that is hidden, as inside
+ * koa-compose. It may stand in several places. A request meets them in order, so each call gives the next.
+ */
+export function placeFinder(protector: Middleware): (ctx: RoutedContext) => Place | undefined {
+  const passed = new WeakMap<RoutedContext, Map<unknown, number>>();
+
+  return (ctx) => {
+    const positions = passed.get(ctx) ?? new Map<unknown, number>();
+    passed.set(ctx, positions);
+    function nextIn(owner: unknown, stacks: unknown[][]): number {
+      const last = positions.get(owner) ?? -1;
+      const position = stacks.findIndex((stack, index) => index > last && stack.includes(protector));
+      positions.set(owner, Math.max(last, position));
+      return position;
+    }
+
+    const layers = matching(ctx.router, ctx) ?? [];
+    // A router runs none of its layers unless one of them is a route.
+    const inRouter = nextIn(ctx.router, layers.some(isRoute) ? layers.map(({ stack }) => stack) : []);
+    if (inRouter !== -1) return { behind: layers.slice(0, inRouter), ahead: layers.slice(inRouter) };
+
+    // Inside koa-mount the path is not the one that the app's routers will see.
+    if (ctx.mountPath !== undefined && ctx.url !== ctx.originalUrl) return undefined;
+    const mounted = ctx.app.middleware as Middleware[];
+    const inApp = nextIn(
+      ctx.app,
+      mounted.map((middleware) => [middleware]),
+    );
+    return inApp === -1 ? undefined : { rest: mounted.slice(inApp + 1) };
+  };
 }
 
-/** The matching layers of the request's router, round `protector`. `undefined` if it is in none of them. */
-export function placeInRouter(
-  ctx: RoutedContext,
-  protector: Middleware,
-): { behind: Layer[]; ahead: Layer[] } | undefined {
-  const layers = layersOf(ctx.router, ctx) ?? [];
-  const position = layers.findIndex(({ stack }) => stack.includes(protector));
-  return position === -1 ? undefined : { behind: layers.slice(0, position), ahead: layers.slice(position) };
+/** The layers of one of the app's middleware that match the request as it is now. `undefined` if it could do anything. */
+export function layersOf(middleware: Middleware, ctx: RoutedContext): Layer[] | undefined {
+  const { router, [OWN]: own } = middleware as Marked;
+  if (own) return matching(own.router, ctx) ?? [];
+  return matching(router, ctx) ?? (isAllowedMethods(middleware, ctx) ? [] : undefined);
 }
 
-function layersOf(router: Router | undefined, ctx: RoutedContext): Layer[] | undefined {
+function matching(router: Router | undefined, ctx: RoutedContext): Layer[] | undefined {
   if (typeof router?.match !== 'function') return undefined;
   if (router.matchHost?.(ctx.host) === false) return [];
   return router.match(router.opts?.routerPath ?? ctx.newRouterPath ?? ctx.path, ctx.method).pathAndMethod;
 }
 
-/** How many whole segments at the start of a layer's path are plain text: 1 for `/docs/:page`, 0 for `/:page`. */
-export function fixedDepth({ path }: Layer): number {
-  if (path === '/') return 1;
-  if (typeof path === 'string') return path.match(/\/[^/:*?+!\\()[\]{}]+(?=$|\/|\{\/)/gy)?.length ?? 0;
-  return /^\^\\\/[\w-]+(\$|\\\/(?![?*{]))[^|]*$/.test(path.source) ? 1 : 0;
+/** It serves nothing, and carries no mark. So it is known by being the very code that one of the app's routers gives. */
+function isAllowedMethods(middleware: Middleware, ctx: RoutedContext): boolean {
+  const code = String(middleware);
+  return (
+    !code.includes('[native code]') &&
+    (ctx.app.middleware as Marked[]).some(({ router }) => String(router?.allowedMethods?.()) === code)
+  );
 }

@@ -1,16 +1,8 @@
 import type { Middleware, Next } from 'koa';
 import { type Log, warningOnce } from '../base/log.js';
-import {
-  aheadInApp,
-  fixedDepth,
-  isRoute,
-  isUnseen,
-  type Layer,
-  placeInRouter,
-  type RoutedContext,
-  type Stop,
-} from './ahead.js';
+import { isRoute, isUnseen, type Layer, layersOf, placeFinder, type RoutedContext } from './ahead.js';
 import { climbs } from './except.js';
+import { isWithin, startsFixed } from './route-paths.js';
 
 const REACHED = Symbol('reached an open route');
 type Visit = RoutedContext & { [REACHED]?: true };
@@ -29,10 +21,11 @@ export function allowAnonymous(): Middleware {
 }
 
 const isOpen = ({ stack }: Layer): boolean => stack.includes(openRoute);
-const layersIn = (stops: Stop[]): Layer[] => stops.flatMap(({ layers = [] }) => layers);
+const isClosed = (layer: Layer): boolean => isRoute(layer) && !isOpen(layer);
 
 /** Returns the function that decides, before anything has run, whether a request may go on from `protector`. */
 export function passageFinder(protector: Middleware, log: Log): (ctx: Visit) => Passage | undefined {
+  const placeOf = placeFinder(protector);
   const warn = warningOnce(log);
 
   function staysClosed({ path }: Layer, why: string, fields?: object): undefined {
@@ -41,62 +34,68 @@ export function passageFinder(protector: Middleware, log: Log): (ctx: Visit) => 
   }
 
   return (ctx) => {
-    if (climbs(ctx.path)) return undefined;
-    const stops = aheadInApp(ctx, protector);
-    const place = placeInRouter(ctx, protector);
-    // One protect() may stand both in a router and in the app. Which of them is asking cannot be told, so both count.
-    const ahead = [...(place?.ahead ?? []), ...layersIn(stops ?? [])];
+    const place = placeOf(ctx);
+    if (!place || climbs(ctx.path)) return undefined;
+    const steps = 'rest' in place ? place.rest.map((middleware) => layersOf(middleware, ctx)) : [place.ahead];
+    const ahead = steps.flatMap((layers) => layers ?? []);
     const open = ahead.filter(isOpen);
     if (!open[0]) return undefined;
 
     // A handler may pass the request on, so every route that matches must be open.
-    const closed = [...(place?.behind ?? []), ...ahead].find((layer) => isRoute(layer) && !isOpen(layer));
+    const closed = ('behind' in place ? [...place.behind, ...ahead] : ahead).find(isClosed);
     if (closed) {
       const fields = { protectedRoute: String(closed.path) };
       return staysClosed(open[0], 'where a protected route matches too. Open it with except.', fields);
     }
 
-    // Unseen code may serve any path, so it runs only for a route that claims a narrower part of the app than it does.
-    const unseenDepth = Math.max(1, ...ahead.filter(isUnseen).map(fixedDepth));
-    if (open.some((route) => fixedDepth(route) >= unseenDepth)) return (next) => pastUnseen(ctx, next);
-
-    if (!stops) {
-      if (!ahead.some(isUnseen)) return (next) => next().then(() => true);
-    } else {
-      const end = stops.findIndex(({ layers }) => layers?.some(isUnseen) ?? true);
-      const seen = end === -1 ? stops : stops.slice(0, end);
-      if (layersIn(seen).some(isOpen)) return () => throughOnly(ctx, seen, end === -1);
-    }
-    return staysClosed(
-      open[0],
-      'where its path could be that of other middleware. Put that before protect(), or open the paths with except.',
+    // Unseen code may serve any path, so it runs only for a route that names a part of the app as its own.
+    const unseen = ahead.filter(isUnseen);
+    const isClaimed = open.some(
+      ({ path }) => startsFixed(path) && unseen.every((used) => isWithin(path, used.path)),
     );
+    const mayRun = (layers: Layer[] | undefined): boolean =>
+      !layers?.some(isClosed) && (isClaimed || (layers !== undefined && !layers.some(isUnseen)));
+
+    if (!steps.slice(0, steps.findIndex((layers) => layers?.some(isOpen)) + 1).every(mayRun)) {
+      return staysClosed(
+        open[0],
+        'where its path could be that of other middleware. Put that before protect(), or open the paths with except.',
+      );
+    }
+    return (next) =>
+      withholdingStrays(ctx, () =>
+        'rest' in place ? runWhile(ctx, place.rest, mayRun) : next().then(() => true),
+      );
   };
 }
 
 /**
- * As `except` would, with one more line of defence: what something on the way reads out in the route's place, as a
- * file server might, is withheld. A write has been carried out by then, and a 401 would say that it was not.
+ * Runs the rest of the app in Koa's stead, and looks at each middleware again just before its turn: a handler may
+ * pass the request on, or change its path or method. Gives false if the request was stopped and has no answer.
  */
-async function pastUnseen(ctx: Visit, next: Next): Promise<boolean> {
+async function runWhile(ctx: Visit, rest: Middleware[], mayRun: (layers: Layer[] | undefined) => boolean) {
+  let wasStopped = false;
+  async function runFrom(index: number): Promise<void> {
+    const middleware = rest[index];
+    if (!middleware) return;
+    if (mayRun(layersOf(middleware, ctx))) await middleware(ctx, () => runFrom(index + 1));
+    else wasStopped = true;
+  }
+  await runFrom(0);
+  return !wasStopped || ctx.status !== 404 || ctx.body !== undefined;
+}
+
+/**
+ * A second line of defence: what unseen code reads out in the open route's place, as a file server might, is
+ * withheld. A write has been carried out by then, and a 401 would say that it was not.
+ */
+async function withholdingStrays(ctx: Visit, run: () => Promise<boolean>): Promise<boolean> {
   const headers = ctx.res.getHeaders();
-  await next();
-  const isAnswered = ctx.status >= 400 || ctx.headerSent || ctx.respond === false;
-  if (ctx[REACHED] ?? (isAnswered || !['GET', 'HEAD'].includes(ctx.method))) return true;
+  if (!(await run())) return false;
+  const isFinal = ctx.status >= 400 || ctx.headerSent || ctx.respond === false;
+  if (ctx[REACHED] ?? (isFinal || !['GET', 'HEAD'].includes(ctx.method))) return true;
   for (const name of ctx.res.getHeaderNames()) {
     if (!(name in headers) && !/^(access-control-|vary$)/.test(name)) ctx.remove(name);
   }
   return false;
-}
-
-/** Runs these stops in place of the rest of the app, so that not even a handler that calls `next` gets further. */
-async function throughOnly(ctx: Visit, stops: Stop[], isAll: boolean): Promise<boolean> {
-  let wentOn = false;
-  async function runFrom(index: number): Promise<void> {
-    const stop = stops[index];
-    if (stop) await stop.run(ctx, () => runFrom(index + 1));
-    else wentOn = !isAll;
-  }
-  await runFrom(0);
-  return !wentOn || ctx.status !== 404 || ctx.body !== undefined;
 }

@@ -42,7 +42,17 @@ export function sendRenewal(res: ServerResponse, header: string, token: string):
     expose(res, header);
   }
   set();
-  onHeaders(res, set);
+  beforeHeaders(res, set);
+}
+
+/** A WebSocket's context has no response, and then there are no headers to send. */
+export function beforeHeaders(res: ServerResponse | undefined, listener: () => void): void {
+  if (!res) return;
+  onHeaders(res, listener);
+  const writeHead = res.writeHead.bind(res) as (...args: unknown[]) => ServerResponse;
+  // on-headers would drop the headers of `writeHead(200, undefined, headers)`, which is how some proxies call it.
+  res.writeHead = (status: number, reason?: unknown, headers?: unknown) =>
+    typeof reason === 'string' ? writeHead(status, reason, headers) : writeHead(status, headers ?? reason);
 }
 
 function expose(res: ServerResponse, header: string): void {

@@ -37,10 +37,15 @@ export async function readBody(ctx: Context): Promise<unknown> {
   if (isEmpty(body) && !rawBody) return {};
 
   if (type === TEXT_TYPE) throw unsupported(`Send the body with Content-Type: ${JSON_TYPE} or ${FORM_TYPE}.`);
-  if (type === FORM_TYPE && /^\s*\{/.test(rawBody ?? Object.keys(body ?? {}).join())) {
+  const isJsonAsForm = /^\s*\{/.test(
+    type === FORM_TYPE && rawBody ? rawBody : (Object.keys(body ?? {})[0] ?? ''),
+  );
+  if (isJsonAsForm) {
     throw new RetokenError(
       'invalid_request',
-      `The body is JSON, so send it with Content-Type: ${JSON_TYPE}.`,
+      type === FORM_TYPE
+        ? `The body is JSON, so send it with Content-Type: ${JSON_TYPE}.`
+        : 'Other middleware has read this JSON as a form. Mount routes() before that middleware.',
     );
   }
   if (isDeeperThan(body, MAX_DEPTH)) {

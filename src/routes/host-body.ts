@@ -28,7 +28,7 @@ export function leftByHost(ctx: Context): unknown {
   const mayBeEmpty = ctx.get('Content-Encoding') !== '' || Number(ctx.get('Content-Length')) <= LONGEST_EMPTY;
   if (mayBeEmpty && left.some((body) => body !== undefined)) return undefined;
   throw new RetokenError(
-    'internal_error',
-    'Other middleware has read the body, and kept nothing of it. Mount routes() before that middleware.',
+    'invalid_request',
+    'Other middleware has read the body, and kept nothing of it. If the body is valid, mount routes() before that.',
   );
 }

@@ -57,10 +57,11 @@ function fieldsOf({ body, query }: Invalidation): [string, string][] {
     .map(([name, value]) => [name, JSON.stringify(value ?? null)]);
 }
 
-/** `Scope=all`, `scopes[]=all`, `all=true`, `allDevices=1` and their like. */
+/** `Scope=all`, `scopes[]=all`, `{"data": {"scope": "all"}}`, `all=true`, `logoutAll=1` and their like. */
 function asksForAll([name, value]: [string, string]): boolean {
-  if (/^scope/i.test(name)) return /"all"/i.test(value);
-  return /^(all[_-]?(devices|sessions)?|everywhere)$/i.test(name) && !/^"?(false|0|null)"?$/i.test(value);
+  if (/scope[^:]*:\[?"all"/i.test(`${name}:${value}`)) return true;
+  const isFlag = /^(log|sign)?(out)?(all(devices|sessions)?|everywhere)$/i.test(name.replace(/[_-]/g, ''));
+  return isFlag && !/^"?(false|0|null)"?$/i.test(value);
 }
 
 async function logOut(call: Invalidation, accessToken: string | undefined): Promise<void> {

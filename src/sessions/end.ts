@@ -22,11 +22,12 @@ export async function endSessions(
     change.db,
     live.map(({ subject }) => subject),
   );
-  for (const { id, subject, usernameKey } of live) {
+  for (const { id, subject, usernameKey, profile } of live) {
     change.record({
       type: 'session_ended',
       subject,
-      username: usernames.get(subject) ?? usernameKey,
+      // Or else the name that lists have shown, by which an operator will look for the user again.
+      username: usernames.get(subject) ?? usernameKey ?? (profile?.name === subject ? null : profile?.name),
       session_id: id,
       reason,
     });

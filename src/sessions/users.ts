@@ -9,7 +9,7 @@ import type { Db } from '../store/store.js';
 /**
  * The subjects that each name could mean, as a subject or as a username. An unknown name is left out. One that
  * only the audit events know is no typo: it means those of its earlier holders who have a session, often none.
- * Where that leaves nobody, it is taken for the name that a session shows, which anyone may have chosen.
+ * The name that a session shows ranks with those, since anyone may have chosen it.
  */
 export async function resolveUsers(
   db: Db,
@@ -34,13 +34,11 @@ export async function resolveUsers(
   const others = names.filter((name) => !resolved.has(name));
   const earlier = await subjectsInEvents(db, others);
   const live = await liveSessionCounts(db, [...earlier.values()].flat(), now);
-  for (const [name, subjects] of earlier)
-    resolved.set(
-      name,
-      subjects.filter((subject) => live.has(subject)),
-    );
-  const unmatched = others.filter((name) => !resolved.get(name)?.length);
-  for (const [name, subjects] of await subjectsByName(db, unmatched, now)) resolved.set(name, subjects);
+  const shown = await subjectsByName(db, others, now);
+  for (const name of others.filter((other) => earlier.has(other) || shown.has(other))) {
+    const holders = (earlier.get(name) ?? []).filter((subject) => live.has(subject));
+    resolved.set(name, [...new Set([...holders, ...(shown.get(name) ?? [])])]);
+  }
   return resolved;
 }
 

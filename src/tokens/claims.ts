@@ -63,6 +63,8 @@ const NOT_JSON = Symbol('not JSON');
 
 /** Dates become strings, and undefined values go. */
 function asJson(given: unknown): unknown {
+  // These would come out as an empty object, and the token would lack its claims without a word.
+  if (given instanceof Promise || given instanceof Map || given instanceof Set) return undefined;
   try {
     const [copy] = JSON.parse(
       JSON.stringify([given], (name, value: unknown) => {
@@ -80,7 +82,7 @@ function asJson(given: unknown): unknown {
 
 function faultInClaims(claims: unknown): string | undefined {
   if (claims === NOT_JSON) return 'must hold only JSON values, and no NUL';
-  if (!isObject(claims)) return 'must be an object';
+  if (!isObject(claims)) return 'must be a plain object';
   const reserved = RESERVED.find((name) => Object.hasOwn(claims, name));
   if (reserved) return `must not hold "${reserved}", which is a reserved name`;
   if (isDeeperThan(claims, MAX_DEPTH)) return `must be at most ${String(MAX_DEPTH)} levels deep`;

@@ -27,6 +27,13 @@ test('a password that looks like a digest is refused, unless the passwords are s
     `$P$B${'aB3.'.repeat(7)}xy`,
     `U$S$D${'aB3.'.repeat(12)}xyz`,
     `!${'aZ3x'.repeat(10)}`,
+    digest('md5').toUpperCase().match(/../g).join('-'),
+    digest('sha384', 'base64').slice(0, 48),
+    `1000:${digest('sha384', 'base64').slice(0, 32)}:${digest('sha384', 'base64').slice(32)}`,
+    '{CRYPT}abJnggxhB/yWI',
+    'System.Byte[]',
+    '[BLOB - 16 B]',
+    '[object Object]',
     '********',
     '[REDACTED]',
   ]) {
@@ -82,9 +89,10 @@ test('the columns that say whether an account may log in are understood', (t) =>
       ['Locked', 'disabled', 'SUSPENDED'],
       ['active', 'Enabled'],
     ],
-    [['state'], ['blocked', 'ldap_blocked'], ['active', 'CA', '']],
+    [['block', 'not_active'], [1], [0]],
+    [['enable', 'is_enabled_for_login'], [0], [1]],
     [
-      ['deleted_at', 'lockedAt', 'banned_on', 'deactivated_date', 'suspended'],
+      ['deleted_at', 'lockedAt', 'banned_on', 'date_deleted', 'soft_deleted_at', 'DeletedOnUtc', 'suspended'],
       ['2020-01-02 03:04:05', '02/01/2020', 1_577_934_245],
       ['', null, '0000-00-00 00:00:00', 0],
     ],
@@ -125,7 +133,12 @@ test('a flag that is not understood is a fault that names its column', (t) => {
     ['banned_until', '01/02/2020'],
     ['deleted_at', 'soon'],
     ['suspended_by_admin', true],
+    ['banned_by_admin_at', '2020-01-02'],
     ['isActiveMember', 'false'],
+    ['membership_status', 'Suspended'],
+    ['state', 'ldap_blocked'],
+    ['state', 0],
+    ['app_metadata', { blocked: true }],
   ])
     t.regex(outcomeOf(parse({ [column]: value })), new RegExp(`^${column} is not understood`), String(value));
 });
@@ -139,6 +152,8 @@ test('columns that only sound like such flags are left out, and named', (t) => {
     unlock_token: 'abc',
     suspended_by_admin: false,
     is_staff: false,
+    state: 'CA',
+    app_metadata: { blocked: false },
   };
   const file = parse({ ...row, is_active: true });
   t.deepEqual([outcomeOf(file), file.ignored], ['open', Object.keys(row)]);

@@ -128,3 +128,12 @@ test('at most 500 wait, and the oldest gives way', async (t) => {
     [0, 0, 8000],
   );
 });
+
+test('a guess that comes after others have been checked joins the same line', async (t) => {
+  const { login } = paced({ guesses: 50 });
+  const [older, newer] = [login(), login()];
+  await newer;
+  await nextTurn();
+  const moments = await Promise.all([older, login(), login()]);
+  t.deepEqual(moments.sort(), [4000, 6000, 8000]);
+});

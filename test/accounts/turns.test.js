@@ -5,6 +5,7 @@ import { createTurns } from '../../dist/accounts/turns.js';
 import { RetokenError } from '../../dist/base/errors.js';
 import { askHook } from '../../dist/sessions/ask-hook.js';
 import { times } from '../support/http.js';
+import { gate } from '../support/waiting.js';
 
 const HOOK = { name: 'hook', limit: 1, result: z.string(), isRefusal: () => false, apology: 'Sorry.' };
 const LOGINS = {
@@ -42,4 +43,45 @@ test('a queue takes 500 logins at a time, and another name has its own', async (
   );
   t.deepEqual(outcomes.slice(499), [undefined, 'rate_limited', undefined]);
   t.is(await turn('one', async () => 'free again'), 'free again');
+});
+
+test('an outage fails those who waited behind it, and not one who comes later', async (t) => {
+  const turn = createTurns(2);
+  const { wait, open } = gate();
+  const slow = turn('address', wait);
+  const outage = () => Promise.reject(new RetokenError('unavailable', 'Away.'));
+  const early = await Promise.allSettled([turn('address', outage), turn('address', LOGINS.works)]);
+  t.deepEqual(
+    early.map(({ reason }) => reason.message),
+    ['Away.', 'Away.'],
+  );
+  t.is(await turn('address', async () => 'back'), 'back');
+  open();
+  await slow;
+});
+
+test('time-outs count only in a row', async (t) => {
+  const turn = createTurns(2);
+  const { wait, open } = gate();
+  const slow = turn('address', wait);
+  const outcomes = await Promise.allSettled(
+    ['hangs', 'works', 'hangs', 'works'].map((kind) => turn('address', LOGINS[kind])),
+  );
+  t.deepEqual(
+    outcomes.map(({ status }) => status),
+    ['rejected', 'fulfilled', 'rejected', 'fulfilled'],
+  );
+  open();
+  await slow;
+});
+
+test('a login that comes later still waits for the one that is under way', async (t) => {
+  const turn = createTurns(1);
+  const { wait, open } = gate();
+  const [first, second] = [turn('address', LOGINS.works), turn('address', wait)];
+  await first;
+  const third = turn('address', async () => 'ran');
+  t.is(await Promise.race([third, nextTurn('waited')]), 'waited');
+  open();
+  await Promise.all([second, third]);
 });

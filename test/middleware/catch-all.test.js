@@ -53,6 +53,39 @@ for (const [what, chain, path = '/ops/7'] of [
     (auth, ops) => [catchAll(page, new Router({ prefix: '/app' }).use('/ops', auth.protect(), ops))],
     '/app/ops/7',
   ],
+  ...[
+    ['/t/:tenant', '/ops', '/t/acme/ops/7'],
+    ['/api', '/:org/ops', '/api/acme/ops/7'],
+    ['/api', '/ops-:region', '/api/ops-eu'],
+    ['/api', /^\/api\/ops/, '/api/ops/7'],
+  ].map(([prefix, used, path]) => [
+    `a middleware on ${used} below the prefix ${prefix}`,
+    (auth, ops) => [catchAll(page, new Router({ prefix }).use(used, auth.protect(), ops))],
+    path,
+  ]),
+  [
+    'a protected route to which it rewrites the path',
+    (auth, ops) => [
+      auth.protect(),
+      catchAll((ctx, next) => ((ctx.path = ctx.path.replace('/en', '')), next())),
+      new Router().all('/ops/:id', ops).routes(),
+    ],
+    '/en/ops/7',
+  ],
+  [
+    'a middleware that comes after a second use of its protect()',
+    (auth, ops) => {
+      const protect = auth.protect();
+      return [catchAll(passOn, new Router().use(protect)), protect, ops];
+    },
+  ],
+  [
+    'a middleware that is bound, as allowedMethods() may be',
+    (auth, ops) => {
+      const router = Object.assign(new Router(), { allowedMethods: () => passOn.bind(null) });
+      return [auth.protect(), ops.bind(null), catchAll(page, router)];
+    },
+  ],
   [
     'routers that the open route passes the request on to',
     (auth, ops) => [auth.protect(), catchAll(passOn), compose([new Router().all('/ops/:id', ops).routes()])],
@@ -80,13 +113,26 @@ for (const [what, chain, path = '/ops/7'] of [
   });
 }
 
-test('an open catch-all does not run a mounted app that shares its protect() with the outer one', async (t) => {
-  const { api, ran } = await withOps(t, (auth, ops) => {
-    const protect = auth.protect();
-    return [mount('/ops', new Koa().use(protect).use(ops)), protect, catchAll()];
-  });
-  t.not((await api.send('DELETE', '/ops/7')).body, 'private');
-  t.deepEqual(ran, []);
+test('an open route does not run a mounted app that shares its protect() with the outer one', async (t) => {
+  for (const open of [catchAll(), new Router().delete('/7', allowAnonymous(), page).routes()]) {
+    const { api, ran } = await withOps(t, (auth, ops) => {
+      const protect = auth.protect();
+      return [mount('/ops', new Koa().use(protect).use(ops)), protect, open];
+    });
+    t.deepEqual([(await api.send('DELETE', '/ops/7')).status, ran], [401, []]);
+    t.is((await api.send('DELETE', '/7')).body, 'page');
+  }
+});
+
+test('an open route does not lead to a protected one through a changed method', async (t) => {
+  const override = (ctx, next) => ((ctx.method = ctx.query.method ?? ctx.method), next());
+  const { api, ran } = await withOps(t, (auth, ops) => [
+    auth.protect(),
+    override,
+    new Router().post('/ops/:id', allowAnonymous(), page).delete('/ops/:id', ops).routes(),
+  ]);
+  t.is((await api.post('/ops/7')).body, 'page');
+  t.deepEqual([(await api.post('/ops/7?method=DELETE')).status, ran], [401, []]);
 });
 
 const orders = () => new Router().get('/orders', (ctx) => void (ctx.body = 'private'));
@@ -105,13 +151,41 @@ for (const [when, chain] of [
     "Retoken's own middleware stands before it",
     (auth) => [auth.protect(), auth.protect(), auth.routes(), orders().routes(), catchAll()],
   ],
+  ['other middleware comes after it', (auth) => [auth.protect(), orders().routes(), catchAll(), passOn]],
   [
-    'other middleware comes after it',
-    (auth) => [auth.protect(), orders().routes(), catchAll(), orders().allowedMethods()],
+    'allowedMethods() stands before it',
+    (auth) => [auth.protect(), orders().routes(), orders().allowedMethods(), catchAll()],
+  ],
+  [
+    'one protect() stands twice in the app, and twice in its router',
+    (auth) => {
+      const protect = auth.protect();
+      return [protect, protect, orders().routes(), catchAll(page, new Router().use(protect).use(protect))];
+    },
+  ],
+  [
+    'its protect() is also in a router that has no route for the request',
+    (auth) => {
+      const protect = auth.protect();
+      return [new Router().use(protect).use(orders().routes()).routes(), protect, catchAll()];
+    },
+  ],
+  [
+    'its path was rewritten before protect()',
+    (auth) => [
+      (ctx, next) => ((ctx.path = ctx.path.replace('/about', '')), next()),
+      auth.protect(),
+      orders().routes(),
+      catchAll(),
+    ],
+  ],
+  [
+    'a mounted app has passed the request on',
+    (auth) => [mount('/about', passOn), auth.protect(), orders().routes(), catchAll()],
   ],
   [
     'it answers what nothing after it does',
-    (auth) => [auth.protect(), orders().routes(), catchAll(fallback), orders().allowedMethods()],
+    (auth) => [auth.protect(), orders().routes(), catchAll(fallback), passOn],
   ],
   [
     'an open route before it passes the request on',
@@ -146,7 +220,7 @@ test('past unseen middleware, a route opens only if its path starts with a fixed
     ['/docs/*rest', '/docs/a/b', 200],
     ['/docs{/*rest}', '/docs', 200],
     [/^\/docs\/\d+$/, '/docs/1', 200],
-    [/^\/docs$/, '/docs', 200],
+    [/^\/robots\.txt$/, '/robots.txt', 200],
     ['/:page', '/docs', 401],
     ['/*rest', '/docs', 401],
     ['/:language/docs', '/en/docs', 401],
@@ -171,10 +245,11 @@ test("a router's prefix is a fixed segment, and its middleware runs for an open 
       .use(auth.protect(), mark)
       .use('/:id', mark)
       .use('/sale/today', mark)
+      .use(/^\/products\/sale/, mark)
       .get(['/:id', '/sale/today'], allowAnonymous(), page);
   const { api } = await startChain(t, (auth) => [router(auth).routes()]);
   t.is((await api.get('/products/1')).headers.get('X-Ran'), 'yes, yes');
-  t.is((await api.get('/products/sale/today')).headers.get('X-Ran'), 'yes, yes, yes');
+  t.is((await api.get('/products/sale/today')).headers.get('X-Ran'), 'yes, yes, yes, yes');
 });
 
 test('a route that names both protect() and allowAnonymous() is open, in either order', async (t) => {

@@ -44,3 +44,18 @@ test('with getToken it names the header that held the token, or * if none did', 
   ])
     t.is(varyOf(await api.get(path, undefined, { headers })), expected, Object.keys(headers).join());
 });
+
+test('the headers that a handler gives to writeHead all leave, in each of its forms', async (t) => {
+  for (const args of [[undefined, { 'X-Own': 'a' }], ['Fine', { 'X-Own': 'a' }], [['X-Own', 'a']]]) {
+    const handler = (ctx) => void ctx.res.writeHead(201, ...args).end();
+    const { api, token } = await startChain(t, (auth) => [auth.protect(), handler]);
+    const answer = await api.get('/', token);
+    t.deepEqual([answer.status, answer.headers.get('X-Own'), varyOf(answer)], [201, 'a', 'Authorization']);
+  }
+});
+
+test("protect() works on a WebSocket's context, which has no response", async (t) => {
+  const { auth, app, token } = await startChain(t, () => []);
+  const ctx = app.createContext({ url: '/', headers: { authorization: `Bearer ${token}` } });
+  await auth.protect()(ctx, async () => t.is(ctx.state.user.sub, 'user-1'));
+});

@@ -20,6 +20,21 @@ test('the command finds a user by the name that its list shows', async (t, store
   }
 });
 
+test('a name stays known after its sessions have been revoked', async (t, store) => {
+  const { auth, json } = await appAndCommand(t, store);
+  await auth.issue(SEVEN);
+  for (const revoked of [1, 0]) t.deepEqual(await json('revoke', '--user', SEVEN.name), { revoked });
+  t.regex(JSON.stringify(await json('events', '--user', SEVEN.name)), /session_ended/);
+});
+
+test("a name is not taken for its former holder's alone", async (t, store) => {
+  const { auth } = await startApp(t, store);
+  await auth.revoke({ session: (await auth.issue({ ...SEVEN, subject: 'former' })).session_id });
+  await auth.issue({ subject: 'former' });
+  await auth.issue(SEVEN);
+  await t.throwsAsync(auth.revoke({ user: SEVEN.name }), { message: /ambiguous.*former and 7/ });
+});
+
 test('any name is found, and only as a whole', async (t, store) => {
   const { auth } = await startApp(t, store);
   for (const name of ['Ørjan Ösé', '100%_?', 'a "b" \\', 'x","roles":[]', '😀'.repeat(100)]) {

@@ -50,6 +50,8 @@ test('a scope that is misspelt or given two ways is refused, and nothing ends', 
     ['{"Scope": "all"}', '', /scope=all/],
     ['{"scopes": ["all"]}', '', /scope=all/],
     ['{"all": true}', '', /scope=all/],
+    ['{"logout_all": true}', '', /scope=all/],
+    ['{"data": {"scope": "all"}}', '', /scope=all/],
     ['{"allDevices": 1}', '', /scope=all/],
     [JSON.stringify({ refreshToken: refresh_token }), '', /in the body, as refresh_token/],
   ]) {
@@ -107,10 +109,18 @@ test('a body that other middleware has used up is refused with that cause', asyn
     const useUp = async (ctx, next) => (await text(ctx.req), (ctx.request.body = left), next());
     const { api, post } = await twoDevices(t, useUp);
     const answer = await post(api, ALL, JSON_TYPE);
-    t.like(answer, { status: 500, left: 2 });
+    t.like(answer, { status: 400, left: 2 });
     t.regex(answer.body.error_description, /has read the body.*routes\(\) before/);
     t.like(await post(api), { status: 204, left: 1 });
   }
+});
+
+test('JSON that the host has read as a form is refused with that cause', async (t) => {
+  const { app, post } = await twoDevices(t);
+  const api = await listen(t, express().use(express.urlencoded({ type: '*/*' }), app.callback()));
+  const answer = await post(api, ALL, JSON_TYPE);
+  t.like(answer, { status: 400, left: 2 });
+  t.regex(answer.body.error_description, /read this JSON as a form/);
 });
 
 test('over HTTP/2 a body needs no Content-Length', async (t) => {

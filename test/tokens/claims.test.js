@@ -1,4 +1,5 @@
 import test from 'ava';
+import { editAccount } from '../support/accounts.js';
 import { startApp } from '../support/app.js';
 import { claimsOf, PASSWORD } from '../support/http.js';
 
@@ -58,10 +59,17 @@ test('claims that are not a small JSON object are refused with the cause', async
   const issue = (claims) => auth.issue({ subject: 'user-1', claims });
 
   for (const [claims, message] of [
-    ...[null, 'text', [], new Date(), new Row([]), new Row(undefined)].map((odd) => [
-      odd,
-      /must be an object/,
-    ]),
+    ...[
+      null,
+      'text',
+      [],
+      new Date(),
+      new Map(),
+      new Set(),
+      Promise.resolve({}),
+      new Row([]),
+      new Row(undefined),
+    ].map((odd) => [odd, /must be a plain object/]),
     [new Row(nested(33)), /at most 32 levels/],
     [{ shallow: 1, deep: nested(32) }, /at most 32 levels/],
     [new Row({ a: 'x'.repeat(4089) }), /at most 4 KiB/],
@@ -100,4 +108,16 @@ test('a role that is given twice is there once', async (t) => {
 test("a validator's expiry counts, also where only toJSON() shows it", async (t) => {
   const { auth } = await startApp(t, { validators: [() => ({ sub: 'old', toJSON: () => ({ exp: 1 }) })] });
   await t.throwsAsync(auth.verify('an-old-token'), { code: 'token_expired' });
+});
+
+test("verify gives frozen claims, without one that the token's account has lost", async (t) => {
+  const started = await startApp(t);
+  const { sub } = claimsOf((await started.api.register()).access_token);
+  await editAccount(started, sub, { claims: { trial: true } });
+  const { access_token, session_id } = await started.api.login();
+  await editAccount(started, sub, { claims: { plan: { tier: 2, ends: null } } });
+
+  const user = await started.auth.verify(access_token);
+  t.like(user, { sub, sid: session_id, trial: undefined, plan: { tier: 2 } });
+  t.true([user, user.roles, user.plan].every(Object.isFrozen));
 });
