@@ -70,6 +70,32 @@ test('an outage of authenticate locks nobody out afterwards', async (t) => {
   t.false((await rows('events')).some(({ type }) => type === 'login_failed'));
 });
 
+test("a hook's failure is told in its own words only if it is our unavailable", async (t) => {
+  for (const [thrown, description, retryAfter] of [
+    [new Error('A private detail.'), 'The password could not be checked. Try again.', '1'],
+    [
+      new RetokenError('internal_error', 'A private detail.'),
+      'The password could not be checked. Try again.',
+      '1',
+    ],
+    [new RetokenError('unavailable', 'Back at noon.', { retryAfter: 60 }), 'Back at noon.', '60'],
+  ]) {
+    const { api } = await startApp(t, { authenticate: () => Promise.reject(thrown) });
+    const { status, body, headers } = await attempt(api);
+    t.deepEqual([status, body.error_description, headers.get('Retry-After')], [503, description, retryAfter]);
+  }
+});
+
+test('a user who is kept elsewhere cannot change a password here', async (t) => {
+  const { api } = await startApp(t, { authenticate: () => ({ subject: 'user-1' }) });
+  const passwords = { current_password: PASSWORD, new_password: PASSWORD };
+  const answer = await api.post('/auth/password', passwords, { token: (await api.login()).access_token });
+  t.like(answer, {
+    status: 403,
+    body: { error_description: 'This user is kept elsewhere. Change the password there.' },
+  });
+});
+
 test('a wrong password counts even if it cannot be recorded', async (t) => {
   const { api, parts } = await startApp(t, { authenticate: () => null, loginLimit: '1/15m' });
   parts.store.write = () => Promise.reject(new RetokenError('unavailable', 'The disk is full.'));

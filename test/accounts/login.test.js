@@ -160,6 +160,29 @@ test('a new password ends the other sessions, and needs the current one', async 
   t.is((await login('a new password')).status, 200);
 });
 
+for (const [what, interfere, error] of [
+  ['its session ends', ({ api, pair }) => api.invalidate(pair.access_token), 'token_revoked'],
+  [
+    'the password changes',
+    ({ parts }) => parts.store.write((db) => db('retoken_accounts').increment('password_version')),
+    'forbidden',
+  ],
+]) {
+  test(`a change of password is refused if ${what} while it is being checked`, async (t, store) => {
+    const started = await registered(t, store);
+    const { passwords } = started.parts;
+    const { hash } = passwords;
+    passwords.hash = (password) => hash(password).finally(() => interfere(started));
+
+    const change = { current_password: PASSWORD, new_password: 'a new password' };
+    t.is(
+      (await started.api.post('/auth/password', change, { token: started.pair.access_token })).error,
+      error,
+    );
+    t.is((await started.login('a new password')).status, 401);
+  });
+}
+
 test('a lock ends the sessions, shows only after the right password, and can be lifted', async (t, store) => {
   const started = await registered(t, store);
   const { auth, api, clock, pair, id, login } = started;

@@ -1,4 +1,5 @@
 // A revocation that comes while authenticate is still checking a password.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { SERVICE_KEY, startApp } from '../support/app.js';
 import { PASSWORD, times } from '../support/http.js';
 import { commandOn } from '../support/operator.js';
@@ -64,6 +65,37 @@ test('an authenticate that itself signs the other devices out still logs its use
   t.is((await api.me(first.access_token)).error, 'token_revoked');
   t.is((await api.me(second.access_token)).status, 200);
 });
+
+test('an authenticate keeps that right while the logins of other users come and go', async (t, store) => {
+  const { wait, reached, open } = gate();
+  async function authenticate({ username }) {
+    if (username === 'demo') await wait().then(() => auth.revoke({ subject: username }));
+    return { subject: username };
+  }
+  const { auth, api } = await startApp(t, { ...store, authenticate });
+  const slow = login(api);
+  await reached;
+  await api.login('other');
+  open();
+  t.is((await slow).status, 200);
+});
+
+for (const request of [{ subject: 'user-1' }, { user: 'demo' }]) {
+  test(`revoke(${JSON.stringify(request)}) waits for a login that is about to commit, and ends it`, async (t, store) => {
+    const { other, parts, rows, finish } = await midLogin(t, store);
+    const { write } = parts.store;
+    let revoking;
+    async function pauseBeforeCommit(result) {
+      if (!result?.result?.access_token) return result;
+      revoking = other.auth.revoke(request);
+      await sleep(200);
+      return result;
+    }
+    parts.store.write = (work, lane) => write((db) => work(db).then(pauseBeforeCommit), lane);
+    await finish();
+    t.deepEqual([await revoking, await rows('sessions')], [{ revoked: 1 }, []]);
+  });
+}
 
 test('logins that finish just as the revocation is made do not survive it', async (t, store) => {
   let current;

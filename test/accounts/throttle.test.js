@@ -1,8 +1,10 @@
+import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
 import { RetokenError } from 'retoken';
-import { networkOf } from '../../dist/accounts/address.js';
+import { networkOf, unmapped } from '../../dist/accounts/address.js';
 import { startApp } from '../support/app.js';
 import { PASSWORD, times } from '../support/http.js';
+import { REDIS, startRedis } from '../support/redis.js';
 import { testWith } from '../support/skipping.js';
 import { HAS_REDIS, NEEDS_REDIS, redisUrl } from '../support/stores.js';
 
@@ -130,3 +132,75 @@ test.serial('logins that wait behind one that meets an outage share its 503', as
   t.deepEqual([codes, checks], [Array(5).fill('unavailable'), 1]);
   t.is(await parts.throttle.attempt('demo', '192.0.2.1', async () => 'back'), 'back');
 });
+
+test.serial('an address is counted in one form, however it is written', (t) => {
+  for (const [ip, network] of [
+    ['::ffff:192.0.2.1', '192.0.2.1'],
+    ['::FFFF:7.0.0.1', '7.0.0.1'],
+    ['::1', '0:0:0:0::/64'],
+    ['::ffff:0:1', '0:0:0:0::/64'],
+    ['::2:3:4:5:6:7', '0:0:2:3::/64'],
+    ['2001::3:4:5:6:7:8', '2001:0:3:4::/64'],
+    ['2001:db8::ffff:192.0.2.1', '2001:db8:0:0::/64'],
+  ])
+    t.is(networkOf(unmapped(ip)), network);
+});
+
+testWith(REDIS, 'redis-server on PATH')(
+  'a right password clears the count in Redis, and each process keeps its own when Redis goes',
+  async (t) => {
+    const redis = await startRedis();
+    t.teardown(() => redis.kill());
+    const { api } = await throttled(t, { redisUrl: redis.url, loginLimit: '2/15m' });
+    for (const [password, status] of [
+      [undefined, 401],
+      [PASSWORD, 200],
+      [undefined, 401],
+      [undefined, 401],
+    ])
+      t.is((await attempt(api, { password })).status, status);
+    await redis.kill();
+    t.is((await attempt(api)).status, 429);
+  },
+);
+
+/** Whether a right password has to wait for a timer. One that does not is through before the event loop turns. */
+async function takesTurn({ throttle }, username, ip) {
+  const passed = throttle.attempt(username, ip, async () => true);
+  const outcome = await Promise.race([passed, nextTurn('waits')]);
+  await passed;
+  return outcome === 'waits';
+}
+
+test.serial(
+  "an account's pace holds for spellings that a database may take for it, and for no other",
+  async (t) => {
+    const { parts } = await throttled(t, { loginLimit: '1/15m' });
+    for (const [n, spelling] of ['démo', 'de\u200bmo'].entries())
+      await parts.throttle.attempt(spelling, `192.0.2.${n}`, async () => false);
+    t.true(await takesTurn(parts, 'demo', '198.51.100.1'));
+    t.false(await takesTurn(parts, 'other', '198.51.100.1'));
+  },
+);
+
+test.serial('an outage of the database is no guess', async (t) => {
+  const { parts } = await throttled(t, { loginLimit: '1/15m' });
+  const away = () => Promise.reject(new RetokenError('unavailable', 'The database is away.'));
+  for (let n = 0; n < 3; n++) await t.throwsAsync(parts.throttle.attempt('demo', '192.0.2.1', away));
+  t.false(await takesTurn(parts, 'demo', '198.51.100.1'));
+});
+
+test.serial(
+  'a known address takes turns too, once authenticate has failed there as often as the limit',
+  async (t) => {
+    const authenticate = ({ password }) =>
+      password === PASSWORD ? { subject: 'user-1' } : Promise.reject(new Error('Wrong.'));
+    const { api, parts } = await startApp(t, { authenticate, loginLimit: '2/15m', trustProxy: 1 });
+    await attempt(api, { password: PASSWORD });
+    for (let n = 2; n < 5; n++) await attempt(api, { from: `192.0.2.${n}` });
+    await attempt(api);
+    t.false(await takesTurn(parts, 'demo', '192.0.2.1'));
+    await attempt(api);
+    t.true(await takesTurn(parts, 'demo', '192.0.2.1'));
+  },
+);

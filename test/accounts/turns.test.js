@@ -1,6 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
+import { hashSync } from '@node-rs/argon2';
 import test from 'ava';
 import { z } from 'zod';
+import { createPasswords } from '../../dist/accounts/passwords.js';
 import { createTurns } from '../../dist/accounts/turns.js';
 import { RetokenError } from '../../dist/base/errors.js';
 import { askHook } from '../../dist/sessions/ask-hook.js';
@@ -84,4 +86,11 @@ test('a login that comes later still waits for the one that is under way', async
   t.is(await Promise.race([third, nextTurn('waited')]), 'waited');
   open();
   await Promise.all([second, third]);
+});
+
+test('passwords wait for the hasher in a bounded queue', async (t) => {
+  const cheap = hashSync('right', { memoryCost: 8, timeCost: 1 });
+  const passwords = createPasswords();
+  const outcomes = await times(510, () => passwords.verify('right', cheap).catch(({ code }) => code));
+  t.deepEqual([outcomes[499], outcomes[509]], [true, 'unavailable']);
 });
