@@ -1,5 +1,5 @@
 import { RetokenError } from '../base/errors.js';
-import type { Change, Origin } from '../revocation/commit.js';
+import type { Origin } from '../revocation/commit.js';
 import type { Core } from '../sessions/core.js';
 import type { Pair } from '../sessions/issue.js';
 import { revoked } from '../sessions/refusals.js';
@@ -43,21 +43,22 @@ export async function register(
   });
 }
 
-export async function login(parts: LoginParts, credentials: Credentials, origin: Origin): Promise<Pair> {
-  const { start, account, refusal } = await parts.throttle.attempt(
-    credentials.username,
-    origin.ip,
-    () => parts.authenticator?.check(credentials) ?? checkAccount(parts, credentials),
-    (verdict) => verdict.start,
-  );
-  const pair = await parts.commit(origin, async (change) => {
-    const started = await start?.(change);
-    if (!started)
-      recordFailure(change, account, refusal?.code === 'invalid_credentials' ? undefined : refusal?.code);
-    return started;
+export function login(parts: LoginParts, credentials: Credentials, origin: Origin): Promise<Pair> {
+  return parts.throttle.attempt(credentials.username, origin.ip, async (countWrong) => {
+    const { start, account, refusal } = await (parts.authenticator?.check(credentials) ??
+      checkAccount(parts, credentials));
+    if (!start) await countWrong();
+    const pair = start && (await parts.commit(origin, start));
+    if (pair) return pair;
+
+    await recordFailure(
+      parts,
+      origin,
+      account,
+      refusal?.code === 'invalid_credentials' ? undefined : refusal?.code,
+    );
+    throw refusal ?? new RetokenError('invalid_credentials', 'The username or the password is wrong.');
   });
-  if (pair) return pair;
-  throw refusal ?? new RetokenError('invalid_credentials', 'The username or the password is wrong.');
 }
 
 async function checkAccount(parts: LoginParts, { username, password }: Credentials): Promise<Verdict> {
@@ -80,8 +81,9 @@ async function checkAccount(parts: LoginParts, { username, password }: Credentia
 }
 
 /** An unknown username is not recorded: it is often a password typed into the wrong field. */
-function recordFailure(change: Change, account: Account | undefined, reason?: string): void {
-  change.record({ type: 'login_failed', subject: account?.id, username: account?.username, reason });
+function recordFailure({ commit }: Core, origin: Origin, account?: Account, reason?: string): Promise<void> {
+  const event = { type: 'login_failed', subject: account?.id, username: account?.username, reason } as const;
+  return commit(origin, (change) => Promise.resolve(change.record(event)));
 }
 
 /** Changes the caller's password, and ends their other sessions. */
@@ -96,15 +98,12 @@ export async function changePassword(
     throw new RetokenError('forbidden', 'This user is kept elsewhere. Change the password there.');
 
   const wrong = new RetokenError('forbidden', 'current_password is wrong.');
-  const isRight = await parts.throttle.attempt(checked.username, origin.ip, () =>
-    parts.passwords.verify(passwords.current_password, checked.passwordHash),
-  );
-  if (!isRight) {
-    await parts.commit(origin, (change) =>
-      Promise.resolve(recordFailure(change, checked, 'a change of password')),
-    );
+  await parts.throttle.attempt(checked.username, origin.ip, async (countWrong) => {
+    if (await parts.passwords.verify(passwords.current_password, checked.passwordHash)) return;
+    await countWrong();
+    await recordFailure(parts, origin, checked, 'a change of password');
     throw wrong;
-  }
+  });
 
   const passwordHash = await parts.passwords.hash(passwords.new_password);
   await withAccount(parts, sub, origin, async (change, account) => {

@@ -11,12 +11,14 @@ import { type Count, createTally } from './tally.js';
 import { createTurns } from './turns.js';
 
 export interface Throttle {
-  /** Runs a password check, unless too many have failed. A result that `isRight` denies counts as a wrong guess. */
+  /**
+   * Runs a password check, unless too many have failed. `check` resolves only for a right password. For a wrong one
+   * it first calls `countWrong`, so that the guess counts even if it cannot be recorded.
+   */
   attempt<T>(
     username: string,
     ip: string | undefined,
-    check: () => Promise<T>,
-    isRight?: (result: T) => unknown,
+    check: (countWrong: () => Promise<unknown>) => Promise<T>,
   ): Promise<T>;
   countRegistration(ip: string | undefined): Promise<void>;
 }
@@ -25,7 +27,8 @@ const ADDRESS_FACTOR = 10;
 
 export async function createThrottle({ settings, clock, redis, store }: Core): Promise<Throttle> {
   if (settings.loginLimit === 'off') {
-    return { attempt: (_username, _ip, check) => check(), countRegistration: () => Promise.resolve() };
+    const countNothing = (): Promise<void> => Promise.resolve();
+    return { attempt: (_username, _ip, check) => check(countNothing), countRegistration: countNothing };
   }
   const { attempts, window } = settings.loginLimit;
   const tally = await createTally(window, clock, redis);
@@ -50,7 +53,7 @@ export async function createThrottle({ settings, clock, redis, store }: Core): P
   const count = (...names: string[]): Promise<unknown> => Promise.all(names.map((name) => tally.add(name)));
 
   return {
-    attempt(username, ip = '', check, isRight = Boolean) {
+    attempt(username, ip = '', check) {
       const address = `address ${networkOf(ip)}`;
       const account = `account ${unaccented(usernameKey(username))}`;
       const pair = `${address} account ${usernameKey(username)}`;
@@ -61,13 +64,12 @@ export async function createThrottle({ settings, clock, redis, store }: Core): P
 
       async function checkAndCount(earlier: number) {
         await refuseAddress();
-        const result = await check().catch(async (error: unknown) => {
+        const result = await check(() => count(pair, address, account)).catch(async (error: unknown) => {
           // The hook may be down, so nobody is shut out for this. But it may also throw at each wrong password.
           if (error instanceof HookFailure) await count(account, unanswered);
           throw error;
         });
-        if (!isRight(result)) await count(pair, address, account);
-        else if (earlier > 0) await tally.clear(pair);
+        if (earlier > 0) await tally.clear(pair);
         return result;
       }
 

@@ -175,10 +175,10 @@ async function takesTurn({ throttle }, username, ip) {
 test.serial(
   "an account's pace holds for spellings that a database may take for it, and for no other",
   async (t) => {
-    const { parts } = await throttled(t, { loginLimit: '1/15m' });
+    const { api, parts } = await throttled(t, { loginLimit: '1/15m' });
     for (const [n, spelling] of ['démo', 'de\u200bmo'].entries())
-      await parts.throttle.attempt(spelling, `192.0.2.${n}`, async () => false);
-    t.true(await takesTurn(parts, 'demo', '198.51.100.1'));
+      await attempt(api, { username: spelling, from: `192.0.2.${n}` });
+    for (let n = 0; n < 2; n++) t.true(await takesTurn(parts, 'demo', '198.51.100.1'));
     t.false(await takesTurn(parts, 'other', '198.51.100.1'));
   },
 );
