@@ -56,18 +56,41 @@ test.serial('a path that a protected route matches too stays closed, with one wa
 });
 
 test('what another middleware reads out in place of the open route is withheld', async (t) => {
+  const tag = (ctx, next) => (ctx.set('Request-Id', '7'), next());
   const files = (ctx, next) => {
-    if (ctx.path === '/products/busy') return void (ctx.status = 429);
+    if (ctx.path === '/products/odd') return void (ctx.status = 400);
+    ctx.set('Access-Control-Allow-Origin', '*');
     if (ctx.path !== '/products/costs.csv') return next();
     ctx.attachment('costs.csv');
     ctx.body = 'private';
   };
-  const { api, token } = await startChain(t, (auth) => [auth.protect(), files, shop()]);
+  const { api, token } = await startChain(t, (auth) => [tag, auth.protect(), files, shop()]);
   const answer = await api.get('/products/costs.csv');
   t.like(answer, { status: 401, error: 'token_missing' });
-  t.is(answer.headers.get('Content-Disposition'), null);
+  t.deepEqual(
+    ['Content-Disposition', 'Request-Id', 'Access-Control-Allow-Origin'].map((name) =>
+      answer.headers.get(name),
+    ),
+    [null, '7', '*'],
+  );
   t.is((await api.get('/products/costs.csv', token)).body, 'private');
-  t.is((await api.get('/products/busy')).status, 429);
+  t.is((await api.get('/products/odd')).status, 400);
+});
+
+test('a middleware that has taken the response over, to answer later, is left to do so', async (t) => {
+  const proxy = (ctx) => {
+    ctx.respond = false;
+    ctx.status = 200;
+    setImmediate(() => ctx.res.end('proxied'));
+  };
+  const { api } = await startChain(t, (auth) => [auth.protect(), proxy, shop()]);
+  t.like(await api.get('/products/1'), { status: 200, body: 'proxied' });
+});
+
+test('a protected route that matches before protect() in the router keeps the path closed', async (t) => {
+  const users = new Router().get('/products/:name', (_ctx, next) => next());
+  const { api } = await startChain(t, (auth) => [shop(users.use(auth.protect()))]);
+  t.is((await api.get('/products/1')).status, 401);
 });
 
 test('a write that another middleware carries out in place of the open route is not reported as refused', async (t) => {

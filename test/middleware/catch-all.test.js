@@ -97,6 +97,14 @@ for (const [what, chain, path = '/ops/7'] of [
     ],
   ],
   [
+    'a middleware in the router that comes after both it and protect()',
+    (auth, ops) => [new Router().all('/{*any}', allowAnonymous(), passOn).use(auth.protect(), ops).routes()],
+  ],
+  [
+    'a protected route of a router that is given its path',
+    (auth, ops) => [auth.protect(), new Router({ routerPath: '/all' }).all('/all', ops).routes(), catchAll()],
+  ],
+  [
     'an earlier router that shares its protect() with the app',
     (auth, ops) => {
       const protect = auth.protect();
@@ -212,6 +220,32 @@ test("an open catch-all's own 404 stands, and so does the app's if nothing comes
     t.is((await (await startChain(t, chain)).api.get('/nothing')).status, 404);
 });
 
+test('what an open catch-all has answered stands, though the request is stopped as it passes it on', async (t) => {
+  for (const answer of [{ status: 204 }, { status: 404, body: 'no such page' }]) {
+    const handler = (ctx, next) => (Object.assign(ctx, answer), next());
+    const { api, ran } = await withOps(t, (auth, ops) => [auth.protect(), catchAll(handler), ops]);
+    t.like(await api.get('/ops/7'), answer);
+    t.deepEqual(ran, []);
+  }
+});
+
+test('a catch-all that matches too does not close a route with a fixed path', async (t) => {
+  const docs = new Router().get('/docs', allowAnonymous(), page);
+  const { api } = await startChain(t, (auth) => [auth.protect(), bodyParser(), catchAll(page, docs)]);
+  t.deepEqual([(await api.get('/docs')).status, (await api.get('/other')).status], [200, 401]);
+});
+
+test("a router's middleware runs for an open route that has the same parameters in its path", async (t) => {
+  for (const [used, route, path] of [
+    ['/docs/:book', '/docs/:title/:page', '/docs/a/1'],
+    ['/docs/v:version', '/docs/v:version/:page', '/docs/v2/1'],
+  ]) {
+    const routes = new Router().use(used, passOn).get(route, allowAnonymous(), page).routes();
+    const { api } = await startChain(t, (auth) => [auth.protect(), routes]);
+    t.is((await api.get(path)).status, 200, route);
+  }
+});
+
 test('past unseen middleware, a route opens only if its path starts with a fixed segment', async (t) => {
   for (const [route, path, status] of [
     ['/', '/', 200],
@@ -229,6 +263,7 @@ test('past unseen middleware, a route opens only if its path starts with a fixed
     ['{/docs}/:page', '/docs/a', 401],
     [/\/docs\/\d+$/, '/docs/1', 401],
     [/^\/docs/, '/docs', 401],
+    [/\w|^\/docs\//, '/other', 401],
     [/^\/docs\/?/, '/docs', 401],
     [/^\/docs\/|^\/\w+/, '/docs/', 401],
   ]) {

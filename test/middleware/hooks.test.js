@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { currentUser } from 'retoken';
-import { startChain, whoAmI } from '../support/guarded.js';
+import { logOf, startChain, whoAmI } from '../support/guarded.js';
 import { times } from '../support/http.js';
 
 const usual = (auth) => [auth.routes(), auth.protect(), whoAmI];
@@ -53,9 +53,10 @@ test('errorBody gives the body of a 401 or 403, with the same status and headers
   t.is(answer.headers.get('Token-Expired'), 'true');
 });
 
-test('a refusal stands when onRejected and errorBody throw', async (t) => {
-  const { api } = await startChain(t, usual, { onRejected: broken, errorBody: broken });
-  t.like(await api.get('/'), { status: 401, error: 'token_missing' });
+test.serial('a refusal stands when onRejected and errorBody throw, and the log says so', async (t) => {
+  const { api } = await startChain(t, usual, { onRejected: broken, errorBody: broken, logLevel: 'error' });
+  const lines = await logOf(async () => t.like(await api.get('/'), { status: 401, error: 'token_missing' }));
+  t.is(lines.filter((line) => line.includes('The hook broke.')).length, 2);
 });
 
 test("envelope wraps the bodies of /auth, keeps the statuses, and leaves the app's routes alone", async (t) => {

@@ -51,6 +51,7 @@ test('a path that climbs out of an open folder is not open', async (t) => {
     '/public/..%2fa',
     '/public/..%5ca',
     '/assets/x/../..',
+    '/assets/..',
   ];
   t.deepEqual(new Set(await statusesOf(api, climbing)), new Set([401]));
   t.deepEqual(await statusesOf(api, ['/public/a..b', '/public/..a']), [200, 200]);
@@ -117,6 +118,54 @@ for (const [where, chain, allowed] of [
   });
 }
 
+test('an OPTIONS request with only one of the two headers is no preflight', async (t) => {
+  const { api } = await protectedBy(t);
+  for (const [name, value] of Object.entries(PREFLIGHT))
+    t.is((await api.send('OPTIONS', '/', { headers: { [name]: value } })).status, 401, name);
+});
+
+test("on an open path, a user that the app's own middleware has set stays unless a bad token came", async (t) => {
+  const fromCookie = (ctx, next) => ((ctx.state.user = { sub: 'by-cookie' }), next());
+  const { api } = await startChain(t, (auth) => [fromCookie, auth.protect({ optional: true }), whoAmI]);
+  t.is((await api.get('/')).body.sub, 'by-cookie');
+  t.is((await api.get('/', 'rubbish')).body.sub, 'nobody');
+});
+
+test('a request goes on with the user and the token that a validator has accepted', async (t) => {
+  const validators = [async (token) => (token === 'opaque' ? { sub: 'partner' } : undefined)];
+  const echo = (ctx) => void (ctx.body = [ctx.state.user.sub, ctx.state.token]);
+  const { api } = await startChain(t, (auth) => [auth.protect(), echo], { validators });
+  t.deepEqual((await api.get('/', 'opaque')).body, ['partner', 'opaque']);
+});
+
+test('verify() takes an audience, and tells a missing token from a bad one', async (t) => {
+  const { auth, token, tokenFor } = await protectedBy(t);
+  const audience = 'billing';
+  t.is((await auth.verify(await tokenFor({ audience }), { audience })).aud, audience);
+  await t.throwsAsync(auth.verify(token, { audience }), { code: 'token_invalid' });
+  await t.throwsAsync(auth.verify(undefined), { code: 'token_missing' });
+});
+
+test('a refusal has the headers that tell a client what to do, and no others', async (t) => {
+  const { api, clock, token } = await startChain(t, (auth) => [
+    auth.protect(),
+    auth.require({ role: 'admin' }),
+  ]);
+  const headersFor = async (sent) => {
+    const { headers } = await api.get('/', sent);
+    return ['WWW-Authenticate', 'Token-Expired', 'Retry-After'].map((name) => headers.get(name));
+  };
+  t.deepEqual(await headersFor(), ['Bearer realm="retoken"', null, null]);
+  t.deepEqual(await headersFor(token), [null, null, null]);
+  clock.advance('2h');
+  const [challenge, ...others] = await headersFor(token);
+  t.regex(
+    challenge,
+    /^Bearer realm="retoken", error="invalid_token", error_description="[^"]*expired[^"]*"$/,
+  );
+  t.deepEqual(others, ['true', null]);
+});
+
 test('a handler cannot change the user that the next request sees', async (t) => {
   const meddle = (ctx) => {
     const { user } = ctx.state;
@@ -135,7 +184,7 @@ test('a wrong option of protect() fails at set-up, and is named', async (t) => {
   const { auth } = await protectedBy(t);
   for (const [options, message] of [
     [{ exept: [] }, /"exept".*Did you mean except/],
-    [{ except: ['public'] }, /"public" must start with a slash/],
+    [{ except: ['public/docs'] }, /"public\/docs" must start with a slash/],
     [{ except: ['/public/*'] }, /"\/public\/\*" is not a router path/],
     [{ except: [undefined] }, /except\[0\] must be a path/],
     [{ optional: 'false' }, /optional must be true or false/],

@@ -47,6 +47,12 @@ test('the scheme can be Token', async (t) => {
   t.regex(headers.get('WWW-Authenticate'), /^Token /);
 });
 
+test('null from getToken falls back to the header too', async (t) => {
+  const getToken = (ctx) => new URLSearchParams(ctx.querystring).get('access_token');
+  const { api, token } = await startChain(t, usual, { getToken });
+  t.is((await api.get('/', token)).status, 200);
+});
+
 test('getToken finds a token elsewhere, and undefined falls back to the header', async (t) => {
   const getToken = async (ctx) => ctx.query.access_token ?? ctx.cookies.get('token');
   const { api, token } = await startChain(t, usual, { getToken });
