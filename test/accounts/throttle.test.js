@@ -89,6 +89,11 @@ test.serial('a client cannot escape the limit by forging X-Forwarded-For', async
   t.is((await proxied.rows('events')).at(-1).ip, '198.51.100.7');
 });
 
+test.serial('right passwords do not use up the guesses of their address', async (t) => {
+  const { api } = await throttled(t, { loginLimit: '1/15m' });
+  t.deepEqual(statuses(await times(12, () => attempt(api, { password: PASSWORD }))), Array(12).fill(200));
+});
+
 test.serial('IPv6 addresses count by their /64', async (t) => {
   const { api } = await throttled(t);
   const sameNetwork = [
@@ -141,6 +146,7 @@ test.serial('an address is counted in one form, however it is written', (t) => {
     ['::ffff:0:1', '0:0:0:0::/64'],
     ['::2:3:4:5:6:7', '0:0:2:3::/64'],
     ['2001::3:4:5:6:7:8', '2001:0:3:4::/64'],
+    ['2001::4:5:6:7:8', '2001:0:0:4::/64'],
     ['2001:db8::ffff:192.0.2.1', '2001:db8:0:0::/64'],
   ])
     t.is(networkOf(unmapped(ip)), network);
