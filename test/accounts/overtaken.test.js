@@ -43,6 +43,7 @@ for (const [how, revoke] of [
   test(`a login leaves no session after a revocation ${how}, and the next one works`, async (t, store) => {
     const started = await midLogin(t, store);
     await revoke(started, commandOn(t, store));
+    started.clock.advance('10s');
     await started.sweep();
 
     t.like(await started.finish(), { status: 401, error: 'invalid_credentials' });

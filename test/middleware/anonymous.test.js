@@ -120,6 +120,13 @@ test('an open route for another host, or one before protect(), opens nothing', a
   t.is((await api.get('/products/1')).status, 401);
 });
 
+test('an open route before protect() in its own router opens nothing after it', async (t) => {
+  const router = new Router().post('/products/:id', allowAnonymous(), (_ctx, next) => next());
+  const unreached = () => t.fail('The handler was reached.');
+  const { api } = await startChain(t, (auth) => [router.use(auth.protect(), unreached).routes()]);
+  t.is((await api.post('/products/1')).status, 401);
+});
+
 test('require() still guards a route that is declared open', async (t) => {
   const { api } = await startChain(t, (auth) => [
     auth.protect(),

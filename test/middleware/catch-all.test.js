@@ -97,10 +97,6 @@ for (const [what, chain, path = '/ops/7'] of [
     ],
   ],
   [
-    'a middleware in the router that comes after both it and protect()',
-    (auth, ops) => [new Router().all('/{*any}', allowAnonymous(), passOn).use(auth.protect(), ops).routes()],
-  ],
-  [
     'a protected route of a router that is given its path',
     (auth, ops) => [auth.protect(), new Router({ routerPath: '/all' }).all('/all', ops).routes(), catchAll()],
   ],

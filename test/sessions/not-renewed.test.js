@@ -54,6 +54,20 @@ test('a short IDLE_TTL does not end the session of a user who works on past SLID
   t.is((await api.refresh(pair.refresh_token)).status, 200);
 });
 
+test("past SLIDE_LIMIT a session's first token earns it time to refresh too, but not once it has expired", async (t) => {
+  for (const [usedAfter, status] of [
+    ['599s', 200],
+    ['600s', 401],
+  ]) {
+    const lifetimes = { accessTtl: '10m', idleTtl: '12m', slideLimit: '1m', clockSkew: '30s' };
+    const { api, clock, pair, token } = await loggedIn(t, lifetimes);
+    clock.advance(usedAfter);
+    await api.get('/', token);
+    clock.advance('3m');
+    t.is((await api.refresh(pair.refresh_token)).status, status, usedAfter);
+  }
+});
+
 test('a token from before the latest refresh keeps no session alive', async (t) => {
   const { auth, api, clock, pair, token } = await loggedIn(t, { idleTtl: '5m' });
   const next = await auth.refresh(pair.refresh_token);
@@ -87,6 +101,26 @@ test('each renewed token is retired, not only the first', async (t) => {
   for (const each of tokens) await api.get('/', each);
   clock.advance('30s');
   for (const each of tokens) t.is((await api.get('/', each)).error, 'token_revoked');
+});
+
+test('a retirement costs one write, and there is none without RETIRE_AFTER', async (t) => {
+  for (const [retireAfter, expected] of [
+    [undefined, 1],
+    ['30s', 2],
+  ]) {
+    const before = await loggedIn(t, { retireAfter, eventTtl: '1m' });
+    t.not((await before.rows('events')).length, 0);
+    before.clock.advance('11m');
+    // The sweep at the start writes too, and removes old events last.
+    const { api, parts, rows } = await before.restart();
+    await eventually('the sweep is over', async () => (await rows('events')).length === 0);
+
+    const { write } = parts.store;
+    let writes = 0;
+    parts.store.write = (work, lane) => ((writes += lane === 'log' ? 0 : 1), write(work, lane));
+    for (let n = 0; n < 3; n++) t.truthy((await api.get('/', before.token)).renewal);
+    t.is(writes, expected);
+  }
 });
 
 test('a successor is sent even if the retirement cannot be written, which the next request makes up', async (t) => {
