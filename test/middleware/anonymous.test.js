@@ -4,6 +4,9 @@ import bodyParser from 'koa-bodyparser';
 import { allowAnonymous } from 'retoken';
 import { getRaw, logOf, startChain, whoAmI } from '../support/guarded.js';
 
+const passOn = (_ctx, next) => next();
+const unreached = (t) => () => t.fail('The handler was reached.');
+
 function shop(router = new Router()) {
   return router
     .get('/products/:id', allowAnonymous(), whoAmI)
@@ -43,9 +46,9 @@ test('no route is looked up for a request with a good token', async (t) => {
 });
 
 test.serial('a path that a protected route matches too stays closed, with one warning', async (t) => {
-  const passOn = new Router().get('/users/new', allowAnonymous(), (_ctx, next) => next());
+  const open = new Router().get('/users/new', allowAnonymous(), passOn);
   const users = new Router().get('/users/:id', whoAmI);
-  const chain = (auth) => [auth.protect(), passOn.routes(), users.routes()];
+  const chain = (auth) => [auth.protect(), open.routes(), users.routes()];
   const { api } = await startChain(t, chain, { logLevel: 'warn' });
   const lines = await logOf(async () => {
     t.is((await api.get('/users/new')).status, 401);
@@ -88,7 +91,7 @@ test('a middleware that has taken the response over, to answer later, is left to
 });
 
 test('a protected route that matches before protect() in the router keeps the path closed', async (t) => {
-  const users = new Router().get('/products/:name', (_ctx, next) => next());
+  const users = new Router().get('/products/:name', passOn);
   const { api } = await startChain(t, (auth) => [shop(users.use(auth.protect()))]);
   t.is((await api.get('/products/1')).status, 401);
 });
@@ -105,7 +108,7 @@ test('an open route of the outer app opens nothing in a mounted one', async (t) 
     const protect = auth.protect();
     return (ctx) => {
       ctx.path = ctx.path.replace('/admin', '');
-      return protect(ctx, () => t.fail('The handler was reached.'));
+      return protect(ctx, unreached(t));
     };
   };
   const { api } = await startChain(t, (auth) => [shop(), mountAdmin(auth)]);
@@ -113,17 +116,15 @@ test('an open route of the outer app opens nothing in a mounted one', async (t) 
 });
 
 test('an open route for another host, or one before protect(), opens nothing', async (t) => {
-  const earlier = new Router().get('/products/:id', allowAnonymous(), (_ctx, next) => next()).routes();
+  const earlier = new Router().get('/products/:id', allowAnonymous(), passOn).routes();
   const elsewhere = shop(new Router({ host: 'shop.example.com' }));
-  const unreached = () => t.fail('The handler was reached.');
-  const { api } = await startChain(t, (auth) => [earlier, auth.protect(), elsewhere, unreached]);
+  const { api } = await startChain(t, (auth) => [earlier, auth.protect(), elsewhere, unreached(t)]);
   t.is((await api.get('/products/1')).status, 401);
 });
 
 test('an open route before protect() in its own router opens nothing after it', async (t) => {
-  const router = new Router().post('/products/:id', allowAnonymous(), (_ctx, next) => next());
-  const unreached = () => t.fail('The handler was reached.');
-  const { api } = await startChain(t, (auth) => [router.use(auth.protect(), unreached).routes()]);
+  const router = new Router().post('/products/:id', allowAnonymous(), passOn);
+  const { api } = await startChain(t, (auth) => [router.use(auth.protect(), unreached(t)).routes()]);
   t.is((await api.post('/products/1')).status, 401);
 });
 

@@ -2,7 +2,7 @@
 import test from 'ava';
 import { RetokenError } from 'retoken';
 import { editAccount } from '../support/accounts.js';
-import { startApp } from '../support/app.js';
+import { restartSwept, startApp } from '../support/app.js';
 import { logOf } from '../support/guarded.js';
 import { claimsOf } from '../support/http.js';
 import { eventually, gate } from '../support/waiting.js';
@@ -108,17 +108,14 @@ test('a retirement costs one write, and there is none without RETIRE_AFTER', asy
     [undefined, 1],
     ['30s', 2],
   ]) {
-    const before = await loggedIn(t, { retireAfter, eventTtl: '1m' });
-    t.not((await before.rows('events')).length, 0);
-    before.clock.advance('11m');
-    // The sweep at the start writes too, and removes old events last.
-    const { api, parts, rows } = await before.restart();
-    await eventually('the sweep is over', async () => (await rows('events')).length === 0);
+    const { clock, token, ...before } = await loggedIn(t, { retireAfter, eventTtl: '1m' });
+    clock.advance('11m');
+    const { api, parts } = await restartSwept(t, before);
 
     const { write } = parts.store;
     let writes = 0;
     parts.store.write = (work, lane) => ((writes += lane === 'log' ? 0 : 1), write(work, lane));
-    for (let n = 0; n < 3; n++) t.truthy((await api.get('/', before.token)).renewal);
+    for (let n = 0; n < 3; n++) t.truthy((await api.get('/', token)).renewal);
     t.is(writes, expected);
   }
 });

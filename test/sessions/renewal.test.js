@@ -1,7 +1,6 @@
-import { startApp } from '../support/app.js';
+import { restartSwept, startApp } from '../support/app.js';
 import { claimsOf, times } from '../support/http.js';
 import { testEachStore as test } from '../support/stores.js';
-import { eventually } from '../support/waiting.js';
 
 async function loggedIn(t, options) {
   const started = await startApp(t, options);
@@ -188,12 +187,9 @@ test('a logout that races with renewals and a refresh leaves no working token', 
 });
 
 test('checking a fresh token asks nothing of the database', async (t, store) => {
-  const { clock, token, restart, rows: rowsBefore } = await loggedIn(t, { ...store, eventTtl: '1m' });
-  t.not((await rowsBefore('events')).length, 0);
+  const { clock, token, ...before } = await loggedIn(t, { ...store, eventTtl: '1m' });
   clock.advance('2m');
-  // Each start sweeps in the background, and old events are the last thing that it removes.
-  const { api, parts, rows } = await restart();
-  await eventually('the sweep is over', async () => (await rows('events')).length === 0);
+  const { api, parts } = await restartSwept(t, before);
 
   const lanes = new Set();
   for (const name of ['read', 'write']) {

@@ -4,6 +4,7 @@ import { assemble } from '../../dist/retoken.js';
 import { sweep } from '../../dist/sessions/sweep.js';
 import { tempFolder } from './folders.js';
 import { listen } from './http.js';
+import { eventually } from './waiting.js';
 
 export const SERVICE_KEY = 'the-service-key-of-the-tests-0123456789';
 
@@ -53,4 +54,15 @@ export async function startApp(t, options = {}, { mount = echoUser, clock = crea
     sweep: () => sweep(parts),
     rows: (table) => parts.store.read((db) => db(`retoken_${table}`)),
   };
+}
+
+/**
+ * Restarts an app and waits out the sweep that each start runs in the background, so that calls to the store can be
+ * counted. Old events are the last thing that it removes, so the app must have some that are past `eventTtl`.
+ */
+export async function restartSwept(t, { rows, restart }) {
+  t.not((await rows('events')).length, 0);
+  const restarted = await restart();
+  await eventually('the sweep is over', async () => (await restarted.rows('events')).length === 0);
+  return restarted;
 }
