@@ -61,6 +61,7 @@ test.serial('a path that a protected route matches too stays closed, with one wa
 test('what another middleware reads out in place of the open route is withheld', async (t) => {
   const tag = (ctx, next) => (ctx.set('Request-Id', '7'), next());
   const files = (ctx, next) => {
+    if (ctx.path === '/products/busy') return void (ctx.status = 429);
     if (ctx.path === '/products/odd') return void (ctx.status = 400);
     ctx.set('Access-Control-Allow-Origin', '*');
     if (ctx.path !== '/products/costs.csv') return next();
@@ -77,6 +78,7 @@ test('what another middleware reads out in place of the open route is withheld',
     [null, '7', '*'],
   );
   t.is((await api.get('/products/costs.csv', token)).body, 'private');
+  t.is((await api.get('/products/busy')).status, 429);
   t.is((await api.get('/products/odd')).status, 400);
 });
 

@@ -184,6 +184,7 @@ test('a wrong option of protect() fails at set-up, and is named', async (t) => {
   const { auth } = await protectedBy(t);
   for (const [options, message] of [
     [{ exept: [] }, /"exept".*Did you mean except/],
+    [{ except: ['public'] }, /"public" must start with a slash/],
     [{ except: ['public/docs'] }, /"public\/docs" must start with a slash/],
     [{ except: ['/public/*'] }, /"\/public\/\*" is not a router path/],
     [{ except: [undefined] }, /except\[0\] must be a path/],
