@@ -8,10 +8,14 @@ import { createRevocationCache } from './revocation/cache.js';
 import { createCommit } from './revocation/commit.js';
 import { createFollower } from './revocation/follower.js';
 import { tendKeys } from './revocation/keys.js';
-import { failingFast, watchForOutage } from './revocation/outage.js';
+import { failingFast } from './revocation/outage.js';
 import { connectRedis } from './revocation/redis.js';
+import { createSqlSource } from './revocation/sql-source.js';
+import { REAL_TIMING } from './revocation/timing.js';
 import type { Core } from './sessions/core.js';
+import { surplusFinder } from './sessions/surplus.js';
 import { sweep } from './sessions/sweep.js';
+import { listKeys } from './store/keys.js';
 import { keepFirstMeta, readMeta } from './store/meta.js';
 import { type OpenMode, openStore } from './store/open.js';
 import type { Store } from './store/store.js';
@@ -65,42 +69,41 @@ async function connect(
 ): Promise<Omit<OpenCore, 'close'>> {
   const { hooks = {}, clock = Date.now } = setup;
   const log = createLog(settings.logLevel);
+  const openedAt = clock();
 
-  const { store: opened, migrated } = await openStore(settings, setup.mode);
+  const { store: opened, migrated } = await openStore(settings, setup, log);
   onClose(() => opened.close());
-  const outage = watchForOutage(log);
-  onClose(() => outage.stop());
-  const store = failingFast(opened, outage);
 
-  const { vault, refreshTokens } = await unlockStore(store, settings, log);
-  const keyring = settings.signingKey
-    ? createSharedKeyring(settings.signingKey)
-    : createKeyring(store, vault);
-  await keyring.reload();
-  const accessTokens = createAccessTokens(keyring, await issuerOf(store, settings, setup));
+  const { vault, refreshTokens } = await unlockStore(opened, settings, log);
+  const keyring = settings.signingKey ? createSharedKeyring(settings.signingKey) : createKeyring(vault);
+  keyring.load(await opened.read(listKeys));
+  const accessTokens = createAccessTokens(keyring, await issuerOf(opened, settings, setup));
 
   const redis = settings.redisUrl
-    ? await connectRedis(settings.redisUrl, await firstValue(store, 'deployment', randomUUID()), log)
+    ? await connectRedis(settings.redisUrl, await firstValue(opened, 'deployment', randomUUID()), log)
     : undefined;
   onClose(() => redis?.close());
-  const channel = redis?.channel;
 
+  const counts = { renewals: 0, refreshes: 0, thefts: 0, revocationDelay: 0 };
   const revocations = createRevocationCache();
+  const store = failingFast(opened, () => follower.outage());
   const follower = createFollower({
-    store,
-    outage,
-    cache: revocations,
-    keyring,
-    channel,
+    source: createSqlSource(store, clock),
+    channel: redis?.channel,
+    apply({ entries, keys }) {
+      for (const entry of entries) revocations.apply(entry);
+      if (keys) keyring.load(keys);
+      const last = entries.at(-1);
+      if (last && last.created_at >= openedAt) counts.revocationDelay = clock() - last.created_at;
+    },
     staleLimit: settings.staleLimit,
-    clock,
+    timing: REAL_TIMING,
     log,
   });
   onClose(() => follower.stop());
 
   const audit = createAudit(log);
-  const commit = createCommit({ store, revocations, follower, channel, audit, clock, log });
-  const counts = { renewals: 0, refreshes: 0, thefts: 0 };
+  const commit = createCommit({ store, revocations, follower, audit, clock });
   return {
     settings,
     hooks,
@@ -118,6 +121,7 @@ async function connect(
     follower,
     audit,
     commit,
+    surplusSessions: surplusFinder(settings.maxSessions),
     counts,
   };
 }

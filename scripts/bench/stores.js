@@ -24,9 +24,7 @@ export async function fillStore(name, { live = 0, revoked = 0, tokens = [], ...s
   }
 
   const ended = await copySessions(parts, 'gone', revoked);
-  for (const batch of inBatches(ended, 5000)) {
-    await parts.commit({ actor: 'benchmark' }, (change) => endSessions(change, batch, 'revoked'), 'bulk');
-  }
+  await parts.commit({ actor: 'benchmark' }, (change) => endSessions(change, ended, 'revoked'));
   await copySessions(parts, 'other', Math.max(0, live - headers.length));
 
   const [jwk] = parts.keyring.jwks(Date.now()).keys;

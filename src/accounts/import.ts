@@ -58,6 +58,6 @@ export async function importAccounts(
         if (locked) change.record({ type: 'account_locked', ...facts });
       }
     },
-    'bulk',
+    { lane: 'bulk' },
   );
 }

@@ -1,4 +1,5 @@
 import { RetokenError } from '../base/errors.js';
+import { usernameKey } from '../base/text.js';
 import type { Origin } from '../revocation/commit.js';
 import type { Core } from '../sessions/core.js';
 import type { Pair } from '../sessions/issue.js';
@@ -48,7 +49,8 @@ export function login(parts: LoginParts, credentials: Credentials, origin: Origi
     const { start, account, refusal } = await (parts.authenticator?.check(credentials) ??
       checkAccount(parts, credentials));
     if (!start) await countWrong();
-    const pair = start && (await parts.commit(origin, start));
+    const line = `login ${usernameKey(credentials.username)}`;
+    const pair = start && (await parts.commit(origin, start, { line }));
     if (pair) return pair;
 
     await recordFailure(

@@ -5,7 +5,7 @@ import { toIso } from '../base/time.js';
 import type { Change, Origin } from '../revocation/commit.js';
 import { sessionOutdated } from '../revocation/entries.js';
 import type { Core } from '../sessions/core.js';
-import { endSessions } from '../sessions/end.js';
+import { endSessions, SESSIONS_PER_COMMIT } from '../sessions/end.js';
 import { type Page, pageOf } from '../sessions/list.js';
 import { revokeSubject } from '../sessions/revoke.js';
 import { lockUser } from '../sessions/start.js';
@@ -100,7 +100,9 @@ export async function changeAccount(
         .map((field) => (field === 'roles' ? `roles: ${after.roles.join(', ') || 'none'}` : field))
         .join('; '),
     );
-    for (const session of await lockSessionsOf(db, after.id)) change.revoke(sessionOutdated(session));
+    const sessions = await lockSessionsOf(db, after.id);
+    if (sessions.length > SESSIONS_PER_COMMIT) change.takeLong();
+    for (const session of sessions) change.revoke(sessionOutdated(session));
   }
   return after;
 }
@@ -118,11 +120,15 @@ export function withAccount<T>(
   origin: Origin,
   work: (change: Change, account: Account) => Promise<T>,
 ): Promise<T> {
-  return core.commit(origin, async (change) => {
-    const account = await lockUser(change.db, id);
-    if (!account) throw new RetokenError('not_found', 'There is no account with that id.');
-    return work(change, account);
-  });
+  return core.commit(
+    origin,
+    async (change) => {
+      const account = await lockUser(change.db, id);
+      if (!account) throw new RetokenError('not_found', 'There is no account with that id.');
+      return work(change, account);
+    },
+    { line: `change ${id}` },
+  );
 }
 
 function record(change: Change, type: EventType, { id, username }: Account, reason?: string): void {

@@ -1,5 +1,5 @@
 import pLimit, { type LimitFunction } from 'p-limit';
-import { hasCode, RetokenError } from '../base/errors.js';
+import { Outage, RetokenError } from '../base/errors.js';
 import { HookFailure } from '../sessions/ask-hook.js';
 
 interface Queue {
@@ -20,7 +20,7 @@ export function createTurns(atOnce: number): <T>(name: string, work: () => Promi
   /** A hook's failure may be about one user alone. It counts for the others only if it has held up every turn. */
   function note(queue: Queue, error?: unknown): void {
     queue.timeOuts = error instanceof HookFailure && error.timedOut ? queue.timeOuts + 1 : 0;
-    if (hasCode(error, 'unavailable') && (!(error instanceof HookFailure) || queue.timeOuts >= atOnce))
+    if (error instanceof Outage || (error instanceof HookFailure && queue.timeOuts >= atOnce))
       queue.outage = error;
   }
 

@@ -40,6 +40,13 @@ export class RetokenError extends Error {
   }
 }
 
+/** What Retoken depends on is failing, for everyone. A full queue or a hook that fails for one user is no outage. */
+export class Outage extends RetokenError {
+  constructor(message: string, options?: { cause?: unknown }) {
+    super('unavailable', message, options);
+  }
+}
+
 export function hasCode(error: unknown, code: ErrorCode): error is RetokenError {
   return error instanceof RetokenError && error.code === code;
 }

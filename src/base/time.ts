@@ -1,4 +1,4 @@
-import { RetokenError } from './errors.js';
+import { Outage } from './errors.js';
 
 /** A length of time, or a moment counted from the Unix epoch. */
 export type Milliseconds = number;
@@ -25,9 +25,12 @@ export function toIso(time: Milliseconds): string {
 export async function withDeadline<T>(work: Promise<T>, limit: Milliseconds, what: string): Promise<T> {
   let timer: NodeJS.Timeout | undefined;
   const late = new Promise<never>((_resolve, reject) => {
-    timer = setTimeout(() => {
-      reject(new RetokenError('unavailable', `${what} did not answer in time. Try again.`));
-    }, limit);
+    timer = setTimeout(
+      () => {
+        reject(new Outage(`${what} did not answer in time. Try again.`));
+      },
+      Math.max(0, limit),
+    );
   });
   try {
     return await Promise.race([work, late]);

@@ -1,5 +1,6 @@
 import { LOG_LEVELS } from '../base/log.js';
 import { MINUTE, SECOND } from '../base/time.js';
+import { postgresUrl } from './postgres-url.js';
 import {
   duration,
   type Kind,
@@ -28,7 +29,7 @@ const SCHEMA = {
   /** Holds the SQLite file and the generated secret. */
   dataDir: { ...text('the path of a folder'), default: './data' },
   /** `postgres://…`, to use PostgreSQL instead of SQLite. */
-  databaseUrl: serverUrl('postgres', 'postgresql'),
+  databaseUrl: postgresUrl,
   /** Pushes revocations to other processes at once, and shares the login throttle. */
   redisUrl: serverUrl('redis', 'rediss'),
   /** The master secret. Generated with SQLite, required with PostgreSQL. */

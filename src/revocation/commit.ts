@@ -1,4 +1,4 @@
-import type { Log } from '../base/log.js';
+import { RetokenError } from '../base/errors.js';
 import type { Clock, Milliseconds } from '../base/time.js';
 import { type EventRow, insertEvents } from '../store/events.js';
 import { appendRevocations } from '../store/revocations.js';
@@ -7,8 +7,6 @@ import type { Audit } from './audit.js';
 import type { RevocationCache } from './cache.js';
 import type { Entry } from './entries.js';
 import type { Follower } from './follower.js';
-import type { Channel } from './redis.js';
-import { waitForOthers } from './spread.js';
 
 /** Who asks for a change, from where and why: what its audit events will say. */
 export interface Origin {
@@ -38,52 +36,105 @@ export interface Change {
   revoke(...entries: Entry[]): void;
   /** Logs an entry that other processes may pick up at their own pace. */
   schedule(entry: Entry): void;
+  /** Rolls this change back, commits each step by itself, and runs the change again. Others get their turns in between. */
+  doFirst(steps: Step[]): never;
+  /** The sum of what those steps have given. */
+  doneFirst: number;
+  /** For large work that must be all or nothing: unless this change has a bulk job's time, it is run again with that. */
+  takeLong(): void;
 }
 
-/** A failure that must not undo the change has to be returned by `work`, and thrown by the caller. */
-export type Commit = <T>(origin: Origin, work: (change: Change) => Promise<T>, lane?: 'bulk') => Promise<T>;
+type Step = (change: Change) => Promise<number>;
+
+export interface CommitOptions {
+  /** For work that may take longer than a request can wait. */
+  lane?: 'bulk';
+  /** What it locks, such as one user. Changes that name the same line wait in this process, where that costs others nothing. */
+  line?: string;
+}
+
+/**
+ * A failure that must not undo the change has to be returned by `work`, and thrown by the caller. `work` may be rolled
+ * back and run again.
+ */
+export type Commit = <T>(
+  origin: Origin,
+  work: (change: Change) => Promise<T>,
+  options?: CommitOptions,
+) => Promise<T>;
 
 interface Parts {
   store: Store;
   revocations: RevocationCache;
   follower: Follower;
-  channel: Channel | undefined;
   audit: Audit;
   clock: Clock;
-  log: Log;
 }
 
-export function createCommit(parts: Parts): Commit {
-  const { store, revocations, follower, audit, clock } = parts;
+/** Rolls back a change that has turned out to be large. */
+class Postponed extends RetokenError {
+  constructor(readonly plan: { steps: Step[] } | { lane: 'bulk' }) {
+    super('unavailable', 'The change is too large for one transaction.');
+  }
+}
 
-  return async (origin, work, lane) => {
-    const done = await store.write((db) => runChange(db, clock(), origin, work), lane);
+export function createCommit({ store, revocations, follower, audit, clock }: Parts): Commit {
+  async function commitOnce<T>(
+    origin: Origin,
+    work: (change: Change) => Promise<T>,
+    { lane, line }: CommitOptions,
+    doneFirst = 0,
+  ): Promise<T> {
+    const facts = { origin, doneFirst, isBulk: lane === 'bulk' };
+    const done = await store.write((db) => runChange({ ...facts, db, now: clock() }, work), lane, line);
     // The follower will read them too, but it may not get to if an outage begins just now.
     for (const entry of done.entries) revocations.apply(entry);
     try {
-      if (done.awaited || done.entries.length > 0) {
-        await Promise.all([follower.isFollowing() && follower.sync(), done.awaited && waitForOthers(parts)]);
-      }
+      if (done.awaited || done.entries.length > 0)
+        await Promise.all([
+          follower.isFollowing() && follower.sync(),
+          done.awaited && follower.waitForOthers(),
+        ]);
     } finally {
       // Last, so that a listener which checks a token gets the answer that the event implies.
       for (const event of done.events) audit.emit(event);
     }
     return done.result;
+  }
+
+  return async (origin, work, options = {}) => {
+    for (let doneFirst = 0; ;) {
+      try {
+        return await commitOnce(origin, work, options, doneFirst);
+      } catch (error) {
+        if (!(error instanceof Postponed)) throw error;
+        if ('lane' in error.plan) options = { ...options, ...error.plan };
+        else for (const step of error.plan.steps) doneFirst += await commitOnce(origin, step, options);
+      }
+    }
   };
 }
 
-async function runChange<T>(db: Db, now: Milliseconds, origin: Origin, work: (change: Change) => Promise<T>) {
+async function runChange<T>(
+  { isBulk, ...given }: Pick<Change, 'db' | 'now' | 'origin' | 'doneFirst'> & { isBulk: boolean },
+  work: (change: Change) => Promise<T>,
+) {
+  const { db, now, origin } = given;
   const done = { events: [] as EventRow[], entries: [] as Entry[], awaited: false };
   const result = await work({
-    db,
-    now,
-    origin,
+    ...given,
     record: (facts) => done.events.push(eventOf(facts, origin, now)),
     revoke(...entries) {
       done.entries.push(...entries);
       done.awaited = true;
     },
     schedule: (entry) => done.entries.push(entry),
+    doFirst(steps) {
+      throw new Postponed({ steps });
+    },
+    takeLong() {
+      if (!isBulk) throw new Postponed({ lane: 'bulk' });
+    },
   });
   await insertEvents(db, done.events);
   await appendRevocations(

@@ -2,6 +2,7 @@ import { type Milliseconds, MINUTE, SECOND } from '../base/time.js';
 import { MAX_CLOCK_SKEW } from '../config/schema.js';
 import type { Revocation } from '../store/revocations.js';
 import type { Session } from '../store/session-row.js';
+import type { SessionMark } from '../store/sessions.js';
 import type { AccessToken } from '../tokens/access-token.js';
 
 /*
@@ -13,6 +14,20 @@ export type Entry = Omit<Revocation, 'created_at'>;
 
 const FOR_EVER = Number.MAX_SAFE_INTEGER;
 
+const KNOWN: Record<Entry['kind'], true> = {
+  session: true,
+  token: true,
+  outdated: true,
+  everyone: true,
+  user: true,
+  keys: true,
+};
+
+/** Whether this release knows what an entry means, or is told that it need not. Any other may revoke anything. */
+export function isUnderstood({ kind }: { kind: string }): boolean {
+  return Object.hasOwn(KNOWN, kind) || kind.startsWith('optional:');
+}
+
 function entry(kind: Entry['kind'], target: string, threshold: number, until: Milliseconds): Entry {
   return { kind, target, threshold, cache_until: until, keep_until: until };
 }
@@ -21,7 +36,7 @@ export function sessionEnded(session: Session): Entry {
   return entry('session', session.id, 0, session.tokensExpireAt + MAX_CLOCK_SKEW);
 }
 
-export function sessionOutdated(session: Session): Entry {
+export function sessionOutdated(session: SessionMark): Entry {
   return entry('outdated', session.id, session.serial, session.tokensExpireAt + MAX_CLOCK_SKEW);
 }
 

@@ -1,19 +1,13 @@
-import { setTimeout as sleep } from 'node:timers/promises';
-import { RetokenError } from '../base/errors.js';
-import type { Log } from '../base/log.js';
-import { type Clock, type Milliseconds, repeat, withDeadline } from '../base/time.js';
-import { readProgress } from '../store/followers.js';
-import { revocationsAfter } from '../store/revocations.js';
-import { type Store, TIME_LIMITS } from '../store/store.js';
-import type { Keyring } from '../tokens/keyring.js';
-import type { RevocationCache } from './cache.js';
-import { createLease } from './lease.js';
-import { cutOff, type OutageWatch } from './outage.js';
-import type { Channel } from './redis.js';
+import { Outage } from '../base/errors.js';
+import type { Milliseconds } from '../base/time.js';
+import { TIME_LIMITS } from '../store/store.js';
+import { answerTo, type Ask, isLeased, type Obstacle, obstacleIn } from './machine.js';
+import { isCutOff, RETRY } from './machine-reading.js';
+import { runMachine, type RunnerParts } from './machine-runner.js';
+import type { Event, State } from './machine-state.js';
 
-/** Keeps the revocation cache and the keyring in step with the log. */
+/** Keeps a process in step with the revocation log. */
 export interface Follower {
-  id: string;
   /** Loads the log and follows it. A command does not start: it reads on demand, and nobody waits for it. */
   start(): Promise<void>;
   isFollowing(): boolean;
@@ -25,136 +19,127 @@ export interface Follower {
   sync(): Promise<void>;
   /** The same at a bounded rate, for reads that a stranger can cause. */
   syncSoon(): Promise<void>;
-  /** The time since the latest read began, and how old the latest entry was when it arrived. */
-  lag(): { sinceRead: Milliseconds; latestEntry: Milliseconds };
+  /** Resolves when every other process has the log as it stands now, or has lost its lease. */
+  waitForOthers(): Promise<void>;
+  /** The error to answer with, while the process knows that it cannot follow the log. */
+  outage(): Outage | undefined;
+  /** The time since the latest read began. */
+  sinceRead(): Milliseconds;
   stop(): Promise<void>;
 }
 
-interface Parts {
-  store: Store;
-  outage: OutageWatch;
-  cache: RevocationCache;
-  keyring: Keyring;
-  channel: Channel | undefined;
-  staleLimit: Milliseconds;
-  clock: Clock;
-  log: Log;
+interface Asker extends Ask {
+  resolve(): void;
+  reject(error: Outage): void;
 }
 
-const POLL = 100;
-const RETRY = 25;
-const PAGE = 5000;
-
-export function createFollower({
-  store,
-  outage,
-  cache,
-  keyring,
-  channel,
-  staleLimit,
-  clock,
-  log,
-}: Parts): Follower {
-  const lease = createLease(store, log, { hasChannel: channel !== undefined });
-  let position = 0;
-  let readAt = -Infinity;
-  let latestEntry = 0;
-  let reading: Promise<Error | undefined> | undefined;
+export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }): Follower {
+  const { source, timing, log } = parts;
+  let askers: Asker[] = [];
+  const revokers: { ticket: number; resolve(): void }[] = [];
   let nextSync: Promise<void> | undefined;
-  let following = false;
-  let stopped = false;
-  let stopPolling: (() => Promise<void>) | undefined;
+  let isReported = false;
+  const runner = runMachine(parts, onStep);
 
-  async function applyUpTo(head: number): Promise<void> {
-    // The database has gone back in time, as after a restore: its numbers will be used again.
-    if (head < position) position = 0;
-    while (position < head) {
-      const entries = await store.read((db) => revocationsAfter(db, position, clock(), PAGE), 'log');
-      for (const entry of entries) cache.apply(entry);
-      if (entries.some(({ kind }) => kind === 'keys')) await keyring.reload();
-      const last = entries.at(-1);
-      if (last && following) latestEntry = clock() - last.created_at;
-      position = Math.max(last?.seq ?? 0, entries.length < PAGE ? head : 0);
+  function onStep(before: State, event: Event): boolean {
+    const { state } = runner;
+    if (event.type !== 'read wanted' && askers.length > 0) askers = askers.filter((asker) => !settle(asker));
+    while (revokers[0] && revokers[0].ticket <= state.tickets.released) revokers.shift()?.resolve();
+    report(before, state);
+    return askers.length > 0 || revokers.length > 0;
+  }
+
+  function settle(asker: Asker): boolean {
+    const answer = answerTo(asker, runner.state, runner.now());
+    if (answer === 'go on') asker.resolve();
+    else if (answer !== 'wait') asker.reject(errorFor(answer));
+    return answer !== 'wait';
+  }
+
+  function ask(limit: Milliseconds, staleLimit?: Milliseconds): Promise<void> {
+    return new Promise((resolve, reject) => {
+      const at = runner.now();
+      const asker = {
+        at,
+        read: runner.state.nextRead,
+        until: at.monotonic + limit,
+        staleLimit,
+        resolve,
+        reject,
+      };
+      if (settle(asker)) return;
+      askers.push(asker);
+      runner.tell({ type: 'read wanted' });
+    });
+  }
+
+  function errorFor(why: Obstacle | 'too late'): Outage {
+    if (why === 'stopped') return new Outage('This Retoken instance has been closed.');
+    if (why === 'too late') return new Outage(`No answer came from ${source.name} in time. Try again.`);
+    if (why === 'unknown entry')
+      return new Outage(
+        'A newer Retoken has logged a change that this one does not understand. Upgrade this one.',
+      );
+    const cause = runner.failure;
+    return new Outage(`Retoken is cut off from ${source.name}. The token may be good: try again.`, { cause });
+  }
+
+  function report(before: State, state: State): void {
+    if (state.unknownKind !== undefined && before.unknownKind === undefined)
+      log.error({ kind: state.unknownKind }, errorFor('unknown entry').message);
+    if (isCutOff(state) && !isReported) {
+      isReported = true;
+      log.error({ error: runner.failure }, `Cut off from ${source.name}.`);
+    } else if (isReported && state.latest !== before.latest) {
+      isReported = false;
+      log.info({}, `In touch with ${source.name} again.`);
     }
   }
 
-  async function readOnce(): Promise<Error | undefined> {
-    const startedAt = performance.now();
-    const claimLease = lease.prepare();
-    try {
-      const { head, applied } = await store.read((db) => readProgress(db, lease.id), 'log');
-      await applyUpTo(head);
-      readAt = startedAt;
-      outage.succeeded();
-      if (following) claimLease(position, applied);
-      return undefined;
-    } catch (error) {
-      outage.failed(startedAt, error);
-      return error as Error;
-    }
-  }
-
-  /** One read at a time, shared by all who wait. Resolves to its error, if it failed. */
-  const read = (): Promise<Error | undefined> =>
-    (reading ??= readOnce().finally(() => (reading = undefined)));
-
-  /** Reads until a read that began after this call has succeeded. False if the process is cut off instead. */
-  async function readAfresh(): Promise<boolean> {
-    const askedAt = performance.now();
-    while (readAt < askedAt) {
-      if (stopped) throw new RetokenError('unavailable', 'This Retoken instance has been closed.');
-      if (outage.isCutOff()) return false;
-      if (await read()) await sleep(RETRY);
-    }
-    return true;
-  }
-
-  const inTime = <T>(work: Promise<T>): Promise<T> => withDeadline(work, TIME_LIMITS.request, 'The database');
-
-  async function sync(): Promise<void> {
-    if (!(await inTime(readAfresh()))) throw cutOff();
-  }
-
-  function syncSoon(): Promise<void> {
-    return (nextSync ??= sleep(RETRY).then(() => {
-      nextSync = undefined;
-      return sync();
-    }));
-  }
+  const sync = (): Promise<void> => ask(TIME_LIMITS.request);
 
   return {
-    id: lease.id,
     async start() {
-      // The first read loads the log; the next signs on; the last records the position and so earns the lease.
-      for (const signedOn of [false, true, true]) {
-        following = signedOn;
-        const error = await read();
-        if (error) throw error;
-        await lease.settled();
+      runner.tell({ type: 'start' });
+      try {
+        // The first read loads the log, however long that is. The next finds this process on record, and earns the lease.
+        await ask(Infinity);
+        await runner.recording;
+        await ask(Infinity);
+      } catch (error) {
+        // Such an entry may lapse, and the process then recovers as a running one would.
+        if (runner.state.unknownKind === undefined) throw error;
       }
-      stopPolling = repeat(POLL, async () => void (await read()));
-      channel?.onAnnounced(() => {
-        sync().then(
-          () => channel.confirm(lease.id, position),
-          () => undefined, // The revoker sees no confirmation, and waits out the lease.
-        );
-      });
     },
-    isFollowing: () => following,
-    hasLease: () => lease.isHeld(),
-    async catchUp() {
-      if (lease.isHeld() || (await inTime(readAfresh()))) return;
-      if (performance.now() - readAt > staleLimit) throw cutOff();
-    },
+    isFollowing: () => runner.state.role === 'following',
+    hasLease: () => isLeased(runner.state, timing.monotonic(), timing.wall()),
+    catchUp: () => ask(TIME_LIMITS.request, parts.staleLimit),
     sync,
-    syncSoon,
-    lag: () => ({ sinceRead: performance.now() - readAt, latestEntry }),
+    syncSoon: () =>
+      (nextSync ??= new Promise<void>((resolve) => timing.setTimer(RETRY, true, resolve)).then(() => {
+        nextSync = undefined;
+        return sync();
+      })),
+    waitForOthers: () =>
+      new Promise((resolve) => {
+        revokers.push({ ticket: runner.state.tickets.issued + 1, resolve });
+        runner.tell({ type: 'wait wanted' });
+      }),
+    outage() {
+      const obstacle = obstacleIn(runner.state, runner.now());
+      return obstacle && errorFor(obstacle);
+    },
+    sinceRead: () => timing.monotonic() - (runner.state.latest?.began.monotonic ?? -Infinity),
     async stop() {
-      const wasFollowing = following;
-      following = false;
-      stopped = true;
-      await stopPolling?.();
-      if (wasFollowing) await lease.release();
+      const wasFollowing = runner.state.role === 'following';
+      runner.tell({ type: 'stop' });
+      if (!wasFollowing) return;
+      await runner.recording;
+      await source
+        .signOff()
+        .catch((error: unknown) =>
+          log.debug({ error }, 'Could not sign off; the next revocation will wait a second.'),
+        );
     },
   };
 }

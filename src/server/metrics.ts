@@ -43,17 +43,16 @@ async function collect(parts: Parts) {
   for (const [outcome, count] of Object.entries({ ...NO_REFUSALS, ...parts.guard.outcomes }))
     checks.inc({ outcome }, count);
 
-  const { renewals, refreshes, thefts } = parts.counts;
+  const { renewals, refreshes, thefts, revocationDelay } = parts.counts;
   counter('retoken_renewals_total', 'Access tokens made by renewal.').inc(renewals);
   counter('retoken_refreshes_total', 'Refreshes that gave a pair.').inc(refreshes);
   counter('retoken_thefts_total', 'Sessions ended because a used refresh token came again.').inc(thefts);
 
-  const { sinceRead, latestEntry } = parts.follower.lag();
   gauge('retoken_revocation_lag_seconds', 'Time since the revocation log was last read.').set(
-    sinceRead / SECOND,
+    parts.follower.sinceRead() / SECOND,
   );
   gauge('retoken_revocation_delay_seconds', 'Age of the latest revocation when it arrived here.').set(
-    latestEntry / SECOND,
+    revocationDelay / SECOND,
   );
 
   const entries = gauge('retoken_cache_entries', 'Entries held in memory, by cache.', 'cache');

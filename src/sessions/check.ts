@@ -1,5 +1,5 @@
 import { hasCode } from '../base/errors.js';
-import { withDeadline } from '../base/time.js';
+import { type Milliseconds, withDeadline } from '../base/time.js';
 import { TIME_LIMITS } from '../store/store.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import type { Core } from './core.js';
@@ -23,9 +23,11 @@ export function checkToken(
   audiences: Audiences,
 ): Admitted | Promise<Admitted> {
   const token = core.follower.hasLease() ? core.accessTokens.verify(text) : undefined;
-  return token
-    ? admit(core, renewals, token, audiences)
-    : identify(core, text).then((found) => admit(core, renewals, found, audiences));
+  if (token) return admit(core, renewals, token, audiences, TIME_LIMITS.request);
+  const deadline = performance.now() + TIME_LIMITS.request;
+  return identify(core, text).then((found) =>
+    admit(core, renewals, found, audiences, deadline - performance.now()),
+  );
 }
 
 function admit(
@@ -33,21 +35,35 @@ function admit(
   renewals: Renewals,
   token: AccessToken,
   audiences: Audiences,
+  timeLeft: Milliseconds,
 ): Admitted | Promise<Admitted> {
   const standing = screen(core, token, audiences, core.clock());
-  if (standing === 'grace' || core.revocations.isOutdated(token)) return mustRenew(core, renewals, token);
-  return standing === 'fresh' ? token : mayRenew(core, renewals, token);
+  if (standing === 'grace' || core.revocations.isOutdated(token))
+    return mustRenew(core, renewals, token, timeLeft);
+  return standing === 'fresh'
+    ? token
+    : mayRenew(core, renewals, token, Math.min(timeLeft, OPTIONAL_RENEWAL_LIMIT));
 }
 
-async function mustRenew(core: Core, renewals: Renewals, token: AccessToken): Promise<Admitted> {
-  const successor = await successorOf(core, renewals, token, TIME_LIMITS.request);
+async function mustRenew(
+  core: Core,
+  renewals: Renewals,
+  token: AccessToken,
+  limit: Milliseconds,
+): Promise<Admitted> {
+  const successor = await successorOf(core, renewals, token, limit);
   if (!successor) throw expired();
   return successor;
 }
 
-async function mayRenew(core: Core, renewals: Renewals, token: AccessToken): Promise<Admitted> {
+async function mayRenew(
+  core: Core,
+  renewals: Renewals,
+  token: AccessToken,
+  limit: Milliseconds,
+): Promise<Admitted> {
   try {
-    return (await successorOf(core, renewals, token, OPTIONAL_RENEWAL_LIMIT)) ?? token;
+    return (await successorOf(core, renewals, token, limit)) ?? token;
   } catch (error) {
     if (hasCode(error, 'unavailable')) return token;
     throw error;
@@ -58,7 +74,7 @@ async function successorOf(
   core: Core,
   renewals: Renewals,
   token: AccessToken,
-  limit: number,
+  limit: Milliseconds,
 ): Promise<Admitted | undefined> {
   async function renew(): Promise<AccessToken | undefined> {
     const successor = await renewals.renew(token);

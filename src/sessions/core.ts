@@ -1,5 +1,5 @@
 import type { Log } from '../base/log.js';
-import type { Clock } from '../base/time.js';
+import type { Clock, Milliseconds } from '../base/time.js';
 import type { UserHooks } from '../config/hooks.js';
 import type { Settings } from '../config/schema.js';
 import type { Audit } from '../revocation/audit.js';
@@ -12,6 +12,7 @@ import type { AccessTokens } from '../tokens/access-token.js';
 import type { Keyring } from '../tokens/keyring.js';
 import type { RefreshTokens } from '../tokens/refresh-token.js';
 import type { Vault } from '../tokens/vault.js';
+import type { SurplusSessions } from './surplus.js';
 
 /** The parts of one instance, which every use case takes as its first argument. */
 export interface Core {
@@ -30,6 +31,7 @@ export interface Core {
   follower: Follower;
   audit: Audit;
   commit: Commit;
+  surplusSessions: SurplusSessions;
   /** Plain numbers, which cost nothing to raise. They become metrics only when someone asks. */
-  counts: { renewals: number; refreshes: number; thefts: number };
+  counts: { renewals: number; refreshes: number; thefts: number; revocationDelay: Milliseconds };
 }

@@ -2,7 +2,11 @@ import type { Change } from '../revocation/commit.js';
 import { sessionEnded } from '../revocation/entries.js';
 import { usernamesOf } from '../store/accounts.js';
 import { deleteSessions } from '../store/sessions.js';
+import { inBatches } from '../store/store.js';
 import { hasTimedOut } from './rules.js';
+
+/** Few enough that other writes get the log's lock, or SQLite's, in time, and enough to make each wait worth while. */
+export const SESSIONS_PER_COMMIT = 2000;
 
 /** Ends sessions within a change, and gives the number that were still live. Every way of ending one comes here. */
 export async function endSessions(
@@ -10,6 +14,11 @@ export async function endSessions(
   sessions: readonly { id: string }[],
   reason: string,
 ): Promise<number> {
+  if (sessions.length > SESSIONS_PER_COMMIT) {
+    change.doFirst(
+      inBatches(sessions, SESSIONS_PER_COMMIT).map((batch) => (part) => endSessions(part, batch, reason)),
+    );
+  }
   const ended = await deleteSessions(
     change.db,
     sessions.map(({ id }) => id),
@@ -32,5 +41,5 @@ export async function endSessions(
       reason,
     });
   }
-  return live.length;
+  return change.doneFirst + live.length;
 }

@@ -25,7 +25,9 @@ export async function refresh(core: Core, text: string, origin: Origin, retryKey
   };
 
   const loaded = core.hooks.loadUser && (await loadBeforehand(core, attempt));
-  const outcome = await core.commit(origin, (change) => redeem(core, change, attempt, loaded));
+  const outcome = await core.commit(origin, (change) => redeem(core, change, attempt, loaded), {
+    line: `refresh ${token.sessionId}`,
+  });
   if (outcome === 'theft') core.counts.thefts++;
   // Thrown only after the commit: a rollback would leave the thief's session alive.
   if (typeof outcome === 'string') throw invalidGrant();

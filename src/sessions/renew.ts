@@ -52,7 +52,9 @@ export function createRenewals(core: Core): Renewals {
     }
     if (wouldChangeNothing(core, token, session, loaded ?? profile)) return undefined;
 
-    const successor = await core.commit(SYSTEM, (change) => writeRenewal(core, change, token, loaded));
+    const successor = await core.commit(SYSTEM, (change) => writeRenewal(core, change, token, loaded), {
+      line: `renew ${session.id}`,
+    });
     if (successor) {
       successors.set(token.claims.jti, successor);
       core.counts.renewals++;

@@ -2,14 +2,11 @@ import type { Origin } from '../revocation/commit.js';
 import { sessionsOfSubjects } from '../store/session-owners.js';
 import { inBatches } from '../store/store.js';
 import type { Core } from './core.js';
-import { endSessions } from './end.js';
+import { endSessions, SESSIONS_PER_COMMIT } from './end.js';
 import { overtakeLogins } from './overtake.js';
 
 /** How many live sessions each subject has. */
 export type SessionCounts = Map<string, number>;
-
-/** Few enough that a service's writes get SQLite's lock in time, and enough to make each wait worth while. */
-const SESSIONS_PER_COMMIT = 2000;
 
 /** Ends these subjects' sessions, with one commit and one wait for other processes for each large batch. */
 export async function revokeSubjects(
@@ -23,11 +20,11 @@ export async function revokeSubjects(
   for (const batch of batchesOf(counts)) {
     // In commits of their own, since PostgreSQL has room for only so many locks at once.
     for (const subjects of inBatches(batch))
-      await core.commit(origin, (change) => overtakeLogins(change, subjects), 'bulk');
+      await core.commit(origin, (change) => overtakeLogins(change, subjects), { lane: 'bulk' });
     revoked += await core.commit(
       origin,
       async (change) => endSessions(change, await sessionsOfSubjects(change.db, batch), 'revoked'),
-      'bulk',
+      { lane: 'bulk' },
     );
     onProgress((done += batch.length));
   }
@@ -40,7 +37,7 @@ function batchesOf(counts: SessionCounts): string[][] {
   const batches = [batch];
   let weight = 0;
   for (const [subject, count] of counts) {
-    if (weight >= SESSIONS_PER_COMMIT) {
+    if (weight > 0 && weight + Math.max(1, count) > SESSIONS_PER_COMMIT) {
       batches.push((batch = []));
       weight = 0;
     }

@@ -40,11 +40,12 @@ export async function revoke(
   if (request.all) return revokeEveryone(core, origin);
 
   const id = request.token === undefined ? request.session : await sessionIdOfToken(core, request.token);
-  return core.commit(origin, async (change) => {
+  const { subject, user = '' } = request;
+  function end(change: Change): Promise<number> {
     if (id !== undefined) return endSessions(change, [{ id }], 'revoked');
-    const { subject, user = '' } = request;
     return subject === undefined ? revokeUser(change, user) : revokeSubject(change, subject);
-  });
+  }
+  return core.commit(origin, end, { line: `end ${id ?? subject ?? user}` });
 }
 
 async function revokeUser(change: Change, user: string): Promise<number> {
@@ -74,14 +75,18 @@ export async function sessionIdOfToken(core: Core, text: string): Promise<string
 export async function revokeAccessToken(core: Core, text: string, origin: Origin): Promise<void> {
   const token = await identifyOwner(core, text);
   const { sub, sid, jti } = token.claims;
-  await core.commit(origin, async (change) => {
-    const { db, now } = change;
-    const session = await lockSession(db, sid);
-    if (!session || ((await tokenRevokedFrom(db, jti)) ?? Infinity) <= now) return change.revoke();
-    // From time 0 rather than now, since another machine's clock may be behind.
-    change.revoke(tokenRevoked(token, session, 0));
-    change.record({ type: 'token_revoked', subject: sub, session_id: sid, target: jti });
-  });
+  await core.commit(
+    origin,
+    async (change) => {
+      const { db, now } = change;
+      const session = await lockSession(db, sid);
+      if (!session || ((await tokenRevokedFrom(db, jti)) ?? Infinity) <= now) return change.revoke();
+      // From time 0 rather than now, since another machine's clock may be behind.
+      change.revoke(tokenRevoked(token, session, 0));
+      change.record({ type: 'token_revoked', subject: sub, session_id: sid, target: jti });
+    },
+    { line: `end ${sid}` },
+  );
 }
 
 /** Whoever stole a key that has since been revoked could sign a token for any session. */

@@ -7,7 +7,7 @@ import type { Change, Origin } from '../revocation/commit.js';
 import { type Account, findAccount } from '../store/accounts.js';
 import { readEpoch } from '../store/meta.js';
 import type { Profile, Session } from '../store/session-row.js';
-import { insertSession, leastRecentlyUsed } from '../store/sessions.js';
+import { insertSession } from '../store/sessions.js';
 import { type Db, lockName } from '../store/store.js';
 import { audienceSchema, profileShape, subjectSchema } from '../tokens/claims.js';
 import type { Core } from './core.js';
@@ -41,10 +41,11 @@ export async function lockUser(db: Db, subject: string): Promise<Account | undef
 /** Starts a session for a user whom the caller vouches for. */
 export function issue(core: Core, request: z.output<typeof issueSchema>, origin: Origin): Promise<Pair> {
   const { subject, name, roles, claims, audience } = request;
-  return core.commit(origin, async (change) => {
+  const start = async (change: Change): Promise<Pair> => {
     const account = await lockUser(change.db, subject);
     return startSession(core, change, { subject, account, profile: { name, roles }, claims, audience });
-  });
+  };
+  return core.commit(origin, start, { line: `login ${subject}` });
 }
 
 export async function startSession(core: Core, change: Change, start: Start): Promise<Pair> {
@@ -52,7 +53,7 @@ export async function startSession(core: Core, change: Change, start: Start): Pr
   const { subject, account } = start;
   if (account?.locked) throw accountLocked();
 
-  const surplus = await leastRecentlyUsed(db, subject, now, core.settings.maxSessions - 1);
+  const surplus = await core.surplusSessions(db, subject, now);
   if (surplus.length > 0) await endSessions(change, surplus, 'too many sessions');
 
   const { name = start.username ?? subject, roles = [], claims = {} } = start.profile ?? {};

@@ -1,5 +1,6 @@
 import { usernameKey } from '../base/text.js';
 import type { Milliseconds } from '../base/time.js';
+import { runFixed } from './hot-path.js';
 import { type Db, inBatches } from './store.js';
 
 export const EVENT_TYPES = [
@@ -83,6 +84,12 @@ export async function subjectsInEvents(db: Db, users: readonly string[]): Promis
 export async function addressesOfLogins(db: Db, key: string, limit: number): Promise<string[]> {
   const logins = table(db).where({ username_key: key, type: 'login' }).orderBy('id', 'desc').limit(limit);
   return (await logins.pluck('ip')).filter((ip) => ip !== null);
+}
+
+/** The ids of a subject's latest events, newest first, back to `since` itself if it is still there. */
+export async function eventIdsOf(db: Db, subject: string, limit: number, since = 0): Promise<number[]> {
+  const sql = `select id from retoken_events where subject = ? and id >= ? order by id desc limit ${String(limit)}`;
+  return (await runFixed<{ id: number }>(db, sql, [subject, since])).map(({ id }) => id);
 }
 
 type EventMatch = Partial<Pick<EventRow, 'type' | 'subject' | 'session_id' | 'target'>>;

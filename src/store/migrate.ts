@@ -1,6 +1,7 @@
 import { readdirSync } from 'node:fs';
 import type { Knex } from 'knex';
 import { settingError } from '../config/settings.js';
+import { hasTable, stayInSchema } from './schema.js';
 import { type Db, lockName, type Store } from './store.js';
 
 /** A folder of migrations, and the table that records which of them have run. */
@@ -22,7 +23,7 @@ const COMPATIBLE: Ledger = {
 };
 
 export function hasSchema(db: Db): Promise<boolean> {
-  return db.schema.hasTable(BREAKING.table);
+  return hasTable(db, BREAKING.table);
 }
 
 /** Brings the schema up to date, all or nothing, and gives the names of the migrations that it ran. */
@@ -30,6 +31,7 @@ export async function migrate(store: Store): Promise<string[]> {
   if ((await store.read(pendingIn)).length === 0) return [];
   return store.write(async (db) => {
     await lockName(db, 'migrate');
+    await stayInSchema(db);
     const pending = await pendingIn(db);
     for (const { name, ledger } of pending) await runInPlace(db, ledger, name);
     return pending.map(({ name }) => name);
@@ -45,7 +47,7 @@ async function pendingIn(db: Db): Promise<{ name: string; ledger: Ledger }[]> {
   const pending = [];
   for (const ledger of [BREAKING, COMPATIBLE]) {
     const known = shippedIn(ledger);
-    const applied = (await db.schema.hasTable(ledger.table))
+    const applied = (await hasTable(db, ledger.table))
       ? await db<{ name: string }>(ledger.table).pluck('name')
       : [];
     const unknown = ledger === BREAKING && applied.find((name) => !known.includes(name));

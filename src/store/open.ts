@@ -1,8 +1,11 @@
 import { existsSync } from 'node:fs';
 import { hasCode, messageOf, RetokenError } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import { parsePostgresUrl } from '../config/postgres-url.js';
 import type { Settings } from '../config/schema.js';
 import { databaseFileIn, prepareDataDir } from './data-dir.js';
 import { hasSchema, migrate } from './migrate.js';
+import { checkEncoding, checkGrants } from './postgres-fitness.js';
 import type { Store } from './store.js';
 
 /** `create` makes a store if there is none, `existing` refuses to, and `memory` keeps nothing. */
@@ -11,19 +14,30 @@ export type OpenMode = 'create' | 'existing' | 'memory';
 /** Where the store is, for a message: never with its password. */
 export function locationOf({ databaseUrl, dataDir }: Settings): string {
   if (!databaseUrl) return databaseFileIn(dataDir);
-  const { host, pathname } = new URL(databaseUrl);
-  return `postgres://${host}${pathname}`;
+  const { host, pathname } = parsePostgresUrl(databaseUrl) ?? {};
+  return `postgres://${host ?? ''}${pathname ?? ''}`;
+}
+
+export interface Opening {
+  mode: OpenMode;
+  /** A process that serves needs every grant. A command may do with fewer. */
+  serves: boolean;
 }
 
 /** Connects and migrates. Gives the store, and the names of the migrations that were run. */
 export async function openStore(
   settings: Settings,
-  mode: OpenMode,
+  { mode, serves }: Opening,
+  log: Log,
 ): Promise<{ store: Store; migrated: string[] }> {
   let store: Store | undefined;
   try {
-    store = await connect(settings, mode);
+    store = await connect(settings, mode, log);
     if (mode === 'existing' && !(await store.read(hasSchema))) throw noStore(settings);
+    if (settings.databaseUrl) {
+      await store.read((db) => checkEncoding(db, log));
+      if (serves) await store.read((db) => checkGrants(db, log));
+    }
     return { store, migrated: await migrate(store) };
   } catch (error) {
     await store?.close();
@@ -34,8 +48,8 @@ export async function openStore(
 }
 
 /** Each driver is loaded only when it is needed. */
-async function connect(settings: Settings, mode: OpenMode): Promise<Store> {
-  if (settings.databaseUrl) return (await import('./postgres.js')).openPostgres(settings.databaseUrl);
+async function connect(settings: Settings, mode: OpenMode, log: Log): Promise<Store> {
+  if (settings.databaseUrl) return (await import('./postgres.js')).openPostgres(settings.databaseUrl, log);
 
   const file = mode === 'memory' ? ':memory:' : databaseFileIn(settings.dataDir);
   if (mode === 'existing' && !existsSync(file)) throw noStore(settings);

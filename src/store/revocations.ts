@@ -13,6 +13,8 @@ import { type Db, inBatches } from './store.js';
  * | `everyone` |            | an epoch  | tokens of earlier epochs are refused              |
  * | `user`     | a user     | a login   | that user's pending logins fail, but for that one |
  * | `keys`     |            |           | the signing keys have changed                     |
+ *
+ * A later release may add kinds. One that older processes can safely skip starts with `optional:`.
  */
 export interface Revocation {
   kind: 'session' | 'token' | 'outdated' | 'everyone' | 'user' | 'keys';
@@ -34,17 +36,6 @@ export const HEAD_SQL = '(select coalesce(max(seq), 0) from retoken_revocations)
 
 export async function appendRevocations(db: Db, entries: readonly Revocation[]): Promise<void> {
   for (const batch of inBatches(entries)) await table(db).insert(batch);
-}
-
-/** The entries after `seq` that a cache still needs. */
-export async function revocationsAfter(
-  db: Db,
-  seq: number,
-  now: Milliseconds,
-  limit: number,
-): Promise<LoggedRevocation[]> {
-  const sql = `select * from retoken_revocations where seq > ? and cache_until > ? order by seq limit ${String(limit)}`;
-  return runFixed<LoggedRevocation>(db, sql, [seq, now]);
 }
 
 /** The time from which a single token is revoked, if any is set. */

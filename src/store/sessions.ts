@@ -27,9 +27,16 @@ export async function lockSession(db: Db, id: string): Promise<Session | undefin
   return row && fromRow(row);
 }
 
+/** As much of a session as the log needs. A user may have too many to read them whole. */
+export type SessionMark = Pick<Session, 'id' | 'serial' | 'tokensExpireAt'>;
+
 /** Locks a user's sessions, always in the same order. Includes those that timed out, whose tokens may be in skew. */
-export async function lockSessionsOf(db: Db, subject: string): Promise<Session[]> {
-  return (await current(db).where({ subject }).orderBy('id').forUpdate()).map(fromRow);
+export async function lockSessionsOf(db: Db, subject: string): Promise<SessionMark[]> {
+  return current(db)
+    .where({ subject })
+    .orderBy('id')
+    .forUpdate()
+    .select<SessionMark[]>('id', 'serial', 'tokens_expire_at as tokensExpireAt');
 }
 
 export interface SessionQuery {
@@ -47,21 +54,24 @@ export async function listSessions(db: Db, now: Milliseconds, page: SessionQuery
   return (await query).map(fromRow);
 }
 
+/** How many rows a user has, live or not. It reads only an index. */
+export async function countSessionRows(db: Db, subject: string): Promise<number> {
+  const sql = 'select count(*) as count from retoken_sessions where subject = ?';
+  return (await runFixed<{ count: number }>(db, sql, [subject]))[0]?.count ?? 0;
+}
+
 /** A user's live sessions other than the `keep` most recently used. */
 export async function leastRecentlyUsed(
   db: Db,
   subject: string,
   now: Milliseconds,
   keep: number,
-): Promise<Session[]> {
-  const rows = await live(db, now)
-    .where({ subject })
-    .orderBy([
-      { column: 'last_used_at', order: 'desc' },
-      { column: 'id', order: 'desc' },
-    ])
-    .offset(keep);
-  return rows.map(fromRow);
+): Promise<{ id: string }[]> {
+  const own = `from retoken_sessions where subject = ? and ends_at > ? and ${IS_CURRENT}`;
+  // With a limit the database keeps only the oldest few as it reads, where an offset would have it sort them all.
+  const sql = `select id ${own} order by last_used_at, id
+    limit (select case when count(*) > ? then count(*) - ? else 0 end ${own})`;
+  return runFixed(db, sql, [subject, now, keep, keep, subject, now]);
 }
 
 /** Counts through the indexes, and reads only the rows that may have timed out. */

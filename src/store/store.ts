@@ -6,15 +6,19 @@ export type Work<T> = (db: Db) => Promise<T>;
 
 /**
  * Which connections do the work. `log` is kept for following revocations, so that busy requests cannot look like
- * an outage. `bulk` has no short time-out, for migrations and for an operator's large jobs.
+ * an outage; a write there is a single statement. `bulk` has no short time-out, for migrations and for large jobs.
  */
 export type Lane = 'request' | 'log' | 'bulk';
 
-/** The database. Whatever goes wrong in it comes out as `unavailable`. */
+/** The database. Whatever goes wrong in it comes out as an `Outage`, and so does an answer from a standby. */
 export interface Store {
-  read<T>(work: Work<T>, lane?: Lane): Promise<T>;
-  /** Runs `work` as one transaction, and resolves once that is on disk. `work` must wait for nothing but `db`. */
-  write<T>(work: Work<T>, lane?: Lane): Promise<T>;
+  /** `anew` opens a connection for this read alone. */
+  read<T>(work: Work<T>, lane?: Lane, anew?: boolean): Promise<T>;
+  /**
+   * Runs `work` as one transaction, and resolves once that is on disk. `work` must wait for nothing but `db`, and may
+   * be run again. Writes that want the same lock should name the same `line`.
+   */
+  write<T>(work: Work<T>, lane?: Lane, line?: string): Promise<T>;
   close(): Promise<void>;
 }
 

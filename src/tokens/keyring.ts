@@ -7,11 +7,10 @@ import {
 } from 'node:crypto';
 import { RetokenError } from '../base/errors.js';
 import type { Milliseconds } from '../base/time.js';
-import { type KeyRow, listKeys } from '../store/keys.js';
-import type { Store } from '../store/store.js';
+import type { KeyRow } from '../store/keys.js';
 import { deriveKey, type Vault } from './vault.js';
 
-/** A reload changes a key in place, so that cached tokens, which point at their key, follow it. */
+/** A new load changes a key in place, so that cached tokens, which point at their key, follow it. */
 export interface Key {
   id: string;
   algorithm: 'ES256' | 'HS256';
@@ -28,7 +27,8 @@ export interface Keyring {
   signer(now: Milliseconds): Key & { signing: KeyObject };
   /** The public keys that a verifier needs now or within the hour (RFC 7517). */
   jwks(now: Milliseconds): { keys: JsonWebKey[] };
-  reload(): Promise<void>;
+  /** Takes all the keys that there are. One that is missing counts as revoked. */
+  load(rows: readonly KeyRow[]): void;
 }
 
 /** Other processes go on signing with a replaced key until they have read the log. */
@@ -38,8 +38,8 @@ export function verifiesUntil(row: KeyRow): Milliseconds {
   return row.signs_until === null ? Infinity : row.signs_until + row.token_life + HANDOVER;
 }
 
-/** The ES256 keys that the store holds. Empty until the first `reload`. */
-export function createKeyring(store: Store, vault: Vault): Keyring {
+/** The ES256 keys that the store holds. Empty until the first `load`. */
+export function createKeyring(vault: Vault): Keyring {
   let keys = new Map<string, Key>();
 
   function fromRow(row: KeyRow): Key {
@@ -86,9 +86,9 @@ export function createKeyring(store: Store, vault: Vault): Keyring {
         use: 'sig',
       })),
     }),
-    async reload() {
+    load(rows) {
       const previous = keys;
-      keys = new Map((await store.read(listKeys, 'log')).map((row) => [row.id, fromRow(row)]));
+      keys = new Map(rows.map((row) => [row.id, fromRow(row)]));
       for (const key of previous.values()) if (!keys.has(key.id)) key.revoked = true;
     },
   };
@@ -106,5 +106,5 @@ export function createSharedKeyring(signingKey: string): Keyring {
     verifiesUntil: Infinity,
     revoked: false,
   };
-  return { find: () => key, signer: () => key, jwks: () => ({ keys: [] }), reload: () => Promise.resolve() };
+  return { find: () => key, signer: () => key, jwks: () => ({ keys: [] }), load: () => undefined };
 }

@@ -4,7 +4,7 @@ import test from 'ava';
 import { z } from 'zod';
 import { createPasswords } from '../../dist/accounts/passwords.js';
 import { createTurns } from '../../dist/accounts/turns.js';
-import { RetokenError } from '../../dist/base/errors.js';
+import { Outage, RetokenError } from '../../dist/base/errors.js';
 import { askHook } from '../../dist/sessions/ask-hook.js';
 import { times } from '../support/http.js';
 import { gate } from '../support/waiting.js';
@@ -13,6 +13,7 @@ const HOOK = { name: 'hook', limit: 1, result: z.string(), isRefusal: () => fals
 const LOGINS = {
   works: () => nextTurn(),
   refused: () => Promise.reject(new RetokenError('rate_limited', 'No.')),
+  busy: () => Promise.reject(new RetokenError('unavailable', 'A queue is full.')),
   hangs: () => askHook({ error() {} }, HOOK, () => new Promise(() => {})),
   throws: () => askHook({ error() {} }, HOOK, () => Promise.reject(new Error('Broken.'))),
 };
@@ -38,6 +39,10 @@ test('a hook that hangs or throws for some logins does not fail those behind the
     t.deepEqual(await tried(atOnce, kinds), kinds);
 });
 
+test('a full queue further on is no outage, and does not fail the logins behind it', async (t) => {
+  t.deepEqual(await tried(1, ['busy', 'works']), ['busy', 'works']);
+});
+
 test('a queue takes 500 logins at a time, and another name has its own', async (t) => {
   const turn = createTurns(1);
   const outcomes = await times(502, (n) =>
@@ -51,7 +56,7 @@ test('an outage fails those who waited behind it, and not one who comes later', 
   const turn = createTurns(2);
   const { wait, open } = gate();
   const slow = turn('address', wait);
-  const outage = () => Promise.reject(new RetokenError('unavailable', 'Away.'));
+  const outage = () => Promise.reject(new Outage('Away.'));
   const early = await Promise.allSettled([turn('address', outage), turn('address', LOGINS.works)]);
   t.deepEqual(
     early.map(({ reason }) => reason.message),

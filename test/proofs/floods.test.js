@@ -58,7 +58,7 @@ test.serial('unknown key ids cause only a look at the log, and are not remembere
   const codeFor = (kid) => auth.verify(`${headerWith(kid)}.${claims}.${signature}`).catch(({ code }) => code);
   await sweep(); // The one that began at the start is over by then.
   const calls = countCalls(parts);
-  parts.keyring.reload = () => t.fail('The keys were reloaded, although the log shows no change.');
+  parts.keyring.load = () => t.fail('The keys were reloaded, although the log shows no change.');
 
   // 40 senders, each of which sends again as soon as it has its answer.
   const codes = new Set();

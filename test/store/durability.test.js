@@ -1,4 +1,5 @@
 import test from 'ava';
+import { createLog } from '../../dist/base/log.js';
 import { parseSettings } from '../../dist/config/settings.js';
 import { openStore } from '../../dist/store/open.js';
 import { startApp } from '../support/app.js';
@@ -7,7 +8,7 @@ import { testWith } from '../support/skipping.js';
 import { HAS_POSTGRES, NEEDS_POSTGRES, postgresStore, SECRET, sqliteStore } from '../support/stores.js';
 
 async function inCommit(options, sql) {
-  const { store } = await openStore(parseSettings(options), 'create');
+  const { store } = await openStore(parseSettings(options), { mode: 'create' }, createLog('silent'));
   return store.write((db) => db.raw(sql)).finally(() => store.close());
 }
 

@@ -1,5 +1,6 @@
 import { basename } from 'node:path';
 import { RetokenError } from 'retoken';
+import { createLog } from '../../dist/base/log.js';
 import { parseSettings } from '../../dist/config/settings.js';
 import { readMeta, writeMeta } from '../../dist/store/meta.js';
 import { openStore } from '../../dist/store/open.js';
@@ -9,7 +10,7 @@ import { times } from '../support/http.js';
 import { testEachStore as test } from '../support/stores.js';
 
 async function open(t, options) {
-  const { store } = await openStore(parseSettings(options), 'create');
+  const { store } = await openStore(parseSettings(options), { mode: 'create' }, createLog('silent'));
   t.teardown(() => store.close());
   return store;
 }
@@ -39,9 +40,15 @@ test('migrations that older releases can live with shut none out, nor do those o
 
   await store.write(async (db) => {
     await db.raw('drop index retoken_sessions_name_index');
-    await db('retoken_compatible_migrations').update({ name: '9999_later.js' });
+    await db('retoken_compatible_migrations')
+      .where({ name: '0002_session_names.js' })
+      .update({ name: '9999_later.js' });
   });
-  const { store: reopened, migrated } = await openStore(parseSettings(options), 'existing');
+  const { store: reopened, migrated } = await openStore(
+    parseSettings(options),
+    { mode: 'existing' },
+    createLog('silent'),
+  );
   await reopened.close();
   t.deepEqual(migrated, ['0002_session_names.js']);
 });

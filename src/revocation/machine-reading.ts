@@ -1,0 +1,138 @@
+import type { Milliseconds } from '../base/time.js';
+import { isUnderstood } from './entries.js';
+import { NEVER, NO_FAILURES, type Read, type State, type Step } from './machine-state.js';
+import type { Page } from './source.js';
+import { LEASE } from './timing.js';
+
+/* When to read the log, and what a read's answer or its failure proves. */
+
+export const POLL = 100;
+/** A read that takes longer is not waited for. The next may be answered sooner, or may just keep a slow source in view. */
+const OVERLAP = 400;
+/** The pause after a failed read that someone is waiting for. */
+export const RETRY = 25;
+/** The revoker hears from us through the channel, and the write would only compete with that. */
+const LET_CHANNEL_GO_FIRST = 15;
+
+/** One failed connection is no outage, and nor is a server that only takes no new ones. */
+export function isCutOff({ hasFailed }: State): boolean {
+  return hasFailed.usual && hasFailed.anew;
+}
+
+export function forgetFailures(state: State): void {
+  state.failuresFrom = state.nextRead;
+  state.hasFailed = NO_FAILURES;
+}
+
+export function nextReadAt(state: State): Milliseconds {
+  const { role, underWay, hasFailed, lastEndedAt } = state;
+  const isWanted = state.wanted > (state.latest?.id ?? 0);
+  if (role === 'stopped' || (role === 'on demand' && !isWanted)) return Infinity;
+
+  const newest = underWay.at(-1);
+  if (newest) return newest.began.monotonic + OVERLAP;
+  if (state.unknownKind !== undefined) return lastEndedAt + LEASE;
+  if (!isWanted || isCutOff(state)) return lastEndedAt + POLL;
+  return lastEndedAt + (hasFailed.usual || hasFailed.anew ? RETRY : 0);
+}
+
+export function readIfDue({ state, effects, now }: Step): void {
+  if (now.monotonic < nextReadAt(state)) return;
+  const telling = state.underWay.filter(({ id }) => id >= state.failuresFrom);
+  // A new connection is tried before the usual one has timed out, so that a request gets the verdict in time.
+  const isInDoubt =
+    state.hasFailed.usual || telling.some(({ began }) => now.monotonic - began.monotonic >= 2 * OVERLAP);
+  const anew = isInDoubt && !state.wasLastAnew && !telling.some((read) => read.anew);
+
+  const read = {
+    id: state.nextRead++,
+    after: state.position,
+    began: now,
+    anew,
+    announced: state.isAnnounced,
+  };
+  state.underWay = [...state.underWay, read];
+  state.wasLastAnew = anew;
+  state.isAnnounced = false;
+  effects.push({ type: 'read', read });
+}
+
+export function onReadFailed({ state, now }: Step, read: Read): void {
+  const place = state.underWay.indexOf(read);
+  if (place < 0) return;
+  state.underWay = state.underWay.toSpliced(place, 1);
+  state.lastEndedAt = now.monotonic;
+  if (read.id < state.failuresFrom) return;
+  // An earlier read may yet be answered, on the only connection that a busy server lets this process have.
+  if (read.anew || place === 0)
+    state.hasFailed = { ...state.hasFailed, [read.anew ? 'anew' : 'usual']: true };
+  if (isCutOff(state)) state.wanted = 0;
+}
+
+export function onPage(step: Step, read: Read, page: Page): void {
+  const { state, effects, now } = step;
+  if (!state.underWay.includes(read)) return;
+  state.underWay = state.underWay.filter(({ id }) => id > read.id);
+  state.lastEndedAt = now.monotonic;
+  forgetFailures(state);
+
+  if (page.history !== state.history || page.head < read.after) {
+    // Numbers may be used again from now on, so the log is read from its start.
+    Object.assign(state, {
+      history: page.history,
+      position: 0,
+      claims: [],
+      underWay: [],
+      recordAt: Infinity,
+    });
+    if (read.after > 0) return wantRead(state);
+  }
+
+  effects.push({ type: 'apply', page });
+  const unknown = page.entries.find((entry) => !isUnderstood(entry));
+  state.unknownKind = unknown?.kind;
+  state.position = Math.max(state.position, unknown ? unknown.seq - 1 : page.reached);
+  // The reads under way would bring this page again, and perhaps older keys with it.
+  if (unknown || page.reached < page.head || page.keys) state.underWay = [];
+
+  if (unknown) Object.assign(state, { leasedAt: NEVER, wanted: 0 });
+  else if (page.reached < page.head) wantRead(state);
+  else onHeadReached(step, read, page);
+}
+
+export function wantRead(state: State): void {
+  state.wanted = state.nextRead;
+}
+
+/**
+ * Why a lease is safe. This read shows the follower on record, and has brought it every entry of a revoker who may have
+ * missed that record. Any other revoker waits for it. One who gives up and strikes it off does so for an entry beyond the
+ * recorded position, and a whole lease after that entry's commit. So a read that saw no such entry began before that commit.
+ */
+function onHeadReached({ state, effects, now }: Step, read: Read, { head, recorded }: Page): void {
+  state.latest = read;
+  if (state.role !== 'following') return;
+  if (read.announced) effects.push({ type: 'confirm', position: state.position });
+
+  const claims = [...state.claims, { head, began: read.began }];
+  const earned = claims.findLastIndex(
+    (claim) => recorded !== null && claim.head <= recorded && recorded <= head,
+  );
+  state.leasedAt = claims[earned]?.began ?? state.leasedAt;
+  state.claims = claims.slice(earned + 1).filter(({ began }) => now.monotonic - began.monotonic < LEASE);
+
+  // An idle process writes nothing.
+  const delay = read.announced ? LET_CHANNEL_GO_FIRST : 0;
+  state.recordAt = recorded === head ? Infinity : Math.min(state.recordAt, now.monotonic + delay);
+}
+
+export function nextRecordAt({ role, isRecording, recordAt }: State): Milliseconds {
+  return role === 'following' && !isRecording ? recordAt : Infinity;
+}
+
+export function recordIfDue({ state, effects, now }: Step): void {
+  if (now.monotonic < nextRecordAt(state)) return;
+  state.recordAt = Infinity;
+  state.isRecording = true;
+  effects.push({ type: 'record', place: { history: state.history, position: state.position } });
+}

@@ -1,0 +1,116 @@
+import type { Milliseconds } from '../base/time.js';
+import type { Place } from '../store/followers.js';
+import type { Page, Roll } from './source.js';
+import type { Instant } from './timing.js';
+
+/* What the machine that follows the log knows, hears and asks for. A bare time is by the monotonic clock. */
+
+export interface Read {
+  /** Counts up from 1, so it tells exactly whether a read began after something else. */
+  id: number;
+  after: number;
+  began: Instant;
+  /** Whether it opens a connection of its own. */
+  anew: boolean;
+  /** Whether a revoker has asked for it through the channel, and waits to hear back. */
+  announced: boolean;
+}
+
+/** The revocations that were committed before one roll call, and wait together. */
+export interface Round {
+  /** The last of their tickets. */
+  ticket: number;
+  until: Milliseconds;
+  /** Unknown until a roll call has been answered, and forgotten once the silent are being struck off. */
+  target?: { head: Place; awaited: readonly string[] };
+  isStriking?: true;
+}
+
+export interface State {
+  /** A command only reads on demand: it gets no lease, and nobody waits for it. */
+  role: 'on demand' | 'following' | 'stopped';
+  steppedAt: Instant;
+
+  history: string;
+  position: number;
+  /** The kind of the entry that stands in the way, if this release does not know it. */
+  unknownKind?: string;
+
+  nextRead: number;
+  /** Oldest first. */
+  underWay: readonly Read[];
+  lastEndedAt: Milliseconds;
+  /** Someone waits for the read with this id, or a later one. */
+  wanted: number;
+  isAnnounced: boolean;
+  /** The latest read that got to the head of the log. */
+  latest?: Read;
+
+  /** The reads of the last lease that got to the head, each of which earns a lease once its head is on record. */
+  claims: readonly { head: number; began: Instant }[];
+  leasedAt: Instant;
+  recordAt: Milliseconds;
+  isRecording: boolean;
+
+  /** The failures of earlier reads say nothing of now: a read has succeeded since, or the process was paused. */
+  failuresFrom: number;
+  hasFailed: { usual: boolean; anew: boolean };
+  wasLastAnew: boolean;
+
+  /** Each waiting revocation has a ticket. Those up to `called` are in a round, and those up to `released` are done. */
+  tickets: { issued: number; called: number; released: number };
+  rounds: readonly Round[];
+  isCalling: boolean;
+  lastCalledAt: Milliseconds;
+}
+
+export type Event =
+  | { type: 'time passed' | 'start' | 'stop' | 'read wanted' | 'announced' | 'record ended' | 'wait wanted' }
+  | { type: 'page came'; read: Read; page: Page }
+  | { type: 'read failed'; read: Read }
+  | { type: 'roll call ended'; roll?: Roll }
+  | { type: 'confirmed'; follower: string; position: number }
+  | { type: 'strike ended'; ticket: number };
+
+export type Effect =
+  | { type: 'apply'; page: Pick<Page, 'entries' | 'keys'> }
+  | { type: 'read'; read: Read }
+  | { type: 'record'; place: Place }
+  | { type: 'confirm'; position: number }
+  | { type: 'call roll' | 'announce' }
+  | { type: 'strike off'; place: Place; ticket: number };
+
+/** One step while it is being worked out. `state` is a copy, whose fields are replaced and never changed in place. */
+export interface Step {
+  state: State;
+  effects: Effect[];
+  now: Instant;
+}
+
+export const NEVER: Instant = { monotonic: -Infinity, wall: -Infinity };
+export const NO_FAILURES = { usual: false, anew: false };
+
+export const INITIAL_STATE: State = {
+  role: 'on demand',
+  steppedAt: NEVER,
+  history: '',
+  position: 0,
+  unknownKind: undefined,
+  nextRead: 1,
+  underWay: [],
+  lastEndedAt: -Infinity,
+  wanted: 0,
+  isAnnounced: false,
+  latest: undefined,
+  claims: [],
+  leasedAt: NEVER,
+  recordAt: Infinity,
+  isRecording: false,
+  failuresFrom: 1,
+  hasFailed: NO_FAILURES,
+  wasLastAnew: false,
+  tickets: { issued: 0, called: 0, released: 0 },
+  rounds: [],
+  isCalling: false,
+  lastCalledAt: -Infinity,
+};
