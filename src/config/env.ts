@@ -2,6 +2,7 @@ import { closest } from 'fastest-levenshtein';
 import { printable } from '../base/text.js';
 import { readEnvFile } from './env-file.js';
 import { definitionOf, envNameOf, OPTION_NAMES, SETTING_NAMES, type SettingOptions } from './schema.js';
+import { type Variable, withoutServiceLinks } from './service-links.js';
 import { parseSettings } from './settings.js';
 
 type Environment = Record<string, string | undefined>;
@@ -23,8 +24,8 @@ const BLANK_COUNTS = new Set<string>(
 /** Reads and checks the `RETOKEN_` variables, and gives them as options for `createRetoken`. */
 export function configFromEnv(env: Environment = process.env, options: EnvOptions = {}): SettingOptions {
   const { envFile, onWarning = process.emitWarning.bind(process) } = options;
-  const fromEnv = optionsIn(env, onWarning);
-  const fromFile = envFile === undefined ? [] : optionsIn(readEnvFile(envFile, onWarning), onWarning);
+  const fromEnv = optionsIn(withoutServiceLinks(oursIn(env)), onWarning);
+  const fromFile = envFile === undefined ? [] : optionsIn(oursIn(readEnvFile(envFile, onWarning)), onWarning);
 
   // SECRET in the environment also overrides SECRET_FILE in the file, and the reverse.
   const settingOf = (option: string): string => option.replace(/File$/, '');
@@ -38,9 +39,14 @@ export function configFromEnv(env: Environment = process.env, options: EnvOption
   return merged;
 }
 
-function optionsIn(env: Environment, warn: (message: string) => void): [string, string][] {
-  return Object.entries(env).flatMap(([name, value]): [string, string][] => {
-    if (value === undefined || !name.toUpperCase().startsWith('RETOKEN_')) return [];
+function oursIn(env: Environment): Variable[] {
+  return Object.entries(env).filter(
+    (entry): entry is Variable => entry[1] !== undefined && entry[0].toUpperCase().startsWith('RETOKEN_'),
+  );
+}
+
+function optionsIn(variables: Variable[], warn: (message: string) => void): [string, string][] {
+  return variables.flatMap(([name, value]): [string, string][] => {
     const option = OPTION_BY_ENV_NAME.get(name);
     if (option) return value.trim() !== '' || BLANK_COUNTS.has(option) ? [[option, value]] : [];
     const nearest = closest(name.toUpperCase(), [...OPTION_BY_ENV_NAME.keys()]);
