@@ -9,6 +9,8 @@ import { parseOptions, verify } from '@node-rs/argon2';
 interface ForeignHash {
   /** The limit that its cost passes, if any. Whoever knows the username can make the server pay that cost. */
   excess: string | false;
+  /** Why it seems to have lost its end, if it does. Only an import asks: what is stored is checked as it is. */
+  cut?: string | false;
   matches(password: string): Promise<boolean>;
 }
 
@@ -32,6 +34,7 @@ export function isKnownHash(text: string): boolean {
 export function faultInHash(text: string): string | undefined {
   const hash = read(text);
   if (!hash) return 'is not a whole bcrypt, Argon2 or ASP.NET Identity hash';
+  if (hash.cut) return `seems to be cut short: ${hash.cut}. Export it again in full`;
   return hash.excess ? `would take too much to check: the limit is ${hash.excess}` : undefined;
 }
 
@@ -68,17 +71,26 @@ function readBcrypt(hash: string): ForeignHash | undefined {
 function readArgon2(hash: string): ForeignHash | undefined {
   const KIB_PER_MIB = 1024;
   try {
-    const { memoryCost, timeCost, parallelism } = parseOptions(hash);
+    const { memoryCost, timeCost, parallelism, outputLen } = parseOptions(hash);
     const mebibytes = memoryCost / KIB_PER_MIB;
     return {
       excess:
         (mebibytes > 256 || mebibytes * timeCost > 1024 || timeCost > 64 || parallelism > 16) &&
         '256 MiB, 1 GiB over all passes, 64 passes and 16 lanes of Argon2',
+      cut: !isChosenLength(outputLen) && `its last part holds ${String(outputLen)} bytes`,
       matches: (password) => verify(hash, password),
     };
   } catch {
     return undefined;
   }
+}
+
+/**
+ * Argon2's output has any length that was asked for, and the start of one matches no password. Libraries use 16, 24,
+ * 32 or 64 bytes, and people choose round numbers. A cut mostly leaves a multiple of 3, such as 27 or 30.
+ */
+function isChosenLength(bytes: number): boolean {
+  return (bytes >= 16 && bytes % 4 === 0) || (bytes >= 50 && bytes % 10 === 0);
 }
 
 /** In the order of their numbers in a version 3 hash. */

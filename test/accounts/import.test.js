@@ -106,11 +106,11 @@ test.serial('a first login does not undo a change of password that overtakes it'
   t.is(await loginError(api, 'demo', PASSWORD), undefined);
 });
 
+const faultOf = (password_hash) =>
+  parseImportFile(JSON.stringify([{ username: 'demo', password_hash }]), 'file').faults[0]?.message ?? 'none';
+
 test('a hash that is cut short, unknown or too costly is refused', (t) => {
   const argon2With = (cost) => argon2(TYPED, CHEAP).replace('m=64,t=1,p=1', cost);
-  const faultOf = (password_hash) =>
-    parseImportFile(JSON.stringify([{ username: 'demo', password_hash }]), 'file').faults[0]?.message ??
-    'none';
 
   for (const hash of [
     bcrypt(TYPED, 4).slice(0, -1),
@@ -132,6 +132,35 @@ test('a hash that is cut short, unknown or too costly is refused', (t) => {
   ])
     t.regex(faultOf(hash), /too much to check/, hash);
 });
+
+test('an Argon2 hash that is cut short in its last part is refused, unless it has a length in use', (t) => {
+  // Zeros are valid base64 wherever they are cut, so only the length can tell.
+  const start = argon2(TYPED, CHEAP).replace(/[^$]+$/, '');
+  const lengths = Array.from({ length: 65 }, (_, bytes) => bytes);
+  const faultAt = (bytes) => faultOf(start + Buffer.alloc(bytes).toString('base64url'));
+  t.deepEqual(
+    lengths.filter((bytes) => faultAt(bytes) === 'none'),
+    [16, 20, 24, 28, 32, 36, 40, 44, 48, 50, 52, 56, 60, 64],
+  );
+  t.regex(faultOf(argon2(TYPED, CHEAP).slice(0, -3)), /cut short.* 30 bytes/);
+});
+
+test.serial(
+  'hashes of other lengths log in, and so does an Identity hash whose key is cut short',
+  async (t) => {
+    const { api, parts } = await startApp(t);
+    const hashes = [
+      ...[16, 24, 50, 64, 128].map((outputLen) => argon2(TYPED, { ...CHEAP, outputLen })),
+      identityV3(TYPED, 'sha256').slice(0, -4),
+    ];
+    for (const hash of hashes) t.is(faultOf(hash), 'none', hash);
+    // An import refuses this length, but a store may already hold it.
+    hashes.push(argon2(TYPED, { ...CHEAP, outputLen: 30 }));
+    const users = hashes.map((hash, n) => ({ username: `user-${n}`, hash }));
+    await load(parts, users);
+    for (const { username, hash } of users) t.is(await loginError(api, username, TYPED), undefined, hash);
+  },
+);
 
 testEachStore('a file with faults names the line of each, and imports nobody', async (t, store) => {
   const { api, run, file, rows } = await appAndCommand(t, store);
