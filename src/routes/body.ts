@@ -3,8 +3,9 @@ import { PassThrough, type Readable } from 'node:stream';
 import type { Context } from 'koa';
 import bodyParser from 'koa-bodyparser';
 import { RetokenError } from '../base/errors.js';
-import { isDeeperThan, MAX_DEPTH } from '../tokens/claims.js';
-import { isEmpty, leftByHost } from './host-body.js';
+import { isDeeperThan, isObject, MAX_DEPTH } from '../tokens/claims.js';
+import { wholeForm } from './form.js';
+import { isEmpty, leftByHost, textKeptByHost } from './host-body.js';
 
 const MAX_BODY_BYTES = 64 * 1024;
 const JSON_TYPE = 'application/json';
@@ -51,9 +52,10 @@ export async function readBody(ctx: Context): Promise<unknown> {
   if (isDeeperThan(body, MAX_DEPTH)) {
     throw new RetokenError('invalid_request', `The body must be at most ${String(MAX_DEPTH)} levels deep.`);
   }
+  const whole = type === FORM_TYPE && isObject(body) ? wholeForm(body, rawBody ?? textKeptByHost(ctx)) : body;
   // Where Koa apps look for it, and where it is found if it is asked for again.
-  Object.assign(ctx.request, { body }, rawBody !== undefined && { rawBody });
-  return body;
+  Object.assign(ctx.request, { body: whole }, rawBody !== undefined && { rawBody });
+  return whole;
 }
 
 async function fromStream(ctx: Context, type: string): Promise<Parsed | undefined> {

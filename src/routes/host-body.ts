@@ -32,3 +32,11 @@ export function leftByHost(ctx: Context): unknown {
     'Other middleware has read the body, and kept nothing of it. If the body is valid, mount routes() before that.',
   );
 }
+
+/** The body as it was sent, which some parsers keep beside what they made of it. */
+export function textKeptByHost(ctx: Context): string | undefined {
+  const kept = ([ctx.request, ctx.req] as Holder[])
+    .map(({ rawBody }) => rawBody)
+    .find((raw) => !isEmpty(raw));
+  return typeof kept === 'string' || Buffer.isBuffer(kept) ? kept.toString() : undefined;
+}
