@@ -53,10 +53,12 @@ export function isMeantFor({ aud }: Claims, first?: readonly string[], second?: 
   );
 }
 
-/** Throws unless `now` is within those of the times that are given. There is no grace without a session. */
-export function checkTimes({ exp, nbf, iat }: Claims, now: Milliseconds, skew: Milliseconds): void {
-  if (Math.max(timeOf(nbf, 0), timeOf(iat, 0)) > now + skew)
-    throw invalid('It is not valid yet; check the clocks');
+/**
+ * Throws unless `now` is within those of the times that are given. There is no grace without a session.
+ * `iat` sets no limit (RFC 7519, 4.1.6), and issuers write it in every way, so it is not read.
+ */
+export function checkTimes({ exp, nbf }: Claims, now: Milliseconds, skew: Milliseconds): void {
+  if (timeOf(nbf, 0) > now + skew) throw invalid('It is not valid yet; check the clocks');
   if (timeOf(exp, Infinity) <= now - skew)
     throw new RetokenError('token_expired', 'The access token has expired. Get a new one from its issuer.');
 }
@@ -66,6 +68,6 @@ function timeOf(claim: unknown, absent: Milliseconds): Milliseconds {
   if (claim === undefined) return absent;
   const seconds = typeof claim === 'string' && /^\d{1,12}$/.test(claim) ? Number(claim) : claim;
   if (typeof seconds !== 'number' || !Number.isFinite(seconds))
-    throw invalid('Its exp, nbf and iat must be numbers of seconds');
+    throw invalid('Its exp and nbf must be numbers of seconds');
   return seconds * SECOND;
 }

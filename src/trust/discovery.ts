@@ -1,9 +1,10 @@
 import { isObject } from '../tokens/claims.js';
-import { readPublicKey } from './keys.js';
-import type { TrustedKey } from './signature.js';
 
-export interface Authority {
-  authority: string;
+export type KeysAddress = { authority: string } | { jwksUri: string };
+
+/** An issuer that publishes its keys. */
+export interface Publisher {
+  keysAt: KeysAddress;
   issuer?: string;
   allowWeakKey: boolean;
 }
@@ -21,27 +22,29 @@ export function isSafeAddress(address: string): boolean {
   return url.protocol === 'https:' || (url.protocol === 'http:' && isLoopback(url));
 }
 
-/** Reads the authority's discovery document, then the signing keys that it points to. */
-export async function fetchKeys(from: Authority, signal: AbortSignal): Promise<TrustedKey[]> {
-  const authority = new URL(from.authority);
+/** The JWKs that an issuer publishes, as they come. */
+export async function fetchJwks({ keysAt, issuer }: Publisher, signal: AbortSignal): Promise<unknown[]> {
+  const address =
+    'jwksUri' in keysAt ? keysAt.jwksUri : await jwksUriOf(new URL(keysAt.authority), issuer, signal);
+  const { keys, jwks_uri } = await documentIn(await get(address, signal));
+  if (Array.isArray(keys)) return keys as unknown[];
+  const hint = jwks_uri === undefined ? '' : ' It is a discovery document. Give its jwks_uri as jwksUri.';
+  throw new Error(`${address} holds no list of keys.${hint}`);
+}
+
+async function jwksUriOf(authority: URL, expected: string | undefined, signal: AbortSignal): Promise<string> {
   const { issuer, jwks_uri } = await discover(authority, signal);
-  if (issuer !== from.issuer) {
+  if (issuer !== expected) {
     throw new Error(
-      `Its document names the issuer ${JSON.stringify(issuer)}, not ${JSON.stringify(from.issuer)}.`,
+      `Its document names the issuer ${JSON.stringify(issuer)}, not ${JSON.stringify(expected)}. ` +
+        'If the tokens do name the latter, give the URL of the keys as jwksUri in place of authority.',
     );
   }
   // A remote document must not send this process to a port of its own machine.
   const address = String(jwks_uri);
   if (!isSafeAddress(address) || (isLoopback(new URL(address)) && !isLoopback(authority)))
     throw new Error('Its document has no jwks_uri that is a remote https URL.');
-
-  const { keys } = await documentIn(await get(address, signal));
-  if (!Array.isArray(keys)) throw new Error(`${address} holds no list of keys.`);
-  // RFC 7517, section 5: keys that cannot be used are skipped.
-  return keys
-    .filter((jwk) => isObject(jwk) && (jwk.use ?? 'sig') === 'sig')
-    .map((jwk) => readPublicKey(jwk, from.allowWeakKey))
-    .filter((key) => typeof key !== 'string');
+  return address;
 }
 
 async function discover(authority: URL, signal: AbortSignal): Promise<Record<string, unknown>> {

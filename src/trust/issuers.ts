@@ -14,7 +14,7 @@ import {
   isMeantFor,
   withStandardNames,
 } from './claims.js';
-import { authorityKeys, fixedKey } from './key-source.js';
+import { fetchedKeys, fixedKey } from './key-source.js';
 import type { TrustEntry } from './options.js';
 import { candidatesFor, type Issuer, type Signer, signerOf } from './signer.js';
 
@@ -45,7 +45,7 @@ export function createTrustedIssuers(entries: TrustEntry[], parts: TrustParts): 
   const { clock, clockSkew, log } = parts;
   const issuers = entries.map((entry) => ({
     ...entry,
-    keys: 'key' in entry ? fixedKey(entry.key) : authorityKeys(entry, clock, log),
+    keys: 'key' in entry ? fixedKey(entry.key) : fetchedKeys(entry, clock, log),
   }));
   const verified = new LRUCache<string, Verified>({
     maxSize: CACHE_SIZE,
@@ -59,11 +59,11 @@ export function createTrustedIssuers(entries: TrustEntry[], parts: TrustParts): 
 
   async function checkAfresh(text: string, audiences?: readonly string[]): Promise<ForeignClaims> {
     const token = decodeToken(text);
-    const { aud, exp, nbf, iat } = token.claims;
+    const { aud, exp, nbf } = token.claims;
     const { issuer, key } = await signerOf(text, token, candidatesFor(issuers, token, audiences));
     if (exp === undefined && !issuer.unsafeIgnoreExpiration) throw invalid('It has no expiry');
 
-    const checked = { aud, nbf, iat, exp: issuer.unsafeIgnoreExpiration ? undefined : exp };
+    const checked = { aud, nbf, exp: issuer.unsafeIgnoreExpiration ? undefined : exp };
     checkTimes(checked, clock(), clockSkew);
     const user = await userOf(issuer, token.claims);
     verified.set(detached(text), { issuer, key, checked, user });

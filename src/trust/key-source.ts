@@ -1,7 +1,8 @@
 import { RetokenError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { type Clock, MINUTE, SECOND, withDeadline } from '../base/time.js';
-import { type Authority, fetchKeys } from './discovery.js';
+import { fetchJwks, type Publisher } from './discovery.js';
+import { keySetReader } from './key-set.js';
 import type { TrustedKey } from './signature.js';
 
 /** Where a trusted issuer's keys come from. */
@@ -23,8 +24,9 @@ export function fixedKey(key: TrustedKey): KeySource {
   return { holds: () => true, find: () => Promise.resolve([key]), close: () => undefined };
 }
 
-/** Fetches nothing until a token needs it, so an authority that is down does not stop the start. */
-export function authorityKeys(from: Authority, clock: Clock, log: Log): KeySource {
+/** Fetches nothing until a token needs it, so an issuer that is down does not stop the start. */
+export function fetchedKeys(from: Publisher, clock: Clock, log: Log): KeySource {
+  const usable = keySetReader(from, log);
   let keys: TrustedKey[] = [];
   let fetchedAt = -Infinity;
   let pausedAt = -Infinity;
@@ -37,14 +39,14 @@ export function authorityKeys(from: Authority, clock: Clock, log: Log): KeySourc
 
   async function fetchOnce(request: AbortController): Promise<void> {
     try {
-      keys = await withDeadline(fetchKeys(from, request.signal), TIME_LIMIT, 'The authority');
+      keys = usable(await withDeadline(fetchJwks(from, request.signal), TIME_LIMIT, 'The issuer'));
       fetchedAt = clock();
       failed = false;
     } catch (error) {
       request.abort();
       pausedAt = clock();
       failed = true;
-      log.warn({ error, authority: from.authority }, 'The keys of a trusted issuer could not be fetched.');
+      log.warn({ error, ...from.keysAt }, 'The keys of a trusted issuer could not be fetched.');
     } finally {
       fetching = undefined;
     }
@@ -59,7 +61,7 @@ export function authorityKeys(from: Authority, clock: Clock, log: Log): KeySourc
     return fetching?.done;
   }
 
-  /** While the authority is down, the known keys stay in use at any age. */
+  /** While the issuer is down, the known keys stay in use at any age. */
   function areCurrent(): boolean {
     const age = since(fetchedAt);
     if (age >= REFRESH_AFTER) void refresh();

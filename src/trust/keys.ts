@@ -24,16 +24,34 @@ export function readSecret(given: unknown, allowWeakKey: boolean): TrustedKey | 
 
 /** Takes a PEM key or certificate, a JWK or a `KeyObject`. */
 export function readPublicKey(given: unknown, allowWeakKey: boolean): TrustedKey | string {
-  const material = publicKeyIn(given);
+  const jwk = jwkIn(given);
+  const { kid, alg, use = 'sig', key_ops = 'verify' } = jwk ?? {};
+  if (use !== 'sig') return 'is not for signatures, as its use says';
+  // Some issuers list what the private half does.
+  if (![key_ops].flat().some((operation) => operation === 'verify' || operation === 'sign'))
+    return 'is not for signatures, as its key_ops say';
+
+  const material = publicKeyIn(jwk ?? given);
   if (typeof material === 'string') return material;
   if ((material.asymmetricKeyDetails?.modulusLength ?? Infinity) < 2048 && !allowWeakKey)
     return `must be 2048 bits or more. ${WEAK}`;
 
-  const { kid, alg }: Record<string, unknown> = isObject(given) ? given : {};
-  const algorithms = algorithmsOf(material).filter((name) => alg === undefined || name === alg);
+  const possible = algorithmsOf(material);
+  if (possible.length === 0) return 'must be a signing key of the type RSA, P-256, P-384, P-521 or Ed25519';
+  const algorithms = possible.filter((name) => alg === undefined || name === alg);
   return algorithms.length > 0
     ? { id: kid, material, algorithms }
-    : 'must be a signing key of the type RSA, P-256, P-384, P-521 or Ed25519';
+    : `has an alg other than ${possible.join(', ')}`;
+}
+
+/** Many serializers write out the members that have no value, as `null`, `""` or `[]`. */
+export function isAbsent(member: unknown): boolean {
+  return (member ?? '') === '' || (Array.isArray(member) && member.length === 0);
+}
+
+function jwkIn(given: unknown): Record<string, unknown> | undefined {
+  if (!isObject(given) || !('kty' in given)) return undefined;
+  return Object.fromEntries(Object.entries(given).filter(([, member]) => !isAbsent(member)));
 }
 
 /** Node would quietly derive a public key from a private one, so those are picked out first. */

@@ -3,11 +3,11 @@ import { z } from 'zod';
 import { callback, line, optionsObject } from '../base/input.js';
 import type { Awaitable } from '../config/hooks.js';
 import { audiencesSchema } from './claims.js';
-import { isSafeAddress } from './discovery.js';
+import { isSafeAddress, type KeysAddress } from './discovery.js';
 import { readPublicKey, readSecret } from './keys.js';
 import type { TrustedKey } from './signature.js';
 
-/** Another issuer whose JWTs are accepted. It needs exactly one of `secret`, `publicKey` and `authority`. */
+/** Another issuer whose JWTs are accepted. It needs exactly one of `secret`, `publicKey`, `authority` and `jwksUri`. */
 export interface TrustedIssuer {
   /** The `iss` of its tokens. Required, unless `unsafeIgnoreIssuer` is set. */
   issuer?: string;
@@ -19,6 +19,8 @@ export interface TrustedIssuer {
   publicKey?: string | Uint8Array | JsonWebKey | KeyObject;
   /** The URL of an OpenID or OAuth server, or of its discovery document. Its keys are fetched from there. */
   authority?: string;
+  /** The URL of its keys (a JWKS), for an issuer whose discovery document is missing or names another issuer. */
+  jwksUri?: string;
   /** Gives claims to put over a verified token's own, such as a `sub` for a token that has only an `id`. */
   mapClaims?: (claims: Record<string, unknown>) => Awaitable<object>;
   /** Takes a secret of under 32 bytes, or an RSA key of under 2048 bits. */
@@ -42,15 +44,16 @@ export interface TrustOptions {
 }
 
 const flag = z.boolean().default(false);
+const address = z
+  .string()
+  .refine(isSafeAddress, 'must be an https URL with no password in it (http only on loopback)');
 const writtenSchema = optionsObject({
   issuer: line(1024).optional(),
   audience: audiencesSchema.optional(),
   secret: z.unknown().optional(),
   publicKey: z.unknown().optional(),
-  authority: z
-    .string()
-    .refine(isSafeAddress, 'must be an https URL with no password in it (http only on loopback)')
-    .optional(),
+  authority: address.optional(),
+  jwksUri: address.optional(),
   mapClaims: callback<TrustedIssuer['mapClaims']>().optional(),
   allowWeakKey: flag,
   unsafeIgnoreIssuer: flag,
@@ -60,8 +63,8 @@ const writtenSchema = optionsObject({
 type Written = z.output<typeof writtenSchema>;
 
 /** A `TrustedIssuer` once checked. `issuer` and `audience` are absent only where they are to be ignored. */
-export type TrustEntry = Omit<Written, 'secret' | 'publicKey' | 'authority'> &
-  ({ key: TrustedKey } | { authority: string });
+export type TrustEntry = Omit<Written, 'secret' | 'publicKey' | 'authority' | 'jwksUri'> &
+  ({ key: TrustedKey } | { keysAt: KeysAddress });
 
 const entrySchema = writtenSchema.transform((written, context): TrustEntry => {
   const refuse = (message: string, ...path: string[]): never => {
@@ -71,8 +74,9 @@ const entrySchema = writtenSchema.transform((written, context): TrustEntry => {
   const fault = faultIn(written);
   if (fault) return refuse(fault);
 
-  const { secret, publicKey, authority, ...entry } = written;
-  if (authority !== undefined) return { ...entry, authority };
+  const { secret, publicKey, authority, jwksUri, ...entry } = written;
+  if (authority !== undefined) return { ...entry, keysAt: { authority } };
+  if (jwksUri !== undefined) return { ...entry, keysAt: { jwksUri } };
   const key = (secret === undefined ? readPublicKey : readSecret)(secret ?? publicKey, entry.allowWeakKey);
   return typeof key === 'string'
     ? refuse(key, secret === undefined ? 'publicKey' : 'secret')
@@ -80,11 +84,11 @@ const entrySchema = writtenSchema.transform((written, context): TrustEntry => {
 });
 
 function faultIn(written: Written): string | undefined {
-  const { secret, publicKey, authority } = written;
-  if ([secret, publicKey, authority].filter((source) => source !== undefined).length !== 1)
-    return 'needs exactly one of secret, publicKey and authority';
+  const { secret, publicKey, authority, jwksUri } = written;
+  if ([secret, publicKey, authority, jwksUri].filter((source) => source !== undefined).length !== 1)
+    return 'needs exactly one of secret, publicKey, authority and jwksUri';
   if (authority !== undefined && written.issuer === undefined)
-    return 'needs an issuer, which the authority must name in its discovery document';
+    return 'needs an issuer, which the authority must name in its discovery document. If it names another, use jwksUri';
 
   for (const [name, optOut] of [
     ['issuer', 'unsafeIgnoreIssuer'],

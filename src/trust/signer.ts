@@ -3,6 +3,7 @@ import { invalid } from '../tokens/access-token.js';
 import type { DecodedToken } from '../tokens/decode.js';
 import { isMeantFor } from './claims.js';
 import type { KeySource } from './key-source.js';
+import { isAbsent } from './keys.js';
 import type { TrustEntry } from './options.js';
 import { algorithmNamed, isSignedBy, needsSecret, type TrustedKey } from './signature.js';
 
@@ -42,12 +43,13 @@ export async function signerOf(
   const algorithm = algorithmNamed(header.alg);
   if (!algorithm) throw invalid('It is unsigned, or its algorithm is unknown');
 
+  const kid = isAbsent(header.kid) ? undefined : header.kid;
   let refusal = invalid('Its signature matches no trusted key');
   for (const issuer of candidates) {
-    // No authority publishes a secret, so there is nothing to fetch or to wait for.
-    if ('authority' in issuer && needsSecret(algorithm)) continue;
+    // No issuer publishes a secret, so there is nothing to fetch or to wait for.
+    if ('keysAt' in issuer && needsSecret(algorithm)) continue;
     try {
-      const key = (await issuer.keys.find(header.kid)).find((key) => isSignedBy(text, algorithm, key));
+      const key = (await issuer.keys.find(kid)).find((key) => isSignedBy(text, algorithm, key));
       if (key) return { issuer, key };
     } catch (error) {
       if (!hasCode(error, 'unavailable')) throw error;

@@ -8,11 +8,13 @@ import { PARTNER, partnerToken, SHARED_SECRET as secret } from '../support/issue
 
 const { publicKey, privateKey } = generateKeyPairSync('ec', { namedCurve: 'P-256' });
 const weakRsa = generateKeyPairSync('rsa', { modulusLength: 1024 }).publicKey;
+const jwk = publicKey.export({ format: 'jwk' });
+const jwksUri = 'https://id.example.com/keys';
 const isPrivate = /trust\[0\].publicKey is a private key/;
 
 for (const [fault, entry, message] of [
   ['a typo', { secret, audiance: 'x' }, /trust\[0\] cannot take "audiance". Did you mean audience/],
-  ['no key', { secret: undefined }, /exactly one of secret, publicKey and authority/],
+  ['no key', { secret: undefined }, /exactly one of secret, publicKey, authority and jwksUri/],
   ['two keys', { secret, publicKey }, /exactly one of/],
   ['no issuer', { secret, issuer: undefined }, /needs an issuer.*unsafeIgnoreIssuer/],
   ['no audience', { secret, audience: undefined }, /needs an audience.*unsafeIgnoreAudience/],
@@ -45,6 +47,21 @@ for (const [fault, entry, message] of [
     { authority: 'https://id.example.com', issuer: undefined, unsafeIgnoreIssuer: true },
     /needs an issuer/,
   ],
+  ['a JWK whose key_ops are for encryption', { publicKey: { ...jwk, key_ops: ['encrypt'] } }, /its key_ops/],
+  [
+    'a JWK whose use is encryption',
+    { publicKey: { ...jwk, use: 'enc' } },
+    /publicKey is not for signatures.*its use/,
+  ],
+  [
+    'a JWK whose alg is of another key',
+    { publicKey: { ...jwk, alg: 'RS256' } },
+    /has an alg other than ES256/,
+  ],
+  ['an authority and a jwksUri', { authority: 'https://id.example.com', jwksUri }, /exactly one of/],
+  ['a jwksUri on plain HTTP', { jwksUri: 'http://id.example.com/keys' }, /jwksUri must be an https URL/],
+  ['a jwksUri with a password', { jwksUri: 'https://a:b@id.example.com/keys' }, /jwksUri .*no password/],
+  ['a jwksUri and no issuer', { jwksUri, issuer: undefined }, /needs an issuer.*unsafeIgnoreIssuer/],
 ]) {
   test(`an entry of trust with ${fault} is refused before a store is made`, async (t) => {
     const dataDir = tempFolder(t);

@@ -132,7 +132,6 @@ test('a trusted token gets the clock skew, but no renewal and no grace', async (
   const { ask, clock } = await trusting(t, BY_SECRET);
   const now = clock() / 1000;
   t.like(await ask(partnerToken({ nbf: now + 6 })), INVALID);
-  t.like(await ask(partnerToken({ iat: now + 6 })), INVALID);
 
   const token = await partnerToken({ nbf: now + 5, exp: now + 60 });
   t.like(await ask(token), { status: 200, renewal: null });
@@ -140,6 +139,17 @@ test('a trusted token gets the clock skew, but no renewal and no grace', async (
   t.like(await ask(token), { status: 200, renewal: null });
   clock.advance('1s');
   t.like(await ask(token), { status: 401, error: 'token_expired' });
+});
+
+test("a trusted token's iat is ignored, whatever it holds", async (t) => {
+  const { ask, clock } = await trusting(t, BY_SECRET);
+  const withClaims = (claims) =>
+    ask(handMade({ alg: 'HS256' }, { ...USUAL, ...claims }, hmac(SHARED_SECRET)));
+  for (const iat of ['3/2/2026 10:20:00 AM', clock(), String(clock()), clock() / 1000 + 6, null, [1], {}]) {
+    const { status, body } = await withClaims({ iat });
+    t.deepEqual([status, body.iat], [200, iat]);
+    t.is((await withClaims({ iat, exp: 1 })).error, 'token_expired');
+  }
 });
 
 test("a route's audience narrows the audiences of an entry, and never widens them", async (t) => {

@@ -19,7 +19,10 @@ interface Claims {
 const auth = await createRetoken<Claims>({
   accessTtl: '10m',
   policies: { gold: (user, ctx) => user.tier > 2 && ctx.method === 'GET' },
-  trust: [{ issuer: 'partner', audience: 'api', authority: 'https://id.example.com' }],
+  trust: [
+    { issuer: 'partner', audience: 'api', authority: 'https://id.example.com' },
+    { issuer: 'adfs', audience: 'api', jwksUri: 'https://fs.example.com/adfs/discovery/keys' },
+  ],
   validators: [async (token) => (token === 'old' ? { sub: 'user-1' } : null)],
 });
 

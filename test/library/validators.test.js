@@ -84,3 +84,15 @@ test('a validator can refuse with a RetokenError', async (t) => {
   const { api } = await startApp(t, { validators });
   t.like(await api.get('/', 'opaque'), { status: 401, error: 'token_revoked' });
 });
+
+test("an iat among a validator's claims is ignored, and an nbf is not", async (t) => {
+  const answers = {
+    date: { iat: new Date() },
+    milliseconds: { iat: Date.now() },
+    empty: { iat: null },
+    early: { nbf: Date.now() / 1000 + 3600 },
+  };
+  const { api } = await startApp(t, { validators: (token) => ({ sub: 'old-1', ...answers[token] }) });
+  for (const token of ['date', 'milliseconds', 'empty']) t.is((await api.get('/', token)).status, 200, token);
+  t.is((await api.get('/', 'early')).error, 'token_invalid');
+});
