@@ -3,6 +3,7 @@ import { dirname, join } from 'node:path';
 import test from 'ava';
 import { definitionOf, envNameOf, SETTING_NAMES } from '../../dist/config/schema.js';
 import { environment, whenListening } from '../support/command.js';
+import { exampleWith } from '../support/examples.js';
 import { ROOT, tempFolder } from '../support/folders.js';
 import { clientFor, freePort, PASSWORD } from '../support/http.js';
 import { projectWithPackage } from '../support/installed.js';
@@ -10,8 +11,7 @@ import { launchGroup } from '../support/programs.js';
 import { eventually } from '../support/waiting.js';
 
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
-const blockWith = (text) =>
-  [...read('README.md').matchAll(/^```\w+\n(.*?)^```$/gms)].find(([, code]) => code.includes(text))[1];
+const blockWith = (text) => exampleWith('README.md', text);
 
 test("the README's walk-through does what it says", async (t) => {
   const options = { cwd: ROOT, env: environment({ dataDir: tempFolder(t), port: 0 }) };
