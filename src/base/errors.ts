@@ -55,7 +55,11 @@ export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }
 
-/** The `code` that Node and the database drivers put on their errors, or an empty string. */
+/**
+ * The `code` that Node and the database drivers put on their errors, or an empty string. Under Jest, those errors come
+ * from another realm, and are no instance of our `Error`.
+ */
 export function systemCodeOf(error: unknown): string {
-  return error instanceof Error && 'code' in error ? String(error.code) : '';
+  const isError = typeof error === 'object' && error !== null && 'stack' in error;
+  return isError && 'code' in error ? String(error.code) : '';
 }

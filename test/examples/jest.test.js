@@ -1,0 +1,62 @@
+import { symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { exampleWith } from '../support/examples.js';
+import { ROOT } from '../support/folders.js';
+import { projectWithPackage } from '../support/installed.js';
+import { launch } from '../support/programs.js';
+
+const recipe = (text) => exampleWith('docs/library.md', text);
+
+/** Runs the manual's command in a project that has `files` and no configuration. */
+async function passesJest(t, type, files, expected) {
+  const cwd = projectWithPackage(t);
+  symlinkSync(join(ROOT, 'node_modules/jest'), join(cwd, 'node_modules/jest'), 'junction');
+  for (const [name, text] of Object.entries({ ...files, 'package.json': JSON.stringify({ type }) }))
+    writeFileSync(join(cwd, name), text);
+
+  const [, ...args] = recipe('jest.js').trim().split(' ');
+  const options = ['--json', '--runInBand', `--cacheDirectory=${join(cwd, '.cache')}`];
+  const env = { ...process.env, NODE_ENV: 'test' };
+  const { code, stdout, stderr } = await launch(process.execPath, [...args, ...options], { cwd, env }).exited;
+  t.is(code, 0, stderr);
+  t.is(JSON.parse(stdout).numPassedTests, expected);
+}
+
+test("the manual's recipe for Jest works in ES modules", async (t) => {
+  await passesJest(t, 'module', { 'app.test.js': recipe('rejects.toMatchObject') }, 1);
+});
+
+test("the manual's recipe for Jest works for an app that requires retoken", async (t) => {
+  const app = `
+    const { decodeToken } = require('retoken');
+    exports.userOf = async (auth, token) => (await auth.verify(token)) && decodeToken(token).claims.sub;`;
+  await passesJest(t, 'commonjs', { 'app.js': app, 'app.test.js': recipe('jest.doMock') }, 1);
+});
+
+// Each file has an Error class of its own, and the SQLite driver goes on throwing that of the first.
+test("under Jest, the database's errors are understood in every test file", async (t) => {
+  const renames = `
+    import { once } from 'node:events';
+    import Koa from 'koa';
+    import { createTestAuth } from 'retoken/testing';
+
+    test('a username is taken', async () => {
+      const auth = await createTestAuth({ serviceKey: 'k'.repeat(32) });
+      const server = new Koa().use(auth.routes()).listen(0, '127.0.0.1');
+      await once(server, 'listening');
+      const send = (method, path, username) =>
+        fetch('http://127.0.0.1:' + server.address().port + '/admin/users' + path, {
+          method,
+          headers: { Authorization: 'Bearer ' + 'k'.repeat(32) },
+          body: new URLSearchParams({ username, password: 'choose-a-password' }),
+        });
+      await send('POST', '', 'first');
+      const { id } = await (await send('POST', '', 'second')).json();
+      const { status } = await send('PATCH', '/' + id, 'first');
+      server.close().closeAllConnections();
+      await auth.close();
+      expect(status).toBe(409);
+    });`;
+  await passesJest(t, 'module', { 'one.test.js': renames, 'two.test.js': renames }, 2);
+});
