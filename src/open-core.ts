@@ -1,5 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { createLog, warningOnce } from './base/log.js';
+import { refuseIfBundled } from './base/package-files.js';
 import { type Clock, MINUTE, repeat } from './base/time.js';
 import type { UserHooks } from './config/hooks.js';
 import type { Settings } from './config/schema.js';
@@ -41,6 +42,7 @@ export interface OpenCore extends Core {
 
 /** Builds and connects everything below HTTP. If a step fails, what was opened before it is closed. */
 export async function openCore(settings: Settings, setup: CoreSetup): Promise<OpenCore> {
+  refuseIfBundled();
   const closers: (() => unknown)[] = [];
   let closing: Promise<void> | undefined;
   const close = (): Promise<void> =>

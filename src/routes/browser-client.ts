@@ -1,8 +1,9 @@
 import { readFile } from 'node:fs/promises';
+import { packageFile } from '../base/package-files.js';
 import { route } from './route.js';
 
 /** The build bundles src/browser into this one file. */
-const BUNDLE = new URL('../retoken.browser.js', import.meta.url);
+const BUNDLE = 'dist/retoken.browser.js';
 
 export const browserClientRoute = route({
   method: 'GET',
@@ -14,6 +15,6 @@ export const browserClientRoute = route({
   handle({ ctx }) {
     ctx.type = 'text/javascript';
     ctx.set('Cache-Control', 'public, max-age=300');
-    return readFile(BUNDLE);
+    return readFile(packageFile(BUNDLE));
   },
 });

@@ -1,24 +1,25 @@
 import { readdirSync } from 'node:fs';
 import type { Knex } from 'knex';
+import { packageFile } from '../base/package-files.js';
 import { settingError } from '../config/settings.js';
 import { hasTable, stayInSchema } from './schema.js';
 import { type Db, lockName, type Store } from './store.js';
 
 /** A folder of migrations, and the table that records which of them have run. */
 interface Ledger {
-  folder: URL;
+  folder: string;
   table: string;
 }
 
 /** A release refuses to start on a store that has a migration here which it lacks. */
 const BREAKING: Ledger = {
-  folder: new URL('../../migrations/', import.meta.url),
+  folder: 'migrations/',
   table: 'retoken_migrations',
 };
 
 /** What older releases can live with. They pass over what they do not know here, so a fleet can be rolled back. */
 const COMPATIBLE: Ledger = {
-  folder: new URL('compatible/', BREAKING.folder),
+  folder: 'migrations/compatible/',
   table: 'retoken_compatible_migrations',
 };
 
@@ -39,7 +40,7 @@ export async function migrate(store: Store): Promise<string[]> {
 }
 
 function shippedIn({ folder }: Ledger): string[] {
-  return readdirSync(folder).filter((name) => name.endsWith('.js'));
+  return readdirSync(packageFile(folder)).filter((name) => name.endsWith('.js'));
 }
 
 /** In the order of their numbers, which run on through both ledgers. */
@@ -67,7 +68,7 @@ async function runInPlace(db: Db, { folder, table }: Ledger, name: string): Prom
     migrationSource: {
       getMigrations: () => Promise.resolve([name]),
       getMigrationName: () => name,
-      getMigration: () => import(new URL(name, folder).href) as Promise<Knex.Migration>,
+      getMigration: () => import(packageFile(folder + name).href) as Promise<Knex.Migration>,
     },
   });
 }
