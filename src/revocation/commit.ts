@@ -90,11 +90,8 @@ export function createCommit({ store, revocations, follower, audit, clock }: Par
     // The follower will read them too, but it may not get to if an outage begins just now.
     for (const entry of done.entries) revocations.apply(entry);
     try {
-      if (done.awaited || done.entries.length > 0)
-        await Promise.all([
-          follower.isFollowing() && follower.sync(),
-          done.awaited && follower.waitForOthers(),
-        ]);
+      if (done.awaited) await follower.waitForAll();
+      else if (done.entries.length > 0 && follower.isFollowing()) await follower.sync();
     } finally {
       // Last, so that a listener which checks a token gets the answer that the event implies.
       for (const event of done.events) audit.emit(event);

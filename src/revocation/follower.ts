@@ -19,8 +19,8 @@ export interface Follower {
   sync(): Promise<void>;
   /** The same at a bounded rate, for reads that a stranger can cause. */
   syncSoon(): Promise<void>;
-  /** Resolves when every other process has the log as it stands now, or has lost its lease. */
-  waitForOthers(): Promise<void>;
+  /** Resolves when every process that follows, this one too, has the log as it stands now, or has lost its lease. */
+  waitForAll(): Promise<void>;
   /** The error to answer with, while the process knows that it cannot follow the log. */
   outage(): Outage | undefined;
   /** The time since the latest read began. */
@@ -43,7 +43,9 @@ export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }
 
   function onStep(before: State, event: Event): boolean {
     const { state } = runner;
-    if (event.type !== 'read wanted' && askers.length > 0) askers = askers.filter((asker) => !settle(asker));
+    // A thousand requests that arrive together must not each look at all the others.
+    if (event.type !== 'read wanted' && event.type !== 'wait wanted')
+      askers = askers.filter((asker) => !settle(asker));
     while (revokers[0] && revokers[0].ticket <= state.tickets.released) revokers.shift()?.resolve();
     report(before, state);
     return askers.length > 0 || revokers.length > 0;
@@ -56,7 +58,8 @@ export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }
     return answer !== 'wait';
   }
 
-  function ask(limit: Milliseconds, staleLimit?: Milliseconds): Promise<void> {
+  /** Waits for a read that begins after this call, or for less if `staleLimit` is given. */
+  function nextRead(limit: Milliseconds, staleLimit?: Milliseconds): Promise<void> {
     return new Promise((resolve, reject) => {
       const at = runner.now();
       const asker = {
@@ -67,10 +70,16 @@ export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }
         resolve,
         reject,
       };
-      if (settle(asker)) return;
-      askers.push(asker);
-      runner.tell({ type: 'read wanted' });
+      if (!settle(asker)) askers.push(asker);
     });
+  }
+
+  /** The same, and has that read begin as soon as it can. */
+  function ask(limit: Milliseconds, staleLimit?: Milliseconds): Promise<void> {
+    const others = askers.length;
+    const answer = nextRead(limit, staleLimit);
+    if (askers.length > others) runner.tell({ type: 'read wanted' });
+    return answer;
   }
 
   function errorFor(why: Obstacle | 'too late'): Outage {
@@ -96,6 +105,7 @@ export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }
     }
   }
 
+  const isFollowing = (): boolean => runner.state.role === 'following';
   const sync = (): Promise<void> => ask(TIME_LIMITS.request);
 
   return {
@@ -111,7 +121,7 @@ export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }
         if (runner.state.unknownKind === undefined) throw error;
       }
     },
-    isFollowing: () => runner.state.role === 'following',
+    isFollowing,
     hasLease: () => isLeased(runner.state, timing.monotonic(), timing.wall()),
     catchUp: () => ask(TIME_LIMITS.request, parts.staleLimit),
     sync,
@@ -120,18 +130,21 @@ export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }
         nextSync = undefined;
         return sync();
       })),
-    waitForOthers: () =>
-      new Promise((resolve) => {
-        revokers.push({ ticket: runner.state.tickets.issued + 1, resolve });
-        runner.tell({ type: 'wait wanted' });
-      }),
+    async waitForAll() {
+      const here = isFollowing() && nextRead(TIME_LIMITS.request);
+      const others = new Promise<void>((resolve) =>
+        revokers.push({ ticket: runner.state.tickets.issued + 1, resolve }),
+      );
+      runner.tell({ type: 'wait wanted' });
+      await Promise.all([here, others]);
+    },
     outage() {
       const obstacle = obstacleIn(runner.state, runner.now());
       return obstacle && errorFor(obstacle);
     },
     sinceRead: () => timing.monotonic() - (runner.state.latest?.began.monotonic ?? -Infinity),
     async stop() {
-      const wasFollowing = runner.state.role === 'following';
+      const wasFollowing = isFollowing();
       runner.tell({ type: 'stop' });
       if (!wasFollowing) return;
       await runner.recording;

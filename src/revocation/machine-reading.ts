@@ -36,14 +36,20 @@ export function nextReadAt(state: State): Milliseconds {
   return lastEndedAt + (hasFailed.usual || hasFailed.anew ? RETRY : 0);
 }
 
-export function readIfDue({ state, effects, now }: Step): void {
+export function readIfDue(step: Step): void {
+  const { state, now } = step;
   if (now.monotonic < nextReadAt(state)) return;
   const telling = state.underWay.filter(({ id }) => id >= state.failuresFrom);
   // A new connection is tried before the usual one has timed out, so that a request gets the verdict in time.
   const isInDoubt =
     state.hasFailed.usual || telling.some(({ began }) => now.monotonic - began.monotonic >= 2 * OVERLAP);
-  const anew = isInDoubt && !state.wasLastAnew && !telling.some((read) => read.anew);
 
+  beginRead(step, false);
+  if (isInDoubt && !telling.some(({ anew }) => anew)) beginRead(step, true);
+  state.isAnnounced = false;
+}
+
+function beginRead({ state, effects, now }: Step, anew: boolean): void {
   const read = {
     id: state.nextRead++,
     after: state.position,
@@ -52,29 +58,26 @@ export function readIfDue({ state, effects, now }: Step): void {
     announced: state.isAnnounced,
   };
   state.underWay = [...state.underWay, read];
-  state.wasLastAnew = anew;
-  state.isAnnounced = false;
   effects.push({ type: 'read', read });
 }
 
 export function onReadFailed({ state, now }: Step, read: Read): void {
-  const place = state.underWay.indexOf(read);
-  if (place < 0) return;
-  state.underWay = state.underWay.toSpliced(place, 1);
+  if (!state.underWay.includes(read)) return;
+  state.underWay = state.underWay.filter((other) => other !== read);
   state.lastEndedAt = now.monotonic;
   if (read.id < state.failuresFrom) return;
   // An earlier read may yet be answered, on the only connection that a busy server lets this process have.
-  if (read.anew || place === 0)
+  if (read.anew || state.underWay.every(({ id, anew }) => anew || id > read.id))
     state.hasFailed = { ...state.hasFailed, [read.anew ? 'anew' : 'usual']: true };
   if (isCutOff(state)) state.wanted = 0;
 }
 
 export function onPage(step: Step, read: Read, page: Page): void {
   const { state, effects, now } = step;
+  forgetFailures(state);
   if (!state.underWay.includes(read)) return;
   state.underWay = state.underWay.filter(({ id }) => id > read.id);
   state.lastEndedAt = now.monotonic;
-  forgetFailures(state);
 
   if (page.history !== state.history || page.head < read.after) {
     // Numbers may be used again from now on, so the log is read from its start.
@@ -85,7 +88,7 @@ export function onPage(step: Step, read: Read, page: Page): void {
       underWay: [],
       recordAt: Infinity,
     });
-    if (read.after > 0) return wantRead(state);
+    if (read.after > 0) return wantRead(state, read.announced);
   }
 
   effects.push({ type: 'apply', page });
@@ -96,12 +99,13 @@ export function onPage(step: Step, read: Read, page: Page): void {
   if (unknown || page.reached < page.head || page.keys) state.underWay = [];
 
   if (unknown) Object.assign(state, { leasedAt: NEVER, wanted: 0 });
-  else if (page.reached < page.head) wantRead(state);
+  else if (page.reached < page.head) wantRead(state, read.announced);
   else onHeadReached(step, read, page);
 }
 
-export function wantRead(state: State): void {
+export function wantRead(state: State, isAnnounced = false): void {
   state.wanted = state.nextRead;
+  state.isAnnounced ||= isAnnounced;
 }
 
 /**

@@ -55,7 +55,6 @@ export interface State {
   /** The failures of earlier reads say nothing of now: a read has succeeded since, or the process was paused. */
   failuresFrom: number;
   hasFailed: { usual: boolean; anew: boolean };
-  wasLastAnew: boolean;
 
   /** Each waiting revocation has a ticket. Those up to `called` are in a round, and those up to `released` are done. */
   tickets: { issued: number; called: number; released: number };
@@ -108,7 +107,6 @@ export const INITIAL_STATE: State = {
   isRecording: false,
   failuresFrom: 1,
   hasFailed: NO_FAILURES,
-  wasLastAnew: false,
   tickets: { issued: 0, called: 0, released: 0 },
   rounds: [],
   isCalling: false,

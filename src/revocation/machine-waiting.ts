@@ -1,4 +1,5 @@
 import type { Milliseconds } from '../base/time.js';
+import { wantRead } from './machine-reading.js';
 import type { Round, State, Step } from './machine-state.js';
 import type { Roll } from './source.js';
 import { LEASE } from './timing.js';
@@ -33,9 +34,11 @@ export function waitOn(step: Step): void {
 
   if (now.monotonic < nextCallAt(state)) return;
   const { issued, called } = state.tickets;
-  // With no answer at all, the time alone ends every lease that is older than their commits.
-  if (issued > called)
+  if (issued > called) {
+    // With no answer at all, the time alone ends every lease that is older than their commits.
     state.rounds = [...state.rounds, { ticket: issued, until: now.monotonic + LONGEST_WAIT }];
+    if (state.role === 'following') wantRead(state);
+  }
   state.tickets = { ...state.tickets, called: issued };
   state.isCalling = true;
   effects.push({ type: 'call roll' });

@@ -15,9 +15,9 @@ export function step(before: State, event: Event, now: Instant): Step {
   // On waking, timers fire before sockets are read, so a read that was under way fails although the source is well.
   if (hasSlept(before, now)) reading.forgetFailures(next.state);
   handle(next, event);
+  waiting.waitOn(next);
   reading.recordIfDue(next);
   reading.readIfDue(next);
-  waiting.waitOn(next);
   return next;
 }
 
@@ -31,8 +31,7 @@ function handle(next: Step, event: Event): void {
     case 'stop':
       return void Object.assign(state, { role: 'stopped', leasedAt: NEVER, underWay: [] });
     case 'announced':
-      state.isAnnounced = true;
-      return reading.wantRead(state);
+      return reading.wantRead(state, true);
     case 'read wanted':
       return reading.wantRead(state);
     case 'page came':

@@ -10,7 +10,7 @@ import { eventually } from '../support/waiting.js';
 const OK = ['ok', 'ok', 'ok'];
 const REVOKED = ['token_revoked', 'token_revoked', 'token_revoked'];
 
-const { HAS_POSTGRES, HAS_REDIS, NEEDS_POSTGRES, NEEDS_REDIS } = stores;
+const { HAS_POOLER, HAS_POSTGRES, HAS_REDIS, NEEDS_POOLER, NEEDS_POSTGRES, NEEDS_REDIS } = stores;
 const withRedis = (storeOf) => async (t) => ({ ...(await storeOf(t)), redisUrl: await stores.redisUrl() });
 
 for (const [name, test, storeOf] of [
@@ -21,6 +21,12 @@ for (const [name, test, storeOf] of [
     'postgres, redis',
     testWith(HAS_POSTGRES && HAS_REDIS, `${NEEDS_POSTGRES}; and ${NEEDS_REDIS}`),
     withRedis(stores.postgresStore),
+  ],
+  ['pgbouncer', testWith(HAS_POOLER, NEEDS_POOLER), stores.pooledStore],
+  [
+    'pgbouncer, redis',
+    testWith(HAS_POOLER && HAS_REDIS, `${NEEDS_POOLER}; and ${NEEDS_REDIS}`),
+    withRedis(stores.pooledStore),
   ],
 ]) {
   test(`after each of 200 revocations, three processes refuse the very next request, a paused one too [${name}]`, async (t) => {
@@ -81,10 +87,9 @@ for (const [name, test, storeOf] of [
   });
 }
 
-const test = testWith(HAS_POSTGRES, NEEDS_POSTGRES);
+const test = stores.testEachWayToPostgres;
 
-test('a log row that commits after a later one is not skipped', async (t) => {
-  const store = await stores.postgresStore(t);
+test('a log row that commits after a later one is not skipped', async (t, store) => {
   const { issue, revoke, errors } = await startCluster(t, store);
   const slow = new pg.Client(store.databaseUrl);
   await slow.connect();
@@ -110,8 +115,7 @@ test('a log row that commits after a later one is not skipped', async (t) => {
   }
 });
 
-test('a process that is paused for longer than any time-out, with its connections cut, still refuses', async (t) => {
-  const store = await stores.postgresStore(t);
+test('a process that is paused for longer than any time-out, with its connections cut, still refuses', async (t, store) => {
   const { nodes, issue, run } = await startCluster(t, store, 1);
   const [{ api, child }] = nodes;
   const pair = await issue();
@@ -138,8 +142,7 @@ test('a process that is paused for longer than any time-out, with its connection
   t.is((await answer).error, 'token_revoked');
 });
 
-test('a killed process is struck off by the first revocation, and a stopped one signs off itself', async (t) => {
-  const store = await stores.postgresStore(t);
+test('a killed process is struck off by the first revocation, and a stopped one signs off itself', async (t, store) => {
   const { nodes, issue, revoke } = await startCluster(t, store);
   const followers = async () => (await query(store.databaseUrl, 'select from retoken_followers')).length;
   t.is(

@@ -1,6 +1,15 @@
 import { execFileSync } from 'node:child_process';
 import { randomBytes } from 'node:crypto';
-import { chownSync, existsSync, mkdtempSync, readdirSync, realpathSync, rmSync } from 'node:fs';
+import {
+  chmodSync,
+  chownSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  realpathSync,
+  rmSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { dirname, join } from 'node:path';
 import pg from 'pg';
@@ -26,18 +35,28 @@ export async function query(url, sql, values) {
   }
 }
 
-/** Starts a server of the test's own, on a free loopback port. The caller must `stop` it. */
-export async function startPostgres() {
+/**
+ * Starts a server of the test's own, on a free loopback port. The caller must `stop` it. With `standbyOf`, it is a copy
+ * of that server, and follows it. `files` go into its folder first.
+ */
+export async function startPostgres({ standbyOf, files = {} } = {}) {
   const folder = mkdtempSync(join(tmpdir(), 'retoken-pg-'));
   const owner = unprivileged();
   if (owner) chownSync(folder, owner.uid, owner.gid);
+  chmodSync(folder, 0o700);
   const options = { ...owner, cwd: folder };
-  const initdb = join(dirname(realpathSync(POSTGRES)), 'initdb');
-  execFileSync(
-    initdb,
-    ['-D', folder, '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--no-locale', '--no-sync'],
-    { ...options, stdio: 'pipe' },
-  );
+  const [tool, ...args] = standbyOf
+    ? ['pg_basebackup', '-d', standbyOf.url, '--write-recovery-conf', '--checkpoint=fast']
+    : ['initdb', '-U', 'postgres', '-A', 'trust', '-E', 'UTF8', '--no-locale'];
+  const program = join(dirname(realpathSync(POSTGRES)), tool);
+  const { code, stderr } = await launch(program, [...args, '-D', folder, '--no-sync'], options).exited;
+  if (code !== 0) throw new Error(stderr);
+
+  function write(name, content) {
+    writeFileSync(join(folder, name), content, { mode: 0o600 });
+    if (owner) chownSync(join(folder, name), owner.uid, owner.gid);
+  }
+  for (const [name, content] of Object.entries(files)) write(name, content);
 
   const port = await freePort();
   const url = `postgres://postgres@127.0.0.1:${port}/postgres`;
@@ -71,6 +90,14 @@ export async function startPostgres() {
     kill,
     freeze: () => signalAll('SIGSTOP'),
     thaw: () => signalAll('SIGCONT'),
+    /** A fast shutdown, which first sends its standbys all that it has. */
+    shutDown: () => server.kill('SIGINT'),
+    promote: () => query(url, 'select pg_promote()'),
+    startAsStandbyOf(primary) {
+      write('standby.signal', '');
+      write('postgresql.auto.conf', `primary_conninfo = '${primary.url}'`);
+      return start();
+    },
     async stop() {
       if (server.isRunning()) signalAll('SIGCONT');
       // An immediate shutdown, which unlike a kill frees the server's shared memory.
@@ -81,15 +108,15 @@ export async function startPostgres() {
 }
 
 /** Creates an empty database on a server, dropped when the test ends, and gives its URL. */
-export async function emptyDatabase(t, serverUrl) {
+export async function emptyDatabase(t, serverUrl, settings = '') {
   const name = `retoken_test_${randomBytes(6).toString('hex')}`;
-  await query(serverUrl, `create database ${name}`);
+  await query(serverUrl, `create database ${name} ${settings}`);
   t.teardown(() => query(serverUrl, `drop database ${name} with (force)`));
   return Object.assign(new URL(serverUrl), { pathname: name }).href;
 }
 
-/** PostgreSQL refuses to run as root. */
-function unprivileged() {
+/** PostgreSQL and PgBouncer refuse to run as root. */
+export function unprivileged() {
   if (process.getuid?.() !== 0) return undefined;
   const idOf = (flag) => Number(execFileSync('id', [flag, 'nobody'], { encoding: 'utf8' }));
   return { uid: idOf('-u'), gid: idOf('-g') };

@@ -1,5 +1,6 @@
 import test from 'ava';
 import { tempFolder } from './folders.js';
+import { behindPgBouncer, PGBOUNCER } from './pgbouncer.js';
 import { emptyDatabase, POSTGRES, startPostgres } from './postgres.js';
 import { testWith } from './skipping.js';
 import { REDIS, startRedis } from './redis.js';
@@ -11,6 +12,9 @@ export const HAS_REDIS = Boolean(TEST_REDIS_URL ?? REDIS);
 export const NEEDS_POSTGRES = 'postgres on PATH, or TEST_DATABASE_URL';
 export const NEEDS_REDIS = 'redis-server on PATH, or TEST_REDIS_URL';
 
+export const HAS_POOLER = HAS_POSTGRES && Boolean(PGBOUNCER);
+export const NEEDS_POOLER = `pgbouncer on PATH; and ${NEEDS_POSTGRES}`;
+
 export const SECRET = 'a secret of the tests, long enough to be taken';
 
 // One server of each kind for a test file, started when a test first asks.
@@ -20,10 +24,16 @@ test.after.always(async () => {
   await Promise.all([(await postgres)?.stop(), (await redis)?.kill()]);
 });
 
-/** The options for an empty PostgreSQL store. */
-export async function postgresStore(t) {
+/** The options for an empty PostgreSQL store. `settings` are those of CREATE DATABASE. */
+export async function postgresStore(t, settings) {
   const server = TEST_DATABASE_URL ?? (await (postgres ??= startPostgres())).url;
-  return { databaseUrl: await emptyDatabase(t, server), secret: SECRET, issuer: 'retoken' };
+  return { databaseUrl: await emptyDatabase(t, server, settings), secret: SECRET, issuer: 'retoken' };
+}
+
+/** The same through PgBouncer. */
+export async function pooledStore(t) {
+  const store = await postgresStore(t);
+  return { ...store, databaseUrl: await behindPgBouncer(t, store.databaseUrl) };
 }
 
 /** The options for an empty SQLite store. */
@@ -39,4 +49,10 @@ export async function redisUrl() {
 export function testEachStore(title, run) {
   test.serial(`${title} [sqlite]`, (t) => run(t, sqliteStore(t)));
   testWith(HAS_POSTGRES, NEEDS_POSTGRES)(`${title} [postgres]`, async (t) => run(t, await postgresStore(t)));
+}
+
+/** Declares a test once for PostgreSQL itself, and once through PgBouncer. */
+export function testEachWayToPostgres(title, run) {
+  testWith(HAS_POSTGRES, NEEDS_POSTGRES)(`${title} [postgres]`, async (t) => run(t, await postgresStore(t)));
+  testWith(HAS_POOLER, NEEDS_POOLER)(`${title} [pgbouncer]`, async (t) => run(t, await pooledStore(t)));
 }

@@ -1,0 +1,81 @@
+// Promise 1, tried on real followers in simulated time. `npm test -- test/proofs/following.test.js -- 100000` runs more.
+import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import test from 'ava';
+import { createFollower } from '../../dist/revocation/follower.js';
+import { ROOT, tempFolder } from '../support/folders.js';
+import { runSchedule } from './following/schedule.js';
+
+const SCHEDULES = Number(process.argv[2] ?? 10_000);
+
+test.serial(
+  `in ${SCHEDULES} schedules, only a process that is cut off accepts a revoked token`,
+  async (t) => {
+    const totals = {};
+    for (let seed = 1; seed <= SCHEDULES; seed++) {
+      const { faults, story, counts } = await runSchedule(seed, createFollower);
+      if (faults.length > 0) return t.fail([`Seed ${seed}: ${faults[0]}`, ...story].join('\n'));
+      for (const [name, count] of Object.entries(counts)) totals[name] = (totals[name] ?? 0) + count;
+      if (seed % 1000 === 0) t.timeout(300_000);
+    }
+    t.log(totals);
+    t.true(totals.revocations > 3 * SCHEDULES);
+    t.true(totals.excused > 0 && totals.excused + totals.unavailable < totals.checks / 10);
+  },
+);
+
+/** The built follower, with one piece of text changed. */
+async function followerWith(t, file, sound, broken) {
+  const folder = tempFolder(t);
+  writeFileSync(join(folder, 'package.json'), '{"type": "module"}');
+  for (const name of readdirSync(join(ROOT, 'dist'))) {
+    const [from, to] = [join(ROOT, 'dist', name), join(folder, name)];
+    if (name === 'revocation') cpSync(from, to, { recursive: true });
+    else symlinkSync(from, to, 'junction');
+  }
+  const path = join(folder, 'revocation', file);
+  const code = readFileSync(path, 'utf8');
+  t.is(code.split(sound).length, 2, `${file} has "${sound}" once`);
+  writeFileSync(path, code.replace(sound, broken));
+  return (await import(pathToFileURL(join(folder, 'revocation/follower.js')))).createFollower;
+}
+
+for (const [fault, ...change] of [
+  [
+    'a lease is too long',
+    'machine.js',
+    '{ leasedAt }, monotonic, wall) {',
+    '$&monotonic -= 200; wall -= 200;',
+  ],
+  ['a lease is counted from the reply', 'machine-reading.js', 'began: read.began', 'began: now'],
+  ['a lease ignores the wall clock', 'machine.js', 'wall - leasedAt.wall < LEASE', 'true'],
+  ['a lease ignores the monotonic clock', 'machine.js', 'monotonic - leasedAt.monotonic < LEASE', 'true'],
+  ['a lease needs no record', 'machine-reading.js', 'recorded !== null && claim.head <= recorded', 'true'],
+  ['a read that began earlier will do', 'machine.js', 'latest.id >= ask.read', 'latest.id >= ask.read - 1'],
+  ['the wait is too short', 'machine-waiting.js', 'LEASE + 20', 'LEASE - 200'],
+  [
+    'the wait takes any confirmation',
+    'machine-waiting.js',
+    'id === follower && position >= head',
+    'id === follower',
+  ],
+  ['the wait takes any position', 'machine-waiting.js', '?? Infinity) >= head', '?? Infinity) >= head - 1'],
+  ['one failed connection is an outage', 'machine-reading.js', 'usual && hasFailed.anew', 'usual'],
+  ['a pause goes unnoticed', 'machine.js', '> PAUSE', '> Infinity'],
+  [
+    'a failover goes unnoticed',
+    'machine-reading.js',
+    'page.history !== state.history',
+    "state.history === ''",
+  ],
+]) {
+  test.serial(`the simulation fails if ${fault}`, async (t) => {
+    const broken = await followerWith(t, ...change);
+    for (let seed = 1; seed <= 10_000; seed++) {
+      const { faults } = await runSchedule(seed, broken);
+      if (faults.some((each) => each.includes('accepts the token'))) return t.log(`Seed ${seed}`);
+    }
+    t.fail('No schedule found it.');
+  });
+}

@@ -1,0 +1,135 @@
+// A process in the simulated world: its clocks, its sleep, and the real follower that runs in it.
+import { createNetwork } from './network.js';
+
+export const STALE_LIMIT = 4000;
+/** After a longer sleep, a process must find out afresh whether it is cut off. */
+const LONG_SLEEP = 900;
+
+const NO_LOG = { debug() {}, info() {}, error() {} };
+
+function createHost(world) {
+  const rate = world.random.between(0.995, 1.005);
+  const host = {
+    isDead: false,
+    wakesAt: 0,
+    longSleepEndsAt: 0,
+    suspendedFor: 0,
+    wallOffset: world.random.between(-5000, 5000),
+    monotonic: () => (world.now - host.suspendedFor) * rate,
+    wall: () => Math.floor(world.now + host.wallOffset),
+    sleep(duration, isSuspend) {
+      if (world.now < host.wakesAt + 1) return;
+      host.wakesAt = world.now + duration;
+      if (duration > LONG_SLEEP) host.longSleepEndsAt = host.wakesAt;
+      if (isSuspend) host.suspendedFor += duration;
+    },
+    setTimer(delay, fire) {
+      const due = host.monotonic() + delay;
+      let cancel;
+      const wait = () =>
+        (cancel = world.after(
+          Math.max((due - host.monotonic()) / rate, host.wakesAt - world.now, 0) + 0.01,
+          ring,
+        ));
+      const ring = () =>
+        host.isDead || (world.now < host.wakesAt || host.monotonic() < due ? wait() : fire());
+      wait();
+      return () => cancel();
+    },
+    /** Something arrives on a socket. On waking, that is read after the timers have fired. */
+    receive(delay, run) {
+      world.after(delay, () => {
+        if (host.isDead) return;
+        if (world.now < host.wakesAt)
+          host.receive(host.wakesAt - world.now + world.random.between(0.1, 1), run);
+        else run();
+      });
+    },
+  };
+  return host;
+}
+
+/** Like Redis: a message reaches everyone a little later, or is lost. */
+function createChannel(world) {
+  const listeners = {};
+  function publish(name, ...message) {
+    for (const { host, channel } of world.processes) {
+      const delay = world.random.chance(0.1) ? world.random.between(0, 200) : 0.5;
+      if (!world.random.chance(world.channelLoss ?? 0))
+        host.receive(delay, () => channel?.listeners[name](...message));
+    }
+  }
+  const channel = {
+    listeners,
+    announcements: 0,
+    confirmations: 0,
+    announce: () => (channel.announcements++, publish('announced')),
+    confirm: (id, position) => (channel.confirmations++, publish('confirmed', id, position)),
+    onAnnounced: (listener) => (listeners.announced = listener),
+    onConfirmed: (listener) => (listeners.confirmed = listener),
+  };
+  return channel;
+}
+
+export function createProcess(world, createFollower, { hasChannel = false } = {}) {
+  const id = `process ${world.processes.length}`;
+  const host = createHost(world);
+  const network = createNetwork(world, host);
+  const channel = hasChannel ? createChannel(world) : undefined;
+  const known = new Set();
+  let answeredAt = -Infinity;
+
+  const follower = createFollower({
+    source: {
+      id,
+      name: 'the log',
+      read: (after, anew) =>
+        network
+          .call((database) => database.read(id, after), anew)
+          .then((page) => ((answeredAt = world.now), page)),
+      record: (place) => network.call((database) => database.record(id, place)),
+      signOff: () => network.call((database) => database.rows.delete(id)),
+      callRoll: () => network.call((database) => database.callRoll(id)),
+      strikeOff: (place) => network.call((database) => database.strikeOff(place)),
+    },
+    channel,
+    apply: ({ entries }) => entries.forEach((entry) => known.add(entry)),
+    staleLimit: STALE_LIMIT,
+    timing: { ...host, setTimer: (delay, _isAwaited, fire) => host.setTimer(delay, fire) },
+    log: NO_LOG,
+  });
+
+  const process = {
+    id,
+    host,
+    network,
+    channel,
+    follower,
+    known,
+    isServing: false,
+    start: () => follower.start().then(() => (process.isServing = true)),
+    /** What a protected route does before it asks the cache. Resolves to false for a 503. */
+    async isFitToAnswer() {
+      return (
+        follower.hasLease() ||
+        follower.catchUp().then(
+          () => true,
+          () => false,
+        )
+      );
+    },
+    /** What a commit does. Resolves to the entry once the revocation returns. */
+    async revoke(kind = 'session') {
+      const entry = world.database.append(kind);
+      known.add(entry);
+      await follower.waitForAll();
+      return entry;
+    },
+    /** By what the network did, and not by what the follower thinks. */
+    isReallyCutOff: () =>
+      network.failedAnewAt >= Math.max(answeredAt, host.longSleepEndsAt) &&
+      world.now - answeredAt <= STALE_LIMIT * 1.01,
+  };
+  world.processes.push(process);
+  return process;
+}

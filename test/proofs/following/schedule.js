@@ -1,0 +1,122 @@
+// One random run of revocations, checks and mishaps, and what must hold in it.
+import { createProcess } from './process.js';
+import { createWorld } from './world.js';
+
+const TROUBLED_TIME = 4000;
+const LONGEST_HAZARD = 4000;
+/** A call that began in the trouble may hang for its limit, and so may the next on a connection that was spoilt. */
+const HEALING_TIME = 10_000;
+
+function whileInForce(world, processes, fault, duration) {
+  for (const { network } of processes) network.faults[fault]++;
+  world.after(duration, () => processes.forEach(({ network }) => network.faults[fault]--));
+}
+
+const HAZARDS = {
+  pause: ({ victim, duration }) => victim.host.sleep(duration),
+  // A machine whose wall clock is set back while its monotonic clock stands still cannot know that time has passed.
+  suspend: ({ victim, duration }) =>
+    victim.isClockSet || ((victim.isSuspended = true), victim.host.sleep(duration, true)),
+  'clock set': ({ victim, random }) =>
+    victim.isSuspended ||
+    ((victim.isClockSet = true), (victim.host.wallOffset += random.between(-60_000, 60_000))),
+  'slow replies'({ world, victim, duration, random }) {
+    victim.network.slowness.push(random.between(50, 1900));
+    world.after(duration, () => victim.network.slowness.shift());
+  },
+  'dead connections': ({ victim }) => victim.network.spoil('request'),
+  'lost replies': ({ victim }) => victim.network.spoil('reply'),
+  'late requests': ({ victim }) => victim.network.spoil('late'),
+  partition: ({ world, victim, duration }) => whileInForce(world, [victim], 'silent', duration),
+  standby: ({ world, victim, duration }) => whileInForce(world, [victim], 'refused', duration),
+  'no room': ({ world, victim, duration }) => whileInForce(world, [victim], 'full', duration),
+  kill({ victim, join }) {
+    victim.host.isDead = true;
+    join();
+  },
+  restart({ victim, join }) {
+    victim.host.receive(0, () => void victim.follower.stop());
+    join();
+  },
+  switchover({ world, duration }) {
+    whileInForce(world, [...world.processes], 'refused', duration);
+    world.database.failOver(0);
+  },
+  // No server takes over within a lease, and until one has, nothing is committed.
+  'failover with loss'({ world, duration, random }) {
+    const downtime = Math.max(duration, 1100);
+    whileInForce(world, [...world.processes], 'refused', downtime);
+    world.downUntil = Math.max(world.downUntil ?? 0, world.now + downtime);
+    world.database.failOver(random.pick([1, 2, 3]));
+  },
+};
+
+/** Resolves to `{faults, story, counts}`. */
+export async function runSchedule(seed, createFollower) {
+  const world = createWorld(seed);
+  const { random } = world;
+  const hasChannel = random.chance(0.5);
+  world.channelLoss = random.pick([0, 0, 0.5]);
+  const faults = [];
+  const counts = { revocations: 0, checks: 0, excused: 0, unavailable: 0 };
+  const returned = [];
+  const alive = () => world.processes.filter(({ host, follower }) => !host.isDead && follower.isFollowing());
+
+  function join() {
+    const process = createProcess(world, createFollower, { hasChannel });
+    process.start().catch(() => (process.host.isDead = true));
+  }
+
+  function check(process) {
+    process.host.receive(0, async () => {
+      if (!process.isServing) return;
+      const due = returned.length;
+      counts.checks++;
+      if (!(await process.isFitToAnswer())) return counts.unavailable++;
+      const missed = returned.slice(0, due).find((entry) => !entry.isLost && !process.known.has(entry));
+      if (!missed) return;
+      if (process.isReallyCutOff()) counts.excused++;
+      else faults.push(`${world.now.toFixed(0)} ms: ${process.id} accepts the token of entry ${missed.seq}`);
+    });
+  }
+
+  function revoke(process) {
+    process.host.receive(0, async () => {
+      if (world.now < world.downUntil) return;
+      const entry = await process.revoke().catch(() => undefined);
+      if (!entry) return;
+      world.tell(`the revocation of entry ${entry.seq} returns at ${process.id}`);
+      counts.revocations++;
+      returned.push(entry);
+      alive().forEach(check);
+    });
+  }
+
+  function befall(name, victim) {
+    const duration = random.between(0, random.pick([1200, LONGEST_HAZARD]));
+    world.tell(`${name} at ${victim.id}, for ${duration.toFixed(0)} ms`);
+    HAZARDS[name]({ world, random, victim, duration, join });
+    // The moments round its end are the ones that matter.
+    for (const delay of [duration, duration + random.between(0, 300)])
+      world.after(delay, () => check(victim));
+  }
+
+  const command = createProcess(world, createFollower, { hasChannel });
+  for (let count = random.pick([2, 2, 3]); count > 0; count--) join();
+  const sometimes = (most, act) => {
+    for (let count = random.between(0, most); count > 0; count--)
+      world.after(random.between(0, TROUBLED_TIME), () => alive().length > 0 && act(random.pick(alive())));
+  };
+  // A few kinds in each run, so that they meet each other, and themselves.
+  const kinds = [0, 1, 2].map(() => random.pick(Object.keys(HAZARDS)));
+  sometimes(6, (victim) => befall(random.pick(kinds), victim));
+  sometimes(12, (process) => revoke(random.chance(0.4) ? command : process));
+  sometimes(30, check);
+  await world.runFor(TROUBLED_TIME + LONGEST_HAZARD);
+
+  const isWell = ({ follower }) => follower.hasLease();
+  for (let waited = 0; waited < HEALING_TIME && !alive().every(isWell); waited += 100)
+    await world.runFor(100);
+  if (!alive().every(isWell)) faults.push('a process has no lease, long after the last mishap');
+  return { faults, story: world.story, counts };
+}

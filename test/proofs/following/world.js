@@ -1,0 +1,94 @@
+// Simulated time, and a log with its table of followers, for real followers to run against.
+
+/** Numbers that depend on the seed alone. */
+export function randomFrom(seed) {
+  let state = Math.imul(seed, 0x9e3779b1) + 1;
+  function next() {
+    state = (Math.imul(state, 1664525) + 1013904223) | 0;
+    return (Math.imul(state ^ (state >>> 15), 0x2c1b3c6d) >>> 0) / 2 ** 32;
+  }
+  return {
+    between: (low, high) => low + next() * (high - low),
+    chance: (share) => next() < share,
+    pick: (list) => list[Math.floor(next() * list.length)],
+  };
+}
+
+const promisesSettled = () => new Promise((resolve) => process.nextTick(resolve));
+
+export function createWorld(seed) {
+  /** The next comes last. */
+  const agenda = [];
+
+  const world = {
+    random: randomFrom(seed),
+    now: 0,
+    processes: [],
+    /** What happened, for the report of a failure. */
+    story: [],
+    tell: (what) => world.story.push(`${world.now.toFixed(0)} ms: ${what}`),
+    /** Returns the function that cancels it. */
+    after(delay, run) {
+      const item = { at: world.now + delay, run };
+      let place = agenda.length;
+      while (place > 0 && agenda[place - 1].at <= item.at) place--;
+      agenda.splice(place, 0, item);
+      return () => (item.run = undefined);
+    },
+    async runFor(duration) {
+      const end = world.now + duration;
+      await promisesSettled();
+      while (agenda.at(-1)?.at <= end) {
+        const { at, run } = agenda.pop();
+        world.now = at;
+        if (!run) continue;
+        run();
+        await promisesSettled();
+      }
+      world.now = end;
+    },
+    database: createDatabase(),
+  };
+  return world;
+}
+
+/** Small, so that most runs read several pages. */
+const PAGE_SIZE = 4;
+
+function createDatabase() {
+  let history = 1;
+  const log = [];
+  const rows = new Map();
+  const isNow = (place) => place.history === String(history);
+
+  return {
+    rows,
+    append(kind) {
+      log.push({ seq: log.length + 1, kind });
+      return log.at(-1);
+    },
+    read(id, after) {
+      const entries = log.slice(after, after + PAGE_SIZE);
+      const reached = entries[PAGE_SIZE - 1]?.seq ?? log.length;
+      return { history: String(history), head: log.length, recorded: rows.get(id) ?? null, entries, reached };
+    },
+    record(id, place) {
+      if (isNow(place)) rows.set(id, Math.max(place.position, rows.get(id) ?? 0));
+    },
+    callRoll: (caller) => ({
+      head: { history: String(history), position: log.length },
+      lagging: [...rows].flatMap(([id, position]) =>
+        id !== caller && position < log.length ? { id, position } : [],
+      ),
+    }),
+    strikeOff(place) {
+      for (const [id, position] of rows) if (isNow(place) && position < place.position) rows.delete(id);
+    },
+    /** Another server takes over, which never got the last `lost` entries. */
+    failOver(lost) {
+      history++;
+      for (const entry of log.splice(Math.max(0, log.length - lost))) entry.isLost = true;
+      for (const [id, position] of rows) rows.set(id, Math.min(position, log.length));
+    },
+  };
+}

@@ -1,0 +1,93 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { makeCertificates, OPENSSL } from '../support/certificates.js';
+import { deployment } from '../support/command.js';
+import { tempFolder } from '../support/folders.js';
+import { POSTGRES, query, startPostgres } from '../support/postgres.js';
+import { testWith } from '../support/skipping.js';
+import { HAS_POOLER, NEEDS_POOLER, pooledStore, SECRET } from '../support/stores.js';
+
+const migrate = (t, databaseUrl, options) =>
+  deployment(t, { databaseUrl, secret: SECRET, issuer: 'retoken' }).run(['migrate'], options);
+
+/** Each case is a URL, and what the command says, or `true` if it works without a word. */
+async function tryAll(t, cases) {
+  for (const [url, expected, options] of cases) {
+    const { code, stderr } = await migrate(t, url, options);
+    if (expected === true) t.deepEqual([code, stderr], [0, ''], url);
+    else t.regex(stderr, expected, url);
+    t.notRegex(stderr, /hunter/, url);
+  }
+}
+
+testWith(POSTGRES && OPENSSL, 'postgres and openssl on PATH')(
+  'a URL for a server with a private certificate works, or the message gives a cure that does',
+  async (t) => {
+    const { ca, cert, key } = makeCertificates(tempFolder(t), ['localhost']);
+    const server = await startPostgres({
+      files: {
+        'server.crt': readFileSync(cert),
+        'server.key': readFileSync(key),
+        'postgresql.auto.conf': 'ssl = on',
+        'pg_hba.conf': ['host all postgres all trust', 'hostssl all app all scram-sha-256'].join('\n'),
+      },
+    });
+    t.teardown(() => server.stop());
+    await query(server.url, "create role app superuser login password 'hunter/#2'");
+    const at = (host, rest = '') =>
+      `postgres://app:hunter%2F%232@${host}:${new URL(server.url).port}/postgres${rest}`;
+
+    await tryAll(t, [
+      [at('localhost'), /add sslmode=verify-full/],
+      ...['prefer', 'require', 'verify-ca', 'verify-full'].map((mode) => [
+        at('localhost', `?sslmode=${mode}`),
+        /^error: .*certificate that is not trusted.*sslrootcert=FILE.*sslmode=no-verify.*\n$/,
+      ]),
+      [at('localhost', `?sslmode=require&sslrootcert=${ca}`), true],
+      [at('localhost', '?sslmode=no-verify&connect_timeout=10&gssencmode=disable'), true],
+      [at('localhost', '?sslrootcert=system'), /not trusted/],
+      [at('localhost', '?sslrootcert=system'), true, { env: { NODE_EXTRA_CA_CERTS: ca } }],
+      [at('localhost', '?sslrootcert=missing.crt'), /file that cannot be read.*missing\.crt/],
+      [at('127.0.0.1', `?sslmode=verify-ca&sslrootcert=${ca}`), /another name.*uselibpqcompat=true/],
+      [at('127.0.0.1', `?sslmode=verify-ca&uselibpqcompat=true&sslrootcert=${ca}`), true],
+      [
+        at('localhost', `?sslrootcert=${ca}&channel_binding=require&sslcrl=list`),
+        /"channel_binding","sslcrl".*no effect/,
+      ],
+      [at('localhost', `?sslrootcert=${ca}`).replace(/:hunter.*@/, '@'), /wants a password/],
+      [at('localhost', `?sslrootcert=${ca}`).replace('%232', '3'), /refused the user name or password/],
+    ]);
+  },
+);
+
+testWith(POSTGRES, 'postgres on PATH')(
+  'a server without TLS is never used in place of one with it',
+  async (t) => {
+    const server = await startPostgres();
+    t.teardown(() => server.stop());
+    const { port } = new URL(server.url);
+    await tryAll(t, [
+      [`${server.url}?sslmode=require`, /offers no TLS.*sslmode=disable/],
+      [`${server.url}?sslmode=prefer`, /offers no TLS.*sslmode=disable/],
+      [`${server.url}?sslmode=disable`, true],
+      [`postgresql://postgres@/postgres?host=127.0.0.1&port=${port}`, true],
+    ]);
+  },
+);
+
+testWith(HAS_POOLER, NEEDS_POOLER)('a parameter that the pooler refuses is named', async (t) => {
+  const { databaseUrl } = await pooledStore(t);
+  await tryAll(t, [
+    [`${databaseUrl}?options=-c%20search_path%3Dauth`, /pooler refuses a parameter.*ALTER ROLE.*options/],
+  ]);
+});
+
+test('a URL with several hosts, or with a bare # or / in its password, is refused by name', async (t) => {
+  await tryAll(t, [
+    ['postgres://app:hunter2@one.invalid:5432,two.invalid:5432/auth', /names one host/],
+    ['postgres://app:hunter2@one.invalid,two.invalid/auth', /names one host/],
+    ['postgres://app:hunter#2@127.0.0.1/auth', /%23/],
+    ['postgres://app:12/hunter@127.0.0.1/auth', /%2F/],
+  ]);
+});
