@@ -2,6 +2,7 @@ import { createHash } from 'node:crypto';
 import { LRUCache } from 'lru-cache';
 import type { Clock, Milliseconds } from '../base/time.js';
 import type { RedisLink } from '../revocation/redis.js';
+import { createSharedTally, type SharedCount } from './shared-tally.js';
 
 export interface Count {
   count: number;
@@ -15,68 +16,75 @@ export interface Tally {
   clear(name: string): Promise<void>;
 }
 
+/** What this process knows of one name's window. */
+interface Known {
+  count: number;
+  endsAt: Milliseconds;
+  /** The latest clearing that Redis has told of. Absent until Redis has answered at all. */
+  clearing?: string | null;
+  /** Redis failed to clear its count, which is therefore passed over. */
+  isAlone?: boolean;
+}
+
 const NONE: Count = { count: 0, resetsIn: 0 };
 const MOST_NAMES = 100_000;
 
-/** Counts in Redis and in this process alike, so that this process's count is ready when Redis goes away. */
+/**
+ * Counts in this process and in Redis alike, and goes by the higher. So Redis can add the counts of other processes,
+ * but takes none away by refusing, losing or lagging behind them.
+ */
 export async function createTally(
   window: Milliseconds,
   clock: Clock,
   redis: RedisLink | undefined,
 ): Promise<Tally> {
-  const own = localTally(window, clock);
-  const shared = redis && (await redisTally(window, redis));
+  const shared = redis && (await createSharedTally(window, redis));
+  const windows = new LRUCache<string, Known>({ maxSize: MOST_NAMES, sizeCalculation: () => 1 });
 
-  async function inBoth<T>(name: string, act: (tally: Tally, key: string) => Promise<T>): Promise<T> {
-    // Hashed, because a name holds a username, and people type passwords into that field.
-    const key = createHash('sha256').update(name).digest('base64url').slice(0, 22);
-    const local = await act(own, key);
-    return shared ? act(shared, key).catch(() => local) : local;
+  function knownOf(key: string): Known | undefined {
+    const known = windows.get(key);
+    return known && known.endsAt > clock() ? known : undefined;
+  }
+
+  const countOf = (known: Known | undefined): Count =>
+    known ? { count: known.count, resetsIn: known.endsAt - clock() } : NONE;
+
+  /** Learns from Redis's answer. `own` is this process's count, without what it has added since this call. */
+  function settle(key: string, own: Count, told: SharedCount | undefined): Count {
+    const known = knownOf(key);
+    if (!told || known?.isAlone) return own;
+
+    const clearing = told.clearing ?? known?.clearing ?? null;
+    const wasCleared = known?.clearing !== undefined && known.clearing !== clearing;
+    if (wasCleared || told.count >= Math.max(1, known?.count ?? 0))
+      windows.set(key, { count: told.count, endsAt: clock() + told.resetsIn, clearing });
+    else if (known) known.clearing = clearing;
+    return wasCleared || told.count >= own.count ? told : own;
   }
 
   return {
-    read: (name) => inBoth(name, (tally, key) => tally.read(key)),
-    add: (name) => inBoth(name, (tally, key) => tally.add(key)),
-    clear: (name) => inBoth(name, (tally, key) => tally.clear(key)),
-  };
-}
-
-function localTally(window: Milliseconds, clock: Clock): Tally {
-  const windows = new LRUCache<string, { count: number; endsAt: Milliseconds }>({
-    maxSize: MOST_NAMES,
-    sizeCalculation: () => 1,
-  });
-
-  function countOf(key: string): Count {
-    const { count = 0, endsAt = 0 } = windows.get(key) ?? {};
-    return endsAt > clock() ? { count, resetsIn: endsAt - clock() } : NONE;
-  }
-
-  return {
-    read: (key) => Promise.resolve(countOf(key)),
-    add(key) {
-      const { count, resetsIn } = countOf(key);
-      windows.set(key, { count: count + 1, endsAt: clock() + (resetsIn || window) });
-      return Promise.resolve(countOf(key));
+    async read(name) {
+      const key = keyOf(name);
+      const told = await shared?.read(key);
+      return settle(key, countOf(knownOf(key)), told);
     },
-    clear: (key) => Promise.resolve(void windows.delete(key)),
+    async add(name) {
+      const key = keyOf(name);
+      const known = knownOf(key) ?? { count: 0, endsAt: clock() + window };
+      known.count++;
+      windows.set(key, known);
+      return settle(key, countOf(known), await shared?.add(key));
+    },
+    async clear(name) {
+      const key = keyOf(name);
+      windows.delete(key);
+      if (shared && !(await shared.clear(key)))
+        windows.set(key, { count: 0, endsAt: clock() + window, isAlone: true });
+    },
   };
 }
 
-async function redisTally(window: Milliseconds, { commands, prefix }: RedisLink): Promise<Tally> {
-  const { RateLimiterRedis } = await import('rate-limiter-flexible');
-  const limiter = new RateLimiterRedis({
-    storeClient: commands,
-    keyPrefix: `${prefix}:throttle`,
-    points: 1,
-    duration: Math.ceil(window / 1000),
-  });
-  const countOf = (result: { consumedPoints: number; msBeforeNext: number } | null): Count =>
-    result ? { count: result.consumedPoints, resetsIn: result.msBeforeNext } : NONE;
-
-  return {
-    read: async (key) => countOf(await limiter.get(key)),
-    add: async (key) => countOf(await limiter.penalty(key)),
-    clear: async (key) => void (await limiter.delete(key)),
-  };
+/** Hashed, because a name holds a username, and people type passwords into that field. */
+function keyOf(name: string): string {
+  return createHash('sha256').update(name).digest('base64url').slice(0, 22);
 }

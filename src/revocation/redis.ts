@@ -1,6 +1,10 @@
 import { once } from 'node:events';
-import type { Redis } from 'ioredis';
+import type { Redis, RedisOptions } from 'ioredis';
 import type { Log } from '../base/log.js';
+import { repeat, SECOND } from '../base/time.js';
+import { type RedisAddress, redisAddress } from './redis-address.js';
+import { createProbe } from './redis-probe.js';
+import { isRefusal, type RedisReport, reportTo } from './redis-report.js';
 
 /** Hurries the followers. It carries no revocation itself, so a lost message costs only time. */
 export interface Channel {
@@ -17,48 +21,106 @@ export interface RedisLink {
   commands: Redis;
   /** Starts every key of this deployment. */
   prefix: string;
+  /** Takes the error of one of the `commands`, so that the operator hears of a refusal, once. */
+  failed(error: unknown): void;
   close(): void;
 }
 
 const ANNOUNCEMENT = 'read';
 const FIRST_CONNECTION_LIMIT = 500;
+const CHECK_GAP = 2 * SECOND;
+
+const OPTIONS = {
+  // By default a command would wait, and its request with it, until Redis is back.
+  enableOfflineQueue: false,
+  maxRetriesPerRequest: 0,
+  autoResendUnfulfilledCommands: false,
+  autoResubscribe: false,
+  // It needs the right to INFO, and the probe tells more.
+  enableReadyCheck: false,
+  commandTimeout: 250,
+  socketTimeout: 1000,
+  connectTimeout: 1000,
+  disconnectTimeout: 100,
+  keepAlive: 5000,
+} satisfies RedisOptions;
 
 /** Never fails: the service starts without Redis, and connects when it can. */
-export async function connectRedis(url: string, deployment: string, log: Log): Promise<RedisLink> {
+export async function connectRedis(
+  url: string,
+  deployment: string,
+  log: Log,
+): Promise<RedisLink | undefined> {
+  const address = redisAddress(url);
+  if (!address) {
+    log.warn(
+      {},
+      'Redis is not used: its URL has an @ after the host. Percent-encode / ? and # in the password.',
+    );
+    return undefined;
+  }
   const { Redis } = await import('ioredis');
-  const commands = new Redis(url, {
-    // By default a command would wait, and its request with it, until Redis is back.
-    enableOfflineQueue: false,
-    maxRetriesPerRequest: 0,
-    autoResendUnfulfilledCommands: false,
-    autoResubscribe: false,
-    commandTimeout: 250,
-    socketTimeout: 1000,
-    connectTimeout: 1000,
-    disconnectTimeout: 100,
-    keepAlive: 5000,
-    retryStrategy: (attempt) => Math.min(attempt * 100, 1000),
-  });
-  const subscriber = commands.duplicate();
+  const [commands, subscriber] = [connectTo(Redis, address), connectTo(Redis, address)];
+  const connections = [commands, subscriber];
   const prefix = `retoken:${deployment}`;
-  const ignore = (): void => undefined;
+  const report = reportTo(log);
 
-  reportChanges(commands, log);
-  subscriber.on('error', ignore).on('ready', () => {
-    subscriber.subscribe(prefix).catch(() => subscriber.disconnect(true));
-  });
+  const reconnect = (): void => connections.forEach((connection) => connection.disconnect(true));
+  const probe = createProbe({ commands, key: `${prefix}:mark`, report, reconnect });
+  const subscribe = keepSubscribed(subscriber, prefix, report);
+  commands.on('error', (error) => report.away(error)).on('ready', () => void probe());
+  const stopChecking = repeat(CHECK_GAP, async () => void (await Promise.all([probe(), subscribe()])));
+
   const signal = AbortSignal.timeout(FIRST_CONNECTION_LIMIT);
-  await Promise.allSettled([commands, subscriber].map((connection) => once(connection, 'ready', { signal })));
+  await Promise.allSettled(connections.map((connection) => once(connection, 'ready', { signal })));
 
   return {
-    channel: channelOn(subscriber, (message) => void commands.publish(prefix, message).catch(ignore)),
+    channel: channelOn(subscriber, (message) => {
+      commands.publish(prefix, message).catch((error: unknown) => report.refused('channel', error));
+    }),
     commands,
     prefix,
+    failed: (error) => report.refused('counts', error),
     close() {
-      commands.disconnect();
-      subscriber.disconnect();
+      void stopChecking();
+      for (const connection of connections) connection.disconnect();
     },
   };
+}
+
+function connectTo(Client: typeof Redis, { url, options }: RedisAddress): Redis {
+  let wasRefused = false;
+  const connection = new Client(url, {
+    ...OPTIONS,
+    ...options,
+    // A server that is away may be back at any moment. One that refuses the password waits for an operator.
+    retryStrategy: (attempt) =>
+      wasRefused ? Math.min(attempt * 5, 20) * SECOND : Math.min(attempt * 100, SECOND),
+  });
+  return connection
+    .on('connecting', () => (wasRefused = false))
+    .on('error', (error) => (wasRefused ||= isRefusal(error)));
+}
+
+/** Subscribes on each new connection. Returns the function that asks again if that failed, on the same one. */
+function keepSubscribed(subscriber: Redis, channel: string, report: RedisReport): () => Promise<void> {
+  let isSubscribed = false;
+
+  async function subscribe(): Promise<void> {
+    if (isSubscribed || subscriber.status !== 'ready') return;
+    try {
+      await subscriber.subscribe(channel);
+      isSubscribed = true;
+    } catch (error) {
+      report.refused('channel', error);
+    }
+  }
+
+  subscriber.on('ready', () => {
+    isSubscribed = false;
+    void subscribe();
+  });
+  return subscribe;
 }
 
 function channelOn(subscriber: Redis, publish: (message: string) => void): Channel {
@@ -80,17 +142,4 @@ function channelOn(subscriber: Redis, publish: (message: string) => void): Chann
       return () => waiting.delete(listener);
     },
   };
-}
-
-function reportChanges(connection: Redis, log: Log): void {
-  let away = false;
-  connection.on('error', (error) => {
-    if (!away)
-      log.warn({ error }, 'Redis is away. Revocations take longer, and each process counts logins alone.');
-    away = true;
-  });
-  connection.on('ready', () => {
-    if (away) log.info({}, 'Redis is back.');
-    away = false;
-  });
 }

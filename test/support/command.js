@@ -36,14 +36,16 @@ export async function whenListening(running) {
  * An empty folder in which to run the built command, with `settings` in its environment.
  * - `run(args, {input, settings})` resolves to `{code, stdout, stderr}`.
  * - `serve({args, settings})` resolves to `{url, api, child, output, kill}`, on a free port with registration open.
+ *
+ * Both also take `env`, for variables that are not settings, and `command`, for the path of another build.
  */
 export function deployment(t, shared = {}) {
   const folder = tempFolder(t);
 
-  function start(args, { settings, ...options } = {}) {
-    const running = launch(process.execPath, [COMMAND, ...args], {
+  function start(args, { settings, env, command = COMMAND, ...options } = {}) {
+    const running = launch(process.execPath, [command, ...args], {
       cwd: folder,
-      env: environment({ ...shared, ...settings }),
+      env: { ...environment({ ...shared, ...settings }), ...env },
       ...options,
     });
     t.teardown(() => running.kill());
