@@ -1,0 +1,60 @@
+import { execFileSync, spawnSync } from 'node:child_process';
+import { existsSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import test from 'ava';
+import { ROOT } from './folders.js';
+
+/** The releases that must go on working beside this code, on one store. */
+export const RELEASES = [{ version: '1.0', commit: '0ac02ada1aac943281db4ceaf5df1286d1f55866' }];
+
+const folders = [];
+const builds = new Map();
+test.after.always(() => {
+  for (const folder of folders) rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
+});
+
+/** False without git, in a tarball and in a shallow clone. */
+export function isInHistory({ commit }) {
+  return spawnSync('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: ROOT }).status === 0;
+}
+
+/** The path of a release's command. It is built from git when a test first asks. */
+export function commandOf({ commit }) {
+  if (!builds.has(commit)) builds.set(commit, build(commit));
+  return builds.get(commit);
+}
+
+function build(commit) {
+  const cwd = mkdtempSync(join(tmpdir(), 'retoken-release-'));
+  folders.push(cwd);
+  const run = (program, ...args) => execFileSync(program, args, { cwd, stdio: 'pipe' });
+  run('git', '-C', ROOT, 'archive', '--output', join(cwd, 'source.tar'), commit);
+  run('tar', '-xf', 'source.tar');
+
+  if (hasDependenciesOf(cwd)) {
+    symlinkSync(join(ROOT, 'node_modules'), join(cwd, 'node_modules'), 'junction');
+    // The type packages here may be newer than the release. Checking types changes nothing in what is built.
+    const config = join(cwd, 'tsconfig.json');
+    writeFileSync(config, readFileSync(config, 'utf8').replace('"strict":', '"noCheck": true, $&'));
+    run(process.execPath, 'scripts/build.js');
+  } else {
+    // This builds too.
+    run('npm', 'ci', '--include=dev');
+  }
+  return join(cwd, 'dist/cli/main.js');
+}
+
+/** Whether this checkout has installed every production dependency at the version in that folder's lock file. */
+function hasDependenciesOf(folder) {
+  const readJson = (...path) => JSON.parse(readFileSync(join(...path), 'utf8'));
+  const ours = readJson(ROOT, 'package-lock.json').packages;
+  return Object.entries(readJson(folder, 'package-lock.json').packages).every(
+    ([path, { version, dev, optional }]) => {
+      if (path === '' || dev) return true;
+      if (existsSync(join(ROOT, path))) return readJson(ROOT, path, 'package.json').version === version;
+      // One for another platform, which npm has left out.
+      return optional && ours[path]?.version === version;
+    },
+  );
+}
