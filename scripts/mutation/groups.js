@@ -8,6 +8,6 @@ export const GROUPS = {
   claims: ['src/tokens/claims.ts'],
   middleware: ['src/middleware/*.ts'],
   login: ['src/accounts/{login,authenticate,passwords}.ts', 'src/sessions/{ask-hook,overtake}.ts'],
-  throttle: ['src/accounts/{throttle,tally,address,known-networks}.ts'],
+  throttle: ['src/accounts/{throttle,tally,shared-tally,address,known-networks}.ts'],
   queues: ['src/accounts/{pace,turns}.ts'],
 };

@@ -12,8 +12,7 @@ export interface Channel {
   announce(): void;
   onAnnounced(listener: () => void): void;
   confirm(follower: string, position: number): void;
-  /** Returns the function that removes the listener. */
-  onConfirmed(listener: (follower: string, position: number) => void): () => void;
+  onConfirmed(listener: (follower: string, position: number) => void): void;
 }
 
 export interface RedisLink {
@@ -125,21 +124,18 @@ function keepSubscribed(subscriber: Redis, channel: string, report: RedisReport)
 
 function channelOn(subscriber: Redis, publish: (message: string) => void): Channel {
   let announced: (() => void) | undefined;
-  const waiting = new Set<(follower: string, position: number) => void>();
+  let confirmed: ((follower: string, position: number) => void) | undefined;
 
   subscriber.on('message', (_channel, message) => {
     if (message === ANNOUNCEMENT) return announced?.();
     const [follower = '', position] = message.split(' ');
-    for (const listener of waiting) listener(follower, Number(position));
+    confirmed?.(follower, Number(position));
   });
 
   return {
     announce: () => publish(ANNOUNCEMENT),
     onAnnounced: (listener) => void (announced = listener),
     confirm: (follower, position) => publish(`${follower} ${String(position)}`),
-    onConfirmed(listener) {
-      waiting.add(listener);
-      return () => waiting.delete(listener);
-    },
+    onConfirmed: (listener) => void (confirmed = listener),
   };
 }

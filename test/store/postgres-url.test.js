@@ -1,5 +1,4 @@
 import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import test from 'ava';
 import { makeCertificates, OPENSSL } from '../support/certificates.js';
 import { deployment } from '../support/command.js';
