@@ -16,7 +16,6 @@ const HAS_IPV6 = Object.values(networkInterfaces())
 
 const test = testWith(REDIS, 'redis-server on PATH');
 const testTls = testWith(REDIS && OPENSSL, 'redis-server and openssl on PATH');
-const testIpv6 = testWith(REDIS && OPENSSL && HAS_IPV6, 'redis-server and openssl on PATH, and ::1');
 
 const serveWith = (t, redisUrl, env) => deployment(t, { redisUrl }).serve({ env });
 
@@ -146,14 +145,15 @@ async function secureRedis(t, names, host) {
   return { redis, front, trust: { NODE_EXTRA_CA_CERTS: ca } };
 }
 
-for (const [declare, url, name, sent] of [
-  [testTls, 'rediss://localhost:PORT', 'localhost', 'localhost'],
-  [testTls, 'REDISS://localhost:PORT', 'localhost', 'localhost'],
-  [testTls, ' Rediss://localhost:PORT?tls= ', 'localhost', 'localhost'],
-  [testTls, 'rediss://127.0.0.1:PORT', '127.0.0.1', false],
-  [testIpv6, 'rediss://[::1]:PORT', '::1', false],
+for (const [url, name, sent] of [
+  ['rediss://localhost:PORT', 'localhost', 'localhost'],
+  ['REDISS://localhost:PORT', 'localhost', 'localhost'],
+  [' Rediss://localhost:PORT?tls= ', 'localhost', 'localhost'],
+  ['rediss://127.0.0.1:PORT', '127.0.0.1', false],
+  // Not counted as skipped, since no package gives a machine this address.
+  ...(HAS_IPV6 ? [['rediss://[::1]:PORT', '::1', false]] : []),
 ]) {
-  declare(`"${url}" uses TLS, and sends ${sent ? "the server's" : 'no'} name`, async (t) => {
+  testTls(`"${url}" uses TLS, and sends ${sent ? "the server's" : 'no'} name`, async (t) => {
     const { redis, front, trust } = await secureRedis(t, [name], name);
     await usesRedis(t, await serveWith(t, url.replace('PORT', front.port), trust), redis);
     t.deepEqual([...new Set(front.callers.map(({ servername }) => servername))], [sent]);
