@@ -22,8 +22,8 @@ interface Known {
   endsAt: Milliseconds;
   /** The latest clearing that Redis has told of. Absent until Redis has answered at all. */
   clearing?: string | null;
-  /** Redis failed to clear its count, which is therefore passed over. */
-  isAlone?: boolean;
+  /** How much of Redis's count was there when it failed to clear it. */
+  forgiven?: number;
 }
 
 const NONE: Count = { count: 0, resetsIn: 0 };
@@ -51,15 +51,17 @@ export async function createTally(
 
   /** Learns from Redis's answer. `own` is this process's count, without what it has added since this call. */
   function settle(key: string, own: Count, told: SharedCount | undefined): Count {
+    if (!told) return own;
     const known = knownOf(key);
-    if (!told || known?.isAlone) return own;
-
     const clearing = told.clearing ?? known?.clearing ?? null;
     const wasCleared = known?.clearing !== undefined && known.clearing !== clearing;
-    if (wasCleared || told.count >= Math.max(1, known?.count ?? 0))
-      windows.set(key, { count: told.count, endsAt: clock() + told.resetsIn, clearing });
+    const forgiven = wasCleared ? 0 : (known?.forgiven ?? 0);
+    const count = told.count - forgiven;
+
+    if (wasCleared || count >= Math.max(1, known?.count ?? 0))
+      windows.set(key, { count, endsAt: clock() + told.resetsIn, clearing, forgiven });
     else if (known) known.clearing = clearing;
-    return wasCleared || told.count >= own.count ? told : own;
+    return wasCleared || count >= own.count ? { count, resetsIn: told.resetsIn } : own;
   }
 
   return {
@@ -77,9 +79,10 @@ export async function createTally(
     },
     async clear(name) {
       const key = keyOf(name);
+      const known = knownOf(key);
       windows.delete(key);
-      if (shared && !(await shared.clear(key)))
-        windows.set(key, { count: 0, endsAt: clock() + window, isAlone: true });
+      if (shared && !(await shared.clear(key)) && known)
+        windows.set(key, { ...known, count: 0, forgiven: known.count + (known.forgiven ?? 0) });
     },
   };
 }

@@ -1,3 +1,5 @@
+import { performance } from 'node:perf_hooks';
+import { clearTimeout, setTimeout } from 'node:timers';
 import type { Milliseconds } from '../base/time.js';
 
 /** How long a process may go on trusting one read of the log, counted from before that read. Every release must agree. */
@@ -17,6 +19,7 @@ export interface Timing {
   setTimer(delay: Milliseconds, isAwaited: boolean, fire: () => void): () => void;
 }
 
+/** Not the globals, which an app's tests may replace at any moment with timers that never fire. */
 export const REAL_TIMING: Timing = {
   monotonic: () => performance.now(),
   wall: () => Date.now(),

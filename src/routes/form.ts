@@ -15,8 +15,9 @@ export function wholeForm(
 ): Record<string, unknown> {
   if ((text?.split('&').length ?? countValues(parsed)) >= FIELD_LIMIT)
     throw new RetokenError('payload_too_large', 'A form must have fewer than 1,000 fields. Send it as JSON.');
-  // A field's own list may start anywhere, as `roles[25]` does.
-  return mapValues(parsed, (field) => withLists(field, (name) => /^(0|[1-9]\d{0,8})$/.test(name)));
+  // A field's own list may start anywhere, as `roles[25]` does. `claims` is the one field that is never a list.
+  const isIndex = (name: string): boolean => /^(0|[1-9]\d{0,8})$/.test(name);
+  return mapValues(parsed, (field, name) => withLists(field, name === 'claims' ? () => false : isIndex));
 }
 
 /** Further in, a number may be a name, as in `claims[plans][2024]`. There a list must count up from 0. */
@@ -30,9 +31,9 @@ function withLists(value: unknown, isIndex = (name: string, at: number) => name 
 
 function mapValues(
   object: Record<string, unknown>,
-  change: (value: unknown) => unknown,
+  change: (value: unknown, name: string) => unknown,
 ): Record<string, unknown> {
-  return Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value)]));
+  return Object.fromEntries(Object.entries(object).map(([name, value]) => [name, change(value, name)]));
 }
 
 function countValues(value: unknown): number {

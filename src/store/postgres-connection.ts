@@ -1,3 +1,4 @@
+import { performance } from 'node:perf_hooks';
 import pg from 'pg';
 import { Outage, systemCodeOf } from '../base/errors.js';
 import type { Milliseconds } from '../base/time.js';

@@ -22,6 +22,15 @@ export function isSafeAddress(address: string): boolean {
   return url.protocol === 'https:' || (url.protocol === 'http:' && isLoopback(url));
 }
 
+/** A query may hold a key to the issuer's API. */
+const withoutQuery = (address: string): string => address.replace(/\?.*/s, '');
+
+export function forLog(address: KeysAddress): KeysAddress {
+  return 'jwksUri' in address
+    ? { jwksUri: withoutQuery(address.jwksUri) }
+    : { authority: withoutQuery(address.authority) };
+}
+
 /** The JWKs that an issuer publishes, as they come. */
 export async function fetchJwks({ keysAt, issuer }: Publisher, signal: AbortSignal): Promise<unknown[]> {
   const address =
@@ -29,7 +38,7 @@ export async function fetchJwks({ keysAt, issuer }: Publisher, signal: AbortSign
   const { keys, jwks_uri } = await documentIn(await get(address, signal));
   if (Array.isArray(keys)) return keys as unknown[];
   const hint = jwks_uri === undefined ? '' : ' It is a discovery document. Give its jwks_uri as jwksUri.';
-  throw new Error(`${address} holds no list of keys.${hint}`);
+  throw new Error(`${withoutQuery(address)} holds no list of keys.${hint}`);
 }
 
 async function jwksUriOf(authority: URL, expected: string | undefined, signal: AbortSignal): Promise<string> {
@@ -63,7 +72,9 @@ function get(address: string, signal: AbortSignal): Promise<Response> {
   return fetch(address, { signal, redirect: 'manual', headers: { Accept: 'application/json' } });
 }
 
-async function documentIn({ url, status, body }: Response): Promise<Record<string, unknown>> {
+async function documentIn(response: Response): Promise<Record<string, unknown>> {
+  const { status, body } = response;
+  const url = withoutQuery(response.url);
   if (status !== 200 || !body) {
     await body?.cancel();
     const hint = status >= 300 && status < 400 ? ' Redirects are not followed.' : '';

@@ -1,6 +1,6 @@
 import type { Log } from '../base/log.js';
 import { isObject } from '../tokens/claims.js';
-import type { Publisher } from './discovery.js';
+import { forLog, type Publisher } from './discovery.js';
 import { readPublicKey } from './keys.js';
 import type { TrustedKey } from './signature.js';
 
@@ -22,7 +22,7 @@ export function keySetReader(
       const kid = isObject(jwk) ? jwk.kid : undefined;
       const mark = JSON.stringify([kid, key]);
       if (!before.has(mark) && !skipped.has(mark))
-        log.warn({ ...keysAt, kid }, `A key of a trusted issuer is skipped. It ${key}.`);
+        log.warn({ ...forLog(keysAt), kid }, `A key of a trusted issuer is skipped. It ${key}.`);
       skipped.add(mark);
       return [];
     });

@@ -1,7 +1,7 @@
 import { RetokenError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { type Clock, MINUTE, SECOND, withDeadline } from '../base/time.js';
-import { fetchJwks, type Publisher } from './discovery.js';
+import { fetchJwks, forLog, type Publisher } from './discovery.js';
 import { keySetReader } from './key-set.js';
 import type { TrustedKey } from './signature.js';
 
@@ -9,8 +9,8 @@ import type { TrustedKey } from './signature.js';
 export interface KeySource {
   /** Whether a key that `find` gave can still be used with no wait. */
   holds(key: TrustedKey): boolean;
-  /** The keys that may have signed a token with this `kid`. Throws `unavailable` if it cannot tell. */
-  find(kid: unknown): Promise<TrustedKey[]>;
+  /** The key that has signed a token with this `kid`, if any. Throws `unavailable` if it cannot tell. */
+  find(kid: unknown, hasSigned: (key: TrustedKey) => boolean): Promise<TrustedKey | undefined>;
   close(): void;
 }
 
@@ -21,7 +21,11 @@ const PAUSE = 5 * SECOND;
 const TIME_LIMIT = 5 * SECOND;
 
 export function fixedKey(key: TrustedKey): KeySource {
-  return { holds: () => true, find: () => Promise.resolve([key]), close: () => undefined };
+  return {
+    holds: () => true,
+    find: (_kid, hasSigned) => Promise.resolve([key].find(hasSigned)),
+    close: () => undefined,
+  };
 }
 
 /** Fetches nothing until a token needs it, so an issuer that is down does not stop the start. */
@@ -35,7 +39,6 @@ export function fetchedKeys(from: Publisher, clock: Clock, log: Log): KeySource 
 
   // Either way round: a clock that is set back must not stop the fetches.
   const since = (time: number): number => Math.abs(clock() - time);
-  const named = (kid: unknown): TrustedKey[] => keys.filter(({ id }) => kid === undefined || id === kid);
 
   async function fetchOnce(request: AbortController): Promise<void> {
     try {
@@ -46,7 +49,7 @@ export function fetchedKeys(from: Publisher, clock: Clock, log: Log): KeySource 
       request.abort();
       pausedAt = clock();
       failed = true;
-      log.warn({ error, ...from.keysAt }, 'The keys of a trusted issuer could not be fetched.');
+      log.warn({ error, ...forLog(from.keysAt) }, 'The keys of a trusted issuer could not be fetched.');
     } finally {
       fetching = undefined;
     }
@@ -70,13 +73,22 @@ export function fetchedKeys(from: Publisher, clock: Clock, log: Log): KeySource 
 
   return {
     holds: (key) => areCurrent() && keys.includes(key),
-    async find(kid) {
-      if (areCurrent() && named(kid).length > 0) return named(kid);
+    async find(kid, hasSigned) {
+      /** `undefined` if the key may be a new one. With no `kid`, only a signature that fits says that it is not. */
+      function lookUp(): { key?: TrustedKey } | undefined {
+        const named = keys.filter(({ id }) => kid === undefined || id === kid);
+        const key = named.find(hasSigned);
+        return key || (kid !== undefined && named.length > 0) ? { key } : undefined;
+      }
+
+      const known = areCurrent() && lookUp();
+      if (known) return known.key;
       const fetched = refresh();
       await fetched;
-      if (named(kid).length > 0) return named(kid);
+      const found = lookUp();
+      if (found) return found.key;
       if (fetched) pausedAt = clock();
-      if (!failed) return [];
+      if (!failed) return undefined;
       throw new RetokenError(
         'unavailable',
         'The keys of the issuer could not be fetched. The token may be good: try again.',

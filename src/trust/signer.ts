@@ -49,7 +49,7 @@ export async function signerOf(
     // No issuer publishes a secret, so there is nothing to fetch or to wait for.
     if ('keysAt' in issuer && needsSecret(algorithm)) continue;
     try {
-      const key = (await issuer.keys.find(kid)).find((key) => isSignedBy(text, algorithm, key));
+      const key = await issuer.keys.find(kid, (key) => isSignedBy(text, algorithm, key));
       if (key) return { issuer, key };
     } catch (error) {
       if (!hasCode(error, 'unavailable')) throw error;

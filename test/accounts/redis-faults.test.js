@@ -114,6 +114,24 @@ test('a right password clears the count of its process, though Redis refuses to'
   t.deepEqual(await answers(PASSWORD, WRONG, WRONG, WRONG), [200, 401, 401, 429]);
 });
 
+test('after a clearing that Redis refused, counts and clearings are shared again', async (t) => {
+  const redis = await redisFor(t);
+  const [one, other] = await servicesOn(t, redis, { count: 2, loginLimit: '3/15m' });
+  async function refusedClearing() {
+    t.deepEqual(await one.answers(WRONG), [401]);
+    await redis.ask('acl', 'setuser', 'default', '-@write');
+    t.deepEqual(await one.answers(PASSWORD), [200]);
+    await redis.ask('acl', 'setuser', 'default', '+@all');
+  }
+
+  await refusedClearing();
+  for (let round = 0; round < 4; round++)
+    t.deepEqual([await one.answers(WRONG), await other.answers(PASSWORD)], [[401], [200]]);
+  await refusedClearing();
+  t.deepEqual(await other.answers(WRONG, WRONG), [401, 401]);
+  t.deepEqual(await one.answers(WRONG, WRONG), [401, 429]);
+});
+
 test('after a failover, idle processes find the new primary, and share their counts there', async (t) => {
   const [former, next] = await times(2, () => redisFor(t));
   const name = await frontOf(t, former);

@@ -60,3 +60,23 @@ test("under Jest, the database's errors are understood in every test file", asyn
     });`;
   await passesJest(t, 'module', { 'one.test.js': renames, 'two.test.js': renames }, 2);
 });
+
+test("Jest's fake timers stop neither a check nor a revocation", async (t) => {
+  const faked = `
+    import { jest } from '@jest/globals';
+    import { createTestAuth } from 'retoken/testing';
+
+    test('time is faked after the start', async () => {
+      const auth = await createTestAuth();
+      const [first, second] = [await auth.tokenFor('user-1'), await auth.tokenFor('user-2')];
+      jest.useFakeTimers();
+      jest.advanceTimersByTime(60_000);
+      await auth.verify(first);
+      await auth.revoke({ token: first });
+      jest.useRealTimers();
+      await auth.revoke({ token: second });
+      await expect(auth.verify(second)).rejects.toMatchObject({ code: 'token_revoked' });
+      await auth.close();
+    }, 20_000);`;
+  await passesJest(t, 'module', { 'faked.test.js': faked }, 1);
+});

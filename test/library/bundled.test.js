@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { build } from 'esbuild';
 import { exampleWith } from '../support/examples.js';
+import { ROOT } from '../support/folders.js';
 import { projectWithPackage } from '../support/installed.js';
 import { PARTNER, partnerToken, SHARED_SECRET } from '../support/issuers.js';
 import { launch } from '../support/programs.js';
@@ -49,10 +50,8 @@ for (const format of ['esm', 'cjs']) {
     t.false(hasStore);
   });
 
-  test(`bundled as ${format} in the manual's way, a server works`, async (t) => {
-    const command = exampleWith('docs/library.md', 'esbuild');
-    const external = [...command.matchAll(/--external:(\S+)/g)].map(([, name]) => name);
-    const { stdout, stderr } = await runBundled(t, SERVER, { format, external });
+  test(`bundled as ${format} with retoken external, a server works`, async (t) => {
+    const { stdout, stderr } = await runBundled(t, SERVER, { format, external: ['retoken'] });
     t.is(stdout, 'user-1\n', stderr);
   });
 
@@ -67,3 +66,13 @@ for (const format of ['esm', 'cjs']) {
     t.is(stdout, 'partner-1 HS256\n', stderr);
   });
 }
+
+test("the manual's command bundles the README's app, which then starts", async (t) => {
+  const cwd = projectWithPackage(t);
+  const app = exampleWith('README.md', 'createRetoken').replace('3000', '0');
+  writeFileSync(join(cwd, 'server.js'), `${app}\nconsole.log('Started.');\nprocess.exit();`);
+  const [, ...args] = exampleWith('docs/library.md', 'esbuild').trim().split(' ');
+  t.like(await launch(join(ROOT, 'node_modules/.bin/esbuild'), args, { cwd }).exited, { code: 0 });
+  const { stdout, stderr } = await launch(process.execPath, ['dist/server/server.js'], { cwd }).exited;
+  t.is(stdout, 'Started.\n', stderr);
+});

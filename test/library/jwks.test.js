@@ -43,6 +43,24 @@ test('a jwksUri follows rotation, with one fetch in five seconds for unknown key
   t.is((await ask(next)).status, 200);
 });
 
+test('tokens with no kid follow rotation too, at the same rate', async (t) => {
+  const { ask, issuer } = await withIssuer(t);
+  const askWithoutKid = ({ signing }) => ask({ signing: { ...signing, kid: undefined } });
+  t.is((await askWithoutKid(issuer.key)).status, 200);
+  const next = newKey();
+  issuer.keys.push(next.jwk);
+  t.is((await askWithoutKid(next)).status, 200);
+  for (let n = 0; n < 5; n++) t.like(await askWithoutKid(newKey()), INVALID);
+  t.is(issuer.requests.length, 3);
+});
+
+test.serial('the query of a jwksUri, which may hold a key, stays out of the log', async (t) => {
+  const { ask } = await withIssuer(t, (url) => ({ jwksUri: `${url}/missing?apikey=hunter2` }), 'warn');
+  const log = JSON.stringify(await logOf(async () => t.like(await ask(), UNAVAILABLE)));
+  t.regex(log, /missing answered 404/);
+  t.notRegex(log, /hunter2/);
+});
+
 test('a jwksUri can serve the issuers of many tenants, with unsafeIgnoreIssuer', async (t) => {
   const entry = (url) => ({ jwksUri: `${url}/keys`, issuer: undefined, unsafeIgnoreIssuer: true });
   const { ask, issuer } = await withIssuer(t, entry);

@@ -49,6 +49,7 @@ for (const [reader, start] of [
     const fields = [...names(30).map((team) => ['claims[teams]', team]), ['claims[plans][2024]', 'gold']];
     const { teams, plans } = await claimsFor(t, await start(t), fields);
     t.deepEqual({ teams, plans }, { teams: names(30), plans: { 2024: 'gold' } });
+    t.is((await claimsFor(t, await start(t), [['claims[2024]', 'gold']]))[2024], 'gold');
   });
 
   test(`a form that ${reader} reads is refused at 1,000 fields, and never cut short`, async (t) => {
