@@ -18,7 +18,7 @@ import { surplusFinder } from './sessions/surplus.js';
 import { sweep } from './sessions/sweep.js';
 import { listKeys } from './store/keys.js';
 import { keepFirstMeta, readMeta } from './store/meta.js';
-import { type OpenMode, openStore } from './store/open.js';
+import { explainedForOperator, type OpenMode, openStore } from './store/open.js';
 import type { Store } from './store/store.js';
 import { createAccessTokens } from './tokens/access-token.js';
 import { createKeyring, createSharedKeyring } from './tokens/keyring.js';
@@ -60,7 +60,7 @@ export async function openCore(settings: Settings, setup: CoreSetup): Promise<Op
     return { ...core, close };
   } catch (error) {
     await close();
-    throw error;
+    throw explainedForOperator(error, settings);
   }
 }
 

@@ -28,7 +28,9 @@ export interface Follower {
   stop(): Promise<void>;
 }
 
-interface Asker extends Ask {
+type Asker = Ask & Waiter;
+
+interface Waiter {
   resolve(): void;
   reject(error: Outage): void;
 }
@@ -36,7 +38,7 @@ interface Asker extends Ask {
 export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }): Follower {
   const { source, timing, log } = parts;
   let askers: Asker[] = [];
-  const revokers: { ticket: number; resolve(): void }[] = [];
+  const revokers: (Waiter & { ticket: number })[] = [];
   let nextSync: Promise<void> | undefined;
   let isReported = false;
   const runner = runMachine(parts, onStep);
@@ -46,6 +48,8 @@ export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }
     // A thousand requests that arrive together must not each look at all the others.
     if (event.type !== 'read wanted' && event.type !== 'wait wanted')
       askers = askers.filter((asker) => !settle(asker));
+    while (revokers[0] && revokers[0].ticket <= state.tickets.failed)
+      revokers.shift()?.reject(errorFor('too late'));
     while (revokers[0] && revokers[0].ticket <= state.tickets.released) revokers.shift()?.resolve();
     report(before, state);
     return askers.length > 0 || revokers.length > 0;
@@ -132,8 +136,8 @@ export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }
       })),
     async waitForAll() {
       const here = isFollowing() && nextRead(TIME_LIMITS.request);
-      const others = new Promise<void>((resolve) =>
-        revokers.push({ ticket: runner.state.tickets.issued + 1, resolve }),
+      const others = new Promise<void>((resolve, reject) =>
+        revokers.push({ ticket: runner.state.tickets.issued + 1, resolve, reject }),
       );
       runner.tell({ type: 'wait wanted' });
       await Promise.all([here, others]);

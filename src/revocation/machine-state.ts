@@ -56,8 +56,11 @@ export interface State {
   failuresFrom: number;
   hasFailed: { usual: boolean; anew: boolean };
 
-  /** Each waiting revocation has a ticket. Those up to `called` are in a round, and those up to `released` are done. */
-  tickets: { issued: number; called: number; released: number };
+  /**
+   * Each waiting revocation has a ticket. Those up to `called` are in a round, and those up to `released` are done. Of
+   * these, any that is still waiting and no later than `failed` has had no answer from the source.
+   */
+  tickets: { issued: number; called: number; released: number; failed: number };
   rounds: readonly Round[];
   isCalling: boolean;
   lastCalledAt: Milliseconds;
@@ -107,7 +110,7 @@ export const INITIAL_STATE: State = {
   isRecording: false,
   failuresFrom: 1,
   hasFailed: NO_FAILURES,
-  tickets: { issued: 0, called: 0, released: 0 },
+  tickets: { issued: 0, called: 0, released: 0, failed: 0 },
   rounds: [],
   isCalling: false,
   lastCalledAt: -Infinity,

@@ -9,6 +9,7 @@ import { LEASE } from './timing.js';
 const CALL_AGAIN = 20;
 /** Allows for monotonic clocks that run at slightly different rates. */
 const LONGEST_WAIT = LEASE + 20;
+const ROLL_CALL_LIMIT = 2500;
 
 function nextCallAt({ isCalling, rounds, tickets, lastCalledAt }: State): Milliseconds {
   if (isCalling) return Infinity;
@@ -29,14 +30,15 @@ export function waitOn(step: Step): void {
     const striking: Round = { ticket: over.ticket, until: now.monotonic + LEASE, isStriking: true };
     state.rounds = [striking, ...state.rounds.filter(({ ticket }) => ticket > over.ticket)];
   } else if (over) {
+    // The others may be unable to read the source too, and would then answer from what they know.
+    if (!over.isStriking) state.tickets = { ...state.tickets, failed: over.ticket };
     release(state, over.ticket);
   }
 
   if (now.monotonic < nextCallAt(state)) return;
   const { issued, called } = state.tickets;
   if (issued > called) {
-    // With no answer at all, the time alone ends every lease that is older than their commits.
-    state.rounds = [...state.rounds, { ticket: issued, until: now.monotonic + LONGEST_WAIT }];
+    state.rounds = [...state.rounds, { ticket: issued, until: now.monotonic + ROLL_CALL_LIMIT }];
     if (state.role === 'following') wantRead(state);
   }
   state.tickets = { ...state.tickets, called: issued };

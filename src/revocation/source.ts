@@ -7,7 +7,7 @@ export interface Page {
   /** Changes whenever the log may have lost its latest entries. */
   history: string;
   head: number;
-  /** The position that the source has on record for this follower, if any. */
+  /** The position that the source has on record for this follower, if it has one and has looked. */
   recorded: number | null;
   entries: readonly LoggedRevocation[];
   /** The position that these entries lead to. Short of `head` if there are more. */
@@ -23,7 +23,7 @@ export interface Roll {
 }
 
 /**
- * Where one follower gets the log from. Each call must end within a few seconds, and must fail rather than answer from
+ * Where one follower gets the log from. Each call must fail after a few seconds of silence, and must fail rather than answer from
  * a copy that may be behind.
  */
 export interface LogSource {

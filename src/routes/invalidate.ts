@@ -34,8 +34,8 @@ export const invalidateRoute = route({
     if (accessToken === undefined) throw tokenMissing(parts.settings);
     if (scope === 'token') return revokeAccessToken(parts, accessToken, origin);
 
-    const { sub } = await examine(parts, accessToken, { audiences: 'any', allowGrace: true });
-    await parts.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere'), {
+    const { sub, sid } = await examine(parts, accessToken, { audiences: 'any', allowGrace: true });
+    await parts.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere', sid), {
       line: `end ${sub}`,
     });
     clearCookies(call);
@@ -74,6 +74,6 @@ async function logOut(call: Invalidation, accessToken: string | undefined): Prom
   if (fieldsOf(call).some(([, value]) => (parseRefreshToken(value.slice(1, -1))?.sessionId ?? id) !== id))
     throw new RetokenError('invalid_request', 'Send the refresh token in the body, as refresh_token.');
 
-  await parts.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'), { line: `end ${id}` });
+  await parts.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
   if (sessionIdInCookie(ctx) === id) clearCookies(call);
 }

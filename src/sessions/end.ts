@@ -14,11 +14,9 @@ export async function endSessions(
   sessions: readonly { id: string }[],
   reason: string,
 ): Promise<number> {
-  if (sessions.length > SESSIONS_PER_COMMIT) {
-    change.doFirst(
-      inBatches(sessions, SESSIONS_PER_COMMIT).map((batch) => (part) => endSessions(part, batch, reason)),
-    );
-  }
+  // The last batch stays for this change itself.
+  const batches = inBatches(sessions, SESSIONS_PER_COMMIT).slice(0, -1);
+  if (batches.length > 0) change.doFirst(batches.map((batch) => (part) => endSessions(part, batch, reason)));
   const ended = await deleteSessions(
     change.db,
     sessions.map(({ id }) => id),

@@ -45,7 +45,7 @@ export async function revoke(
     if (id !== undefined) return endSessions(change, [{ id }], 'revoked');
     return subject === undefined ? revokeUser(change, user) : revokeSubject(change, subject);
   }
-  return core.commit(origin, end, { line: `end ${id ?? subject ?? user}` });
+  return core.commit(origin, end, { line: id === undefined ? `end ${subject ?? user}` : undefined });
 }
 
 async function revokeUser(change: Change, user: string): Promise<number> {
@@ -55,9 +55,17 @@ async function revokeUser(change: Change, user: string): Promise<number> {
   return endSessions(change, await lockSessionsOf(change.db, await subjectOfUser()), 'revoked');
 }
 
-export async function revokeSubject(change: Change, subject: string, reason = 'revoked'): Promise<number> {
+/** `asking` is the session that wants this. It ends last, so that it can ask again if the work fails midway. */
+export async function revokeSubject(
+  change: Change,
+  subject: string,
+  reason = 'revoked',
+  asking?: string,
+): Promise<number> {
   await overtakeLogins(change, [subject]);
-  return endSessions(change, await lockSessionsOf(change.db, subject), reason);
+  const sessions = await lockSessionsOf(change.db, subject);
+  sessions.sort((one, other) => Number(one.id === asking) - Number(other.id === asking));
+  return endSessions(change, sessions, reason);
 }
 
 /** The session of a genuine token of either kind, however old. Throws for any other. */

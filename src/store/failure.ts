@@ -33,6 +33,7 @@ const CAUSES: [sign: RegExp, cause: string][] = [
     /^08P01 unsupported startup parameter/,
     'pooler refuses a parameter. Take it out of the URL, and set it with ALTER ROLE',
   ],
+  [/^08P01 .*statement pooling/, 'pooler is in statement mode. Set its pool_mode to transaction'],
   [/^28|^08P01 .*authentication failed/, 'refused the user name or password'],
   [/^3D000 /, 'does not exist; create it'],
   [

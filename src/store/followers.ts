@@ -26,18 +26,18 @@ function historySql(db: Db): string {
 /** The head of the log, a follower's row, and the entries after `after` that a cache still needs, at one instant. */
 export async function readProgress(
   db: Db,
-  id: string,
+  id: string | undefined,
   page: { after: number; now: Milliseconds; limit: number },
 ): Promise<Progress & { entries: LoggedRevocation[] }> {
   const rows = await runFixed<Progress & (LoggedRevocation | { seq: null })>(
     db,
     `select * from (
        select ${historySql(db)} as history, ${HEAD_SQL} as head,
-         (select applied from retoken_followers where id = ?) as recorded
+         ${id ? '(select applied from retoken_followers where id = ?)' : 'null'} as recorded
      ) as progress left join (
        select * from retoken_revocations where seq > ? and cache_until > ? order by seq limit ${String(page.limit)}
      ) as entries on true order by seq`,
-    [id, page.after, page.now],
+    [...(id ? [id] : []), page.after, page.now],
   );
   const { history, head, recorded } = rows[0] as Progress;
   return { history, head, recorded, entries: rows.filter((row) => row.seq !== null) };

@@ -1,9 +1,12 @@
 import { readdirSync } from 'node:fs';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Knex } from 'knex';
+import { Outage, systemCodeOf } from '../base/errors.js';
 import { packageFile } from '../base/package-files.js';
+import { SECOND } from '../base/time.js';
 import { settingError } from '../config/settings.js';
 import { hasTable, stayInSchema } from './schema.js';
-import { type Db, lockName, type Store } from './store.js';
+import { type Db, isPostgres, lockName, type Store, TIME_LIMITS } from './store.js';
 
 /** A folder of migrations, and the table that records which of them have run. */
 interface Ledger {
@@ -23,6 +26,8 @@ const COMPATIBLE: Ledger = {
   table: 'retoken_compatible_migrations',
 };
 
+const LOCK_NOT_AVAILABLE = '55P03';
+
 export function hasSchema(db: Db): Promise<boolean> {
   return hasTable(db, BREAKING.table);
 }
@@ -30,13 +35,26 @@ export function hasSchema(db: Db): Promise<boolean> {
 /** Brings the schema up to date, all or nothing, and gives the names of the migrations that it ran. */
 export async function migrate(store: Store): Promise<string[]> {
   if ((await store.read(pendingIn)).length === 0) return [];
-  return store.write(async (db) => {
-    await lockName(db, 'migrate');
-    await stayInSchema(db);
-    const pending = await pendingIn(db);
-    for (const { name, ledger } of pending) await runInPlace(db, ledger, name);
-    return pending.map(({ name }) => name);
-  }, 'bulk');
+  const deadline = performance.now() + TIME_LIMITS.bulk;
+  for (;;) {
+    try {
+      return await store.write(runPending, 'bulk');
+    } catch (error) {
+      const isLocked = error instanceof Outage && systemCodeOf(error.cause) === LOCK_NOT_AVAILABLE;
+      if (!isLocked || performance.now() > deadline) throw error;
+      await sleep(SECOND);
+    }
+  }
+}
+
+async function runPending(db: Db): Promise<string[]> {
+  await lockName(db, 'migrate');
+  await stayInSchema(db);
+  // While this waits for a table behind some long transaction, the running processes' writes wait behind this.
+  if (isPostgres(db)) await db.raw("set local lock_timeout = '500ms'");
+  const pending = await pendingIn(db);
+  for (const { name, ledger } of pending) await runInPlace(db, ledger, name);
+  return pending.map(({ name }) => name);
 }
 
 function shippedIn({ folder }: Ledger): string[] {

@@ -1,5 +1,5 @@
 import { existsSync } from 'node:fs';
-import { hasCode, messageOf, RetokenError } from '../base/errors.js';
+import { messageOf, Outage, RetokenError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { parsePostgresUrl } from '../config/postgres-url.js';
 import type { Settings } from '../config/schema.js';
@@ -41,10 +41,16 @@ export async function openStore(
     return { store, migrated: await migrate(store) };
   } catch (error) {
     await store?.close();
-    if (!hasCode(error, 'unavailable')) throw error;
-    const detail = error.cause ? ` (${messageOf(error.cause).replace(/^.* - /s, '')})` : '';
-    throw new RetokenError('unavailable', `${locationOf(settings)}: ${error.message}${detail}`);
+    throw error;
   }
+}
+
+/** An outage at the start, with where the store is and the driver's own words, which no response may show. */
+export function explainedForOperator(error: unknown, settings: Settings): unknown {
+  if (!(error instanceof Outage)) return error;
+  const { message, cause } = error.cause instanceof Outage ? error.cause : error;
+  const detail = cause ? ` (${messageOf(cause).replace(/^.* - /s, '')})` : '';
+  return new RetokenError('unavailable', `${locationOf(settings)}: ${message}${detail}`);
 }
 
 /** Each driver is loaded only when it is needed. */

@@ -1,3 +1,4 @@
+import { Socket } from 'node:net';
 import { performance } from 'node:perf_hooks';
 import pg from 'pg';
 import { Outage, systemCodeOf } from '../base/errors.js';
@@ -12,7 +13,7 @@ export interface Fleet {
 }
 
 export interface Limits {
-  connect: Milliseconds;
+  /** Also for how long the server may be silent. An answer that is still arriving is waited for. */
   statement: Milliseconds;
   /** How long a transaction may hold its locks while this process says nothing. */
   idle: Milliseconds;
@@ -23,6 +24,8 @@ type Answer = pg.QueryResult<{ read_only?: string }>;
 const READ_ONLY = '25006';
 /** So that a server which is only busy says so before its connection is given up. */
 const SERVER_GOES_FIRST = 100;
+/** For each step of the handshake, of which there may be six. */
+const HANDSHAKE_SILENCE = 2000;
 const GOODBYE_LIMIT = 250;
 
 /**
@@ -43,7 +46,9 @@ export class Connection {
   readonly #limits: Limits;
   readonly #preamble: string;
   readonly #fleet: Fleet;
+  readonly #socket = new Socket();
   #heardAt = 0;
+  #bytesHeard = 0;
   #isLost = false;
 
   constructor(connectionString: string, limits: Limits, fleet: Fleet) {
@@ -51,12 +56,17 @@ export class Connection {
     types.setTypeParser(pg.types.builtins.INT8, Number);
     this.#client = new pg.Client({
       connectionString,
+      stream: () => this.#socket,
       application_name: 'retoken',
-      connectionTimeoutMillis: limits.connect,
       keepAlive: true,
       types,
     });
     for (const event of ['error', 'end'] as const) this.#client.on(event, () => (this.#isLost = true));
+    const { connection: wire } = this.#client;
+    const hear = (): void => this.#hear();
+    // With TLS, the second event comes with another stream.
+    wire.once('connect', hear);
+    for (const event of ['connect', 'sslconnect']) wire.once(event, () => wire.stream.on('data', hear));
     this.#limits = limits;
     this.#preamble = preambleOf(limits);
     this.#fleet = fleet;
@@ -65,14 +75,13 @@ export class Connection {
   async open(): Promise<this> {
     this.#fleet.opening.add(this);
     try {
-      await this.#client.connect();
+      await this.#unlessSilent(this.#client.connect(), HANDSHAKE_SILENCE);
     } catch (error) {
       this.drop();
       throw error;
     } finally {
       this.#fleet.opening.delete(this);
     }
-    this.#heardAt = performance.now();
     return this;
   }
 
@@ -122,21 +131,32 @@ export class Connection {
 
   async #inTime<T>(answer: Promise<T>): Promise<T> {
     const sentAt = performance.now();
-    let isSilent = false;
-    const timer = setTimeout(() => {
-      isSilent = true;
-      this.#fleet.doubtedAt = Math.max(this.#fleet.doubtedAt, sentAt);
-      this.drop();
-    }, this.#limits.statement);
     try {
-      return await answer;
+      return await this.#unlessSilent(answer, this.#limits.statement);
     } catch (error) {
+      if (error instanceof Outage) this.#fleet.doubtedAt = Math.max(this.#fleet.doubtedAt, sentAt);
       if (!(error instanceof pg.DatabaseError) || error.severity === 'FATAL') this.drop();
-      throw isSilent ? new Outage('The database did not answer in time. Try again.') : error;
-    } finally {
-      clearTimeout(timer);
-      this.#heardAt = performance.now();
+      throw error;
     }
+  }
+
+  #unlessSilent<T>(answer: Promise<T>, limit: Milliseconds): Promise<T> {
+    return new Promise((resolve, reject) => {
+      const watch = (): void => {
+        // A TLS handshake takes up to two round trips, which show in nothing else.
+        if (this.#socket.bytesRead > this.#bytesHeard) this.#hear();
+        const left = this.#heardAt + limit - performance.now();
+        if (left > 0) timer = setTimeout(watch, left);
+        else reject(new Outage('The database did not answer in time. Try again.'));
+      };
+      let timer = setTimeout(watch, limit);
+      answer.finally(() => clearTimeout(timer)).then(resolve, reject);
+    });
+  }
+
+  #hear(): void {
+    this.#heardAt = performance.now();
+    this.#bytesHeard = this.#socket.bytesRead;
   }
 
   #notPrimary(): Outage {

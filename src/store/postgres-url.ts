@@ -25,7 +25,7 @@ export function urlForDriver(url: string, log: Log): string {
 
   let pairs = query.split('&').filter((pair) => pair !== '');
   if (given.get('sslrootcert') === 'system')
-    pairs = ['sslmode=verify-full', ...pairs.filter((pair) => pair !== 'sslrootcert=system')];
+    pairs = [...pairs.filter((pair) => !/^ssl(mode|rootcert)=/.test(pair)), 'sslmode=verify-full'];
   if (given.get('uselibpqcompat') !== 'true')
     pairs = pairs.map((pair) => pair.replace(/^sslmode=(prefer|require|verify-ca)$/, 'sslmode=verify-full'));
   return pairs.length > 0 ? `${address}?${pairs.join('&')}` : address;

@@ -10,8 +10,6 @@ import { createWriteLines } from './write-lines.js';
 
 /** The log's pool grows past two only while the database is slow, and reads overlap. */
 const POOL_SIZES: Record<Lane, number> = { request: 10, log: 6, bulk: 1 };
-/** Longer than any caller waits, so that the pools still grow when each step of the handshake is slow. */
-const CONNECT_LIMIT = 6000;
 const DEADLOCK = '40P01';
 
 /** A paused process must lose its row locks soon enough for a revocation to get them within its own limit. */
@@ -21,10 +19,10 @@ export function openPostgres(givenUrl: string, log: Log): Store {
   const url = urlForDriver(givenUrl, log);
   const fleet: Fleet = { doubtedAt: 0, opening: new Set() };
 
-  function poolFor(lane: Lane, connect = CONNECT_LIMIT): Db {
+  function poolFor(lane: Lane, waitLimit = TIME_LIMITS[lane]): Db {
     const statement = TIME_LIMITS[lane];
-    const limits = { connect, statement, idle: lane === 'bulk' ? statement : IDLE_IN_TRANSACTION_LIMIT };
-    return createPool(async () => new Connection(url, limits, fleet).open(), POOL_SIZES[lane], statement);
+    const limits = { statement, idle: lane === 'bulk' ? statement : IDLE_IN_TRANSACTION_LIMIT };
+    return createPool(async () => new Connection(url, limits, fleet).open(), POOL_SIZES[lane], waitLimit);
   }
   const pools = { request: poolFor('request'), log: poolFor('log'), bulk: poolFor('bulk') };
   const inLine = createWriteLines();
@@ -41,7 +39,8 @@ export function openPostgres(givenUrl: string, log: Log): Store {
   return {
     read(work, lane = 'request', anew = false) {
       if (!anew) return run(work, lane);
-      const db = poolFor(lane, TIME_LIMITS[lane]);
+      // It fails when the server is silent, and not while a slow handshake is getting on.
+      const db = poolFor(lane, TIME_LIMITS.bulk);
       return run(work, lane, db).finally(() => void db.destroy());
     },
     write(work, lane = 'request', line) {

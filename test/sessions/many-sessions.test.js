@@ -1,3 +1,4 @@
+import { Outage } from '../../dist/base/errors.js';
 import { deleteAccount, editAccount } from '../support/accounts.js';
 import { startApp } from '../support/app.js';
 import { claimsOf, times } from '../support/http.js';
@@ -5,12 +6,12 @@ import { testEachStore as test } from '../support/stores.js';
 
 const MANY = 30_000;
 
-/** Adds copies of a session. The later the copy, the longer ago it was used. */
+/** Adds copies of a session, whose ids sort after its own. The later the copy, the longer ago it was used. */
 async function copySession({ parts }, { session_id }, count) {
   await parts.store.write(async (db) => {
     const columns = Object.keys(await db('retoken_sessions').first());
     const values = columns.map(
-      (name) => ({ id: "'copy-' || n", last_used_at: 'last_used_at - n' })[name] ?? name,
+      (name) => ({ id: "'z-' || n", last_used_at: 'last_used_at - n' })[name] ?? name,
     );
     await db.raw(
       `with recursive numbers (n) as (select 1 union all select n + 1 from numbers where n < ${count})
@@ -66,6 +67,20 @@ for (const [what, change, event] of [
   });
 }
 
+test('a logout everywhere that fails midway can be repeated', async (t, store) => {
+  const { app, pair } = await crowded(t, store, 4500);
+  const { write } = app.parts.store;
+  const stop = app.auth.on('session_ended', () => {
+    stop();
+    app.parts.store.write = () => Promise.reject(new Outage('Away.'));
+  });
+  t.is((await app.api.invalidate(pair.access_token, 'all')).status, 503);
+
+  app.parts.store.write = write;
+  t.is((await app.api.invalidate(pair.access_token, 'all')).status, 204);
+  t.is(await countOf(app, 'sessions'), 0);
+});
+
 test('a change that is refused ends none of the many sessions', async (t, store) => {
   const { app, subject } = await crowded(t, store, 2500);
   await app.api.register('taken');
@@ -108,7 +123,7 @@ test('a high MAX_SESSIONS holds exactly, whichever process the logins go to', as
   const ended = (await first.rows('events')).filter(({ type }) => type === 'session_ended');
   t.deepEqual(
     [await countOf(first, 'sessions'), ended.map(({ session_id }) => session_id)],
-    [310, ['copy-299']],
+    [310, ['z-299']],
   );
 });
 

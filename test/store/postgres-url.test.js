@@ -1,11 +1,11 @@
-import { readFileSync } from 'node:fs';
 import test from 'ava';
-import { makeCertificates, OPENSSL } from '../support/certificates.js';
+import { OPENSSL } from '../support/certificates.js';
 import { deployment } from '../support/command.js';
-import { tempFolder } from '../support/folders.js';
-import { POSTGRES, query, startPostgres } from '../support/postgres.js';
+import { behindPgBouncer } from '../support/pgbouncer.js';
+import { POSTGRES, startPostgres } from '../support/postgres.js';
+import { serverWithTls } from '../support/postgres-tls.js';
 import { testWith } from '../support/skipping.js';
-import { HAS_POOLER, NEEDS_POOLER, pooledStore, SECRET } from '../support/stores.js';
+import { HAS_POOLER, NEEDS_POOLER, pooledStore, postgresStore, SECRET } from '../support/stores.js';
 
 const migrate = (t, databaseUrl, options) =>
   deployment(t, { databaseUrl, secret: SECRET, issuer: 'retoken' }).run(['migrate'], options);
@@ -23,17 +23,7 @@ async function tryAll(t, cases) {
 testWith(POSTGRES && OPENSSL, 'postgres and openssl on PATH')(
   'a URL for a server with a private certificate works, or the message gives a cure that does',
   async (t) => {
-    const { ca, cert, key } = makeCertificates(tempFolder(t), ['localhost']);
-    const server = await startPostgres({
-      files: {
-        'server.crt': readFileSync(cert),
-        'server.key': readFileSync(key),
-        'postgresql.auto.conf': 'ssl = on',
-        'pg_hba.conf': ['host all postgres all trust', 'hostssl all app all scram-sha-256'].join('\n'),
-      },
-    });
-    t.teardown(() => server.stop());
-    await query(server.url, "create role app superuser login password 'hunter/#2'");
+    const { server, ca } = await serverWithTls(t);
     const at = (host, rest = '') =>
       `postgres://app:hunter%2F%232@${host}:${new URL(server.url).port}/postgres${rest}`;
 
@@ -46,6 +36,7 @@ testWith(POSTGRES && OPENSSL, 'postgres and openssl on PATH')(
       [at('localhost', `?sslmode=require&sslrootcert=${ca}`), true],
       [at('localhost', '?sslmode=no-verify&connect_timeout=10&gssencmode=disable'), true],
       [at('localhost', '?sslrootcert=system'), /not trusted/],
+      [at('localhost', '?sslrootcert=system&sslmode=require&uselibpqcompat=true'), /not trusted/],
       [at('localhost', '?sslrootcert=system'), true, { env: { NODE_EXTRA_CA_CERTS: ca } }],
       [at('localhost', '?sslrootcert=missing.crt'), /file that cannot be read.*missing\.crt/],
       [at('127.0.0.1', `?sslmode=verify-ca&sslrootcert=${ca}`), /another name.*uselibpqcompat=true/],
@@ -80,6 +71,16 @@ testWith(HAS_POOLER, NEEDS_POOLER)('a parameter that the pooler refuses is named
   await tryAll(t, [
     [`${databaseUrl}?options=-c%20search_path%3Dauth`, /pooler refuses a parameter.*ALTER ROLE.*options/],
   ]);
+});
+
+testWith(HAS_POOLER, NEEDS_POOLER)('a pooler in statement mode is named, with its address', async (t) => {
+  const { databaseUrl } = await postgresStore(t);
+  await tryAll(t, [[databaseUrl, true]]);
+  const pooled = await behindPgBouncer(t, databaseUrl, ['pool_mode = statement']);
+  const { stderr } = await deployment(t, { databaseUrl: pooled, secret: SECRET, issuer: 'retoken' }).run([
+    'serve',
+  ]);
+  t.regex(stderr, /^error: postgres:..127.*Set its pool_mode to transaction/);
 });
 
 test('a URL with several hosts, or with a bare # or / in its password, is refused by name', async (t) => {

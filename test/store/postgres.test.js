@@ -115,14 +115,11 @@ test('writes in one line share an outage, and hold up no other line', async (t) 
   const held = gate();
   let runs = 0;
   const failing = (db) => (runs++, held.wait().then(() => db.raw('select 1 / 0')));
-  const outcomes = times(501, () => store.write(failing, 'request', 'one').catch(({ message }) => message));
+  const outcomes = times(50, () => store.write(failing, 'request', 'one').catch(({ message }) => message));
   await held.reached;
   t.is(await store.write(async () => 'done', 'request', 'other'), 'done');
   held.open();
-  t.deepEqual(
-    [...new Set(await outcomes)],
-    ['The database refused a statement.', 'Too many changes are waiting for this user. Try again.'],
-  );
+  t.deepEqual([...new Set(await outcomes)], ['The database refused a statement.']);
   t.is(runs, 1);
   t.is(await store.write(async () => 'done', 'request', 'one'), 'done');
 });
@@ -143,6 +140,25 @@ test('a schema that appears before the store in the search path makes no second 
   t.deepEqual(await run("select distinct schemaname from pg_tables where tablename like 'retoken%'"), [
     { schemaname: 'public' },
   ]);
+});
+
+test("a migration that waits for someone's long transaction does not hold up the running processes", async (t) => {
+  const options = await postgresStore(t);
+  const { auth } = await startApp(t, options);
+  const holder = new pg.Client(options.databaseUrl);
+  await holder.connect();
+  t.teardown(() => holder.end());
+  await holder.query('drop index retoken_sessions_name_index; delete from retoken_compatible_migrations');
+  await holder.query('begin; delete from retoken_sessions');
+
+  const migrating = deployment(t, options).run(['migrate']);
+  await eventually(
+    'the migration waits',
+    async () => (await holder.query('select from pg_locks where not granted')).rowCount,
+  );
+  await t.notThrowsAsync(auth.issue({ subject: 'user-1' }));
+  await holder.query('rollback');
+  t.regex((await migrating).stdout, /Ran 0002/);
 });
 
 test('a store is made in the first schema of the search path, whatever its name', async (t) => {

@@ -85,7 +85,7 @@ export function createProcess(world, createFollower, { hasChannel = false } = {}
       name: 'the log',
       read: (after, anew) =>
         network
-          .call((database) => database.read(id, after), anew)
+          .call((database) => database.read(anew ? undefined : id, after), anew)
           .then((page) => ((answeredAt = world.now), page)),
       record: (place) => network.call((database) => database.record(id, place)),
       signOff: () => network.call((database) => database.rows.delete(id)),
