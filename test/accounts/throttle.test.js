@@ -2,6 +2,7 @@ import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
 import { RetokenError } from 'retoken';
 import { networkOf, unmapped } from '../../dist/accounts/address.js';
+import { Outage } from '../../dist/base/errors.js';
 import { startApp } from '../support/app.js';
 import { PASSWORD, times } from '../support/http.js';
 import { REDIS, startRedis } from '../support/redis.js';
@@ -130,7 +131,7 @@ testWith(HAS_REDIS, NEEDS_REDIS)(
 test.serial('logins that wait behind one that meets an outage share its 503', async (t) => {
   const { parts } = await throttled(t);
   let checks = 0;
-  const check = () => (checks++, Promise.reject(new RetokenError('unavailable', 'The database is away.')));
+  const check = () => (checks++, Promise.reject(new Outage('The database is away.')));
   const codes = await times(5, () =>
     parts.throttle.attempt('demo', '192.0.2.1', check).catch(({ code }) => code),
   );

@@ -82,7 +82,7 @@ for (const [env, message] of [
   ],
   [
     { RETOKEN_DATABASE_URL: 'mysql://user:hunter2@localhost' },
-    /^RETOKEN_DATABASE_URL must be a URL that starts with postgres:\/\/\.$/,
+    /^RETOKEN_DATABASE_URL must be a URL that starts with postgres:\/\/ (?!.*hunter2)/,
   ],
   [
     { RETOKEN_DATABASE_URL: 'postgres://localhost/db' },
