@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { startCluster } from '../support/cluster.js';
-import { times } from '../support/http.js';
+import { times, timesInTurn } from '../support/http.js';
 import { behindPgBouncer, PGBOUNCER } from '../support/pgbouncer.js';
 import { POSTGRES, query, startPostgres } from '../support/postgres.js';
 import { startRelay } from '../support/relay.js';
@@ -52,7 +52,7 @@ function startLoad({ nodes, issue }) {
 
   async function client(n) {
     let pair = await issue(n);
-    const spares = await times(40, () => issue(100 + n));
+    const spares = await timesInTurn(40, () => issue(100 + n));
     while (!load.isOver && load.faults.length === 0) {
       const { refresh_token } = pair;
       const key = `key-${n}-${load.rounds[n]}`;
@@ -181,14 +181,14 @@ test('after a failover that lost entries, one that takes a lost number is not sk
   const { primary, standby } = await primaryAndStandby(t);
   const name = await startRelay(t, primary.url);
   const { nodes, issue, revoke, errors } = await startCluster(t, storeAt(name.url), 1);
-  const [lost, revokedLater] = [await times(40, () => issue(0)), await issue(1)];
+  const [lost, revokedLater] = [await timesInTurn(40, () => issue(0)), await issue(1)];
   await caughtUp(standby, primary);
   await standby.promote();
   for (const pair of lost) await revoke(0, pair);
 
   // The new primary's log grows past the old head before the process gets to see it.
   const other = await startCluster(t, storeAt(standby.url), 1);
-  for (const pair of [revokedLater, ...lost, ...(await times(40, () => other.issue(2)))])
+  for (const pair of [revokedLater, ...lost, ...(await timesInTurn(40, () => other.issue(2)))])
     await other.revoke(0, pair);
   name.pointAt(standby.url);
   await primary.kill();

@@ -75,3 +75,10 @@ export const headerOf = (token) => JSON.parse(Buffer.from(token.split('.')[0], '
 
 /** Starts `count` calls at once. */
 export const times = (count, call) => Promise.all(Array.from({ length: count }, (_, n) => call(n)));
+
+/** The same, one after another: on a busy machine, a crowd of writes may rightly get 503. */
+export async function timesInTurn(count, call) {
+  const results = [];
+  for (let n = 0; n < count; n++) results.push(await call(n));
+  return results;
+}
