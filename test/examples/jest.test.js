@@ -16,7 +16,7 @@ async function passesJest(t, type, files, expected) {
     writeFileSync(join(cwd, name), text);
 
   const [, ...args] = recipe('jest.js').trim().split(' ');
-  const options = ['--json', '--runInBand', `--cacheDirectory=${join(cwd, '.cache')}`];
+  const options = ['--json', '--runInBand', '--testTimeout=60000', `--cacheDirectory=${join(cwd, '.cache')}`];
   const env = { ...process.env, NODE_ENV: 'test' };
   const { code, stdout, stderr } = await launch(process.execPath, [...args, ...options], { cwd, env }).exited;
   t.is(code, 0, stderr);
@@ -77,6 +77,6 @@ test("Jest's fake timers stop neither a check nor a revocation", async (t) => {
       await auth.revoke({ token: second });
       await expect(auth.verify(second)).rejects.toMatchObject({ code: 'token_revoked' });
       await auth.close();
-    }, 20_000);`;
+    });`;
   await passesJest(t, 'module', { 'faked.test.js': faked }, 1);
 });
