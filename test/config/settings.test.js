@@ -82,7 +82,8 @@ for (const [env, message] of [
   ],
   [
     { RETOKEN_DATABASE_URL: 'mysql://user:hunter2@localhost' },
-    /^RETOKEN_DATABASE_URL must be a URL that starts with postgres:\/\/ (?!.*hunter2)/,
+    'RETOKEN_DATABASE_URL must be a URL that starts with postgres:// and names one host, which should follow ' +
+      'the primary. In its password, write / ? # % as %2F %3F %23 %25.',
   ],
   [
     { RETOKEN_DATABASE_URL: 'postgres://localhost/db' },
