@@ -1,5 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { times } from '../../test/support/http.js';
+import { times, timesInTurn } from '../../test/support/http.js';
 import { startPostgres } from '../../test/support/postgres.js';
 import { startRedis } from '../../test/support/redis.js';
 import { onPostgres } from './refresh.js';
@@ -27,8 +27,7 @@ async function timeInvalidations(settings) {
   }
 
   for (let round = 0; round < 50; round++) await times(30, timeOne); // The warm-up.
-  const samples = [];
-  for (let n = 0; n < SAMPLES; n++) samples.push(await timeOne(n));
+  const samples = await timesInTurn(SAMPLES, timeOne);
   await stopAll(nodes);
   return samples;
 }

@@ -2,7 +2,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
 import { createPace } from '../../dist/accounts/pace.js';
-import { times } from '../support/http.js';
+import { times, timesInTurn } from '../support/http.js';
 import { gate } from '../support/waiting.js';
 
 /** `login(name)` resolves to the time at which its password was checked, or to the code and time of its refusal. */
@@ -36,8 +36,7 @@ const isChecked = (outcome) => typeof outcome === 'number';
 
 test('past the free guesses, the gap grows by a quarter of a second, up to two', async (t) => {
   const { login } = paced();
-  const moments = [];
-  for (let n = 0; n < 13; n++) moments.push(await login());
+  const moments = await timesInTurn(13, () => login());
   t.deepEqual(
     moments.map((at, n) => at - (moments[n - 1] ?? 0)),
     [0, 0, 0, 250, 500, 750, 1000, 1250, 1500, 1750, 2000, 2000, 2000],
