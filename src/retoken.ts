@@ -113,7 +113,7 @@ export async function assemble(
     issue: async (request) => issue(core, parseInput(issueSchema, request, 'issue()'), LIBRARY),
     async refresh(refreshToken, refreshOptions = {}) {
       const { idempotencyKey } = parseInput(refreshOptionsSchema, refreshOptions, 'refresh()');
-      return refresh(core, parseInput(z.string(), refreshToken, 'refreshToken'), LIBRARY, idempotencyKey);
+      return refresh(core, parseInput(z.string(), refreshToken, 'refreshToken'), LIBRARY, { idempotencyKey });
     },
     revoke: async (request) => ({
       revoked: await revoke(core, parseInput(revokeSchema, request, 'revoke()'), {

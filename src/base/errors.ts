@@ -31,12 +31,19 @@ export class RetokenError extends Error {
   readonly status: number;
   /** Seconds after which a new attempt may succeed. */
   readonly retryAfter: number | undefined;
+  /** With `invalid_grant`, if the session lives on under a newer refresh token: the number of the refused one. */
+  declare readonly superseded?: number;
 
-  constructor(code: ErrorCode, message: string, options?: { cause?: unknown; retryAfter?: number }) {
+  constructor(
+    code: ErrorCode,
+    message: string,
+    options?: { cause?: unknown; retryAfter?: number; superseded?: number },
+  ) {
     super(message, options);
     this.code = code;
     this.status = STATUS[code];
     this.retryAfter = options?.retryAfter ?? (code === 'unavailable' ? 1 : undefined);
+    if (options?.superseded) this.superseded = options.superseded;
   }
 }
 

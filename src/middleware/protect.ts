@@ -9,6 +9,7 @@ import { passageFinder } from './anonymous.js';
 import { type Exception, exceptionMatcher } from './except.js';
 import { countRefusal, type Guard, isRefusal } from './guard.js';
 import type { AuthState, User } from './options.js';
+import { sendIgnored } from './response.js';
 import { varyWith } from './vary.js';
 
 export interface ProtectOptions {
@@ -57,6 +58,7 @@ export function protect(guard: Guard, options: ProtectOptions = {}): Middleware 
 
     const asGuest = (goOn: Next): Promise<unknown> => {
       Object.assign(ctx, { [IGNORED_REFUSAL]: error });
+      sendIgnored(ctx.res, error);
       return proceed(undefined, goOn);
     };
     if (isRefusal(error)) {

@@ -6,7 +6,10 @@ import type { RetokenError } from '../base/errors.js';
 export interface ErrorBody {
   error: string;
   error_description: string;
+  superseded?: number;
 }
+
+const IGNORED_HEADER = 'Token-Ignored';
 
 /** Sets the status and headers that go with an error, and gives its standard body. */
 export function prepareError(ctx: Context, error: RetokenError, scheme: string): ErrorBody {
@@ -19,7 +22,18 @@ export function prepareError(ctx: Context, error: RetokenError, scheme: string):
   if (error.status === 401) announce('WWW-Authenticate', challengeOf(error, scheme || 'Bearer'));
   if (error.code === 'token_expired') announce('Token-Expired', 'true');
   if (error.status === 429 || error.status === 503) announce('Retry-After', String(error.retryAfter ?? 1));
-  return { error: error.code, error_description: error.message };
+  const { code, message, superseded } = error;
+  return { error: code, error_description: message, ...(superseded && { superseded }) };
+}
+
+/** Tells a client that is served as a guest why its token did not count, so that it can refresh. */
+export function sendIgnored(res: ServerResponse | undefined, { code }: RetokenError): void {
+  if (!res || (code !== 'token_expired' && code !== 'token_revoked')) return;
+  beforeHeaders(res, () => {
+    res.setHeader(IGNORED_HEADER, code);
+    forbidStoring(res);
+    expose(res, IGNORED_HEADER);
+  });
 }
 
 /** RFC 6750, section 3: a request that had no token gets no error code, and a description has a narrow alphabet. */
@@ -36,13 +50,17 @@ function challengeOf({ code, message }: RetokenError, scheme: string): string {
 export function sendRenewal(res: ServerResponse, header: string, token: string): void {
   function set(): void {
     res.setHeader(header, token);
-    res.setHeader('Cache-Control', 'no-store');
-    // These would let a CDN or nginx store the response in spite of Cache-Control.
-    for (const name of ['CDN-Cache-Control', 'Surrogate-Control', 'X-Accel-Expires']) res.removeHeader(name);
+    forbidStoring(res);
     expose(res, header);
   }
   set();
   beforeHeaders(res, set);
+}
+
+function forbidStoring(res: ServerResponse): void {
+  res.setHeader('Cache-Control', 'no-store');
+  // These would let a CDN or nginx store the response in spite of Cache-Control.
+  for (const name of ['CDN-Cache-Control', 'Surrogate-Control', 'X-Accel-Expires']) res.removeHeader(name);
 }
 
 /** A WebSocket's context has no response, and then there are no headers to send. */

@@ -1,6 +1,11 @@
 import type { Context } from 'koa';
 import { z } from 'zod';
-import { newPasswordSchema, passwordSchema, usernameSchema } from '../accounts/credentials.js';
+import {
+  type Credentials,
+  newPasswordSchema,
+  passwordSchema,
+  usernameSchema,
+} from '../accounts/credentials.js';
 import { changePassword, login, register } from '../accounts/login.js';
 import { RetokenError } from '../base/errors.js';
 import { line, parseInput } from '../base/input.js';
@@ -9,7 +14,7 @@ import { pageOfSessions, pageShape } from '../sessions/list.js';
 import { refresh } from '../sessions/refresh.js';
 import { findSession } from '../store/sessions.js';
 import { checkRoute } from './check.js';
-import { deliver, refreshTokenInCookie } from './cookie.js';
+import { deliver, receiverShape, tokenToRefresh } from './cookie.js';
 import { invalidateRoute } from './invalidate.js';
 import { type Route, route, userOf } from './route.js';
 import { claimsSchema, deliveredPairSchema, listOf, sessionSchema } from './shapes.js';
@@ -22,6 +27,9 @@ export function retryKeyOf(ctx: Context): string | undefined {
   return parseInput(retryKeySchema, ctx.get('Idempotency-Key') || undefined, 'Idempotency-Key');
 }
 
+/** The app's `authenticate` gets these, and nothing else of the body. */
+const credentialsIn = ({ username, password }: Credentials): Credentials => ({ username, password });
+
 export const authRoutes: Route[] = [
   route({
     method: 'POST',
@@ -29,10 +37,10 @@ export const authRoutes: Route[] = [
     summary: 'Create an account and log in',
     access: 'public',
     headers: ['Retoken-Storage'],
-    body: z.object({ username: usernameSchema, password: newPasswordSchema }).meta(EXAMPLE),
+    body: z.object({ username: usernameSchema, password: newPasswordSchema, ...receiverShape }).meta(EXAMPLE),
     status: 201,
     response: deliveredPairSchema,
-    handle: async (call) => deliver(call, await register(call.parts, call.body, call.origin)),
+    handle: async (call) => deliver(call, await register(call.parts, credentialsIn(call.body), call.origin)),
   }),
   route({
     method: 'POST',
@@ -40,10 +48,10 @@ export const authRoutes: Route[] = [
     summary: 'Start a session',
     access: 'public',
     headers: ['Retoken-Storage'],
-    body: z.object({ username: usernameSchema, password: passwordSchema }).meta(EXAMPLE),
+    body: z.object({ username: usernameSchema, password: passwordSchema, ...receiverShape }).meta(EXAMPLE),
     status: 200,
     response: deliveredPairSchema,
-    handle: async (call) => deliver(call, await login(call.parts, call.body, call.origin)),
+    handle: async (call) => deliver(call, await login(call.parts, credentialsIn(call.body), call.origin)),
   }),
   route({
     method: 'POST',
@@ -53,17 +61,25 @@ export const authRoutes: Route[] = [
     headers: ['Idempotency-Key', 'Retoken-Storage'],
     body: z.object({
       refresh_token: z.string().min(1).optional().describe('Required, unless it is in the cookie.'),
+      will_report: z.boolean().optional().describe('The client will send `superseded` when that is due.'),
+      superseded: z
+        .int()
+        .optional()
+        .describe('From a refusal for a token that is still held. Ends the session.'),
+      ...receiverShape,
     }),
     status: 200,
     response: deliveredPairSchema,
     async handle(call) {
       const { parts, ctx, body, origin } = call;
-      const token = body.refresh_token ?? refreshTokenInCookie(ctx);
+      const { token, cookieKeys } = tokenToRefresh(call, body.refresh_token);
       // A browser whose cookie has gone is signed out; any other caller has forgotten the field.
       if (token === undefined && ctx.get('Retoken-Storage') === '') {
         throw new RetokenError('invalid_request', 'refresh_token is required.');
       }
-      return deliver(call, await refresh(parts, token ?? '', origin, retryKeyOf(ctx)));
+      const { will_report: willReport, superseded } = body;
+      const retry = { idempotencyKey: retryKeyOf(ctx), cookieKeys, willReport, superseded };
+      return deliver(call, await refresh(parts, token ?? '', origin, retry));
     },
   }),
   invalidateRoute,

@@ -1,71 +1,108 @@
+import { randomBytes } from 'node:crypto';
 import type { Context } from 'koa';
+import { z } from 'zod';
 import { toSeconds } from '../base/time.js';
 import type { Pair } from '../sessions/issue.js';
+import { logOutReplaced } from '../sessions/logout.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
+import { type Cookie, type Jar, keyName, openJar, type Sender, sessionOf, tokenName } from './cookie-jar.js';
 import type { Call } from './route.js';
 
 /*
  * The refresh token in an HttpOnly cookie. It counts only beside the header `Retoken-Storage: cookie`, which a
  * page of another origin cannot send without a preflight. That, with SameSite, stops request forgery.
- *
- * A browser stores the cookies of a late reply before any script can object. So each pair has a cookie of its own,
- * the one with the highest number counts, and a reply clears only those that its request carried.
  */
 
-const NAME_PREFIX = 'retoken_refresh_';
-const COOKIE = new RegExp(`(?:^|;) *${NAME_PREFIX}([1-9]\\d{0,14})=([^;]*)`, 'g');
+/** In the body, since a new header would have to be allowed by each app's own CORS rules. */
+export const senderShape = {
+  storage_key: z.string().optional().describe("With the cookie: the browser client's `storageKey`."),
+  session_id: z.string().optional().describe('With the cookie: the session that the client last had.'),
+};
 
-interface Cookie {
-  number: number;
-  token: string;
-}
+/** For the routes that set the cookie. */
+export const receiverShape = {
+  ...senderShape,
+  logout: z.boolean().optional().describe('With the cookie: also end the session whose cookie is replaced.'),
+};
 
-type Exchange = Pick<Call<unknown, unknown>, 'ctx' | 'prefix' | 'parts'>;
+type Exchange = Pick<
+  Call<Sender & { logout?: unknown }, unknown>,
+  'ctx' | 'prefix' | 'parts' | 'body' | 'origin'
+>;
 
 function usesCookie(ctx: Context): boolean {
   return ctx.get('Retoken-Storage').toLowerCase() === 'cookie';
 }
 
-/** The latest comes first. */
-function cookiesOf(ctx: Context): Cookie[] {
-  if (!usesCookie(ctx)) return [];
-  return [...ctx.get('Cookie').matchAll(COOKIE)]
-    .map(([, number, token = '']) => ({ number: Number(number), token }))
-    .sort((a, b) => b.number - a.number);
+function jarOf({ ctx, body }: Exchange, session = body.session_id): Jar {
+  const sender = { storage_key: body.storage_key, session_id: session };
+  return openJar(usesCookie(ctx) ? ctx.get('Cookie') : '', sender);
 }
 
-export function refreshTokenInCookie(ctx: Context): string | undefined {
-  return cookiesOf(ctx)[0]?.token || undefined;
+/** The token for a refresh. A page may hand over one that the cookie has long since left behind. */
+export function tokenToRefresh(call: Exchange, given?: string): { token?: string; cookieKeys?: string[] } {
+  const jar = jarOf(call);
+  const token = jar.tokens[0]?.value || undefined;
+  if (given !== undefined && !(call.body.storage_key !== undefined && succeeds(token, given)))
+    return { token: given };
+  const keys = jar.keysOf(jar.tokens.filter(({ value }) => value === token));
+  return { token, cookieKeys: keys.map(({ value }) => value).filter(Boolean) };
 }
 
-export function sessionIdInCookie(ctx: Context): string | undefined {
-  return parseRefreshToken(refreshTokenInCookie(ctx) ?? '')?.sessionId;
+function succeeds(later = '', earlier: string): boolean {
+  const [next, last] = [parseRefreshToken(later), parseRefreshToken(earlier)];
+  return !!next && next.sessionId === last?.sessionId && next.generation > last.generation;
+}
+
+/** The token for a logout. One that was held back names its session, since there may have been a login meanwhile. */
+export function tokenToLogOut(call: Exchange): string | undefined {
+  const { session_id: named } = call.body;
+  return jarOf(call).tokens.find((cookie) => !named || sessionOf(cookie) === named)?.value || undefined;
 }
 
 /** The body for a pair. If the client asks for it, the refresh token goes into the cookie instead. */
-export function deliver(call: Exchange, pair: Pair): Pair | Omit<Pair, 'refresh_token'> {
-  const { ctx, parts } = call;
+export async function deliver(call: Exchange, pair: Pair): Promise<Pair | Omit<Pair, 'refresh_token'>> {
+  const { ctx, parts, body } = call;
   if (!usesCookie(ctx)) return pair;
   const { refresh_token: token, ...rest } = pair;
-  const next = (cookiesOf(ctx)[0]?.number ?? 0) + 1;
+  if (body.logout) await logOutReplaced(parts, tokenToLogOut(call), pair.session_id, call.origin);
+
+  const jar = jarOf(call);
+  const [current] = jar.tokens;
   // A login goes above a refresh that is under way, and by the time also above cookies that a logout has cleared.
-  const number =
-    sessionIdInCookie(ctx) === pair.session_id ? next : Math.max(Math.floor(parts.clock()), next + 1);
-  setCookie(call, { number, token }, toSeconds(parts.settings.sessionTtl));
-  clearCookies(call, { below: number });
+  const place =
+    current && sessionOf(current) === pair.session_id
+      ? { label: current.label, number: Math.max(...jar.tokens.map(({ number }) => number)) + 1 }
+      : { label: jar.label, number: Math.max(Math.floor(parts.clock()), jar.highestNumber + 2) };
+
+  const maxAge = toSeconds(parts.settings.sessionTtl);
+  setCookie(call, tokenName(place), token, maxAge);
+  if (body.storage_key !== undefined) {
+    // New for each reply, so that a thief and the owner who both get this token have different keys for it.
+    const key = randomBytes(16).toString('base64url');
+    setCookie(call, keyName(place, key), key, maxAge);
+  }
+  const replaced = jar.tokens.filter(({ label }) => label === '' || label === place.label);
+  clear(call, jar, replaced);
   return rest;
 }
 
-export function clearCookies(call: Exchange, { below = Infinity } = {}): void {
-  for (const { number } of cookiesOf(call.ctx)) if (number < below) setCookie(call, { number, token: '' }, 0);
+/** After a logout: clears all of the sender's cookies, unless a later login has taken the place of that session. */
+export function clearCookies(call: Exchange, ended: string, { whichever = false } = {}): void {
+  const jar = jarOf(call, ended);
+  if (whichever || sessionOf(jar.tokens[0]) === ended) clear(call, jar, jar.tokens);
+}
+
+function clear(call: Exchange, jar: Jar, tokens: Cookie[]): void {
+  for (const { name } of [...tokens, ...jar.keysOf(tokens), ...jar.strayKeys]) setCookie(call, name, '', 0);
 }
 
 /** By hand, because Koa refuses a Secure cookie unless the app has been told that a proxy ends TLS. */
-function setCookie({ ctx, prefix }: Exchange, { number, token }: Cookie, maxAge: number): void {
+function setCookie({ ctx, prefix }: Exchange, name: string, value: string, maxAge: number): void {
   const secure = isLoopback(ctx) ? '' : '; Secure';
   ctx.append(
     'Set-Cookie',
-    `${NAME_PREFIX}${String(number)}=${token}; Path=${prefix}/auth; Max-Age=${String(maxAge)}; HttpOnly; SameSite=Strict${secure}`,
+    `${name}=${value}; Path=${prefix}/auth; Max-Age=${String(maxAge)}; HttpOnly; SameSite=Strict${secure}`,
   );
 }
 

@@ -6,13 +6,17 @@ import { examine } from '../sessions/examine.js';
 import { sessionToLogOut } from '../sessions/logout.js';
 import { revokeAccessToken, revokeSubject } from '../sessions/revoke.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
-import { clearCookies, refreshTokenInCookie, sessionIdInCookie } from './cookie.js';
+import { clearCookies, senderShape, tokenToLogOut } from './cookie.js';
 import { type Call, route } from './route.js';
 
 // Other fields are let be, since a logout should not fail for a client's habits, unless they ask for more to end.
 const scopeSchema = z.enum(['session', 'token', 'all']).optional().describe('`session`, unless given.');
 const querySchema = z.looseObject({ scope: scopeSchema });
-const bodySchema = z.looseObject({ refresh_token: z.string().min(1).optional(), scope: scopeSchema });
+const bodySchema = z.looseObject({
+  refresh_token: z.string().min(1).optional(),
+  scope: scopeSchema,
+  ...senderShape,
+});
 
 type Invalidation = Call<z.output<typeof bodySchema>, z.output<typeof querySchema>>;
 
@@ -38,7 +42,7 @@ export const invalidateRoute = route({
     await parts.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere', sid), {
       line: `end ${sub}`,
     });
-    clearCookies(call);
+    clearCookies(call, sid, { whichever: true });
   },
 });
 
@@ -67,13 +71,13 @@ function asksForAll([name, value]: [string, string]): boolean {
 }
 
 async function logOut(call: Invalidation, accessToken: string | undefined): Promise<void> {
-  const { parts, ctx, body, origin } = call;
-  const cookie = refreshTokenInCookie(ctx);
+  const { parts, body, origin } = call;
+  const cookie = tokenToLogOut(call);
   const id = await sessionToLogOut(parts, { refreshToken: body.refresh_token, accessToken, cookie });
   if (id === undefined) throw tokenMissing(parts.settings);
   if (fieldsOf(call).some(([, value]) => (parseRefreshToken(value.slice(1, -1))?.sessionId ?? id) !== id))
     throw new RetokenError('invalid_request', 'Send the refresh token in the body, as refresh_token.');
 
   await parts.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
-  if (sessionIdInCookie(ctx) === id) clearCookies(call);
+  clearCookies(call, id);
 }

@@ -23,5 +23,6 @@ export function asOAuthError(ctx: Context, error: RetokenError): ErrorBody {
   return {
     error: error instanceof OAuthError ? error.oauthCode : error.code,
     error_description: error.message.replace(/[^ -~]|["\\]/g, ''),
+    ...(error.superseded && { superseded: error.superseded }),
   };
 }

@@ -42,7 +42,7 @@ export const oauthRoutes: Route[] = [
         throw new OAuthError('unsupported_grant_type', new RetokenError('invalid_request', advice));
       }
       if (!body.refresh_token) throw new RetokenError('invalid_request', 'refresh_token is required.');
-      const pair = await refresh(parts, body.refresh_token, origin, retryKeyOf(ctx));
+      const pair = await refresh(parts, body.refresh_token, origin, { idempotencyKey: retryKeyOf(ctx) });
       ctx.set('Pragma', 'no-cache');
       if (!body.scope) return pair;
 

@@ -16,6 +16,8 @@ export const pairSchema = z.object({
   expires_in: z.int().describe('Seconds until the access token expires.'),
   refresh_token: z.string(),
   session_id: z.string(),
+  grace: z.int().describe('Seconds after its expiry for which the access token can still be renewed.'),
+  renewable_for: z.int().describe('Seconds for which access tokens are renewed. Then it takes a refresh.'),
 }) satisfies z.ZodType<Pair>;
 
 /** A pair whose refresh token may have gone into the cookie. */

@@ -19,6 +19,10 @@ const REQUEST_HEADERS = {
 const errorSchema = z.object({
   error: z.string().describe('A stable code, such as `token_expired`.'),
   error_description: z.string().describe('What to do about it.'),
+  superseded: z
+    .int()
+    .optional()
+    .describe('With `invalid_grant`, if the session lives on under a newer token.'),
 });
 
 /** The OpenAPI 3.1 document of these routes, as they behave under these settings. */

@@ -37,11 +37,15 @@ function admit(
   audiences: Audiences,
   timeLeft: Milliseconds,
 ): Admitted | Promise<Admitted> {
-  const standing = screen(core, token, audiences, core.clock());
-  if (standing === 'grace' || core.revocations.isOutdated(token))
-    return mustRenew(core, renewals, token, timeLeft);
-  return standing === 'fresh'
-    ? token
+  const now = core.clock();
+  const standing = screen(core, token, audiences, now);
+  const isOutdated = core.revocations.isOutdated(token);
+  if (standing === 'fresh' && !isOutdated) return token;
+
+  const successor = renewals.recall(token, now);
+  if (successor) return handOver(renewals, token, successor);
+  return standing === 'grace' || isOutdated
+    ? mustRenew(core, renewals, token, timeLeft)
     : mayRenew(core, renewals, token, Math.min(timeLeft, OPTIONAL_RENEWAL_LIMIT));
 }
 
@@ -82,8 +86,11 @@ async function successorOf(
     return successor && core.revocations.isOutdated(successor) ? renewals.renew(token) : successor;
   }
   const successor = await withDeadline(renew(), limit, 'The renewal');
-  if (!successor) return undefined;
   // Only now: a renewal that this request had given up on would take the token from a client that has no other.
+  return successor && handOver(renewals, token, successor);
+}
+
+async function handOver(renewals: Renewals, token: AccessToken, successor: AccessToken): Promise<Admitted> {
   await renewals.retire(token);
   return { ...successor, renewed: true };
 }

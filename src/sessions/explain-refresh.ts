@@ -5,6 +5,7 @@ import type { RefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';
 import type { Explanation } from './explain.js';
 import { causeOfEnd, factsOf } from './history.js';
+import { redemptionOf } from './retry-keys.js';
 import { hasTimedOut, meaningOfRefresh } from './rules.js';
 
 /** What a refresh with this token would meet, without using it up. */
@@ -31,7 +32,7 @@ function verdictOn(
   session: Session,
 ): [boolean, string] {
   if (hasTimedOut(session, clock())) return [false, `Its session timed out at ${toIso(session.endsAt)}.`];
-  switch (meaningOfRefresh(session, generation, null, clock(), settings)) {
+  switch (meaningOfRefresh(session, redemptionOf(generation, {}), clock(), settings)) {
     case 'rotate':
       return [true, `It is unused, and good until ${toIso(session.endsAt)}.`];
     case 'repeat':
@@ -41,9 +42,9 @@ function verdictOn(
         false,
         'It has been used. Another use, unless a retry with the same Idempotency-Key, would end its session as stolen.',
       ];
+    case 'superseded':
+      return [false, 'It has been used, and so has its successor.'];
     case 'refuse':
-      return generation > session.generation
-        ? [false, 'It is newer than the backup that this store was restored from.']
-        : [false, 'It has been used, and so has its successor.'];
+      return [false, 'It is newer than the backup that this store was restored from.'];
   }
 }

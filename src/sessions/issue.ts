@@ -1,9 +1,9 @@
 import { RetokenError } from '../base/errors.js';
-import type { Milliseconds, Seconds } from '../base/time.js';
+import { type Milliseconds, type Seconds, toSeconds } from '../base/time.js';
 import type { Profile, Session } from '../store/session-row.js';
 import { type AccessToken, TokenTooLarge } from '../tokens/access-token.js';
 import type { Core } from './core.js';
-import { afterIssuing } from './rules.js';
+import { afterIssuing, endOfSliding } from './rules.js';
 
 /** What a login or a refresh gives. */
 export interface Pair {
@@ -12,6 +12,10 @@ export interface Pair {
   expires_in: Seconds;
   refresh_token: string;
   session_id: string;
+  /** For how long after it has expired the access token can still be renewed. */
+  grace: Seconds;
+  /** For how long this pair's access tokens are renewed. After that it takes a refresh. */
+  renewable_for: Seconds;
 }
 
 export interface Issued {
@@ -38,12 +42,14 @@ export function reissueAccessToken(core: Core, before: Session, profile: Profile
   }
 }
 
-export function pairOf({ refreshTokens }: Core, { session, token }: Issued): Pair {
+export function pairOf({ refreshTokens, settings }: Core, { session, token }: Issued): Pair {
   return {
     access_token: token.text,
     token_type: 'Bearer',
     expires_in: token.claims.exp - token.claims.iat,
     refresh_token: refreshTokens.make(session, session.generation),
     session_id: session.id,
+    grace: toSeconds(settings.grace),
+    renewable_for: Math.max(0, toSeconds(endOfSliding(session, settings)) - token.claims.iat),
   };
 }

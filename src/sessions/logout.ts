@@ -1,7 +1,9 @@
-import { RetokenError } from '../base/errors.js';
+import { hasCode, RetokenError } from '../base/errors.js';
+import type { Origin } from '../revocation/commit.js';
 import { decodeToken } from '../tokens/decode.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';
+import { endSessions } from './end.js';
 import { invalidGrant } from './refusals.js';
 import { sessionIdOfToken } from './revoke.js';
 
@@ -23,6 +25,22 @@ export async function sessionToLogOut(core: Core, tokens: LogoutTokens): Promise
   if (token === undefined) return undefined;
   if (!parseRefreshToken(token)) throw invalidGrant();
   return sessionIdOfToken(core, token);
+}
+
+/** A login is the last chance for a logout that has only the cookie to go by. A bad cookie does not fail the login. */
+export async function logOutReplaced(
+  core: Core,
+  cookie: string | undefined,
+  replacedBy: string,
+  origin: Origin,
+): Promise<void> {
+  try {
+    const id = await sessionToLogOut(core, { cookie });
+    if (id !== undefined && id !== replacedBy)
+      await core.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
+  } catch (error) {
+    if (!hasCode(error, 'invalid_grant')) throw error;
+  }
 }
 
 async function byAccessToken(core: Core, token: string, cookie = ''): Promise<string> {

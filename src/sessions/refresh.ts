@@ -1,4 +1,3 @@
-import { createHash } from 'node:crypto';
 import type { Change, Origin } from '../revocation/commit.js';
 import type { Profile, Session } from '../store/session-row.js';
 import { findSession, lockSession, saveSession } from '../store/sessions.js';
@@ -7,28 +6,27 @@ import type { Core } from './core.js';
 import { endSessions } from './end.js';
 import { type Pair, pairOf, reissueAccessToken } from './issue.js';
 import { loadProfile, storedProfile } from './profile.js';
-import { invalidGrant } from './refusals.js';
+import { invalidGrant, superseded } from './refusals.js';
+import { type Redemption, redemptionOf, type Retry } from './retry-keys.js';
 import { afterRotating, hasTimedOut, meaningOfRefresh } from './rules.js';
 
 interface Attempt {
   token: RefreshToken;
-  retryKeyHash: string | null;
+  redemption: Redemption;
 }
 
-/** Trades a refresh token for a new pair. `retryKey` is the request's `Idempotency-Key`. */
-export async function refresh(core: Core, text: string, origin: Origin, retryKey?: string): Promise<Pair> {
+/** Trades a refresh token for a new pair. */
+export async function refresh(core: Core, text: string, origin: Origin, retry: Retry = {}): Promise<Pair> {
   const token = parseRefreshToken(text);
   if (!token) throw invalidGrant();
-  const attempt = {
-    token,
-    retryKeyHash: retryKey ? createHash('sha256').update(retryKey).digest('base64url') : null,
-  };
+  const attempt = { token, redemption: redemptionOf(token.generation, retry) };
 
   const loaded = core.hooks.loadUser && (await loadBeforehand(core, attempt));
   const outcome = await core.commit(origin, (change) => redeem(core, change, attempt, loaded), {
     line: `refresh ${token.sessionId}`,
   });
   if (outcome === 'theft') core.counts.thefts++;
+  if (outcome === 'superseded') throw superseded(token.generation);
   // Thrown only after the commit: a rollback would leave the thief's session alive.
   if (typeof outcome === 'string') throw invalidGrant();
   core.counts.refreshes++;
@@ -47,13 +45,13 @@ async function redeem(
   change: Change,
   attempt: Attempt,
   loaded: Profile | null | undefined,
-): Promise<Pair | 'refuse' | 'theft'> {
+): Promise<Pair | 'superseded' | 'refuse' | 'theft'> {
   const { db, now } = change;
   const session = await lockSession(db, attempt.token.sessionId);
   if (!session) return 'refuse';
 
   const meaning = meaningOf(core, session, attempt, now);
-  if (meaning === 'refuse') return meaning;
+  if (meaning === 'refuse' || meaning === 'superseded') return meaning;
   if (meaning === 'theft') {
     const reason = 'a used refresh token came again';
     change.record({ type: 'theft_detected', subject: session.subject, session_id: session.id, reason });
@@ -68,13 +66,13 @@ async function redeem(
   }
 
   const rotated =
-    meaning === 'rotate' ? afterRotating(session, attempt.retryKeyHash, now, core.settings) : session;
+    meaning === 'rotate' ? afterRotating(session, attempt.redemption, now, core.settings) : session;
   const issued = reissueAccessToken(core, rotated, profile, now);
   await saveSession(db, issued.session, session);
   return pairOf(core, issued);
 }
 
-function meaningOf(core: Core, session: Session, { token, retryKeyHash }: Attempt, now: number) {
+function meaningOf(core: Core, session: Session, { token, redemption }: Attempt, now: number) {
   if (hasTimedOut(session, now) || !core.refreshTokens.isGenuine(token, session)) return 'refuse';
-  return meaningOfRefresh(session, token.generation, retryKeyHash, now, core.settings);
+  return meaningOfRefresh(session, redemption, now, core.settings);
 }

@@ -14,7 +14,15 @@ export function revoked(): RetokenError {
   );
 }
 
-/** One message for every cause, so that it tells a thief nothing. */
+export function superseded(generation: number): RetokenError {
+  return new RetokenError(
+    'invalid_grant',
+    'The refresh token was used, and so was its successor. If you have no newer one, someone else has: log out.',
+    { superseded: generation },
+  );
+}
+
+/** One message for every other cause, so that it tells a thief nothing. */
 export function invalidGrant(): RetokenError {
   return new RetokenError(
     'invalid_grant',

@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
+import { type Milliseconds, SECOND } from '../base/time.js';
 import { type Change, SYSTEM } from '../revocation/commit.js';
 import type { Profile, Session } from '../store/session-row.js';
 import { findSession, lockSession, saveSession } from '../store/sessions.js';
@@ -15,6 +16,8 @@ import { retirer } from './retire.js';
 import { afterIssuing, afterUse, isRenewable, needsTimeToRefresh, standingOf } from './rules.js';
 
 export interface Renewals {
+  /** The successor that this process has already given an unexpired token, if it is fresh. It does no I/O. */
+  recall(token: AccessToken, now: Milliseconds): AccessToken | undefined;
   /** The token's successor, or `undefined` if it gets none. Throws if the database knows it to be dead. */
   renew(token: AccessToken): Promise<AccessToken | undefined>;
   /** Starts `RETIRE_AFTER` for a token whose successor is about to be sent. */
@@ -25,7 +28,7 @@ export interface Renewals {
 /** The bound on remembered successors, in characters of token text. */
 const MEMORY_SIZE = 4_000_000;
 
-/** Each renewal is written once. Later requests with the same token get the same successor after one read. */
+/** Each renewal is written once. Later requests with the same token get the same successor. */
 export function createRenewals(core: Core): Renewals {
   const underWay = new Map<string, Promise<AccessToken | undefined>>();
   const successors = new LRUCache<string, AccessToken>({
@@ -63,6 +66,11 @@ export function createRenewals(core: Core): Renewals {
   }
 
   return {
+    recall(token, now) {
+      const successor = now < token.exp * SECOND ? successors.get(token.claims.jti) : undefined;
+      const isGood = successor && isInForce(core, successor, now);
+      return isGood && standingOf(successor, now, core.settings) === 'fresh' ? successor : undefined;
+    },
     renew(token) {
       const { jti } = token.claims;
       const renewal = underWay.get(jti) ?? renewOnce(token).finally(() => underWay.delete(jti));
@@ -98,9 +106,13 @@ function keepAlive({ commit, settings }: Core, token: AccessToken): Promise<void
   });
 }
 
+function isInForce({ revocations }: Core, token: AccessToken, now: Milliseconds): boolean {
+  return !revocations.isRevoked(token, now) && !revocations.isOutdated(token);
+}
+
 function isStillBest(core: Core, successor: AccessToken, session: Session): boolean {
   const now = core.clock();
-  if (core.revocations.isRevoked(successor, now) || core.revocations.isOutdated(successor)) return false;
+  if (!isInForce(core, successor, now)) return false;
   // Close to the session's end no token can be fresh, and another would be no better.
   return standingOf(successor, now, core.settings) === 'fresh' || hasLatestExpiry(core, successor, session);
 }

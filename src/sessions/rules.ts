@@ -2,6 +2,7 @@ import { type Milliseconds, SECOND, type Seconds, toSeconds } from '../base/time
 import type { Settings } from '../config/schema.js';
 import type { Session, Use } from '../store/session-row.js';
 import type { AccessToken } from '../tokens/access-token.js';
+import { firstUseWithSameKey, type Redemption, withKeysOf } from './retry-keys.js';
 
 /* The rules of a session's life, as pure functions of its state, the time and the settings. */
 
@@ -25,8 +26,11 @@ export function isRenewable(
   now: Milliseconds,
   settings: Settings,
 ): boolean {
-  const slidesUntil = Math.min(session.slidesUntil, session.refreshedAt + settings.slideLimit);
-  return token.serial >= session.generationSerial && now < slidesUntil;
+  return token.serial >= session.generationSerial && now < endOfSliding(session, settings);
+}
+
+export function endOfSliding(session: Session, settings: Settings): Milliseconds {
+  return Math.min(session.slidesUntil, session.refreshedAt + settings.slideLimit);
 }
 
 /**
@@ -65,38 +69,44 @@ export function afterIssuing(
   return { session: { ...used, serial: session.serial + 1, tokensExpireAt }, exp };
 }
 
-/** What a genuine refresh token of `generation` means: `rotate` and `repeat` give a pair, `theft` ends the session. */
+/**
+ * What a genuine refresh token means. `rotate` and `repeat` give a pair, `theft` ends the session, and `superseded`
+ * and `refuse` do neither.
+ */
 export function meaningOfRefresh(
   session: Session,
-  generation: number,
-  retryKeyHash: string | null,
+  redemption: Redemption,
   now: Milliseconds,
   settings: Settings,
-): 'rotate' | 'repeat' | 'refuse' | 'theft' {
+): 'rotate' | 'repeat' | 'superseded' | 'refuse' | 'theft' {
+  const { generation, lateCopyLimit, isStillHeld } = redemption;
   if (generation === session.generation) return 'rotate';
   // From after the backup that the store was restored from. It has not been used twice.
   if (generation > session.generation) return 'refuse';
 
   const usedAt = session.recentUses.findLast(([from]) => from <= generation)?.[1];
   const inWindow = usedAt !== undefined && isInReuseWindow(usedAt, now, settings);
-  if (generation < session.generation - 1) return inWindow ? 'refuse' : 'theft';
-  return inWindow || (retryKeyHash !== null && retryKeyHash === session.retryKeyHash) ? 'repeat' : 'theft';
+  const keyUsedAt = firstUseWithSameKey(session, redemption);
+  if (generation === session.generation - 1) return inWindow || keyUsedAt !== undefined ? 'repeat' : 'theft';
+
+  const isLateCopy = keyUsedAt !== undefined && Math.abs(now - keyUsedAt) < lateCopyLimit;
+  return (inWindow || isLateCopy) && !isStillHeld ? 'superseded' : 'theft';
 }
 
 /** The session after its current refresh token has been used. */
 export function afterRotating(
   session: Session,
-  retryKeyHash: string | null,
+  redemption: Redemption,
   now: Milliseconds,
   settings: Settings,
 ): Session {
   return {
     ...session,
+    ...withKeysOf(session, redemption, now),
     generation: session.generation + 1,
     generationSerial: session.serial + 1,
     refreshedAt: now,
     slidesUntil: now + settings.slideLimit,
-    retryKeyHash,
     recentUses: withUse(session.recentUses, [session.generation, now], settings),
   };
 }

@@ -114,6 +114,7 @@ function newSession(
     refreshedAt: now,
     slidesUntil: now + settings.slideLimit,
     retryKeyHash: null,
+    retryKeys: [],
     recentUses: [],
     serial: 0,
     lastUsedAt: now,

@@ -10,6 +10,9 @@ export interface Profile {
 /** The refresh tokens from `generation` on were used no later than `usedAt`, up to where the next entry starts. */
 export type Use = [generation: number, usedAt: Milliseconds];
 
+/** The hashes of the retry keys that came with the first use of one refresh token. */
+export type KeyedUse = [generation: number, usedAt: Milliseconds, keyHashes: string[]];
+
 /** A session exists for as long as its row does: ending one deletes it. */
 export interface Session {
   id: string;
@@ -37,8 +40,9 @@ export interface Session {
   generationSerial: number;
   refreshedAt: Milliseconds;
   slidesUntil: Milliseconds;
-  /** A hash of the latest refresh's `Idempotency-Key`. */
+  /** A hash of the latest refresh's `Idempotency-Key`, which is all that release 1.0 reads and writes. */
   retryKeyHash: string | null;
+  retryKeys: KeyedUse[];
   recentUses: Use[];
 
   /** How many access tokens the session has issued. */
@@ -59,6 +63,7 @@ export const CHANGING_COLUMNS = [
   'refreshed_at',
   'slides_until',
   'retry_key_hash',
+  'retry_keys',
   'recent_uses',
   'serial',
   'last_used_at',
@@ -93,6 +98,7 @@ export function toRow(session: Session) {
     refreshed_at: session.refreshedAt,
     slides_until: session.slidesUntil,
     retry_key_hash: session.retryKeyHash,
+    retry_keys: session.retryKeys.length > 0 ? JSON.stringify(session.retryKeys) : null,
     recent_uses: JSON.stringify(session.recentUses),
     serial: session.serial,
     last_used_at: session.lastUsedAt,
@@ -121,6 +127,7 @@ export function fromRow(row: SessionRow): Session {
     refreshedAt: row.refreshed_at,
     slidesUntil: row.slides_until,
     retryKeyHash: row.retry_key_hash,
+    retryKeys: JSON.parse(row.retry_keys ?? '[]') as KeyedUse[],
     recentUses: JSON.parse(row.recent_uses) as Use[],
     serial: row.serial,
     lastUsedAt: row.last_used_at,
