@@ -6,6 +6,8 @@ import { exchangeOf, type Reply } from './exchange.js';
 interface Config {
   adapter?: unknown;
   auth?: unknown;
+  method?: string;
+  data?: unknown;
   signal?: AbortSignal;
   headers: { has(name: string): boolean; concat(headers: object): unknown };
 }
@@ -75,10 +77,11 @@ export function attachAxios(auth: Client, axios: Axios): () => void {
     const { adapter } = request as Config;
     (request as Config).adapter = async (config: Config) => {
       config.adapter = adapter;
+      const { method, signal, data } = config;
       const hasHeader = (name: string): boolean =>
         config.headers.has(name) || (!!config.auth && name.toLowerCase() === 'authorization');
       const reply = exchange.covers(sender.getUri(config), hasHeader)
-        ? exchange.run((headers) => attempt(config, headers), config.signal)
+        ? exchange.run((headers) => attempt(config, headers), { method, signal, isOneShot: isStream(data) })
         : attempt(config, {});
       return (await reply).settle();
     };
@@ -87,4 +90,11 @@ export function attachAxios(auth: Client, axios: Axios): () => void {
 
   const id = axios.interceptors.request.use(withAdapter, null, { synchronous: true });
   return () => axios.interceptors.request.eject(id);
+}
+
+/** Node's streams, the web's, and whatever else yields its parts only once. */
+function isStream(data: unknown): boolean {
+  return ['pipe', 'getReader', Symbol.asyncIterator].some(
+    (name) => typeof (Object(data) as Record<string | symbol, unknown>)[name] === 'function',
+  );
 }

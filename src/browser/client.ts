@@ -1,11 +1,11 @@
-import { type Entry, SIGNED_OUT } from './entry.js';
 import { RetokenError } from './errors.js';
 import { createExchange, EXCHANGE } from './exchange.js';
 import { createLogouts } from './logouts.js';
 import { type ClientOptions, inPage, settingsOf, urlOf } from './options.js';
-import { createRefresh } from './refresh.js';
-import { errorOf, isPair, type Pair, post, requestPair } from './service.js';
-import { createSession } from './session.js';
+import { createRefresh, trade } from './refresh.js';
+import { type Answer, createService, errorIn, isPair, pairIn } from './service.js';
+import { createSession, type Pair, retryKeyFrom } from './session.js';
+import { retrying } from './timing.js';
 import { claimsOf, isNewer, type User } from './token.js';
 
 /** What a person types to log in. */
@@ -14,10 +14,14 @@ export interface Credentials {
   password: string;
 }
 
+/** `unknown` arises only with cookie storage, until the service has said what the cookie is worth. */
+export type Status = 'signed-in' | 'signed-out' | 'unknown';
+
 /** One session, shared by all tabs. The functions need no `this`. */
 export interface Client {
   /** The claims of the access token, or `null`. The same object until the token changes. */
   readonly user: User | null;
+  readonly status: Status;
   /** Resolves once the cookie has been tried, with cookie storage, and otherwise at once. It never rejects. */
   readonly ready: Promise<void>;
   /** Starts a session. A failure leaves the stored one as it is. */
@@ -32,47 +36,62 @@ export interface Client {
   readonly accessToken: () => Promise<string>;
   /** Hears of each login, renewal, refresh and sign-out, in any tab. Returns the function that stops listening. */
   readonly onChange: (listener: (user: User | null) => void) => () => void;
+  /** The same for `status`. */
+  readonly onStatus: (listener: (status: Status) => void) => () => void;
   /** Signs out at once, even offline. The scope `all` ends the user's other sessions too, and needs the service. */
   readonly logout: (options?: { scope?: 'session' | 'all' }) => Promise<void>;
 }
 
-/** Makes the client. One is enough for a page. Without a page it keeps its session in memory. */
+/** Makes the client. One is enough for a page. With neither a page nor a `storage` object, it keeps its session in memory. */
 export function createClient(options: ClientOptions = {}): Client {
   const settings = settingsOf(options);
   const usesCookie = settings.storage === 'cookie';
   const session = createSession(settings);
-  const refresh = createRefresh(settings, session);
-  const exchange = createExchange(settings, session, refresh);
-  const logouts = createLogouts(settings);
+  const service = createService(settings, session);
+  const refresh = createRefresh(settings, session, service);
+  const exchange = createExchange(settings, session, service, refresh);
+  const logouts = createLogouts(settings, session, service);
 
-  function keep(pair: Pair): User | null {
+  const user = (): User | null => session.user();
+  const status = (): Status =>
+    user() ? 'signed-in' : session.read().session_id === null ? 'signed-out' : 'unknown';
+
+  async function start(ask: (extra: object) => Promise<Answer>): Promise<User | null> {
+    if (logouts.needCookie()) await logouts.deliver();
+    const askedAt = Date.now();
+    const pair = pairIn(settings, await ask(logouts.needCookie() ? { logout: true } : {}));
     logouts.forgetCookie();
-    session.keepPair(pair);
-    return session.user();
+    session.keepPair(pair, askedAt);
+    return user();
   }
 
-  async function start(route: string, body: object): Promise<User | null> {
-    // The last chance for a logout that has only the cookie to go by.
-    if (usesCookie) await logouts.deliver();
-    return keep(await requestPair(settings, route, { body }));
+  const triedCookie = retrying(tryCookie);
+  async function tryCookie(): Promise<void> {
+    if (status() === 'unknown') await refresh(session.read()).catch(() => undefined);
+    triedCookie(status() !== 'unknown');
   }
+  // Another tab has logged in, and its token may never arrive.
+  session.watch(status, (now) => triedCookie(now !== 'unknown'));
 
   /** Does what could not be done while the page was closed or offline. */
   async function catchUp(): Promise<void> {
     void logouts.deliver();
-    const entry = session.read();
-    if (!entry.access_token) await refresh(entry).catch(() => undefined);
+    if (inPage()) await tryCookie();
   }
   if (inPage()) addEventListener('online', () => void catchUp());
 
   const client: Client = {
     get user() {
-      return session.user();
+      return user();
     },
-    ready: inPage() ? catchUp() : Promise.resolve(),
-    login: (credentials) => start('login', credentials),
-    register: (credentials) => start('register', credentials),
-    onChange: (listener) => session.watch(listener),
+    get status() {
+      return status();
+    },
+    ready: catchUp(),
+    login: (credentials) => start((extra) => service('login', { body: { ...credentials, ...extra } })),
+    register: (credentials) => start((extra) => service('register', { body: { ...credentials, ...extra } })),
+    onChange: (listener) => session.watch(user, listener),
+    onStatus: (listener) => session.watch(status, listener),
 
     async setPair(pair) {
       if (!isPair(settings, pair))
@@ -81,30 +100,42 @@ export function createClient(options: ClientOptions = {}): Client {
           'setPair takes {access_token, refresh_token} from Retoken.',
         );
       const { access_token, refresh_token } = pair;
+      if (usesCookie) await client.ready;
       // A page may hand over the same pair at each load, long after its refresh token has been used.
-      if (
-        claimsOf(access_token)?.sid === session.read().session_id &&
-        !isNewer(access_token, session.read().access_token)
-      )
-        return session.user();
-      // Only the service can put a refresh token into the cookie.
-      return usesCookie && refresh_token ? start('refresh', { refresh_token }) : keep(pair);
+      const stored = session.read();
+      if (claimsOf(access_token)?.sid === stored.session_id && !isNewer(access_token, stored.access_token))
+        return user();
+      // Only the service can put a refresh token into the cookie. The pair gives the same key at each attempt.
+      if (usesCookie && refresh_token)
+        return start((extra) =>
+          trade(service, retryKeyFrom(access_token), { body: { refresh_token, ...extra } }),
+        );
+      session.keepPair(pair, Date.now());
+      return user();
     },
 
     async fetch(input, init) {
       const request = new Request(typeof input === 'string' ? urlOf(settings, input) : input, init);
-      const send = settings.fetch;
-      if (!exchange.covers(request.url, (name) => request.headers.has(name))) return send(request);
-      return exchange.run((headers) => {
-        const copy = request.clone();
-        for (const [name, value] of Object.entries(headers)) copy.headers.set(name, value);
-        return send(copy);
-      }, request.signal);
+      const { url, headers, method, keepalive, referrer, referrerPolicy } = request;
+      // The caller's own signal, since WebKit may collect a `Request` and the signal that follows it.
+      const signal = init?.signal ?? (input as Partial<Request>).signal;
+      // Any second argument resets the referrer.
+      const send = (copy: Request): Promise<Response> =>
+        (0, settings.fetch)(copy, { signal, keepalive, referrer, referrerPolicy });
+      if (!exchange.covers(url, (name) => headers.has(name))) return send(request);
+      return exchange.run(
+        (added) => {
+          const copy = request.clone();
+          for (const [name, value] of Object.entries(added)) copy.headers.set(name, value);
+          return send(copy);
+        },
+        { method, signal },
+      );
     },
 
     async accessToken() {
       const entry = session.read();
-      if (!hasTimeLeft(entry)) await refresh(entry);
+      if (session.standing() !== 'good') await refresh(entry);
       const { access_token } = session.read();
       if (access_token) return access_token;
       throw new RetokenError(
@@ -118,26 +149,18 @@ export function createClient(options: ClientOptions = {}): Client {
         throw new RetokenError('invalid_request', 'scope must be "session" or "all".');
       const entry = session.read();
       if (scope === 'all') {
-        const response = await exchange.run((headers) =>
-          post(settings, 'invalidate', { body: { scope }, headers }),
+        // The route takes a token in grace, and a 401 is repeated, so this is as safe as a read.
+        const answer = await exchange.run(
+          (headers) => service('invalidate', { body: { scope }, headers }),
+          {},
         );
-        if (response.status !== 204) throw await errorOf(settings, response);
-        if (session.read().session_id === entry.session_id || !entry.session_id) session.write(SIGNED_OUT);
+        if (answer.status !== 204) throw errorIn(answer);
+        if (session.read().session_id === entry.session_id || !entry.session_id) session.signOut();
       } else if (entry.session_id !== null) {
-        session.write(SIGNED_OUT);
+        session.signOut();
         await logouts.add(entry);
       }
     },
   };
   return Object.defineProperty(client, EXCHANGE, { value: exchange });
-}
-
-const MARGIN_MS = 30_000;
-
-/** Goes by the token's age, not its `exp`, so it does not matter how wrong the device's clock is. */
-function hasTimeLeft({ access_token, issued_at }: Entry): boolean {
-  const claims = claimsOf(access_token);
-  const life = claims ? (claims.exp - claims.iat) * 1000 : 0;
-  const age = Date.now() - Number(issued_at);
-  return age >= 0 && age < life - Math.min(MARGIN_MS, life / 2);
 }

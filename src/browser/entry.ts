@@ -1,67 +1,95 @@
-import { createSlot, type Slot } from './slot.js';
+import type { Settings } from './options.js';
+import { createSlot } from './slot.js';
+import { settle } from './timing.js';
 import { claimsOf, isNewer } from './token.js';
 
+/** An access token, and what it takes to tell how long it is of use. */
+export interface Access {
+  access_token?: string;
+  /** When it was issued, by the device's clock, in milliseconds. */
+  issued_at?: number;
+  /** In seconds. */
+  grace?: number;
+  /** When sliding ends, by the service's clock, as `exp` is. */
+  renewable_until?: number;
+}
+
 /** What the tabs share. It is a released format: add fields freely, and raise `v` for any other change. */
-export interface Entry {
+export interface Entry extends Access {
   v: 1;
   /** With cookie storage, `null` after a sign-out, and absent until the cookie has been tried. */
   session_id?: string | null;
-  access_token?: string;
+  /** With cookie storage, the session that was signed out. */
+  ended?: string;
   refresh_token?: string;
-  /** When the access token was issued, by the device's clock, in milliseconds. */
-  issued_at?: number;
-  /** The `Idempotency-Key` of a refresh that has had no answer yet. */
+  /** The `Idempotency-Key` of the next refresh. */
   retry_key?: string;
 }
 
-export const SIGNED_OUT: Entry = { v: 1, session_id: null };
+export interface SharedEntry {
+  /** The same object until the entry changes. */
+  read(): Entry;
+  /** Gives false if storage has refused it, and the session's earlier entry stays in force. */
+  write(entry: Entry): boolean;
+}
 
-/** The slot of an entry. One of another version counts as none, since its session may have moved on. */
-export function entrySlot(key: string, isWhole: (entry: Entry) => boolean): Slot<Entry> {
-  return createSlot(key, (json) => {
+/** For a longer token, or for a logout that has to wait. */
+const ROOM = 1024;
+
+export function createSharedEntry(settings: Settings): SharedEntry {
+  const usesCookie = settings.storage === 'cookie';
+  const none: Entry = usesCookie ? { v: 1 } : { v: 1, session_id: null };
+  const slot = createSlot(settings, '', (json) => {
     const entry = json as Entry;
+    // One of another version counts as none, since its session may have moved on.
     if (typeof entry.v === 'number' && entry.v !== 1) return undefined;
-    if (entry.v === 1 && isWhole(entry) && /^[\w-]*$/.test(entry.retry_key ?? '')) return entry;
+    const isWhole = usesCookie
+      ? !entry.access_token
+      : typeof entry.refresh_token === 'string' &&
+        claimsOf(entry.access_token)?.sid === (entry.session_id ?? 0);
+    if (entry.v === 1 && isWhole && /^[\w-]*$/.test(entry.retry_key ?? '')) return entry;
     throw new TypeError();
   });
-}
+  let seen: Entry | undefined;
+  let known = none;
+  let ended: string | undefined;
 
-/** The whole pair in localStorage. */
-export function localEntry(key: string): Slot<Entry> {
-  const slot = entrySlot(
-    key,
-    (entry) =>
-      typeof entry.refresh_token === 'string' &&
-      claimsOf(entry.access_token)?.sid === (entry.session_id ?? 0),
-  );
-  let known: Entry | undefined;
-  let ended: Entry['session_id'];
-
-  /** localStorage has no transactions: a tab that stores a renewal may undo what this one wrote a moment before. */
-  function repaired(found: Entry): Entry | undefined {
-    if (found.session_id === ended) return known;
-    if (isNewer(known?.access_token, found.access_token)) return withRetryKey(known ?? found, found);
-    return withRetryKey(found, known);
+  /** Storage has no transactions: another tab may undo what this one wrote a moment before. */
+  function repaired(found: Entry): Entry {
+    if (ended && found.session_id === ended) return known;
+    const [newer, { retry_key, refresh_token }] = isNewer(known.access_token, found.access_token)
+      ? [known, found]
+      : [found, known];
+    const hasLostKey =
+      retry_key && !newer.retry_key && refresh_token && refresh_token === newer.refresh_token;
+    return hasLostKey ? { ...newer, retry_key } : newer;
   }
 
-  return {
-    read() {
-      const found = slot.read();
-      if (found === known) return known;
-      known = found && repaired(found);
-      if (known !== found) slot.write(known);
-      return known;
-    },
-    write(entry) {
-      if (!entry?.session_id) ended = known?.session_id;
-      known = entry?.session_id ? entry : undefined;
-      slot.write(known);
-    },
-  };
-}
+  function read(): Entry {
+    const found = slot.read();
+    if (found !== seen) {
+      seen = found;
+      const best = (known = found ? repaired(found) : none);
+      if (found && best !== found) void settle().then(() => read() === best && write(best));
+    }
+    return known;
+  }
 
-function withRetryKey(entry: Entry, other: Entry | undefined): Entry {
-  return !entry.retry_key && other?.retry_key && other.refresh_token === entry.refresh_token
-    ? { ...entry, retry_key: other.retry_key }
-    : entry;
+  function write(entry: Entry): boolean {
+    const { session_id } = entry;
+    const value = usesCookie || session_id ? entry : undefined;
+    if (!slot.write(value, session_id ? ROOM : 0)) {
+      // The stored token can be sent again with its key for as long as its successor is unused. So that is dropped.
+      if (session_id === known.session_id && !slot.isEmpty()) return false;
+      slot.write(undefined);
+      slot.hold(value);
+    }
+    if (session_id === null) ended = known.session_id ?? ended;
+    else if (session_id === ended) ended = undefined;
+    seen = value;
+    known = entry;
+    return true;
+  }
+
+  return { read, write };
 }

@@ -1,5 +1,7 @@
+import type { Entry } from './entry.js';
 import { inPage, type Settings, tokenHeader } from './options.js';
 import type { Refresh } from './refresh.js';
+import type { Service } from './service.js';
 import type { Session } from './session.js';
 
 /** As much of a response as the client needs. A `Response` is one. */
@@ -14,11 +16,17 @@ export interface Reply {
 export interface Exchange {
   /** Whether a request gets the token: it goes to one of our origins, and brings no credentials of its own. */
   covers(url: string, hasHeader: (name: string) => boolean): boolean;
-  /** Calls `send` with the token's header, and once more after a 401. */
-  run<R extends Reply>(
-    send: (headers: Record<string, string>) => Promise<R>,
-    signal?: AbortSignal,
-  ): Promise<R>;
+  /** Calls `send` with the token's header, and once more if the token was refused. */
+  run<R extends Reply>(send: (headers: Record<string, string>) => Promise<R>, request: Sending): Promise<R>;
+}
+
+export interface Sending {
+  method?: string;
+  signal?: AbortSignal;
+  /** Its body can be read only once. */
+  isOneShot?: boolean;
+  /** It must be sent before `run` returns. */
+  isSync?: boolean;
 }
 
 /** Where a client keeps its exchange, for the adapters. */
@@ -29,7 +37,12 @@ export const exchangeOf = (client: object): Exchange => (client as { [EXCHANGE]:
 /** A 401 this soon after a refresh is the route's doing, unless it says otherwise. */
 const JUST_REFRESHED_MS = 5000;
 
-export function createExchange(settings: Settings, session: Session, refresh: Refresh): Exchange {
+export function createExchange(
+  settings: Settings,
+  session: Session,
+  service: Service,
+  refresh: Refresh,
+): Exchange {
   let refreshedAt = -Infinity;
 
   function isOurs(url: string): boolean {
@@ -50,33 +63,53 @@ export function createExchange(settings: Settings, session: Session, refresh: Re
     );
   }
 
+  async function sendWith<R extends Reply>(
+    send: (headers: Record<string, string>) => Promise<R>,
+    { access_token }: Entry,
+  ): Promise<R> {
+    const reply = await send(access_token ? tokenHeader(settings, access_token) : {});
+    if (isFromUs(reply)) session.keepRenewal(reply.headers.get(settings.renewalHeader));
+    return reply;
+  }
+
+  /** By a renewal if it may get one, and by a refresh if that brings nothing. */
+  async function replace(stale: Entry): Promise<void> {
+    if (session.standing() === 'grace')
+      await sendWith((headers) => service('me', { headers }), stale).catch(() => undefined);
+    await refresh(stale);
+  }
+
   return {
     covers: (url, hasHeader) => isOurs(url) && !hasHeader(settings.header),
 
-    async run(send, signal) {
-      async function sendWith(token: string | undefined) {
-        const reply = await send(token ? tokenHeader(settings, token) : {});
-        if (isFromUs(reply)) session.keepRenewal(reply.headers.get(settings.renewalHeader));
-        return reply;
-      }
+    async run(send, { method = 'GET', signal, isOneShot, isSync }) {
+      const isRead = /^(GET|HEAD)$/i.test(method);
+      // An open route would serve a bad token as a guest. Only a read can be repeated then, so only a read risks grace.
+      const isFit = (standing = session.standing()): boolean =>
+        standing === 'good' || (standing === 'grace' && isRead);
 
       let sent = session.read();
-      if (!sent.access_token && sent.session_id !== null) {
-        await unlessAborted(refresh(sent), signal);
+      // Twice, because a token that was waiting while the tab was frozen is stale too.
+      for (let round = 0; round < 2 && !isSync && sent.session_id !== null && !isFit(); round++) {
+        await unlessAborted(replace(sent), signal);
+        // What one user asked for is never sent in the name of the next.
+        if (sent.access_token && sent.session_id !== session.read().session_id) break;
         sent = session.read();
       }
 
-      // Sent however old it is: only the service knows whether it is still in grace.
-      const reply = await sendWith(sent.access_token);
-      if (reply.status !== 401 || !sent.access_token || !isFromUs(reply)) return reply;
+      const reply = await sendWith(send, sent);
+      const isRefused = reply.status === 401;
+      const isIgnored = !!reply.headers.get('Token-Ignored');
+      if (!(isRefused || isIgnored) || !sent.access_token || !isFromUs(reply)) return reply;
 
-      if (mayRefreshHelp(reply)) {
-        await unlessAborted(refresh(sent), signal);
+      const mayRepeat = !isOneShot && (isRefused || isRead);
+      if (isIgnored || mayRefreshHelp(reply)) {
+        const refreshing = unlessAborted(refresh(sent), signal);
+        await (mayRepeat ? refreshing : refreshing.catch(() => undefined));
         refreshedAt = performance.now();
       }
-      // What one user asked for is never repeated in the name of the next.
-      const { session_id, access_token } = session.read();
-      return session_id === sent.session_id ? sendWith(access_token) : reply;
+      const current = session.read();
+      return mayRepeat && current.session_id === sent.session_id ? sendWith(send, current) : reply;
     },
   };
 }

@@ -61,7 +61,8 @@ function transportFor(exchange: Exchange, options: AjaxOptions): Transport {
 
       const hasHeader = (name: string): boolean =>
         Object.keys(own).some((other) => other.toLowerCase() === name.toLowerCase());
-      (exchange.covers(options.url, hasHeader) ? exchange.run(attempt, aborting.signal) : attempt({})).then(
+      const request = { method: options.type, signal: aborting.signal, isSync: !options.async };
+      (exchange.covers(options.url, hasHeader) ? exchange.run(attempt, request) : attempt({})).then(
         ({ xhr }) => report(xhr, complete),
         (error: unknown) => complete(-1, error),
       );

@@ -1,48 +1,45 @@
 import type { Entry } from './entry.js';
-import { inPage, type Settings, tokenHeader } from './options.js';
-import { type Call, post } from './service.js';
+import { type Settings, tokenHeader } from './options.js';
+import type { Service } from './service.js';
+import type { Session } from './session.js';
 import { createSlot } from './slot.js';
+import { retrying } from './timing.js';
 
 /** The logouts that the service has yet to hear of. They outlast the page. */
 export interface Logouts {
   /** Resolves after the first attempt, whatever came of it. */
   add(ended: Entry): Promise<void>;
   deliver(): Promise<void>;
-  /** A login has replaced the cookie, so a logout that relied on it would now end the wrong session. */
+  /** Whether one has only the cookie to go by, which the next login replaces. */
+  needCookie(): boolean;
   forgetCookie(): void;
 }
 
 /** Stands for the token of a tab that had none in memory, and leaves it to the cookie to name the session. */
 const BY_COOKIE = '';
-const FIRST_DELAY_MS = 1000;
-const LONGEST_DELAY_MS = 60_000;
 
-export function createLogouts(settings: Settings): Logouts {
+export function createLogouts(settings: Settings, session: Session, service: Service): Logouts {
   // Access tokens: one ends its session however long it has been expired, and soon opens nothing else.
-  const slot = createSlot(`${settings.storageKey}:logouts`, (json) =>
+  const slot = createSlot(settings, ':logouts', (json) =>
     (json as string[]).filter((token) => typeof token === 'string' && /^[\w.-]*$/.test(token)),
   );
   const pending = (): string[] => slot.read() ?? [];
-  let delay = FIRST_DELAY_MS;
-  let timer: ReturnType<typeof setTimeout> | undefined;
+  const attempted = retrying(deliver);
 
-  function forget(token: string): void {
-    const rest = pending().filter((other) => other !== token);
-    slot.write(rest.length > 0 ? rest : undefined);
+  function save(tokens: string[]): void {
+    const value = tokens.length > 0 ? tokens : undefined;
+    if (!slot.write(value)) slot.hold(value);
   }
+  const forget = (token: string): void => save(pending().filter((other) => other !== token));
 
-  async function tell(token: string, body?: Call['body']): Promise<void> {
+  async function tell(token: string, body: object = {}): Promise<void> {
+    if (token === BY_COOKIE && session.read().session_id) return forget(token);
     const headers = token === BY_COOKIE ? {} : tokenHeader(settings, token);
-    const response = await post(settings, 'invalidate', { body, headers }).catch(() => undefined);
-    // After a 401 there is nothing more that this token can do.
-    if (response?.status === 204 || response?.status === 401) {
-      delay = FIRST_DELAY_MS;
-      forget(token);
-    } else if (inPage()) {
-      clearTimeout(timer);
-      timer = setTimeout(() => void deliver(), delay);
-      delay = Math.min(delay * 2, LONGEST_DELAY_MS);
-    }
+    const answer = await service('invalidate', { body, headers }).catch(() => undefined);
+    // Once the service itself has refused a token, there is nothing more that it can do. A proxy's 401 says nothing.
+    const isOver = answer?.status === 204 || /^(token_|invalid_grant)/.test(answer?.said?.error ?? '');
+    if (isOver) forget(token);
+    attempted(isOver);
   }
 
   async function deliver(): Promise<void> {
@@ -51,11 +48,12 @@ export function createLogouts(settings: Settings): Logouts {
 
   return {
     add({ access_token = BY_COOKIE, refresh_token }) {
-      slot.write([...pending(), access_token]);
+      save([...pending(), access_token]);
       // The refresh token is never kept for later, but it still works if the signing key has been revoked.
       return tell(access_token, { refresh_token });
     },
     deliver,
+    needCookie: () => pending().includes(BY_COOKIE),
     forgetCookie: () => forget(BY_COOKIE),
   };
 }

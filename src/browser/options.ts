@@ -1,5 +1,12 @@
 import { RetokenError } from './errors.js';
 
+/** Keeps text between runs, as localStorage does. Its functions must not be async. */
+export interface StorageObject {
+  getItem(key: string): string | null | undefined;
+  setItem(key: string, value: string): unknown;
+  removeItem(key: string): unknown;
+}
+
 /** The options of `createClient`. Those that name a setting of the service must match it. */
 export interface ClientOptions {
   /** Goes before every path. The page's own origin, unless given. */
@@ -8,8 +15,8 @@ export interface ClientOptions {
   prefix?: string;
   /** The origins besides that of `baseUrl` that get the token. */
   origins?: readonly string[];
-  /** `cookie` keeps the refresh token in an HttpOnly cookie, and the access token in memory. */
-  storage?: 'local' | 'cookie';
+  /** `cookie` keeps the refresh token in an HttpOnly cookie, and the access token in memory. An object takes the place of localStorage. */
+  storage?: 'local' | 'cookie' | StorageObject;
   /** The key in localStorage. Clients with different keys have separate sessions. */
   storageKey?: string;
   /** The service's `HEADER`. */
@@ -20,8 +27,8 @@ export interface ClientOptions {
   renewalHeader?: string;
   /** The service's `ENVELOPE`. */
   envelope?: boolean;
-  /** Sends the requests, instead of the global `fetch`. */
-  fetch?: (request: Request) => Promise<Response>;
+  /** Sends the requests, instead of the global `fetch`. Pass on both arguments: some browsers heed only `init`. */
+  fetch?: (request: Request, init?: RequestInit) => Promise<Response>;
 }
 
 export type Settings = Required<ClientOptions>;
@@ -36,7 +43,7 @@ const DEFAULTS: Settings = {
   scheme: 'Bearer',
   renewalHeader: 'ReToken',
   envelope: false,
-  fetch: (request) => fetch(request),
+  fetch: (request, init) => fetch(request, init),
 };
 
 /** False during server-side rendering, where the client must keep nothing and start nothing. */
@@ -47,10 +54,11 @@ export function settingsOf(options: ClientOptions): Settings {
   for (const [name, value] of given) {
     if (!(name in DEFAULTS)) refuse(`There is no option "${name}".`);
     const kind = kindOf(DEFAULTS[name as keyof Settings]);
-    if (kindOf(value) !== kind) refuse(`${name} must be of type ${kind}.`);
+    if (name !== 'storage' && kindOf(value) !== kind) refuse(`${name} must be of type ${kind}.`);
   }
   const settings = { ...DEFAULTS, ...Object.fromEntries(given) };
-  if (!['local', 'cookie'].includes(settings.storage)) refuse('storage must be "local" or "cookie".');
+  if (!isStorage(settings))
+    refuse('storage must be "local", "cookie" or have getItem, setItem and removeItem that are not async.');
 
   // Without a page a path has nothing to be relative to. That fails only if a request is made.
   const isPath = settings.baseUrl === '' || settings.baseUrl.startsWith('/');
@@ -64,6 +72,16 @@ export function settingsOf(options: ClientOptions): Settings {
     prefix: settings.prefix.replace(/\/$/, ''),
     origins: [base?.origin ?? [], settings.origins.map((url) => httpUrl('origins', url).origin)].flat(),
   };
+}
+
+/** It is read once here, where an error of its own reaches the app. Later ones count as blocked storage. */
+function isStorage({ storage, storageKey }: Settings): boolean {
+  if (storage === 'local' || storage === 'cookie') return true;
+  const methods = Object(storage) as Record<string, unknown>;
+  return (
+    ['getItem', 'setItem', 'removeItem'].every((name) => typeof methods[name] === 'function') &&
+    typeof (storage.getItem(storageKey) ?? '') === 'string'
+  );
 }
 
 /** A path goes after `baseUrl`. Anything with a scheme or a host stays as it is. */

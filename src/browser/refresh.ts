@@ -1,9 +1,10 @@
-import { type Entry, SIGNED_OUT } from './entry.js';
-import { RetokenError } from './errors.js';
-import { inPage, type Settings } from './options.js';
-import { requestPair } from './service.js';
+import type { Entry } from './entry.js';
+import type { RetokenError } from './errors.js';
+import type { Settings } from './options.js';
+import { type Answer, type Call, pairIn, type Service } from './service.js';
 import type { Session } from './session.js';
-import { hasLocks, inTurn, PATIENCE_MS, pause } from './turns.js';
+import { pause, settle } from './timing.js';
+import { inTurn } from './turns.js';
 
 /**
  * Resolves once the access token of `stale` has been replaced, by any tab, or its session has ended.
@@ -11,71 +12,66 @@ import { hasLocks, inTurn, PATIENCE_MS, pause } from './turns.js';
  */
 export type Refresh = (stale: Entry) => Promise<void>;
 
-/** Long enough for a write to localStorage to reach the other tabs. */
-const SETTLE_MS = 200;
+/** Long enough for another tab's newer token to arrive, if there is one. */
+const BEFORE_REPORT_MS = 500;
 
-export function createRefresh(settings: Settings, session: Session): Refresh {
+/**
+ * Sends a refresh token. If it is `superseded` and this browser has no newer one, then someone else has. The service
+ * took the request for a late copy, so it is told, and ends the session.
+ */
+export async function trade(service: Service, key: string, call: Call, superseded?: number): Promise<Answer> {
+  const body = { ...call.body, will_report: true, superseded };
+  const answer = await service('refresh', { ...call, body, headers: { 'Idempotency-Key': key } });
+  const refused = answer.said?.superseded;
+  if (!refused || refused === superseded) return answer;
+  await pause(BEFORE_REPORT_MS);
+  await settle();
+  return call.signal?.aborted ? answer : trade(service, key, call, refused);
+}
+
+export function createRefresh(settings: Settings, session: Session, service: Service): Refresh {
   const underWay = new Map<string | undefined, Promise<void>>();
-  let ownKey: string | undefined;
 
   function isStill(stale: Entry): boolean {
     const { session_id, access_token } = session.read();
     return session_id !== null && access_token === stale.access_token;
   }
 
-  /** Stored before it is sent, so that any tab can repeat a refresh whose reply was lost, however much later. */
-  function retryKey(): string {
-    const entry = session.read();
-    if (entry.retry_key) return entry.retry_key;
-    ownKey = crypto.getRandomValues(new Uint32Array(4)).join('-');
-    session.write({ ...entry, retry_key: ownKey });
-    return ownKey;
-  }
-
-  /** Without locks, the turn goes to the tab whose key is the one that stays in localStorage. */
-  async function awaitTurnByKey(replaced: AbortSignal): Promise<void> {
-    retryKey();
-    await pause(SETTLE_MS, replaced);
-    if (session.read().retry_key !== ownKey) await pause(PATIENCE_MS, replaced);
+  /** Runs `work` with a signal that aborts when `holds` no longer does. */
+  async function whilst(holds: () => boolean, work: (signal: AbortSignal) => Promise<void>): Promise<void> {
+    const controller = new AbortController();
+    const unwatch = session.watch(holds, () => controller.abort());
+    await work(controller.signal).finally(unwatch);
   }
 
   async function redeem(stale: Entry): Promise<void> {
+    await settle();
     if (!isStill(stale)) return;
-    const headers = { 'Idempotency-Key': retryKey() };
+    const key = session.retryKey();
     const { session_id, refresh_token } = session.read();
     // A cookie cannot be read, so there any new access token may mean that another tab has replaced it.
     const isWanted = (entry = session.read()): boolean =>
       entry.session_id === session_id &&
       (refresh_token ? entry.refresh_token === refresh_token : isStill(stale));
 
+    const askedAt = Date.now();
     // Cut off rather than ignored: the browser would store a late reply's cookie, even after a logout.
-    const unwanted = new AbortController();
-    const unwatch = session.watch(() => isWanted() || unwanted.abort());
-    try {
-      const call = { body: { refresh_token }, headers, signal: unwanted.signal };
-      const pair = await requestPair(settings, 'refresh', call);
-      if (isWanted()) session.keepPair(pair);
-    } catch (error) {
-      if (!isStill(stale)) return;
-      if (!(error instanceof RetokenError && error.code === 'invalid_grant')) throw error;
-      if (isWanted()) session.write(SIGNED_OUT);
-    } finally {
-      unwatch();
-    }
+    await whilst(isWanted, async (signal) => {
+      try {
+        const pair = pairIn(settings, await trade(service, key, { body: { refresh_token }, signal }));
+        if (isWanted()) session.keepPair(pair, askedAt);
+      } catch (error) {
+        if (!isStill(stale)) return;
+        if ((error as RetokenError).code !== 'invalid_grant') throw error;
+        if (isWanted()) session.signOut();
+      }
+    });
   }
 
   async function refresh(stale: Entry): Promise<void> {
-    if (!isStill(stale)) return;
-    const replaced = new AbortController();
-    const unwatch = session.watch(() => isStill(stale) || replaced.abort());
-    try {
-      if (inPage() && hasLocks())
-        return await inTurn(settings.storageKey, replaced.signal, () => redeem(stale));
-      if (inPage()) await awaitTurnByKey(replaced.signal);
-      await redeem(stale);
-    } finally {
-      unwatch();
-    }
+    const isNeeded = (): boolean => isStill(stale);
+    if (isNeeded())
+      await whilst(isNeeded, (needless) => inTurn(settings.storageKey, needless, () => redeem(stale)));
   }
 
   return (stale) => {

@@ -1,84 +1,84 @@
 import { type ErrorCode, RetokenError } from './errors.js';
 import { type Settings, urlOf } from './options.js';
+import type { Pair, Session } from './session.js';
+import { limit, settle } from './timing.js';
 import { claimsOf } from './token.js';
 
-/** What a login gives. With cookie storage it has no refresh token. */
-export interface Pair {
-  access_token: string;
-  refresh_token?: string;
+interface Body extends Partial<Pair> {
+  error?: ErrorCode;
+  error_description?: string;
+  superseded?: number;
+  data?: Body;
 }
 
-type Answer = Partial<Pair> & { error?: ErrorCode; error_description?: string; data?: Answer };
+/** A response that has been read. It has no `said` unless that was JSON. */
+export type Answer = Response & { said?: Body };
 
 export interface Call {
+  /** Without one, the request is a GET. */
   body?: object;
   headers?: Record<string, string>;
   signal?: AbortSignal;
 }
 
+/** Calls one of the `/auth` routes. Throws only if no answer comes. */
+export type Service = (route: string, call: Call) => Promise<Answer>;
+
 const TIME_LIMIT_MS = 15_000;
 
-/** Posts to one of the `/auth` routes. Throws only if no answer comes. */
-export async function post(settings: Settings, route: string, call: Call): Promise<Response> {
-  const url = routeUrl(settings, route);
+export function createService(settings: Settings, session: Session): Service {
   const usesCookie = settings.storage === 'cookie';
-  const limit = AbortSignal.timeout(TIME_LIMIT_MS);
-  try {
-    return await (0, settings.fetch)(
-      new Request(url, {
-        method: 'POST',
-        body: JSON.stringify(call.body ?? {}),
+
+  return async (route, { body, headers, signal: unwanted }) => {
+    const url = urlOf(settings, `${settings.prefix}/auth/${route}`);
+    const { session_id, ended } = session.read();
+    const sender = usesCookie && { storage_key: settings.storageKey, session_id: session_id ?? ended };
+    const sentAt = performance.now();
+    const [signal, stopTimer] = limit(TIME_LIMIT_MS, unwanted);
+    // Apps often leave the page right after a logout.
+    const init = { signal, keepalive: route === 'invalidate' };
+    try {
+      const request = new Request(url, {
+        ...init,
+        method: body ? 'POST' : 'GET',
+        body: body && JSON.stringify({ ...body, ...sender }),
         headers: {
           'Content-Type': 'application/json',
           ...(usesCookie && { 'Retoken-Storage': 'cookie' }),
-          ...call.headers,
+          ...headers,
         },
         credentials: usesCookie ? 'include' : 'same-origin',
         // A redirect would take the password or the refresh token along.
         redirect: 'error',
-        // Apps often leave the page right after a logout.
-        keepalive: route === 'invalidate',
-        signal: call.signal ? AbortSignal.any([call.signal, limit]) : limit,
-      }),
-    );
-  } catch (cause) {
-    throw new RetokenError('unavailable', `${url} did not answer. Check the network and CORS_ORIGINS.`, {
-      cause,
-    });
-  }
+      });
+      const response = await (0, settings.fetch)(request, init);
+      const json = (await response.json().catch(() => undefined)) as Body | undefined;
+      return Object.assign(response, { said: settings.envelope ? json?.data : json });
+    } catch (cause) {
+      throw new RetokenError('unavailable', `${url} did not answer. Check the network and CORS_ORIGINS.`, {
+        cause,
+      });
+    } finally {
+      stopTimer();
+      await settle(sentAt);
+    }
+  };
 }
 
-function routeUrl(settings: Settings, route: string): string {
-  return urlOf(settings, `${settings.prefix}/auth/${route}`);
-}
-
-export async function requestPair(settings: Settings, route: string, call: Call): Promise<Pair> {
-  const response = await post(settings, route, call);
-  if (!response.ok) throw await errorOf(settings, response);
-  const answer = await answerOf(settings, response);
-  if (isPair(settings, answer)) return answer;
-  throw unexpected(response);
+export function pairIn(settings: Settings, answer: Answer): Pair {
+  if (answer.ok && isPair(settings, answer.said)) return answer.said;
+  throw errorIn(answer);
 }
 
 export function isPair({ storage }: Settings, pair: Partial<Pair> | undefined): pair is Pair {
   return !!claimsOf(pair?.access_token) && (storage === 'cookie' || typeof pair?.refresh_token === 'string');
 }
 
-export async function errorOf(settings: Settings, response: Response): Promise<RetokenError> {
-  const { error, error_description } = (await answerOf(settings, response)) ?? {};
-  return error && error_description
-    ? new RetokenError(error, error_description, { response })
-    : unexpected(response);
-}
-
-async function answerOf({ envelope }: Settings, response: Response): Promise<Answer | undefined> {
-  const body = (await response.json().catch(() => undefined)) as Answer | undefined;
-  return envelope ? body?.data : body;
-}
-
-/** An answer from something else, such as a proxy or a captive portal, or one that broke off. */
-function unexpected(response: Response): RetokenError {
-  const { url, status } = response;
+export function errorIn(response: Answer): RetokenError {
+  const { url, status, said } = response;
+  if (said?.error && said.error_description)
+    return new RetokenError(said.error, said.error_description, { response });
+  // An answer from something else, such as a proxy or a captive portal, or one that broke off.
   return new RetokenError(
     status === 429 ? 'rate_limited' : 'unavailable',
     `${url} gave an unexpected answer (${String(status)}). If it lasts, check baseUrl, prefix and envelope.`,
