@@ -88,15 +88,19 @@ export function createExchange(
       const isFit = (standing = session.standing()): boolean =>
         standing === 'good' || (standing === 'grace' && isRead);
 
-      let sent = session.read();
-      // Twice, because a token that was waiting while the tab was frozen is stale too.
-      for (let round = 0; round < 2 && !isSync && sent.session_id !== null && !isFit(); round++) {
-        await unlessAborted(replace(sent), signal);
-        // What one user asked for is never sent in the name of the next.
-        if (sent.access_token && sent.session_id !== session.read().session_id) break;
-        sent = session.read();
+      async function fitEntry(): Promise<Entry> {
+        let entry = session.read();
+        // Twice, because a token that was waiting while the tab was frozen is stale too.
+        for (let round = 0; round < 2 && entry.session_id !== null && !isFit(); round++) {
+          await unlessAborted(replace(entry), signal);
+          // What one user asked for is never sent in the name of the next.
+          if (entry.access_token && entry.session_id !== session.read().session_id) break;
+          entry = session.read();
+        }
+        return entry;
       }
 
+      const sent = isSync || isFit() ? session.read() : await fitEntry();
       const reply = await sendWith(send, sent);
       const isRefused = reply.status === 401;
       const isIgnored = !!reply.headers.get('Token-Ignored');
@@ -108,8 +112,9 @@ export function createExchange(
         await (mayRepeat ? refreshing : refreshing.catch(() => undefined));
         refreshedAt = performance.now();
       }
-      const current = session.read();
-      return mayRepeat && current.session_id === sent.session_id ? sendWith(send, current) : reply;
+      return mayRepeat && session.read().session_id === sent.session_id
+        ? sendWith(send, await fitEntry())
+        : reply;
     },
   };
 }

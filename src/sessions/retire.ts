@@ -15,12 +15,14 @@ const LIMIT = 1000;
 export function retirer(core: Core): (token: AccessToken) => Promise<void> {
   const underWay = new Map<string, Promise<void>>();
 
-  function write(token: AccessToken, overlap: number): Promise<void> {
-    return core.commit(SYSTEM, async (change) => {
+  async function write(token: AccessToken, overlap: number): Promise<void> {
+    await core.commit(SYSTEM, async (change) => {
       const session = await lockSession(change.db, token.claims.sid);
       if (session && (await tokenRevokedFrom(change.db, token.claims.jti)) === undefined)
         change.schedule(tokenRevoked(token, session, change.now + overlap));
     });
+    // Another process may have written it, and this one will not ask the database about the token again.
+    if (!core.revocations.isRetiring(token)) await core.follower.sync();
   }
 
   return async (token) => {

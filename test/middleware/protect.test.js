@@ -77,6 +77,22 @@ for (const [name, options] of [
       t.is(answer.headers.get('Token-Expired'), null);
     }
   });
+
+  test(`${name} the response says that an expired or revoked token was ignored`, async (t) => {
+    const { auth, api, clock, token, tokenFor } = await protectedBy(t, options);
+    const said = async (sent) => {
+      const { headers } = await api.get('/', sent);
+      return ['Token-Ignored', 'Access-Control-Expose-Headers', 'Cache-Control'].map((name) =>
+        headers.get(name),
+      );
+    };
+    const revoked = await tokenFor({});
+    await auth.revoke({ token: revoked });
+    for (const sent of [token, 'rubbish', undefined]) t.deepEqual(await said(sent), [null, null, null]);
+    t.deepEqual(await said(revoked), ['token_revoked', 'Token-Ignored', 'no-store']);
+    clock.advance('2h');
+    t.deepEqual(await said(token), ['token_expired', 'Token-Ignored', 'no-store']);
+  });
 }
 
 test('optional does not hide an outage', async (t) => {

@@ -8,7 +8,8 @@ import { createModel, createUser } from './model.js';
 /** Counts from the newest, so that small numbers mean what a client would really send. */
 const pick = (list, age) => list.at(-1 - (age % list.length));
 
-function assertRefused({ status, error, renewal }, { kind, errors }) {
+function assertRefused({ status, error, renewal, body }, { kind, errors, sessionLives = false }) {
+  assert.equal(body.superseded !== undefined, sessionLives, `${kind}: does it say that the session lives?`);
   assert.ok(errors.includes(error), `${kind}: expected ${errors.join(' or ')}, got ${status} ${error}`);
   assert.equal(renewal, null, `${kind}: a refusal came with a renewal`);
 }
@@ -62,7 +63,8 @@ export async function createDriver(apps, settings, usernames, note) {
   }
 
   async function request({ app, token }) {
-    const expected = model.judge(token);
+    const given = (token.renewals ??= new Map());
+    const expected = model.judge(token, tokens.get(given.get(app)));
     const answer = await app.api.get('/', token.text);
     note(expected.kind);
     if (expected.errors) return assertRefused(answer, expected);
@@ -71,6 +73,8 @@ export async function createDriver(apps, settings, usernames, note) {
     assert.equal(answer.renewal !== null, Boolean(expected.renews), `${expected.kind}: is there a renewal?`);
     if (!expected.renews) return;
 
+    given.set(app, answer.renewal);
+    if (expected.renewal) assert.equal(answer.renewal, expected.renewal.text, 'another successor');
     const earlier = tokens.get(answer.renewal);
     if (!earlier) return keep(model.renew(token), answer.renewal);
     note('the same renewal again');

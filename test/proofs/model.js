@@ -45,8 +45,11 @@ export function createModel(settings, now) {
     return { kind: evicted ? 'login beyond the limit' : 'login', token: grantPair(session) };
   }
 
-  /** What a protected route does with an access token. It changes nothing: see `renew`. */
-  function judge(token) {
+  /**
+   * What a protected route does with an access token. It changes nothing: see `renew`. `remembered` is the successor
+   * that this process last gave it.
+   */
+  function judge(token, remembered) {
     const left = token.expiry - now();
     const isExpired = -left >= clockSkew;
     const refuse = (kind, ...errors) => ({ kind, errors });
@@ -58,6 +61,10 @@ export function createModel(settings, now) {
     if (token.session.ended) return refuse('session ended', 'token_revoked');
     if (token.revoked) return refuse('token revoked', 'token_revoked');
     if (now() >= token.retiresAt) return refuse('token retired', 'token_revoked');
+
+    const isFresh = left > renewWithin && token.role === token.session.user.role;
+    if (!isFresh && left > 0 && remembered && judge(remembered).kind === 'fresh')
+      return { kind: 'recalled', renews: true, renewal: remembered };
 
     const renews = isRenewable(token);
     if (token.role !== token.session.user.role)
@@ -95,7 +102,8 @@ export function createModel(settings, now) {
     const isSoon = now() - use.at <= reuseWindow;
     if (isSuccessorUnused && isSoon) return { kind: 'repeat', token: issue(session) };
     if (isSuccessorUnused && key && key === use.key) return { kind: 'retry', token: issue(session) };
-    if (isSoon) return refuse('repeat, overtaken');
+    if (isSoon) return { ...refuse('repeat, overtaken'), sessionLives: true };
+    if (key && key === use.key) return { ...refuse('late copy'), sessionLives: true };
     end([session]);
     return refuse('theft');
   }

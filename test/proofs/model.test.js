@@ -25,7 +25,15 @@ const LIFETIMES = {
 
 const OUTCOMES = [
   ...['login', 'login beyond the limit', 'locked out'],
-  ...['fresh', 'renewed', 'the same renewal again', 'nothing to gain', 'superseded', 'slid too long'],
+  ...[
+    'fresh',
+    'renewed',
+    'recalled',
+    'the same renewal again',
+    'nothing to gain',
+    'superseded',
+    'slid too long',
+  ],
   ...['grace', 'grace, not renewable', 'past grace', 'new role', 'new role, not renewable'],
   ...['token revoked', 'session ended', 'session ran out'],
   ...[
@@ -33,6 +41,7 @@ const OUTCOMES = [
     'repeat',
     'retry',
     'repeat, overtaken',
+    'late copy',
     'theft',
     'refresh too late',
     'refresh after the end',

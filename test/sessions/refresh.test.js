@@ -9,13 +9,29 @@ async function loggedIn(t, options) {
   return { ...started, pair, first: pair.refresh_token, isAlive };
 }
 
+const verdictOf = ({ body }) => [body.error, body.superseded];
+
 test('a refresh gives a new pair for the same session', async (t, store) => {
   const { api, pair } = await loggedIn(t, store);
   const { status, headers, body } = await api.refresh(pair.refresh_token);
   t.is(status, 200);
   t.is(headers.get('Cache-Control'), 'no-store');
-  t.deepEqual(Object.keys(body), ['access_token', 'token_type', 'expires_in', 'refresh_token', 'session_id']);
-  t.like(body, { token_type: 'Bearer', expires_in: 1200, session_id: pair.session_id });
+  t.deepEqual(Object.keys(body), [
+    'access_token',
+    'token_type',
+    'expires_in',
+    'refresh_token',
+    'session_id',
+    'grace',
+    'renewable_for',
+  ]);
+  t.like(body, {
+    token_type: 'Bearer',
+    expires_in: 1200,
+    session_id: pair.session_id,
+    grace: 3600,
+    renewable_for: 43_200,
+  });
   t.not(body.refresh_token, pair.refresh_token);
   t.is((await api.me(body.access_token)).body.sub, 'user-1');
 });
@@ -71,10 +87,73 @@ test('a repeat whose successor was used is refused within the window, and is the
   clock.advance('30s');
   await api.refresh(second, 'key');
 
-  t.is((await api.refresh(first, 'key')).error, 'invalid_grant');
+  t.deepEqual(verdictOf(await api.refresh(first, 'another')), ['invalid_grant', 1]);
   t.true(await isAlive());
   clock.advance('1ms');
-  t.is((await api.refresh(first, 'key')).error, 'invalid_grant');
+  t.deepEqual(verdictOf(await api.refresh(first, 'another')), ['invalid_grant', undefined]);
+  t.false(await isAlive());
+});
+
+/** A session that is two refreshes past `first`, which was used with `key`. `again` sends that request once more. */
+async function overtaken(t, store, key, fields) {
+  const started = await loggedIn(t, store);
+  const { api, clock, first } = started;
+  const again = (more) =>
+    api.post(
+      '/auth/refresh',
+      { refresh_token: first, ...fields, ...more },
+      { headers: { 'Idempotency-Key': key } },
+    );
+  const latest = (await api.refresh((await again()).body.refresh_token)).body.refresh_token;
+  clock.advance('1m');
+  return { ...started, again, latest };
+}
+
+test('a late copy of a refresh is refused, and says that the session lives', async (t, store) => {
+  const { auth, api, clock, first, again, latest } = await overtaken(t, store, 'key');
+  clock.advance('3d');
+  t.deepEqual(verdictOf(await again()), ['invalid_grant', 1]);
+  const form = { grant_type: 'refresh_token', refresh_token: first };
+  const overOAuth = await api.send('POST', '/oauth/token', { form, headers: { 'Idempotency-Key': 'key' } });
+  t.deepEqual(verdictOf(overOAuth), ['invalid_grant', 1]);
+  t.is((await t.throwsAsync(auth.refresh(first, { idempotencyKey: 'key' }))).superseded, 1);
+  t.is((await api.refresh(latest)).status, 200);
+});
+
+test('a client that reports a refusal for the token that it still holds ends the session, as theft', async (t, store) => {
+  const { again, isAlive, rows } = await overtaken(t, store, 'stored-key', { will_report: true });
+  t.deepEqual(verdictOf(await again({ superseded: 2 })), ['invalid_grant', 1], 'a report for another token');
+  t.true(await isAlive());
+  t.deepEqual(verdictOf(await again({ superseded: 1 })), ['invalid_grant', undefined]);
+  t.false(await isAlive());
+  t.is((await rows('events')).at(-2).type, 'theft_detected');
+});
+
+test('a stored key does not spare a session for a sender that will not report', async (t, store) => {
+  const { again, isAlive } = await overtaken(t, store, 'stored-key', { will_report: true });
+  t.deepEqual(verdictOf(await again({ will_report: undefined })), ['invalid_grant', undefined]);
+  t.false(await isAlive());
+});
+
+test('a key that the 1.0 client made spares a session for 15 minutes', async (t, store) => {
+  const { clock, again, isAlive } = await overtaken(t, store, '1-22-333-4444');
+  clock.advance('839s');
+  await again();
+  t.true(await isAlive());
+  clock.advance('1s');
+  await again();
+  t.false(await isAlive());
+});
+
+test('the keys of the last 32 refreshes are kept, and an earlier copy counts as theft', async (t, store) => {
+  const { auth, clock, first, isAlive } = await loggedIn(t, store);
+  const chain = [first];
+  const use = (index) => auth.refresh(chain[index], { idempotencyKey: `key-${index}` });
+  for (let index = 0; index < 33; index++) chain.push((await use(index)).refresh_token);
+  clock.advance('1m');
+  t.is((await t.throwsAsync(use(1))).superseded, 2);
+  t.true(await isAlive());
+  await t.throwsAsync(use(0), { code: 'invalid_grant' });
   t.false(await isAlive());
 });
 

@@ -88,9 +88,11 @@ test('a token from before the latest refresh works until it expires, and is not 
   const { api, clock, pair, token, another } = await loggedIn(t, store);
   clock.advance('15m');
   const { renewal } = await api.get('/', token);
-  await (await another()).auth.refresh(pair.refresh_token);
+  const other = await another();
+  await other.auth.refresh(pair.refresh_token);
 
-  t.like(await api.get('/', token), { status: 200, renewal: null });
+  t.like(await other.api.get('/', token), { status: 200, renewal: null });
+  t.like(await api.get('/', token), { status: 200, renewal }, 'a process that has renewed it does so again');
   clock.advance('6m');
   t.is((await api.get('/', token)).error, 'token_expired');
   clock.advance('15m');
@@ -148,6 +150,17 @@ test('no token outlives its session, and one that cannot gain time is not renewe
   clock.advance('9m');
   t.is((await api.get('/', renewal)).error, 'token_expired');
 });
+
+for (const retireAfter of [undefined, '5m']) {
+  test(`a token that was renewed gets its successor again with no I/O [RETIRE_AFTER=${retireAfter}]`, async (t, store) => {
+    const { api, parts, clock, token } = await loggedIn(t, { ...store, retireAfter });
+    clock.advance('11m');
+    const { renewal } = await api.get('/', token);
+    for (const method of ['read', 'write'])
+      parts.store[method] = () => Promise.reject(new Error(`A ${method}`));
+    t.like(await api.get('/', token), { status: 200, renewal });
+  });
+}
 
 test('a remembered renewal is not handed out once it is revoked or old', async (t, store) => {
   const { api, clock, token } = await loggedIn(t, store);

@@ -3,7 +3,9 @@ import { byId, element } from './dom.js';
 const MAX_ROWS = 100;
 
 /** A `fetch` for the client that lists each request on the page. */
-export function loggingFetch(renewalHeader: string): (request: Request, init?: RequestInit) => Promise<Response> {
+export function loggingFetch(
+  renewalHeader: string,
+): (request: Request, init?: RequestInit) => Promise<Response> {
   return async (request, init) => {
     const response = await fetch(request, init).catch((error: unknown) => {
       addRow(request, element('b', 'expired', 'no answer'));
