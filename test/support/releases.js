@@ -25,6 +25,10 @@ export function commandOf({ commit }) {
   return builds.get(commit);
 }
 
+/** The text of a release's `/retoken.js`. */
+export const clientOf = (release) =>
+  readFileSync(join(commandOf(release), '../../retoken.browser.js'), 'utf8');
+
 function build(commit) {
   const cwd = mkdtempSync(join(tmpdir(), 'retoken-release-'));
   folders.push(cwd);

@@ -1,54 +1,17 @@
 // Simulated time, and a log with its table of followers, for real followers to run against.
-
-/** Numbers that depend on the seed alone. */
-export function randomFrom(seed) {
-  let state = Math.imul(seed, 0x9e3779b1) + 1;
-  function next() {
-    state = (Math.imul(state, 1664525) + 1013904223) | 0;
-    return (Math.imul(state ^ (state >>> 15), 0x2c1b3c6d) >>> 0) / 2 ** 32;
-  }
-  return {
-    between: (low, high) => low + next() * (high - low),
-    chance: (share) => next() < share,
-    pick: (list) => list[Math.floor(next() * list.length)],
-  };
-}
+import { createTimeline, randomFrom } from '../../support/simulation.js';
 
 const promisesSettled = () => new Promise((resolve) => process.nextTick(resolve));
 
 export function createWorld(seed) {
-  /** The next comes last. */
-  const agenda = [];
-
-  const world = {
+  const world = Object.assign(createTimeline(promisesSettled), {
     random: randomFrom(seed),
-    now: 0,
     processes: [],
     /** What happened, for the report of a failure. */
     story: [],
     tell: (what) => world.story.push(`${world.now.toFixed(0)} ms: ${what}`),
-    /** Returns the function that cancels it. */
-    after(delay, run) {
-      const item = { at: world.now + delay, run };
-      let place = agenda.length;
-      while (place > 0 && agenda[place - 1].at <= item.at) place--;
-      agenda.splice(place, 0, item);
-      return () => (item.run = undefined);
-    },
-    async runFor(duration) {
-      const end = world.now + duration;
-      await promisesSettled();
-      while (agenda.at(-1)?.at <= end) {
-        const { at, run } = agenda.pop();
-        world.now = at;
-        if (!run) continue;
-        run();
-        await promisesSettled();
-      }
-      world.now = end;
-    },
     database: createDatabase(),
-  };
+  });
   return world;
 }
 

@@ -1,0 +1,226 @@
+// Plays one history, and judges it.
+import { createBrowser } from './browser.js';
+import { DAY, HOUR, MINUTE, SECOND } from './history.js';
+import { GUEST } from './service.js';
+import { COOKIES_SAVED_AFTER } from './storage.js';
+import { createThief } from './thief.js';
+import { createWorld, generationIn } from './world.js';
+
+const [OWNER, NEXT_USER] = ['user-1', 'user-2'];
+const MOST_TABS = 5;
+const PAST_GRACE = 2 * HOUR;
+
+/** What no client can prevent. SECURITY.md gives the reasons. */
+export const LIMITS = {
+  twoRefreshesLost: 'signed out, after a kill that lost two refreshes',
+  logoutUnsaved: 'a lost logout, which a kill kept from both the disk and the service',
+  writeHeldUp: 'a write served as a guest, after it was held up on its way',
+  clockSetBack: 'a write served as a guest, after the clock was set back',
+  oldTabRefused: 'a thief who stays, after a 1.0 tab was refused and did not report it',
+};
+
+const areAll = (answers, answer) => answers.size === 1 && answers.has(answer);
+
+/** Resolves to `{fault, story}`. */
+export async function play(history, service, clients) {
+  const { auth } = service;
+  service.routes = history.routes;
+  const world = createWorld(service, observe);
+  const browser = createBrowser(world, history, clients, (tab, trap) => perform(trap.fate, tab, trap));
+  const { tabs, localStorage, jar, network } = browser;
+
+  /** Who the tabs should show. `undefined` while that is open. */
+  let expected;
+  let fault;
+  let thief;
+  const facts = { highestUsed: 0, loggedOutAt: Infinity, loggedInAt: Infinity };
+  /** The limit that would explain a fault of each kind. */
+  const excuses = {};
+
+  function report(kind, excuse = excuses[kind]) {
+    fault ??= excuse ?? kind;
+    world.tell(`FAULT: ${kind}`);
+  }
+  const isOwed = () => expected && !thief && !history.hasOldTabs;
+
+  function observe({ tab, method, path, headers, body, fate }, reply) {
+    if (path === '/auth/refresh' && tab?.isOld && reply.body.includes('"superseded"'))
+      excuses['a thief who stays'] = LIMITS.oldTabRefused;
+    if (path === '/auth/refresh' && tab && reply.status === 200) {
+      facts.highestUsed = Math.max(facts.highestUsed, generationIn(body + headers.cookie));
+      checkRollback();
+    }
+    if (method === 'POST' && reply.body === GUEST && expected === OWNER && isOwed())
+      report('served as a guest', fate === 'delay the request' ? LIMITS.writeHeldUp : excuses.write);
+  }
+
+  /** A browser that is back at a token whose successor it has used is the very image of a robbed one. */
+  function checkRollback() {
+    if (facts.highestUsed > facts.restored && generationStored() <= facts.restored)
+      excuses['signed out'] = excuses['served as a guest'] = excuses.write = LIMITS.twoRefreshesLost;
+  }
+  const generationStored = () => generationIn([...localStorage.entries, ...jar.entries].join());
+
+  /** Resolves to who the handler took the caller for. */
+  async function visit(tab, method = 'GET') {
+    const response = await tab.auth.fetch('/orders', { method }).catch(() => undefined);
+    if (response?.status === 401) return GUEST;
+    return response?.ok ? response.text() : undefined;
+  }
+  const asUser = (tab, work) => tab.task('user', 0, work);
+  const read = (tab) =>
+    asUser(tab, async () => {
+      const wasOwed = expected === OWNER;
+      const response = await tab.auth.fetch('/orders').catch(() => undefined);
+      if ((await response?.text()) === GUEST && wasOwed && expected === OWNER && isOwed())
+        report('served as a guest');
+    });
+
+  function open(isOld) {
+    const tab = browser.open({ isOld: history.hasOldTabs && isOld });
+    tab.auth.onChange((user) => user || (expected === OWNER && isOwed() && report('signed out')));
+    return tab;
+  }
+
+  const acts = {
+    read,
+    write: (tab) => asUser(tab, () => visit(tab, 'POST')),
+    burst: () => tabs.forEach((tab) => (read(tab), acts.write(tab))),
+    token: (tab) => asUser(tab, () => tab.auth.accessToken().catch(() => {})),
+    open: (_, { variant }) => tabs.length < MOST_TABS && read(open(variant)),
+    close: browser.close,
+    reload: (tab, step) => (browser.close(tab), acts.open(tab, step)),
+    freeze: (tab, { length, variant }) => tab.freeze(length, variant),
+    trap: (_, step) => network.traps.push(step),
+    fill: (_, { length, variant }) => localStorage.fill(length, variant),
+
+    offline(_, { length }) {
+      network.goOffline(length);
+      world.after(length, () => tabs.forEach((tab) => asUser(tab, () => tab.emit('online'))));
+    },
+
+    clock(_, { length, variant: isForward }) {
+      browser.clockError += isForward ? length : -length;
+      if (!isForward) excuses.write ??= LIMITS.clockSetBack;
+    },
+
+    kill() {
+      browser.kill();
+      facts.restored = generationStored();
+      checkRollback();
+      const isUnsaved = localStorage.entries.get('retoken')?.includes(`"session_id":"${first.session_id}"`);
+      if (facts.loggedOutAt <= world.now && isUnsaved) {
+        excuses['a lost logout'] = LIMITS.logoutUnsaved;
+        expected = undefined;
+      }
+      if (facts.loggedInAt > world.now - COOKIES_SAVED_AFTER && expected === NEXT_USER) expected = undefined;
+    },
+
+    revoke() {
+      expected = null;
+      world.waitFor(auth.revoke({ session: first.session_id }));
+    },
+
+    logout: (tab, { variant: isLeaving }) =>
+      asUser(tab, () => {
+        [expected, facts.loggedOutAt] = [null, world.now];
+        tab.auth.logout();
+        if (isLeaving) world.after(0, () => browser.close(tab));
+      }),
+
+    login: (tab) =>
+      asUser(tab, async () => {
+        // Full storage that holds no entry takes no write at all.
+        if (tab.auth.status !== 'signed-out' || localStorage.isFull()) return;
+        expected = undefined;
+        const user = await tab.auth.login({ username: NEXT_USER, password: 'any' }).catch(() => undefined);
+        if (user && !localStorage.isFull()) [expected, facts.loggedInAt] = [NEXT_USER, world.now];
+        facts.highestUsed = 0;
+      }),
+
+    steal: () => (thief = createThief(world, browser)),
+    'use the loot': (_, { variant }) => thief && world.waitFor(thief.refresh(variant)),
+  };
+
+  function perform(act, tab, step) {
+    const { fate, path, length, variant } = step;
+    const what = act === 'trap' ? `a trap waits at ${path}: ${fate}` : `${act}, tab ${tab.id}`;
+    world.tell(`${what} (${length / SECOND} s${variant ? ', variant' : ''})`);
+    acts[act](tab, step);
+  }
+
+  /** Resolves to who each tab is taken for and shows, after a write and a read. */
+  async function askEveryTab() {
+    const answers = new Set();
+    for (const tab of tabs) {
+      for (const method of ['POST', 'GET']) {
+        let answer;
+        asUser(tab, async () => (answer = await visit(tab, method)));
+        await world.runFor(MINUTE);
+        answers.add(answer);
+      }
+      answers.add(tab.auth.user?.sub ?? GUEST);
+    }
+    return answers;
+  }
+
+  async function revokeAll() {
+    for (const subject of [OWNER, NEXT_USER]) await auth.revoke({ subject });
+  }
+
+  async function judge() {
+    // Release 1.0 never learns from an optional route that its token is spent.
+    for (const tab of tabs.filter(({ isOld }) => isOld))
+      if (history.routes === 'optional') browser.close(tab);
+    open(false);
+    if (thief) {
+      for (let refreshes = 0; refreshes < 2; refreshes++) {
+        await askEveryTab();
+        await world.runFor(PAST_GRACE);
+        // Between the owner's two refreshes, the thief keeps up if it can.
+        if (refreshes === 0 && history.steps.at(-1).variant) await thief.refresh(true);
+      }
+      if (await thief.refresh(true)) report('a thief who stays');
+      if ((await askEveryTab()).has(GUEST) && !hasEnded && !history.hasOldTabs)
+        report('the owner alone is out');
+      return;
+    }
+
+    let answers = await askEveryTab();
+    if (facts.loggedOutAt <= world.now && !hasEnded) report('a lost logout');
+    if (isOwed() && !areAll(answers, expected)) report('signed out');
+    if (expected !== null) {
+      // Now that every tab has a fresh token, only the service's answers can tell it.
+      expected = null;
+      await revokeAll();
+      answers = await askEveryTab();
+    }
+    if (!areAll(answers, GUEST)) report('a missed revocation');
+  }
+
+  const first = await auth.issue({ subject: OWNER });
+  let hasEnded = false;
+  const stopListening = auth.on(
+    'session_ended',
+    (event) => (hasEnded ||= event.session_id === first.session_id),
+  );
+  open(true).auth.setPair(first);
+  await world.runFor(MINUTE);
+  expected = OWNER;
+
+  for (const step of history.steps) {
+    await world.runFor(step.wait);
+    perform(step.act, tabs[step.tab % tabs.length] ?? open(step.variant), step);
+  }
+  await world.runFor(MINUTE);
+  network.traps.length = 0;
+  await world.runFor(DAY + PAST_GRACE);
+  world.tell('every hazard is over');
+  await judge();
+
+  stopListening();
+  // Tokens count in whole seconds, so each history starts on one.
+  world.catchUp(Math.ceil(world.now / SECOND) * SECOND);
+  await revokeAll();
+  return { fault, story: world.story };
+}
