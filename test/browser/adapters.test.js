@@ -1,4 +1,11 @@
+import { Readable } from 'node:stream';
+import { text } from 'node:stream/consumers';
+import ava from 'ava';
+import axiosInNode from 'axios';
+import { attachAxios, createClient } from 'retoken/browser';
+import { startApp } from '../support/app.js';
 import {
+  DEMO,
   nameIn,
   NEAR_EXPIRY,
   PAST_GRACE,
@@ -143,3 +150,26 @@ test('a synchronous jQuery request carries the token', async (t) => {
   const { tab, api } = await startWith(t, '/jquery3.js', withJQuery);
   t.is(await tab.evaluate((url) => window.$.ajax({ url, async: false }).responseJSON.name, api.url), 'demo');
 });
+
+ava(
+  'in Node, axios gives the 401 for a body that can be read only once, and the next call works',
+  async (t) => {
+    const bodies = [];
+    const mount = (app, auth) =>
+      app
+        .use(auth.routes())
+        .use(auth.protect())
+        .use(async (ctx) => void (ctx.body = bodies.push(await text(ctx.req))));
+    const { api, clock } = await startApp(t, {}, { mount });
+    const client = createClient({ baseUrl: api.url });
+    await client.register(DEMO);
+    const instance = axiosInNode.create({ baseURL: api.url, proxy: false });
+    attachAxios(client, instance);
+    const upload = () => instance.post('/upload', Readable.from(['the whole ', 'body']));
+
+    clock.advance(PAST_GRACE);
+    t.is((await t.throwsAsync(upload)).status, 401);
+    await upload();
+    t.deepEqual(bodies, ['the whole body']);
+  },
+);

@@ -1,4 +1,15 @@
-import { call, DEMO, nameIn, PAST_GRACE, startScene, storedIn, test } from '../support/browser.js';
+import {
+  call,
+  DEMO,
+  nameIn,
+  PAST_GRACE,
+  startScene,
+  storedIn,
+  test,
+  tokenCookiesIn,
+  untilName,
+} from '../support/browser.js';
+import { timesInTurn } from '../support/http.js';
 import { eventually } from '../support/waiting.js';
 
 const client = { storage: 'cookie' };
@@ -6,8 +17,10 @@ const OTHER = { ...DEMO, username: 'user-2' };
 
 test('no token is stored where a script can read it, and the session outlasts a reload', async (t) => {
   const { tab, profile, reload } = await startScene(t, { client });
-  t.deepEqual(await storedIn(tab), { v: 1, session_id: await tab.evaluate(() => auth.user.sid) });
-  t.like(await profile.cookies(), [{ httpOnly: true, sameSite: 'Strict', path: '/auth' }]);
+  const { retry_key, ...entry } = await storedIn(tab);
+  t.deepEqual(entry, { v: 1, session_id: await tab.evaluate(() => auth.user.sid) });
+  t.regex(retry_key, /^stored-[\d-]+$/);
+  t.like(await profile.cookies(), Array(2).fill({ httpOnly: true, sameSite: 'Strict', path: '/auth' }));
 
   await reload();
   t.is(await nameIn(tab), 'demo');
@@ -34,6 +47,40 @@ test('a page that loads during an outage gets its session at the next request', 
   mend();
   t.is(await call(tab), 200);
 });
+
+test('a page load that meets one 503 has the status unknown, and tries again by itself', async (t) => {
+  const { tab, reload, interfere } = await startScene(t, { client });
+  const statusIn = () => tab.evaluate(() => auth.status);
+  const mend = interfere('/auth/refresh', (ctx) => void (ctx.status = 503));
+  await reload();
+  await tab.evaluate(() => auth.onStatus((status) => (window.heard ??= []).push(status)));
+  t.is(await statusIn(), 'unknown');
+
+  mend();
+  await untilName(tab, 'demo');
+  t.is(await statusIn(), 'signed-in');
+  await tab.evaluate(() => auth.logout());
+  t.deepEqual(await tab.evaluate(() => window.heard), ['signed-in', 'signed-out']);
+});
+
+for (const keys of [
+  ['shop', 'admin'],
+  ['retoken', 'admin'],
+]) {
+  test(`two apps on one host keep their own users under the keys ${keys.join(' and ')}`, async (t) => {
+    const { open, clock } = await startScene(t, { client, signedIn: false });
+    const load = () => timesInTurn(2, (n) => open({ storageKey: keys[n] }));
+    for (const [n, tab] of (await load()).entries())
+      await tab.evaluate((user) => auth.register(user), [DEMO, OTHER][n]);
+
+    clock.advance(PAST_GRACE);
+    const tabs = await load();
+    t.deepEqual(await Promise.all(tabs.map(nameIn)), ['demo', 'user-2']);
+    await tabs[0].evaluate(() => auth.logout());
+    await tabs[0].evaluate(() => localStorage.clear());
+    t.deepEqual(await Promise.all((await load()).map(nameIn)), [null, 'user-2']);
+  });
+}
 
 test('setPair moves the refresh token into the cookie', async (t) => {
   const { tab, reload, auth: service } = await startScene(t, { client, signedIn: false });
@@ -66,7 +113,7 @@ test('a late refresh reply does not put its cookie over that of the next user', 
   const { tab, profile, reload } = await afterLateReply(t);
   await reload();
   t.is(await nameIn(tab), 'user-2');
-  t.is((await profile.cookies()).length, 1);
+  t.is((await tokenCookiesIn(profile)).length, 1);
 });
 
 test("the next user's logout does not uncover the cookie of a late refresh reply", async (t) => {
@@ -83,7 +130,7 @@ test('a refresh that is still under way at the next login is cut off, and leaves
   await refresh.reached;
   await tab.evaluate((other) => auth.register(other), OTHER);
   t.is(await late, 401);
-  t.is((await profile.cookies()).length, 1);
+  t.is((await tokenCookiesIn(profile)).length, 1);
   refresh.release();
 });
 
@@ -119,16 +166,20 @@ test('a logout that was held back outlasts a reload, and ends its own session, n
   t.is(await nameIn(tab), 'user-2');
 });
 
-test('a held-back logout that has only the cookie to go by is dropped at the next login', async (t) => {
-  const { tab, interfere, reload, count } = await startScene(t, { client });
+test('a held-back logout that has only the cookie to go by is carried out by the next login', async (t) => {
+  const { tab, interfere, reload, count, rows } = await startScene(t, { client });
   const mends = ['/auth/refresh', '/auth/invalidate'].map((path) =>
     interfere(path, (ctx) => void (ctx.status = 503)),
   );
   await reload();
   await tab.evaluate(() => auth.logout());
   t.true(count('/auth/invalidate') > 0);
-  await tab.evaluate((other) => auth.register(other), OTHER);
+  const { sid } = await tab.evaluate((other) => auth.register(other), OTHER);
   t.deepEqual(await tab.evaluate(() => Object.keys(localStorage)), ['retoken']);
+  t.deepEqual(
+    (await rows('sessions')).map(({ id }) => id),
+    [sid],
+  );
 
   for (const mend of mends) mend();
   await reload();

@@ -68,7 +68,7 @@ test('the demo shows a renewal, and a refresh once the token is past grace', asy
       return (await log.innerText()).includes(remark);
     });
   }
-  t.regex(await log.innerText(), /POST \/auth\/refresh\s+200[^]*GET \/auth\/me\s+401\s+Token expired/);
+  t.regex(await log.innerText(), /GET \/auth\/me\s+200[^]*POST \/auth\/refresh\s+200/);
   t.deepEqual(faults, []);
 });
 

@@ -4,6 +4,7 @@ import {
   nameIn,
   NEAR_EXPIRY,
   PAST_GRACE,
+  renewalIn,
   startScene,
   startStranger,
   storedIn,
@@ -19,9 +20,8 @@ test('a token in grace is renewed, and only one past grace is refreshed', async 
 
   clock.advance('50m');
   t.is(await call(tab), 200);
-  const renewed = await storedIn(tab);
-  t.is(claimsOf(renewed.access_token).iat, clock() / 1000);
-  t.is(renewed.refresh_token, first.refresh_token);
+  t.is(claimsOf((await renewalIn(tab)).access_token).iat, clock() / 1000);
+  t.deepEqual(await storedIn(tab), first);
 
   clock.advance(PAST_GRACE);
   t.is(await call(tab), 200);
@@ -38,13 +38,14 @@ test('an older ReToken never replaces a newer token, even within one second', as
 
   // The renewal that is on its way is overtaken by a refresh, while the service's clock stands still.
   await call(tab);
-  const renewed = await storedIn(tab);
+  const renewed = await renewalIn(tab);
   await call(tab, '/never');
   const newest = await storedIn(tab);
   t.not(newest.access_token, renewed.access_token);
   slow.release();
   t.is(await late, 200);
   t.deepEqual(await storedIn(tab), newest);
+  t.is(await tab.evaluate(() => auth.accessToken()), newest.access_token);
 });
 
 for (const [what, path, age] of [
@@ -75,6 +76,7 @@ for (const [what, path, age] of [
     held.release();
     await late;
     t.deepEqual(await storedIn(tab), theirs);
+    t.is(await renewalIn(tab), null);
     t.is(count('/orders'), 1, 'the request is not repeated in the name of the new user');
   });
 }
@@ -122,6 +124,7 @@ test('another origin gets no token, and its ReToken and its 401 are ignored', as
     Array(4).fill(undefined),
   );
   t.deepEqual(await storedIn(tab), before);
+  t.is(await renewalIn(tab), null);
   t.is(count('/auth/refresh'), 0);
 });
 
@@ -190,7 +193,7 @@ test('a custom header, scheme, renewal header, envelope and prefix all work', as
   clock.advance(NEAR_EXPIRY);
   t.is(await call(tab), 200);
   t.like(requests[0].headers, { 'x-token': access_token, authorization: undefined });
-  t.not((await storedIn(tab)).access_token, access_token);
+  t.not((await renewalIn(tab)).access_token, access_token);
 
   clock.advance(PAST_GRACE);
   t.is(await call(tab), 200);

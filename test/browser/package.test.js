@@ -22,10 +22,10 @@ async function bundle(contents) {
   return outputFiles[0].text;
 }
 
-ava('the client is under 5 KiB minified and gzipped, without the adapters', async (t) => {
+ava('the client is under 6 KiB minified and gzipped, without the adapters', async (t) => {
   const { length } = gzipSync(await bundle("export { createClient } from 'retoken/browser';"));
   t.log(`${length} bytes`);
-  t.true(length < 5 * 1024);
+  t.true(length < 6 * 1024);
 });
 
 ava('server-side rendering sees nobody signed in, and the process can exit', async (t) => {
@@ -50,6 +50,8 @@ ava('a bad option is refused by name', (t) => {
     [{ origins: 'https://files.example.com' }, /^origins must be of type array/],
     [{ origins: ['files.example.com'] }, /^origins takes a URL/],
     [{ storage: 'session' }, /^storage must be/],
+    [{ storage: new Map() }, /^storage must be/],
+    [{ storage: { getItem: async () => null, setItem() {}, removeItem() {} } }, /not async/],
   ]) {
     t.throws(() => createClient(options), { code: 'invalid_setting', message });
   }

@@ -48,16 +48,15 @@ for (const storage of ['local', 'cookie']) {
     const { tabs, answers, untilExpired, profile } = await startTabs(t, 5, BRIEF, { storage });
     await untilExpired();
 
-    // Every tab has its 401 before any gets to refresh. The retries are answered here, since a token this
+    // Every tab asks before the refresh gets its reply. The requests are answered here, since a token this
     // brief might run out again on a busy machine.
-    const refused = [];
-    await profile.route('**/auth/me', async (route) => {
-      if (refused.length === 5) return route.fulfill({ status: 200 });
-      const response = await route.fetch();
-      if (refused.push(() => route.fulfill({ response })) === 5) await Promise.all(refused.map((go) => go()));
-    });
-    t.deepEqual(await Promise.all(tabs.map((tab) => call(tab, '/auth/me'))), Array(5).fill(200));
-    t.is(answers.filter((answer) => answer === '/auth/me 401').length, 5);
+    await profile.route('**/auth/me', (route) => route.fulfill({ status: 200 }));
+    const inEach = (work) => Promise.all(tabs.map((tab) => tab.evaluate(work)));
+    await profile.route('**/auth/refresh', (route) => allHaveAsked.then(() => route.continue()));
+    const allHaveAsked = inEach(() => void (window.answer = auth.fetch('/auth/me')));
+    await allHaveAsked;
+    const statuses = await inEach(async () => (await window.answer).status);
+    t.deepEqual(statuses, Array(5).fill(200));
     t.deepEqual(
       answers.filter((answer) => answer.startsWith('/auth/refresh')),
       ['/auth/refresh 200'],

@@ -1,9 +1,12 @@
 import {
   call,
   DEMO,
+  fillStorage,
+  moveDevice,
   nameIn,
   NEAR_EXPIRY,
   PAST_GRACE,
+  renewalIn,
   startScene,
   storedIn,
   test,
@@ -17,12 +20,6 @@ const failureOf = (tab, method, argument) =>
       auth[method](argument).catch((error) => ({ ...error, isOurs: error instanceof retoken.RetokenError })),
     [method, argument],
   );
-
-const moveDevice = (tab, minutes) =>
-  tab.evaluate((minutes) => {
-    const { now } = Date;
-    Date.now = () => now() + minutes * 60_000;
-  }, minutes);
 
 test('a refresh that meets a network error, a 5xx or a 429 leaves the user signed in', async (t) => {
   const { tab, clock, interfere } = await startScene(t);
@@ -123,7 +120,7 @@ test('a ReToken that the service made earlier counts as that old', async (t) => 
   clock.advance('9m');
   await moveDevice(tab, 24);
   await call(tab);
-  t.like(await storedIn(tab), { access_token: renewal, issued_at: first.issued_at + 15 * 60_000 });
+  t.like(await renewalIn(tab), { access_token: renewal, issued_at: first.issued_at + 15 * 60_000 });
 });
 
 test('a logout while offline signs out at once, and the service is told when the network is back', async (t) => {
@@ -172,16 +169,6 @@ test('signing out everywhere ends all sessions, or fails and says so', async (t)
   t.deepEqual(await rows('sessions'), []);
 });
 
-function fillStorage() {
-  for (let size = 2 ** 22, n = 0; size >= 1; n++) {
-    try {
-      localStorage.setItem(`filler-${n}`, 'x'.repeat(size));
-    } catch {
-      size /= 2;
-    }
-  }
-}
-
 function blockStorage() {
   const refuse = () => {
     throw new DOMException('Access is denied.', 'SecurityError');
@@ -207,16 +194,23 @@ for (const [state, prepare] of [
   });
 }
 
-test('storage that fills up never keeps a used refresh token', async (t) => {
-  const { tab, clock } = await startScene(t);
+test('storage that stops taking writes keeps a refresh token whose successor stays unused', async (t) => {
+  const { tab, clock, reload, rows } = await startScene(t);
+  const entry = await storedIn(tab);
   await tab.evaluate(() => {
     Storage.prototype.setItem = () => {
       throw new DOMException('Full.', 'QuotaExceededError');
     };
   });
-  clock.advance(PAST_GRACE);
+  for (let round = 0; round < 2; round++) {
+    clock.advance(PAST_GRACE);
+    t.is(await call(tab), 200);
+  }
+  t.deepEqual(await storedIn(tab), entry);
+  t.like(await rows('sessions'), [{ generation: 2 }]);
+
+  await reload();
   t.is(await call(tab), 200);
-  t.is(await storedIn(tab), null);
 });
 
 test('the stored entry keeps its format; rubbish over it is ignored, and a later version is not used', async (t) => {

@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import {
   call,
   DEMO,
@@ -12,6 +13,7 @@ import {
   untilName,
 } from '../support/browser.js';
 import { times } from '../support/http.js';
+import { eventually } from '../support/waiting.js';
 
 for (const storage of ['local', 'cookie']) {
   test(`a login, a renewal and a logout in one tab reach the others [${storage}]`, async (t) => {
@@ -35,6 +37,7 @@ for (const storage of ['local', 'cookie']) {
   test(`a lost refresh reply is made good ten minutes later, after a reload [${storage}]`, async (t) => {
     const { tab, clock, interfere, reload, rows } = await startScene(t, { client: { storage } });
     clock.advance(PAST_GRACE);
+    const { retry_key } = await storedIn(tab);
     const mend = interfere('/auth/refresh', dropReply);
     t.is(await call(tab), 'unavailable');
     t.is(await nameIn(tab), 'demo');
@@ -44,7 +47,7 @@ for (const storage of ['local', 'cookie']) {
     clock.advance('10m');
     await reload();
     t.is(await call(tab), 200);
-    t.is((await storedIn(tab)).retry_key, undefined);
+    t.not((await storedIn(tab)).retry_key, retry_key);
   });
 }
 
@@ -56,12 +59,14 @@ for (const [fate, befall] of [
     const { tab, open, clock, hold, count } = await startScene(t, { settings: { reuseWindow: 0 } });
     const other = await open();
     // With no time-outs of its own, the first tab never gives up its lock.
-    await tab.evaluate(() => (AbortSignal.timeout = () => new AbortController().signal));
+    await tab.evaluate(() => {
+      const { setTimeout } = window;
+      window.setTimeout = (run, delay) => delay < 1000 && setTimeout(run, delay);
+    });
     clock.advance(PAST_GRACE);
     const stuck = hold('/auth/refresh');
     call(tab).catch(() => {});
     await stuck.reached;
-    await other.waitForFunction(() => localStorage.retoken.includes('retry_key'), null, { polling: 25 });
 
     const waiting = call(other);
     await befall(tab);
@@ -79,40 +84,29 @@ test('on plain HTTP, without Web Locks, five tabs past grace all stay signed in'
   t.like(await rows('sessions'), [{ generation: 2 }]);
 });
 
-test('a tab that writes what it read a moment too early undoes no retry key, refresh or logout', async (t) => {
-  const { tab, open, clock, interfere } = await startScene(t);
+test('a 1.0 tab that writes what it read a moment too early undoes no retry key, refresh or logout', async (t) => {
+  const { tab, open, clock } = await startScene(t);
   const other = await open();
-  const old = await storedIn(tab);
-  async function writeOld() {
-    await tab.evaluate(() => {
-      window.heard = new Promise((resolve) => addEventListener('storage', () => resolve(), { once: true }));
-    });
-    await other.evaluate((old) => localStorage.setItem('retoken', JSON.stringify(old)), old);
-    await tab.evaluate(() => window.heard);
-  }
+  const withKey = await storedIn(tab);
+  const old = { ...withKey, retry_key: undefined };
   // The other tab runs no client from here on, so it only writes.
   await other.reload();
 
-  clock.advance(PAST_GRACE);
-  const mend = interfere('/auth/refresh', dropReply);
-  await call(tab);
-  const waiting = await storedIn(tab);
-  await other.waitForFunction(() => localStorage.retoken.includes('retry_key'), null, { polling: 25 });
-  await writeOld();
-  t.deepEqual(await storedIn(tab), waiting);
+  async function writeOldOver(entry) {
+    const untilStored = () =>
+      eventually('the entry is stored', async () => isDeepStrictEqual(await storedIn(other), entry));
+    await untilStored();
+    await other.evaluate((old) => localStorage.setItem('retoken', JSON.stringify(old)), old);
+    await untilStored();
+  }
 
-  mend();
+  await writeOldOver(withKey);
+
+  clock.advance(PAST_GRACE);
   await call(tab);
-  const refreshed = await storedIn(tab);
-  await other.waitForFunction((token) => localStorage.retoken.includes(token), refreshed.refresh_token, {
-    polling: 25,
-  });
-  await writeOld();
-  t.deepEqual(await storedIn(tab), refreshed);
+  await writeOldOver(await storedIn(tab));
 
   await tab.evaluate(() => auth.logout());
-  await other.waitForFunction(() => localStorage.length === 0, null, { polling: 25 });
-  await writeOld();
-  t.is(await storedIn(tab), null);
+  await writeOldOver(null);
   t.is(await nameIn(tab), null);
 });

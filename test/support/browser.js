@@ -1,50 +1,17 @@
-import { existsSync, readFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import cors from '@koa/cors';
-import ava from 'ava';
-import { chromium } from 'playwright-core';
 import { startApp } from './app.js';
+import { newProfile } from './browsers.js';
 import { ROOT } from './folders.js';
 import { listen, PASSWORD } from './http.js';
-import { findProgram } from './programs.js';
-import { testWith } from './skipping.js';
 
-const MAC_APPS = ['Chromium', 'Google Chrome'].map((name) => `/Applications/${name}.app/Contents/MacOS`);
-const CHROMIUM =
-  process.env.TEST_CHROMIUM ||
-  findProgram(['chromium', 'chromium-browser', 'google-chrome', 'Chromium', 'Google Chrome'], MAC_APPS);
+export { newProfile, PLAIN_HOST, test } from './browsers.js';
 
-export const test = testWith(CHROMIUM, 'chromium on PATH, or TEST_CHROMIUM');
-
-/** A name for loopback that the browser does not count as secure. */
-export const PLAIN_HOST = 'plain.test';
 export const DEMO = { username: 'demo', password: PASSWORD };
 /** With the default lifetimes, an age at which a token is in its renewal window, and one past its grace. */
 export const NEAR_EXPIRY = '15m';
 export const PAST_GRACE = '2h';
-
-// One browser for a test file, started when a test first asks.
-let browser;
-ava.after.always(async () => (await browser)?.close());
-
-/** A browser profile of its own. An uncaught error in any of its pages fails the test. */
-export async function newProfile(t, options) {
-  if (!existsSync(CHROMIUM)) throw new Error(`TEST_CHROMIUM names ${CHROMIUM}, which does not exist.`);
-  browser ??= chromium.launch({
-    executablePath: CHROMIUM,
-    args: [`--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1`, '--no-proxy-server'],
-  });
-  const profile = await (await browser).newContext(options);
-  profile.setDefaultTimeout(60_000);
-  const errors = [];
-  profile.on('weberror', (event) => errors.push(event.error().message));
-  t.teardown(async () => {
-    await profile.close();
-    const unexpected = errors.filter((message) => !message.includes('on purpose'));
-    if (unexpected.length > 0) throw new Error(`Uncaught in a page: ${unexpected.join('; ')}`);
-  });
-  return profile;
-}
 
 const LIBRARIES = {
   '/axios.js': 'node_modules/axios/dist/axios.js',
@@ -81,50 +48,95 @@ export async function openTab(profile, site, options) {
 }
 
 /** Resolves to the status of `auth.fetch`, or to the code or name of its error. */
-export const call = (tab, path = '/orders') =>
+export const call = (tab, path = '/orders', method = 'GET') =>
   tab.evaluate(
-    (path) =>
-      auth.fetch(path).then(
+    ([path, method]) =>
+      auth.fetch(path, { method }).then(
         ({ status }) => status,
         (error) => (typeof error.code === 'string' ? error.code : error.name),
       ),
-    path,
+    [path, method],
   );
 
 export const nameIn = (tab) => tab.evaluate(() => auth.user?.name ?? null);
 export const untilName = (tab, name) =>
   tab.waitForFunction((name) => window.changes.at(-1) === name, name, { polling: 25 });
-export const storedIn = (tab) => tab.evaluate(() => JSON.parse(localStorage.getItem('retoken')));
+export const storedIn = (tab, key = 'retoken') =>
+  tab.evaluate((key) => JSON.parse(localStorage.getItem(key)), key);
+export const renewalIn = (tab) => storedIn(tab, 'retoken:renewal');
+/** The values of the cookies that hold a refresh token. */
+export const tokenCookiesIn = async (profile) =>
+  (await profile.cookies())
+    .filter(({ name }) => name.startsWith('retoken_refresh_'))
+    .map(({ value }) => value);
+
+export const moveDevice = (tab, minutes) =>
+  tab.evaluate((minutes) => {
+    const { now } = Date;
+    Date.now = () => now() + minutes * 60_000;
+  }, minutes);
+
+/** Runs in a page, and leaves no byte of localStorage free. */
+export function fillStorage() {
+  for (let size = 2 ** 22, n = 0; size >= 1; n++) {
+    try {
+      localStorage.setItem(`filler-${n}`, 'x'.repeat(size));
+    } catch {
+      size /= 2;
+    }
+  }
+  for (let isRoomLeft = true; isRoomLeft;) {
+    try {
+      localStorage['filler-0'] += 'x';
+    } catch {
+      isRoomLeft = false;
+    }
+  }
+}
 
 /** An app's API: `/orders` answers with the user, `/echo` with the request's body, and `/never` with 401. */
 async function api(ctx) {
   ctx.status = ctx.path === '/never' ? 401 : 200;
-  ctx.body = ctx.path === '/echo' ? Buffer.concat(await ctx.req.toArray()) : ctx.state.user;
+  ctx.body =
+    ctx.path === '/echo' ? Buffer.concat(await ctx.req.toArray()) : (ctx.state.user ?? { name: 'guest' });
 }
 
 /**
  * An app with Retoken on a clock that the test moves, and a first tab on another origin.
  * - `prepare` is a function, or its text, that runs in each page before the client loads.
- * - `requests` lists `{path, status, headers}` for all but preflights, and `count(path)` counts them.
+ * - `guard` holds the options of `protect()`, and `profileFor(t)` picks the browser.
+ * - `beforeCors(ctx)` is awaited for every request, preflights too.
+ * - `requests` lists `{path, method, status, headers, user}` for all but preflights, and `count(path)` counts them.
  * - `interfere(path, middleware)` runs round the requests for a path, until the function that it returns is called.
  * - `hold(path)` keeps back the next reply: `reached` resolves once it is ready, and `release()` lets it go.
  */
-export async function startScene(t, { settings, client, host, prepare, signedIn = true } = {}) {
+export async function startScene(t, scene = {}) {
+  const {
+    settings,
+    client,
+    host,
+    prepare,
+    guard,
+    beforeCors,
+    profileFor = newProfile,
+    signedIn = true,
+  } = scene;
   const site = await startSite(t, host);
   const requests = [];
   const interferences = new Map();
 
   function mount(app, auth) {
+    app.use(async (ctx, next) => (await beforeCors?.(ctx), next()));
     app.use(cors({ origin: site, credentials: true }));
     app.use(async (ctx, next) => {
-      const request = { path: ctx.path, headers: ctx.headers };
+      const request = { path: ctx.path, method: ctx.method, headers: ctx.headers };
       requests.push(request);
       await (interferences.get(ctx.path)?.(ctx, next) ?? next());
-      request.status = ctx.status;
+      Object.assign(request, { status: ctx.status, user: ctx.state.user?.name });
     });
     app
       .use(auth.routes({ prefix: client?.prefix }))
-      .use(auth.protect())
+      .use(auth.protect(guard))
       .use(api);
   }
   const started = await startApp(t, { corsOrigins: [site], ...settings }, { mount });
@@ -147,16 +159,18 @@ export async function startScene(t, { settings, client, host, prepare, signedIn 
     return { reached, release };
   }
 
-  const profile = await newProfile(t);
+  const profile = await profileFor(t);
   if (prepare) await profile.addInitScript(`if (location.protocol === 'http:') (${prepare})();`);
   const options = { baseUrl: started.api.url.replace('127.0.0.1', host ?? '127.0.0.1'), ...client };
-  const open = () => openTab(profile, site, options);
+  const open = (more) => openTab(profile, site, { ...options, ...more });
   const tab = await open();
   if (signedIn) await tab.evaluate((demo) => auth.register(demo), DEMO);
   requests.length = 0;
 
   return {
     ...started,
+    site,
+    clientOptions: options,
     profile,
     tab,
     open,

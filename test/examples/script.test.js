@@ -1,0 +1,44 @@
+import { readdirSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import test from 'ava';
+import { startApp } from '../support/app.js';
+import { ROOT, tempFolder } from '../support/folders.js';
+import { freePort, PASSWORD, times } from '../support/http.js';
+import { launch } from '../support/programs.js';
+
+const SIGNED_IN = { code: 0, stdout: 'Signed in as "demo".\n', stderr: '' };
+
+async function loggedIn(t) {
+  const started = await startApp(t);
+  await started.api.invalidate((await started.api.register()).access_token);
+  const cwd = tempFolder(t);
+  const run = (args = [], url = started.api.url) =>
+    launch(process.execPath, [join(ROOT, 'examples/script.js'), ...args], {
+      cwd,
+      env: { SERVICE_URL: url },
+      input: `${PASSWORD}\r\n`,
+    }).exited;
+  t.like(await run(['login', 'demo']), SIGNED_IN);
+  return { ...started, run, folder: join(cwd, '.session') };
+}
+
+test('the script stays signed in between runs, also when several start at once', async (t) => {
+  const { run, clock, rows, folder } = await loggedIn(t);
+  for (const pause of ['15m', '50m', '2h', '3d']) {
+    clock.advance(pause);
+    for (const result of await times(3, () => run())) t.like(result, SIGNED_IN);
+  }
+  t.is(statSync(join(folder, 'retoken')).mode & 0o077, 0);
+
+  t.like(await run(['logout']), { code: 0 });
+  t.deepEqual([await rows('sessions'), readdirSync(folder)], [[], []]);
+  t.like(await run(), { code: 1, stdout: 'Nobody is signed in. Run this with: login NAME\n' });
+});
+
+test('a logout that could not reach the service is delivered by the next run', async (t) => {
+  const { run, rows } = await loggedIn(t);
+  t.like(await run(['logout'], `http://127.0.0.1:${await freePort()}`), { code: 0 });
+  t.is((await rows('sessions')).length, 1);
+  await run();
+  t.deepEqual(await rows('sessions'), []);
+});
