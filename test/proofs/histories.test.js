@@ -8,6 +8,7 @@ import { LIMITS, play } from './histories/play.js';
 import { startService } from './histories/service.js';
 
 const [COUNT = 400, FIRST_SEED = 1] = process.argv.slice(2).map(Number);
+const IS_SEARCH = process.argv.length > 2;
 const isLimit = (fault) => Object.values(LIMITS).includes(fault);
 
 /** Returns the function that plays a history with this client. Without git history there are no old tabs. */
@@ -21,8 +22,11 @@ async function stageFor(t, client) {
   };
 }
 
+const shorten = (run, seed, fault) =>
+  shrink(invent(seed), async (history) => (await run(history)).fault === fault);
+
 async function shortStory(run, seed, fault) {
-  const short = await shrink(invent(seed), async (history) => (await run(history)).fault === fault);
+  const short = await shorten(run, seed, fault);
   const { story } = await run(short);
   const untilFault = story.slice(0, story.findIndex((line) => line.includes('FAULT')) + 1);
   return [`Seed ${seed}: ${fault}`, JSON.stringify({ ...short, steps: short.steps.length }), ...untilFault];
@@ -36,7 +40,7 @@ test.serial(`in ${COUNT} histories, nothing goes wrong that a client could preve
     if (fault) seedsByFault.set(fault, [...(seedsByFault.get(fault) ?? []), seed]);
   }
   for (const [fault, seeds] of seedsByFault) {
-    const story = isLimit(fault) && process.argv.length <= 2 ? [] : await shortStory(run, seeds[0], fault);
+    const story = isLimit(fault) && !IS_SEARCH ? [] : await shortStory(run, seeds[0], fault);
     t.log([`${seeds.length} × ${fault}`, ...story].join('\n'));
   }
   t.deepEqual(
@@ -45,68 +49,79 @@ test.serial(`in ${COUNT} histories, nothing goes wrong that a client could preve
   );
 });
 
-/** What is broken, the fault that this must lead to, the file, and pairs of sound and broken text. */
+/** `changes` are pairs of sound and broken text. `from` spares a long search for a rare history. */
 const PLANTED = [
-  [
-    'a retry key is made only when it is sent',
-    'signed out',
-    'session.js',
-    ', retry_key: retryKeyFrom() }',
-    ' }',
-    'entry.access_token ?? entry.session_id ?? undefined',
-    '',
-  ],
-  [
-    'a refusal is never reported',
-    'a thief who stays',
-    'refresh.js',
-    '!refused || refused === superseded',
-    'true',
-  ],
-  ['any failed refresh signs out', 'signed out', 'refresh.js', "error.code !== 'invalid_grant'", 'false'],
-  ['no room is kept in the entry', 'a lost logout', 'entry.js', 'ROOM = 1024', 'ROOM = 0'],
-  [
-    "a proxy's 401 counts as a logout",
-    'a lost logout',
-    'logouts.js',
-    'answer?.status === 204',
-    '[204, 401].includes(answer?.status)',
-  ],
-  ['a logout is not stored', 'a lost logout', 'logouts.js', '!slot.write(value)', 'true'],
-  ['a write risks grace', 'served as a guest', 'exchange.js', "standing === 'good' ||", 'true ||'],
-  [
-    'Token-Ignored is not heeded',
-    'a missed revocation',
-    'exchange.js',
-    "!!reply.headers.get('Token-Ignored')",
-    'false',
-  ],
+  {
+    what: 'a retry key is made only when it is sent',
+    fault: 'signed out',
+    file: 'session.js',
+    changes: [
+      [', retry_key: retryKeyFrom() }', ' }'],
+      ['entry.access_token ?? entry.session_id ?? undefined', ''],
+    ],
+  },
+  {
+    what: 'a refusal is never reported',
+    fault: 'a thief who stays',
+    file: 'refresh.js',
+    changes: [['!refused || refused === superseded', 'true']],
+  },
+  {
+    what: 'any failed refresh signs out',
+    fault: 'signed out',
+    file: 'refresh.js',
+    changes: [["error.code !== 'invalid_grant'", 'false']],
+  },
+  {
+    what: 'no room is kept in the entry',
+    fault: 'a lost logout',
+    file: 'entry.js',
+    changes: [['ROOM = 1024', 'ROOM = 0']],
+    from: 740,
+  },
+  {
+    what: "a proxy's 401 counts as a logout",
+    fault: 'a lost logout',
+    file: 'logouts.js',
+    changes: [['answer?.status === 204', '[204, 401].includes(answer?.status)']],
+    from: 550,
+  },
+  {
+    what: 'a logout is not stored',
+    fault: 'a lost logout',
+    file: 'logouts.js',
+    changes: [['!slot.write(value)', 'true']],
+  },
+  {
+    what: "a token's age is not heeded",
+    fault: 'served as a guest',
+    file: 'exchange.js',
+    changes: [["standing === 'good' ||", 'true ||']],
+  },
+  {
+    what: 'Token-Ignored is not heeded',
+    fault: 'a missed revocation',
+    file: 'exchange.js',
+    changes: [["!!reply.headers.get('Token-Ignored')", 'false']],
+  },
 ];
 
-for (const [what, expected, file, ...changes] of process.argv.length > 2 ? [] : PLANTED) {
-  test.serial(`the simulation fails if ${what}`, async (t) => {
+for (const { what, fault, file, changes, from = 1 } of IS_SEARCH ? [] : PLANTED) {
+  test.serial(`the simulation fails if ${what}, and tells a short story`, async (t) => {
     const broken = await bundleClient((name, text) => {
-      for (let index = 0; name === file && index < changes.length; index += 2) {
-        t.is(text.split(changes[index]).length, 2, `${file} has "${changes[index]}" once`);
-        text = text.replace(changes[index], changes[index + 1]);
+      for (const [sound, unsound] of name === file ? changes : []) {
+        t.is(text.split(sound).length, 2, `${file} has "${sound}" once`);
+        text = text.replace(sound, unsound);
       }
       return text;
     });
     const run = await stageFor(t, broken);
-    for (let seed = 1; seed <= 2000; seed++)
-      if ((await run(invent(seed))).fault === expected) return t.log(`Seed ${seed}`);
+    for (let seed = from; seed < from + 2000; seed++) {
+      if ((await run(invent(seed))).fault !== fault) continue;
+      const short = await shorten(run, seed, fault);
+      t.log(`Seed ${seed}, ${short.steps.length} steps`);
+      return t.true(short.steps.length <= 10);
+    }
     t.fail('No history found it.');
   });
 }
-
-test.serial('a failure shrinks to a short story', async (t) => {
-  const run = await stageFor(
-    t,
-    await bundleClient((_, text) => text.replace("error.code !== 'invalid_grant'", 'false')),
-  );
-  let seed = 1;
-  while ((await run(invent(seed))).fault !== 'signed out') seed++;
-  const story = await shortStory(run, seed, 'signed out');
-  t.true(story.length < 15, story.join('\n'));
-  t.regex(story.at(-1), /FAULT: signed out/);
-});
