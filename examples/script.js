@@ -6,7 +6,7 @@
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
-import { createClient, RetokenError } from 'retoken/browser';
+import { createClient } from 'retoken/browser';
 
 /** One file for each key, which only its owner can read. */
 function fileStorage(folder) {
@@ -24,34 +24,45 @@ function fileStorage(folder) {
     // A rename is all or nothing, so a crash or a second run never finds half an entry.
     setItem(key, value) {
       const draft = `${pathOf(key)}.${process.pid}`;
-      writeFileSync(draft, value, { mode: 0o600, flush: true });
-      renameSync(draft, pathOf(key));
+      try {
+        writeFileSync(draft, value, { mode: 0o600, flush: true });
+        renameSync(draft, pathOf(key));
+      } catch (error) {
+        // The client would go on in memory, which is of no use to the next run.
+        complain(new Error('The session could not be saved.', { cause: error }));
+        rmSync(draft, { force: true });
+        throw error;
+      }
     },
     removeItem: (key) => rmSync(pathOf(key), { force: true }),
   };
 }
 
-const auth = createClient({
-  baseUrl: process.env.SERVICE_URL ?? 'http://127.0.0.1:3000',
-  storage: fileStorage(process.env.SESSION_DIR ?? '.session'),
-});
+const USAGE =
+  'Run this with no arguments, with "login NAME" and the password on standard input, or with "logout".';
 
 async function run(command, username) {
-  if (command === 'logout') return auth.logout().then(() => 'Signed out.');
-  if (command === 'login')
+  const storage = fileStorage(process.env.SESSION_DIR ?? '.session');
+  const auth = createClient({ baseUrl: process.env.SERVICE_URL ?? 'http://127.0.0.1:3000', storage });
+
+  if (command === 'logout') {
+    await auth.logout();
+    return storage.getItem('retoken:logouts')
+      ? 'Signed out. The next run will tell the service.'
+      : 'Signed out.';
+  }
+  if (command === 'login' && username) {
     await auth.login({ username, password: (await text(process.stdin)).replace(/\r?\n$/, '') });
+  } else if (command) throw new Error(USAGE);
 
   const response = await auth.fetch('/auth/me');
   if (response.ok) return `Signed in as ${JSON.stringify((await response.json()).name)}.`;
-  process.exitCode = 1;
-  return auth.user
-    ? `The service answered ${response.status}.`
-    : 'Nobody is signed in. Run this with: login NAME';
+  throw new Error(auth.user ? `The service answered ${response.status}.` : `Nobody is signed in. ${USAGE}`);
 }
 
-try {
-  console.log(await run(...process.argv.slice(2)));
-} catch (error) {
-  console.error(error instanceof RetokenError ? error.message : error);
+function complain({ message, cause }) {
+  console.error(cause?.message ? `${message} (${cause.message})` : message);
   process.exitCode = 1;
 }
+
+await run(...process.argv.slice(2)).then(console.log, complain);

@@ -12,7 +12,9 @@ const JITTER_MS = 1000;
  * Returns the function that tells how a token stands now. It goes by the token's age, not its `exp`, so it does not
  * matter how wrong the device's date is.
  */
-export function watchAge({ issued_at, grace, renewable_until }: Access, user: User | null): () => Standing {
+export function watchAge(access: Access, user: User | null): () => Standing {
+  // Version 1.0 gives no limits, and then only the service can tell.
+  const { issued_at, grace = Infinity, renewable_until = Infinity, retires_within = 0 } = access;
   let issued = Infinity;
 
   /** The date can be set back, and the page's own clock may stop during sleep. The one that shows more is right. */
@@ -23,11 +25,11 @@ export function watchAge({ issued_at, grace, renewable_until }: Access, user: Us
   }
   age();
 
-  function isBefore(end: number): boolean {
+  function isBefore(end: number, doubt = 0): boolean {
     const life = (end - Number(user?.iat)) * 1000;
-    return age() < life - Math.min(MARGIN_MS, life / 2);
+    return age() < life - Math.max(Math.min(MARGIN_MS, life / 2), Math.min(doubt * 1000, life * 0.9));
   }
   const exp = Number(user?.exp);
-  const endOfGrace = Math.min(exp + Number(grace), Number(renewable_until));
-  return () => (isBefore(exp) ? 'good' : isBefore(endOfGrace) ? 'grace' : 'spent');
+  const endOfGrace = Math.min(exp + grace, renewable_until);
+  return () => (isBefore(exp, retires_within) ? 'good' : isBefore(endOfGrace) ? 'grace' : 'spent');
 }

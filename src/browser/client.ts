@@ -108,9 +108,10 @@ export function createClient(options: ClientOptions = {}): Client {
       // Only the service can put a refresh token into the cookie. The pair gives the same key at each attempt.
       if (usesCookie && refresh_token)
         return start((extra) =>
-          trade(service, retryKeyFrom(access_token), { body: { refresh_token, ...extra } }),
+          trade(service, retryKeyFrom(access_token), { body: { refresh_token, ...extra } }, () => true),
         );
-      session.keepPair(pair, Date.now());
+      // The pair may be old. If the date says so wrongly, that costs one refresh.
+      session.keepPair(pair, Math.min(Date.now(), (Number(claimsOf(access_token)?.iat) + 1) * 1000));
       return user();
     },
 
@@ -129,7 +130,7 @@ export function createClient(options: ClientOptions = {}): Client {
           for (const [name, value] of Object.entries(added)) copy.headers.set(name, value);
           return send(copy);
         },
-        { method, signal },
+        { method, signal, keepalive },
       );
     },
 

@@ -12,6 +12,8 @@ export interface Access {
   grace?: number;
   /** When sliding ends, by the service's clock, as `exp` is. */
   renewable_until?: number;
+  /** In this many seconds before its expiry, a renewal whose reply was lost may have retired it. */
+  retires_within?: number;
 }
 
 /** What the tabs share. It is a released format: add fields freely, and raise `v` for any other change. */

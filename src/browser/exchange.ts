@@ -23,6 +23,8 @@ export interface Exchange {
 export interface Sending {
   method?: string;
   signal?: AbortSignal;
+  /** The page may be about to close. */
+  keepalive?: boolean;
   /** Its body can be read only once. */
   isOneShot?: boolean;
   /** It must be sent before `run` returns. */
@@ -82,11 +84,12 @@ export function createExchange(
   return {
     covers: (url, hasHeader) => isOurs(url) && !hasHeader(settings.header),
 
-    async run(send, { method = 'GET', signal, isOneShot, isSync }) {
+    async run(send, { method = 'GET', signal, keepalive, isOneShot, isSync }) {
       const isRead = /^(GET|HEAD)$/i.test(method);
-      // An open route would serve a bad token as a guest. Only a read can be repeated then, so only a read risks grace.
+      // An open route would serve a bad token as a guest. Only a read can be repeated then, so only a read risks grace,
+      // and a request that might never be sent if it waited.
       const isFit = (standing = session.standing()): boolean =>
-        standing === 'good' || (standing === 'grace' && isRead);
+        standing === 'good' || (standing === 'grace' && (isRead || !!keepalive));
 
       async function fitEntry(): Promise<Entry> {
         let entry = session.read();

@@ -58,7 +58,9 @@ export function settingsOf(options: ClientOptions): Settings {
   }
   const settings = { ...DEFAULTS, ...Object.fromEntries(given) };
   if (!isStorage(settings))
-    refuse('storage must be "local", "cookie" or have getItem, setItem and removeItem that are not async.');
+    refuse(
+      'storage must be "local", "cookie" or like localStorage: getItem gives text or null, and is not async.',
+    );
 
   // Without a page a path has nothing to be relative to. That fails only if a request is made.
   const isPath = settings.baseUrl === '' || settings.baseUrl.startsWith('/');

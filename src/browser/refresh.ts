@@ -13,20 +13,24 @@ import { inTurn } from './turns.js';
 export type Refresh = (stale: Entry) => Promise<void>;
 
 /** Long enough for another tab's newer token to arrive, if there is one. */
-const BEFORE_REPORT_MS = 500;
+const BEFORE_REPORT_MS = 100;
 
 /**
  * Sends a refresh token. If it is `superseded` and this browser has no newer one, then someone else has. The service
  * took the request for a late copy, so it is told, and ends the session.
  */
-export async function trade(service: Service, key: string, call: Call, superseded?: number): Promise<Answer> {
-  const body = { ...call.body, will_report: true, superseded };
-  const answer = await service('refresh', { ...call, body, headers: { 'Idempotency-Key': key } });
-  const refused = answer.said?.superseded;
-  if (!refused || refused === superseded) return answer;
-  await pause(BEFORE_REPORT_MS);
-  await settle();
-  return call.signal?.aborted ? answer : trade(service, key, call, refused);
+export function trade(service: Service, key: string, call: Call, isHeld: () => boolean): Promise<Answer> {
+  async function send(superseded?: number): Promise<Answer> {
+    const body = { ...call.body, will_report: true, superseded };
+    const headers = { 'Idempotency-Key': key };
+    const answer = await service('refresh', { ...call, body, headers, keepalive: !!superseded });
+    const refused = answer.said?.superseded;
+    if (!refused || refused === superseded) return answer;
+    await pause(BEFORE_REPORT_MS);
+    await settle();
+    return isHeld() ? send(refused) : answer;
+  }
+  return send();
 }
 
 export function createRefresh(settings: Settings, session: Session, service: Service): Refresh {
@@ -58,7 +62,10 @@ export function createRefresh(settings: Settings, session: Session, service: Ser
     // Cut off rather than ignored: the browser would store a late reply's cookie, even after a logout.
     await whilst(isWanted, async (signal) => {
       try {
-        const pair = pairIn(settings, await trade(service, key, { body: { refresh_token }, signal }));
+        const pair = pairIn(
+          settings,
+          await trade(service, key, { body: { refresh_token }, signal }, isWanted),
+        );
         if (isWanted()) session.keepPair(pair, askedAt);
       } catch (error) {
         if (!isStill(stale)) return;

@@ -19,6 +19,8 @@ export interface Call {
   body?: object;
   headers?: Record<string, string>;
   signal?: AbortSignal;
+  /** The default for a logout, since apps often leave the page right after one. */
+  keepalive?: boolean;
 }
 
 /** Calls one of the `/auth` routes. Throws only if no answer comes. */
@@ -29,14 +31,13 @@ const TIME_LIMIT_MS = 15_000;
 export function createService(settings: Settings, session: Session): Service {
   const usesCookie = settings.storage === 'cookie';
 
-  return async (route, { body, headers, signal: unwanted }) => {
+  return async (route, { body, headers, signal: unwanted, keepalive = route === 'invalidate' }) => {
     const url = urlOf(settings, `${settings.prefix}/auth/${route}`);
     const { session_id, ended } = session.read();
     const sender = usesCookie && { storage_key: settings.storageKey, session_id: session_id ?? ended };
     const sentAt = performance.now();
     const [signal, stopTimer] = limit(TIME_LIMIT_MS, unwanted);
-    // Apps often leave the page right after a logout.
-    const init = { signal, keepalive: route === 'invalidate' };
+    const init = { signal, keepalive };
     try {
       const request = new Request(url, {
         ...init,

@@ -10,6 +10,7 @@ export interface Pair {
   refresh_token?: string;
   grace?: number;
   renewable_for?: number;
+  retires_within?: number;
 }
 
 /** The session that all tabs share, and the ways in which it changes. */
@@ -81,10 +82,10 @@ export function createSession(settings: Settings): Session {
       return () => void watchers.delete(watcher);
     },
 
-    keepPair({ access_token, refresh_token, grace, renewable_for }, askedAt) {
+    keepPair({ access_token, refresh_token, grace, renewable_for, retires_within }, askedAt) {
       const { sid, iat } = claimsOf(access_token) as User;
-      const renewable_until = iat + (renewable_for ?? 0);
-      const access = { access_token, issued_at: askedAt, grace, renewable_until };
+      const renewable_until = renewable_for === undefined ? renewable_for : iat + renewable_for;
+      const access = { access_token, issued_at: askedAt, grace, renewable_until, retires_within };
       const usesCookie = settings.storage === 'cookie';
       read();
       // The key is made with its token and stored in the same write, so that no accident can part them.
@@ -95,12 +96,12 @@ export function createSession(settings: Settings): Session {
     },
 
     keepRenewal(renewal) {
-      const { access_token, issued_at, grace, renewable_until } = read();
+      const { access_token, issued_at, grace, renewable_until, retires_within } = read();
       if (!renewal || !isNewer(renewal, access_token)) return;
       // The service may hand out a renewal that it made minutes ago, so its age follows from the last token's.
       const later = (Number(claimsOf(renewal)?.iat) - Number(user?.iat)) * 1000;
       const issuedAt = Math.min(Date.now(), Number(issued_at) + later);
-      latest.keep({ access_token: renewal, issued_at: issuedAt, grace, renewable_until });
+      latest.keep({ access_token: renewal, issued_at: issuedAt, grace, renewable_until, retires_within });
       read();
     },
 

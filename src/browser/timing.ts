@@ -33,15 +33,17 @@ export async function settle(since = -Infinity): Promise<void> {
 const FIRST_DELAY_MS = 1000;
 const LONGEST_DELAY_MS = 60_000;
 
-/** Returns the function to call with each outcome. After a failure, a page tries again at growing intervals. */
+/** Returns the function to call with each outcome. After a failure, it tries again at growing intervals. */
 export function retrying(attempt: () => unknown): (succeeded: boolean) => void {
   let delay = FIRST_DELAY_MS;
   let timer: ReturnType<typeof setTimeout> | undefined;
   return (succeeded) => {
     if (succeeded) delay = FIRST_DELAY_MS;
-    else if (inPage()) {
+    else {
       clearTimeout(timer);
       timer = setTimeout(() => void attempt(), delay);
+      // In Node, it must not keep the process alive.
+      (timer as { unref?(): void }).unref?.();
       delay = Math.min(delay * 2, LONGEST_DELAY_MS);
     }
   };

@@ -9,7 +9,8 @@ import { parseRefreshToken } from '../tokens/refresh-token.js';
  *
  * A browser stores the cookies of a late reply before any script can object. So a reply overwrites nothing that
  * matters: each pair has a number of its own, each key a tag, and a reply clears only what its request carried.
- * The key has a name of its own because release 1.0 takes the whole value for the token.
+ * The key has a name of its own because release 1.0 takes the whole value for the token. And since 1.0 finds no token
+ * that has a label, a session that it started keeps the plain name. The label of its key then says whose it is.
  */
 
 const COOKIE = /(?:^|;) *(retoken_(refresh|retry)_((?:[\da-f]{12}_)?)([1-9]\d{0,14})(_[\w-]+)?)=([^;]*)/g;
@@ -39,6 +40,8 @@ export interface Jar {
   tokens: Cookie[];
   /** Of all the tokens that came, whoever they belong to. */
   highestNumber: number;
+  /** Above the sender's own, and no other app's. */
+  nextNumber(): number;
   keysOf(tokens: Cookie[]): Cookie[];
   /** Keys whose token has gone. */
   strayKeys: Cookie[];
@@ -61,14 +64,24 @@ export function openJar(header: string, sender: Sender): Jar {
   }
   tokens.sort((a, b) => b.number - a.number);
 
-  const isAmong = (key: Cookie, among: Cookie[]): boolean =>
-    among.some(({ label, number }) => label === key.label && number === key.number);
+  const tokenOf = (key: Cookie): Cookie | undefined => {
+    const numbered = tokens.filter(({ number }) => number === key.number);
+    return numbered.find(({ label }) => label === key.label) ?? numbered.find(({ label }) => label === '');
+  };
+  const keysOf = (chosen: Cookie[]): Cookie[] =>
+    keys.filter((key) => chosen.some((token) => token === tokenOf(key)));
+  const own = belongingTo(sender, tokens, (token) => keysOf([token])[0]?.label ?? token.label);
   return {
     label: labelOf(sender),
-    tokens: latestFirst(belongingTo(sender, tokens)),
+    tokens: latestFirst(own),
     highestNumber: tokens[0]?.number ?? 0,
-    keysOf: (chosen) => keys.filter((key) => isAmong(key, chosen)),
-    strayKeys: keys.filter((key) => !isAmong(key, tokens)),
+    nextNumber() {
+      let next = (own[0]?.number ?? 0) + 1;
+      while (tokens.some(({ number }) => number === next)) next++;
+      return next;
+    },
+    keysOf,
+    strayKeys: keys.filter((key) => !tokenOf(key)),
   };
 }
 
@@ -80,11 +93,15 @@ function labelOf({ storage_key: key = DEFAULT_STORAGE_KEY }: Sender): string {
  * Version 1.0 of the client knows no labels. What it has stored stays with the client that names its session, and a
  * tab of it that finds nothing of its own shares the latest session, as it would with another of its kind.
  */
-function belongingTo(sender: Sender, tokens: Cookie[]): Cookie[] {
-  const isShared = sender.storage_key === undefined && tokens.every(({ label }) => label !== '');
-  const label = isShared ? tokens[0]?.label : labelOf(sender);
+function belongingTo(sender: Sender, tokens: Cookie[], ownerOf: (token: Cookie) => string): Cookie[] {
+  if (sender.storage_key === undefined) {
+    const shared = tokens.some(({ label }) => label === '') ? '' : tokens[0]?.label;
+    return tokens.filter(({ label }) => label === shared);
+  }
   const isNamed = (cookie: Cookie): boolean => !!sender.session_id && sessionOf(cookie) === sender.session_id;
-  return tokens.filter((cookie) => cookie.label === label || (cookie.label === '' && isNamed(cookie)));
+  return tokens.filter(
+    (cookie) => ownerOf(cookie) === labelOf(sender) || (cookie.label === '' && isNamed(cookie)),
+  );
 }
 
 /** The highest number picks the session. Of that session's tokens the newest counts, whichever reply came last. */

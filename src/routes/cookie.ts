@@ -72,7 +72,7 @@ export async function deliver(call: Exchange, pair: Pair): Promise<Pair | Omit<P
   // A login goes above a refresh that is under way, and by the time also above cookies that a logout has cleared.
   const place =
     current && sessionOf(current) === pair.session_id
-      ? { label: current.label, number: Math.max(...jar.tokens.map(({ number }) => number)) + 1 }
+      ? { label: current.label, number: jar.nextNumber() }
       : { label: jar.label, number: Math.max(Math.floor(parts.clock()), jar.highestNumber + 2) };
 
   const maxAge = toSeconds(parts.settings.sessionTtl);
@@ -80,7 +80,7 @@ export async function deliver(call: Exchange, pair: Pair): Promise<Pair | Omit<P
   if (body.storage_key !== undefined) {
     // New for each reply, so that a thief and the owner who both get this token have different keys for it.
     const key = randomBytes(16).toString('base64url');
-    setCookie(call, keyName(place, key), key, maxAge);
+    setCookie(call, keyName({ ...place, label: jar.label }, key), key, maxAge);
   }
   const replaced = jar.tokens.filter(({ label }) => label === '' || label === place.label);
   clear(call, jar, replaced);

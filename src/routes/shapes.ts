@@ -18,6 +18,10 @@ export const pairSchema = z.object({
   session_id: z.string(),
   grace: z.int().describe('Seconds after its expiry for which the access token can still be renewed.'),
   renewable_for: z.int().describe('Seconds for which access tokens are renewed. Then it takes a refresh.'),
+  retires_within: z
+    .int()
+    .optional()
+    .describe('With RETIRE_AFTER: seconds before its expiry from which the token may be retired.'),
 }) satisfies z.ZodType<Pair>;
 
 /** A pair whose refresh token may have gone into the cookie. */

@@ -16,6 +16,8 @@ export interface Pair {
   grace: Seconds;
   /** For how long this pair's access tokens are renewed. After that it takes a refresh. */
   renewable_for: Seconds;
+  /** Only with `RETIRE_AFTER`: from this long before its expiry, a request may renew the access token and so retire it. */
+  retires_within?: Seconds;
 }
 
 export interface Issued {
@@ -51,5 +53,6 @@ export function pairOf({ refreshTokens, settings }: Core, { session, token }: Is
     session_id: session.id,
     grace: toSeconds(settings.grace),
     renewable_for: Math.max(0, toSeconds(endOfSliding(session, settings)) - token.claims.iat),
+    ...(settings.retireAfter !== undefined && { retires_within: toSeconds(settings.renewWithin) }),
   };
 }

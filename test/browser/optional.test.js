@@ -1,5 +1,6 @@
 // An app whose routes are all `optional` never answers 401, so the client has to find out in other ways.
-import { call, moveDevice, nameIn, PAST_GRACE, startScene, test } from '../support/browser.js';
+import { call, moveDevice, nameIn, PAST_GRACE, startScene, storedIn, test } from '../support/browser.js';
+import { eventually } from '../support/waiting.js';
 
 async function startOptional(t, storage, settings) {
   const scene = await startScene(t, { client: { storage }, guard: { optional: true }, settings });
@@ -55,3 +56,40 @@ test('setting the date back does not make an old token look young', async (t) =>
   await call(tab, '/orders', 'POST');
   t.deepEqual(seen(), ['demo']);
 });
+
+test('a write after a lost renewal, which has retired the token, is seen as the user', async (t) => {
+  const { tab, api, pass, seen } = await startOptional(t, 'local', { retireAfter: '1m' });
+  await pass(11);
+  t.truthy((await api.me((await storedIn(tab)).access_token)).renewal);
+  await pass(2);
+  await call(tab, '/orders', 'POST');
+  t.deepEqual(seen(), ['demo']);
+});
+
+test('a pair that is handed over late is not taken for new', async (t) => {
+  const { tab, pass, seen, auth: service } = await startOptional(t, 'local');
+  const pair = await service.issue({ subject: 'user-2' });
+  await pass(120);
+  await tab.evaluate((pair) => auth.setPair(pair), pair);
+  await call(tab, '/orders', 'POST');
+  t.deepEqual(seen(), ['user-2']);
+});
+
+for (const writer of ['this release', '1.0']) {
+  test(`a keepalive write from a page that is left does not wait for a renewal [entry of ${writer}]`, async (t) => {
+    const { tab, pass, seen, reload } = await startOptional(t, 'local');
+    if (writer === '1.0') {
+      const { grace, renewable_until, retry_key, ...entry } = await storedIn(tab);
+      t.truthy(grace && renewable_until && retry_key);
+      await tab.evaluate((entry) => localStorage.setItem('retoken', JSON.stringify(entry)), entry);
+      await reload();
+    }
+    await pass(25);
+    await tab.evaluate(() =>
+      addEventListener('pagehide', () => auth.fetch('/orders', { method: 'POST', keepalive: true })),
+    );
+    await tab.goto('about:blank');
+    await eventually('the write has arrived', () => seen().includes('demo'));
+    t.deepEqual(seen(), ['demo']);
+  });
+}

@@ -62,6 +62,25 @@ for (const client of [
   }
 }
 
+withRelease("a released tab's cookie stays with its own storageKey beside another app", async (t) => {
+  const { open, openOld, clock } = await startMixed(t, { storage: 'cookie', storageKey: 'shop' });
+  const old = await openOld();
+  await old.evaluate((demo) => auth.register(demo), DEMO);
+  await old.close();
+  const shop = await open();
+  const other = await open({ storageKey: 'retoken' });
+  t.deepEqual([await nameIn(shop), await nameIn(other)], ['demo', null]);
+  await other.evaluate((demo) => auth.register({ ...demo, username: 'user-2' }), DEMO);
+  await other.close();
+
+  for (let round = 0; round < 4; round++) {
+    await shop.evaluate(() => localStorage.clear());
+    t.is(await nameIn(await open()), 'demo');
+    clock.advance('1m');
+  }
+  t.is(await nameIn(await open({ storageKey: 'retoken' })), 'user-2');
+});
+
 for (const storage of ['local', 'cookie']) {
   for (const owner of ['released', 'new']) {
     withRelease(

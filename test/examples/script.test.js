@@ -32,12 +32,22 @@ test('the script stays signed in between runs, also when several start at once',
 
   t.like(await run(['logout']), { code: 0 });
   t.deepEqual([await rows('sessions'), readdirSync(folder)], [[], []]);
-  t.like(await run(), { code: 1, stdout: 'Nobody is signed in. Run this with: login NAME\n' });
+  for (const [args, message] of [
+    [[], /^Nobody is signed in.*\n$/],
+    [['logut'], /^Run this with.*\n$/],
+  ]) {
+    const { code, stderr } = await run(args);
+    t.is(code, 1);
+    t.regex(stderr, message);
+  }
 });
 
 test('a logout that could not reach the service is delivered by the next run', async (t) => {
   const { run, rows } = await loggedIn(t);
-  t.like(await run(['logout'], `http://127.0.0.1:${await freePort()}`), { code: 0 });
+  t.like(await run(['logout'], `http://127.0.0.1:${await freePort()}`), {
+    code: 0,
+    stdout: 'Signed out. The next run will tell the service.\n',
+  });
   t.is((await rows('sessions')).length, 1);
   await run();
   t.deepEqual(await rows('sessions'), []);
