@@ -88,8 +88,9 @@ export function createExchange(
       const isRead = /^(GET|HEAD)$/i.test(method);
       // An open route would serve a bad token as a guest. Only a read can be repeated then, so only a read risks grace,
       // and a request that might never be sent if it waited.
+      let risksGrace = isRead || !!keepalive;
       const isFit = (standing = session.standing()): boolean =>
-        standing === 'good' || (standing === 'grace' && (isRead || !!keepalive));
+        standing === 'good' || (standing === 'grace' && risksGrace);
 
       async function fitEntry(): Promise<Entry> {
         let entry = session.read();
@@ -109,6 +110,8 @@ export function createExchange(
       const isIgnored = !!reply.headers.get('Token-Ignored');
       if (!(isRefused || isIgnored) || !sent.access_token || !isFromUs(reply)) return reply;
 
+      // There is no third attempt.
+      risksGrace = false;
       const mayRepeat = !isOneShot && (isRefused || isRead);
       if (isIgnored || mayRefreshHelp(reply)) {
         const refreshing = unlessAborted(refresh(sent), signal);

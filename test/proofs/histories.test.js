@@ -49,6 +49,20 @@ test.serial(`in ${COUNT} histories, nothing goes wrong that a client could preve
   );
 });
 
+test.serial('a read is not repeated with a token that can no longer be renewed', async (t) => {
+  const run = await stageFor(t, await bundleClient());
+  const step = (wait, act, more) => ({ wait, act, tab: 0, length: 1000, ...more });
+  const steps = [
+    step(0, 'freeze', { length: 2_262_516 }),
+    step(766_409, 'trap', { fate: 'cut the reply short', path: '/auth/refresh' }),
+    step(0, 'open'),
+    step(0, 'clock', { length: 1_314_575, variant: true }),
+    step(0, 'burst'),
+  ];
+  const setup = { storage: 'local', routes: 'optional', hasLocks: true, oneWay: 20, storageLag: 16 };
+  t.is((await run({ ...setup, steps })).fault, undefined);
+});
+
 /** `changes` are pairs of sound and broken text. `from` spares a long search for a rare history. */
 const PLANTED = [
   {

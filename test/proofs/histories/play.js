@@ -37,8 +37,8 @@ export async function play(history, service, clients) {
   /** The limit that would explain a fault of each kind. */
   const excuses = {};
 
-  function report(kind, excuse = excuses[kind]) {
-    fault ??= excuse ?? kind;
+  function report(kind, excuse) {
+    fault ??= excuses[kind] ?? excuse ?? kind;
     world.tell(`FAULT: ${kind}`);
   }
   const isOwed = () => expected && !thief && !history.hasOldTabs;
@@ -48,7 +48,7 @@ export async function play(history, service, clients) {
       excuses['a thief who stays'] = LIMITS.oldTabRefused;
     if (path === '/auth/refresh' && tab && reply.status === 200) {
       facts.highestUsed = Math.max(facts.highestUsed, generationIn(body + headers.cookie));
-      checkRollback();
+      if (tab.isKilled) checkRollback();
     }
     if (method === 'POST' && reply.body === GUEST && expected === OWNER && isOwed())
       report('served as a guest', fate === 'delay the request' ? LIMITS.writeHeldUp : excuses.write);
@@ -56,8 +56,8 @@ export async function play(history, service, clients) {
 
   /** A browser that is back at a token whose successor it has used is the very image of a robbed one. */
   function checkRollback() {
-    if (facts.highestUsed > facts.restored && generationStored() <= facts.restored)
-      excuses['signed out'] = excuses['served as a guest'] = excuses.write = LIMITS.twoRefreshesLost;
+    if (facts.highestUsed > facts.restored)
+      excuses['signed out'] = excuses['served as a guest'] = LIMITS.twoRefreshesLost;
   }
   const generationStored = () => generationIn([...localStorage.entries, ...jar.entries].join());
 
