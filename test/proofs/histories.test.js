@@ -53,9 +53,10 @@ test.serial('a read is not repeated with a token that can no longer be renewed',
   const run = await stageFor(t, await bundleClient());
   const step = (wait, act, more) => ({ wait, act, tab: 0, length: 1000, ...more });
   const steps = [
-    step(0, 'freeze', { length: 2_262_516 }),
-    step(766_409, 'trap', { fate: 'cut the reply short', path: '/auth/refresh' }),
-    step(0, 'open'),
+    step(0, 'write', { tab: 2 }),
+    step(1269, 'freeze', { length: 2_262_516 }),
+    step(766_409, 'trap', { fate: 'cut the reply short', path: '/auth/refresh', variant: true }),
+    step(0, 'open', { variant: true }),
     step(0, 'clock', { length: 1_314_575, variant: true }),
     step(0, 'burst'),
   ];

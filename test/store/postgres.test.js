@@ -132,7 +132,8 @@ test('a schema that appears before the store in the search path makes no second 
   await first.auth.close();
   // As the first release left it, so that there is a table to be made.
   await run(`drop table retoken_compatible_migrations, retoken_compatible_migrations_lock;
-    drop index retoken_sessions_name_index; create schema ${role} authorization ${role}`);
+    drop index retoken_sessions_name_index; alter table retoken_sessions drop column retry_keys;
+    create schema ${role} authorization ${role}`);
 
   const { api } = await first.another();
   t.is((await api.refresh(pair.refresh_token)).status, 200);
@@ -148,7 +149,8 @@ test("a migration that waits for someone's long transaction does not hold up the
   const holder = new pg.Client(options.databaseUrl);
   await holder.connect();
   t.teardown(() => holder.end());
-  await holder.query('drop index retoken_sessions_name_index; delete from retoken_compatible_migrations');
+  await holder.query(`drop index retoken_sessions_name_index;
+    delete from retoken_compatible_migrations where name like '0002%'`);
   await holder.query('begin; delete from retoken_sessions');
 
   const migrating = deployment(t, options).run(['migrate']);
