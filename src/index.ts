@@ -15,7 +15,7 @@ export {
   type RetokenOptions,
   type RevokeRequest,
 } from './retoken.js';
-export type { AuditEvent } from './revocation/audit.js';
+export type { AuditEvent } from './changes/audit.js';
 export type { RoutesOptions } from './routes/router.js';
 export type { Pair } from './sessions/issue.js';
 export type { EventType } from './store/events.js';

@@ -3,7 +3,7 @@ import { randomInt } from 'node:crypto';
 import { z } from 'zod';
 import { RetokenError, systemCodeOf } from '../base/errors.js';
 import type { UserHooks } from '../config/hooks.js';
-import type { Change, Origin } from '../revocation/commit.js';
+import type { Change, Origin } from '../changes/commit.js';
 import { askHook, failureOf, type Hook } from '../sessions/ask-hook.js';
 import type { Core } from '../sessions/core.js';
 import { type PendingLogin, unlessOvertaken } from '../sessions/overtake.js';

@@ -1,6 +1,6 @@
 import { RetokenError } from '../base/errors.js';
 import { usernameKey } from '../base/text.js';
-import type { Origin } from '../revocation/commit.js';
+import type { Origin } from '../changes/commit.js';
 import type { Core } from '../sessions/core.js';
 import type { Pair } from '../sessions/issue.js';
 import { revoked } from '../sessions/refusals.js';

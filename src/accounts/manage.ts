@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { RetokenError } from '../base/errors.js';
 import { toIso } from '../base/time.js';
-import type { Change, Origin } from '../revocation/commit.js';
+import type { Change, Origin } from '../changes/commit.js';
 import { sessionOutdated } from '../revocation/entries.js';
 import type { Core } from '../sessions/core.js';
 import { endSessions, SESSIONS_PER_COMMIT } from '../sessions/end.js';

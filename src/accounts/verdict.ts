@@ -1,5 +1,5 @@
 import type { RetokenError } from '../base/errors.js';
-import type { Change } from '../revocation/commit.js';
+import type { Change } from '../changes/commit.js';
 import type { Pair } from '../sessions/issue.js';
 import type { Account } from '../store/accounts.js';
 

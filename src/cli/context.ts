@@ -8,7 +8,7 @@ import { configFromEnv } from '../config/env.js';
 import type { SettingOptions } from '../config/schema.js';
 import { parseSettings } from '../config/settings.js';
 import { openCore, type OpenCore } from '../open-core.js';
-import type { Origin } from '../revocation/commit.js';
+import type { Origin } from '../changes/commit.js';
 import { warn } from './output.js';
 
 /** The settings from the environment, then from `--env-file` or ./.env. */

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { z } from 'zod';
-import { type EventView, pageOfEvents } from '../sessions/events.js';
+import { type EventView, pageOfEvents } from '../operator/events.js';
 import { argument, example, withCore } from './context.js';
 import { printList } from './output.js';
 import { subjectOf, type Who, withUserOptions } from './who.js';

@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
-import { type Fault, parseImportFile } from '../accounts/import-file.js';
-import { importAccounts, takenUsernames } from '../accounts/import.js';
+import { type Fault, parseImportFile } from '../operator/import-file.js';
+import { importAccounts, takenUsernames } from '../operator/import.js';
 import { hasCode, RetokenError } from '../base/errors.js';
 import { operator, withCore } from './context.js';
 import { plural, report, warn, withProgress } from './output.js';

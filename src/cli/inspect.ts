@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import type { Core } from '../sessions/core.js';
-import { explainRefreshToken } from '../sessions/explain-refresh.js';
-import { explainAccessToken, type Explanation } from '../sessions/explain.js';
+import { explainRefreshToken } from '../operator/explain-refresh.js';
+import { explainAccessToken, type Explanation } from '../operator/explain.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
 import { example, withCore } from './context.js';
 import { report } from './output.js';

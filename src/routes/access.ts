@@ -3,7 +3,7 @@ import { hasCode, RetokenError } from '../base/errors.js';
 import { countRefusal } from '../middleware/guard.js';
 import { hasAnyRole, lacksRole } from '../middleware/require.js';
 import { headerReader, tokenMissing } from '../middleware/token-source.js';
-import { examine } from '../sessions/examine.js';
+import { examine } from '../sessions/check.js';
 import { admitClient, admitReader, bearerOf, isKey, KEY_PLACE } from './keys.js';
 import type { Access, RouteParts } from './route.js';
 

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
 import { line, optionsObject } from '../base/input.js';
-import { pageOfEvents } from '../sessions/events.js';
+import { pageOfEvents } from '../operator/events.js';
 import { pageOfSessions, pageShape } from '../sessions/list.js';
 import { revoke, revokeSchema } from '../sessions/revoke.js';
 import { issue, issueSchema } from '../sessions/start.js';

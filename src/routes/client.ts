@@ -3,7 +3,7 @@ import type { Context } from 'koa';
 import { unmapped } from '../accounts/address.js';
 import { type Log, warningOnce } from '../base/log.js';
 import { printable } from '../base/text.js';
-import type { Origin } from '../revocation/commit.js';
+import type { Origin } from '../changes/commit.js';
 
 const MAX_USER_AGENT = 300;
 

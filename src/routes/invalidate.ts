@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
 import { tokenMissing } from '../middleware/token-source.js';
 import { endSessions } from '../sessions/end.js';
-import { examine } from '../sessions/examine.js';
+import { examine } from '../sessions/check.js';
 import { sessionToLogOut } from '../sessions/logout.js';
 import { revokeAccessToken, revokeSubject } from '../sessions/revoke.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';

@@ -3,7 +3,7 @@ import type { z } from 'zod';
 import type { LoginParts } from '../accounts/login.js';
 import type { Guard } from '../middleware/guard.js';
 import type { User } from '../middleware/options.js';
-import type { Origin } from '../revocation/commit.js';
+import type { Origin } from '../changes/commit.js';
 
 /** What the routes work with. Its guard accepts only tokens that this service issued. */
 export interface RouteParts extends LoginParts {

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { AccountView } from '../accounts/manage.js';
-import type { EventView } from '../sessions/events.js';
+import type { EventView } from '../operator/events.js';
 import type { Pair } from '../sessions/issue.js';
 import type { SessionView } from '../sessions/list.js';
 import { EVENT_TYPES } from '../store/events.js';

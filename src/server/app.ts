@@ -3,7 +3,7 @@ import { RetokenError } from '../base/errors.js';
 import type { Assembly } from '../retoken.js';
 import { sendError } from '../routes/answer.js';
 import { mountRoutes, ROUTES } from '../routes/router.js';
-import { withDocs } from './docs.js';
+import { withDocs } from '../routes/docs/routes.js';
 import { healthRoutes } from './health.js';
 import { metricsRoute } from './metrics.js';
 import { logRequests } from './request-log.js';

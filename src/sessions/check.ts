@@ -1,96 +1,71 @@
-import { hasCode } from '../base/errors.js';
-import { type Milliseconds, withDeadline } from '../base/time.js';
-import { TIME_LIMITS } from '../store/store.js';
-import type { AccessToken } from '../tokens/access-token.js';
+import { type Milliseconds, SECOND } from '../base/time.js';
+import { findSession } from '../store/sessions.js';
+import { type AccessToken, invalid, userClaimsOf } from '../tokens/access-token.js';
+import { type AccessClaims, withUserPart } from '../tokens/claims.js';
+import { confirm } from './confirm-in-store.js';
 import type { Core } from './core.js';
-import { type Audiences, identify, screen } from './examine.js';
-import { expired } from './refusals.js';
-import type { Renewals } from './renew.js';
+import { expired, revoked } from './refusals.js';
+import { isRenewable, standingOf } from './rules.js';
 
-type Admitted = AccessToken & { renewed?: true };
+/* Questions about an access token that change nothing. */
 
-/** A request that could do without a renewal does not wait longer for one. */
-const OPTIONAL_RENEWAL_LIMIT = 1000;
+/** The audiences that are accepted, or `any`. */
+export type Audiences = readonly string[] | 'any';
 
-/**
- * The check behind a protected route. It gives the token that the request goes on with: the one that came, or its
- * successor. For a fresh token it does no I/O and returns no promise.
- */
-export function checkToken(
-  core: Core,
-  renewals: Renewals,
-  text: string,
-  audiences: Audiences,
-): Admitted | Promise<Admitted> {
-  const token = core.follower.hasLease() ? core.accessTokens.verify(text) : undefined;
-  if (token) return admit(core, renewals, token, audiences, TIME_LIMITS.request);
-  const deadline = performance.now() + TIME_LIMITS.request;
-  return identify(core, text).then((found) =>
-    admit(core, renewals, found, audiences, deadline - performance.now()),
-  );
+/** Proves that this service issued the token, however long ago, with the caches fit to judge it. */
+export async function identify({ follower, accessTokens }: Core, text: string): Promise<AccessToken> {
+  await follower.catchUp();
+  let token = accessTokens.verify(text);
+  if (!token) {
+    await follower.syncSoon();
+    token = accessTokens.verify(text);
+  }
+  if (!token) throw invalid('Its signing key is unknown');
+  return token;
 }
 
-function admit(
+/** What this process can tell without I/O. Throws if that is already enough to refuse the token. */
+export function screen(
   core: Core,
-  renewals: Renewals,
   token: AccessToken,
   audiences: Audiences,
-  timeLeft: Milliseconds,
-): Admitted | Promise<Admitted> {
+  now: Milliseconds,
+): 'fresh' | 'renew' | 'grace' {
+  if (audiences !== 'any' && !audiences.includes(token.audience))
+    throw invalid('It is meant for another audience');
+  if (token.notBefore * SECOND > now + core.settings.clockSkew)
+    throw invalid('It is not valid yet; check the clocks');
+  const standing = standingOf(token, now, core.settings);
+  if (standing === 'expired') throw expired();
+  if (core.revocations.isRevoked(token, now)) throw revoked();
+  if (now > token.key.verifiesUntil) throw invalid('Its signing key has been retired');
+  return standing;
+}
+
+export interface Scrutiny {
+  audiences: Audiences;
+  /** Also accept a token in grace, if it is renewable, as a protected route would. */
+  allowGrace?: boolean;
+  /** Have the database confirm the session, even where the cache would do. */
+  confirm?: boolean;
+}
+
+/** The claims of a good token, with the account's current roles and claims, and without a renewal. */
+export async function examine(core: Core, text: string, scrutiny: Scrutiny): Promise<AccessClaims> {
+  const token = await identify(core, text);
   const now = core.clock();
-  const standing = screen(core, token, audiences, now);
-  const isOutdated = core.revocations.isOutdated(token);
-  if (standing === 'fresh' && !isOutdated) return token;
+  const inGrace = screen(core, token, scrutiny.audiences, now) === 'grace';
+  if (inGrace && !scrutiny.allowGrace) throw expired();
 
-  const successor = renewals.recall(token, now);
-  if (successor) return handOver(renewals, token, successor);
-  return standing === 'grace' || isOutdated
-    ? mustRenew(core, renewals, token, timeLeft)
-    : mayRenew(core, renewals, token, Math.min(timeLeft, OPTIONAL_RENEWAL_LIMIT));
-}
+  const outdated = core.revocations.isOutdated(token);
+  // Past its expiry, if only within the skew, a token may have outlived its session.
+  const needsDatabase = outdated || scrutiny.confirm || now >= token.exp * SECOND;
+  if (!needsDatabase) return token.claims;
 
-async function mustRenew(
-  core: Core,
-  renewals: Renewals,
-  token: AccessToken,
-  limit: Milliseconds,
-): Promise<Admitted> {
-  const successor = await successorOf(core, renewals, token, limit);
-  if (!successor) throw expired();
-  return successor;
-}
-
-async function mayRenew(
-  core: Core,
-  renewals: Renewals,
-  token: AccessToken,
-  limit: Milliseconds,
-): Promise<Admitted> {
-  try {
-    return (await successorOf(core, renewals, token, limit)) ?? token;
-  } catch (error) {
-    if (hasCode(error, 'unavailable')) return token;
-    throw error;
-  }
-}
-
-async function successorOf(
-  core: Core,
-  renewals: Renewals,
-  token: AccessToken,
-  limit: Milliseconds,
-): Promise<Admitted | undefined> {
-  async function renew(): Promise<AccessToken | undefined> {
-    const successor = await renewals.renew(token);
-    // The request may have joined a renewal that began before the latest change of roles.
-    return successor && core.revocations.isOutdated(successor) ? renewals.renew(token) : successor;
-  }
-  const successor = await withDeadline(renew(), limit, 'The renewal');
-  // Only now: a renewal that this request had given up on would take the token from a client that has no other.
-  return successor && handOver(renewals, token, successor);
-}
-
-async function handOver(renewals: Renewals, token: AccessToken, successor: AccessToken): Promise<Admitted> {
-  await renewals.retire(token);
-  return { ...successor, renewed: true };
+  const { session, profile } = await core.store.read(async (db) =>
+    confirm(db, token, await findSession(db, token.claims.sid), now),
+  );
+  if (!inGrace && !outdated) return token.claims;
+  if (!isRenewable(token, session, now, core.settings)) throw expired();
+  return withUserPart(token.claims, userClaimsOf(session, profile));
 }

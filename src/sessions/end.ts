@@ -1,4 +1,4 @@
-import type { Change } from '../revocation/commit.js';
+import type { Change } from '../changes/commit.js';
 import { sessionEnded } from '../revocation/entries.js';
 import { usernamesOf } from '../store/accounts.js';
 import { deleteSessions } from '../store/sessions.js';

@@ -1,5 +1,5 @@
 import { hasCode, RetokenError } from '../base/errors.js';
-import type { Origin } from '../revocation/commit.js';
+import type { Origin } from '../changes/commit.js';
 import { decodeToken } from '../tokens/decode.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';

@@ -1,6 +1,6 @@
 import { RetokenError } from '../base/errors.js';
 import { usernameKey } from '../base/text.js';
-import type { Change } from '../revocation/commit.js';
+import type { Change } from '../changes/commit.js';
 import { userRevoked } from '../revocation/entries.js';
 import { isUserRevokedAfter } from '../store/revocations.js';
 import { lockName } from '../store/store.js';

@@ -1,4 +1,4 @@
-import type { Change, Origin } from '../revocation/commit.js';
+import type { Change, Origin } from '../changes/commit.js';
 import type { Profile, Session } from '../store/session-row.js';
 import { findSession, lockSession, saveSession } from '../store/sessions.js';
 import { parseRefreshToken, type RefreshToken } from '../tokens/refresh-token.js';

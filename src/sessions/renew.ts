@@ -1,12 +1,12 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
 import { type Milliseconds, SECOND } from '../base/time.js';
-import { type Change, SYSTEM } from '../revocation/commit.js';
+import { type Change, SYSTEM } from '../changes/commit.js';
 import type { Profile, Session } from '../store/session-row.js';
 import { findSession, lockSession, saveSession } from '../store/sessions.js';
 import { type AccessToken, userClaimsOf } from '../tokens/access-token.js';
 import { userPartOf } from '../tokens/claims.js';
-import { confirm } from './confirm.js';
+import { confirm } from './confirm-in-store.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
 import { reissueAccessToken } from './issue.js';

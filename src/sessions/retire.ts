@@ -1,5 +1,5 @@
 import { withDeadline } from '../base/time.js';
-import { SYSTEM } from '../revocation/commit.js';
+import { SYSTEM } from '../changes/commit.js';
 import { tokenRevoked } from '../revocation/entries.js';
 import { tokenRevokedFrom } from '../store/revocations.js';
 import { lockSession } from '../store/sessions.js';

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { line, optionsObject } from '../base/input.js';
-import type { Change, Origin } from '../revocation/commit.js';
+import type { Change, Origin } from '../changes/commit.js';
 import { everyoneRevoked, tokenRevoked } from '../revocation/entries.js';
 import { lockName } from '../store/store.js';
 import { readEpoch, writeMeta } from '../store/meta.js';
@@ -10,7 +10,7 @@ import { subjectSchema } from '../tokens/claims.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
-import { identify } from './examine.js';
+import { identify } from './check.js';
 import { overtakeLogins } from './overtake.js';
 import { invalidGrant, revoked } from './refusals.js';
 import { resolveUser } from './users.js';

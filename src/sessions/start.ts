@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
 import { optionsObject } from '../base/input.js';
 import { usernameKey } from '../base/text.js';
-import type { Change, Origin } from '../revocation/commit.js';
+import type { Change, Origin } from '../changes/commit.js';
 import { type Account, findAccount } from '../store/accounts.js';
 import { readEpoch } from '../store/meta.js';
 import type { Profile, Session } from '../store/session-row.js';

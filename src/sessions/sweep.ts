@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { MAX_CLOCK_SKEW } from '../config/schema.js';
-import { tendKeys } from '../revocation/keys.js';
+import { tendKeys } from '../changes/keys.js';
 import { sweepEvents } from '../store/events.js';
 import { sweepRevocations } from '../store/revocations.js';
 import { sweepEarlierEpochs, sweepTimedOutSessions } from '../store/sessions.js';

@@ -3,7 +3,7 @@ import { execFileSync } from 'node:child_process';
 import { mkdirSync, readFileSync, realpathSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { chromium } from 'playwright-core';
-import { rotateKey } from '../../dist/revocation/keys.js';
+import { rotateKey } from '../../dist/changes/keys.js';
 import { editAccount } from '../support/accounts.js';
 import { startApp } from '../support/app.js';
 import { claimsOf, PASSWORD } from '../support/http.js';

@@ -1,6 +1,6 @@
 import { createPrivateKey } from 'node:crypto';
 import { SignJWT } from 'jose';
-import { revokeKey, rotateKey } from '../../dist/revocation/keys.js';
+import { revokeKey, rotateKey } from '../../dist/changes/keys.js';
 import { startApp } from '../support/app.js';
 import { deployment } from '../support/command.js';
 import { claimsOf, headerOf } from '../support/http.js';

@@ -1,5 +1,5 @@
 import { RetokenError } from 'retoken';
-import { revokeKey } from '../../dist/revocation/keys.js';
+import { revokeKey } from '../../dist/changes/keys.js';
 import { editAccount } from '../support/accounts.js';
 import { startApp } from '../support/app.js';
 import { claimsOf, headerOf } from '../support/http.js';

@@ -7,7 +7,7 @@ import { gzipSync } from 'node:zlib';
 import test from 'ava';
 import express from 'express';
 import bodyParser from 'koa-bodyparser';
-import { revokeKey } from '../../dist/revocation/keys.js';
+import { revokeKey } from '../../dist/changes/keys.js';
 import { startApp } from '../support/app.js';
 import { headerOf, listen, PASSWORD } from '../support/http.js';
 

@@ -2,7 +2,7 @@ import { existsSync, readdirSync, readFileSync, rmSync, statSync, writeFileSync 
 import { join } from 'node:path';
 import test from 'ava';
 import { createRetoken } from 'retoken';
-import { rotateKey } from '../../dist/revocation/keys.js';
+import { rotateKey } from '../../dist/changes/keys.js';
 import { readMeta, writeMeta } from '../../dist/store/meta.js';
 import { createVault } from '../../dist/tokens/vault.js';
 import { startApp } from '../support/app.js';

@@ -8,7 +8,7 @@ import { verifiesUntil } from '../tokens/keyring.js';
 import { sealForStore } from '../tokens/secret.js';
 import type { Vault } from '../tokens/vault.js';
 import { type Change, type Commit, type Origin, SYSTEM } from './commit.js';
-import { keysChanged } from './entries.js';
+import { keysChanged } from '../revocation/entries.js';
 
 /* Changes to the signing keys. They travel through the revocation log, so the same promise covers them. */
 

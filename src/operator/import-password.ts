@@ -1,4 +1,4 @@
-import { isKnownHash } from './imported-hash.js';
+import { isKnownHash } from '../accounts/imported-hash.js';
 
 /* What an export may hold in place of a password. Taken for one, it would open the account to whoever has the export. */
 

@@ -1,17 +1,17 @@
 import { hasCode, RetokenError, type ErrorCode } from '../base/errors.js';
 import { SECOND, toIso } from '../base/time.js';
-import { type KeyState, stateOfKey } from '../revocation/keys.js';
+import { type KeyState, stateOfKey } from '../changes/keys.js';
 import { firstEvent } from '../store/events.js';
 import { listKeys } from '../store/keys.js';
 import { tokenRevokedFrom } from '../store/revocations.js';
 import { findSession } from '../store/sessions.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import { decodeToken } from '../tokens/decode.js';
-import type { Core } from './core.js';
+import type { Core } from '../sessions/core.js';
 import { viewOfEvent } from './events.js';
-import { examine, identify } from './examine.js';
+import { examine, identify } from '../sessions/check.js';
 import { type Cause, causeOfEnd, type SessionFacts, factsOf } from './history.js';
-import { hasTimedOut, isRenewable, standingOf } from './rules.js';
+import { hasTimedOut, isRenewable, standingOf } from '../sessions/rules.js';
 
 /** What an operator is told about a token. The verdict is the service's own; the rest is evidence. */
 export interface Explanation extends Cause {

@@ -1,8 +1,8 @@
 import { createRequire } from 'node:module';
 import { z } from 'zod';
-import type { Settings } from '../config/schema.js';
-import { isWrapped } from '../routes/answer.js';
-import type { Route } from '../routes/route.js';
+import type { Settings } from '../../config/schema.js';
+import { isWrapped } from '../answer.js';
+import type { Route } from '../route.js';
 import { SECURITY, securitySchemesOf } from './openapi-security.js';
 
 const REQUEST_HEADERS = {
@@ -27,7 +27,7 @@ const errorSchema = z.object({
 
 /** The OpenAPI 3.1 document of these routes, as they behave under these settings. */
 export function openApiOf(routes: readonly Route[], settings: Settings): object {
-  const { version, description } = createRequire(import.meta.url)('../../package.json') as Record<
+  const { version, description } = createRequire(import.meta.url)('../../../package.json') as Record<
     string,
     string
   >;

@@ -8,7 +8,7 @@ import {
   misfitOf,
   rowsBelow,
   tooManyRows,
-} from '../base/table.js';
+} from './table.js';
 
 export interface ListedUser {
   line: number;

@@ -1,5 +1,5 @@
 import { CsvError, parse } from 'csv-parse/sync';
-import { RetokenError } from './errors.js';
+import { RetokenError } from '../base/errors.js';
 
 /* A table of users as a spreadsheet or a database exports it. */
 

@@ -2,11 +2,11 @@ import { toIso } from '../base/time.js';
 import type { Session } from '../store/session-row.js';
 import { findSession } from '../store/sessions.js';
 import type { RefreshToken } from '../tokens/refresh-token.js';
-import type { Core } from './core.js';
+import type { Core } from '../sessions/core.js';
 import type { Explanation } from './explain.js';
 import { causeOfEnd, factsOf } from './history.js';
-import { redemptionOf } from './retry-keys.js';
-import { hasTimedOut, meaningOfRefresh } from './rules.js';
+import { redemptionOf } from '../sessions/retry-keys.js';
+import { hasTimedOut, meaningOfRefresh } from '../sessions/rules.js';
 
 /** What a refresh with this token would meet, without using it up. */
 export async function explainRefreshToken(core: Core, token: RefreshToken): Promise<Explanation> {

@@ -1,9 +1,9 @@
-import type { Origin } from '../revocation/commit.js';
+import type { Origin } from '../changes/commit.js';
 import { sessionsOfSubjects } from '../store/session-owners.js';
 import { inBatches } from '../store/store.js';
-import type { Core } from './core.js';
-import { endSessions, SESSIONS_PER_COMMIT } from './end.js';
-import { overtakeLogins } from './overtake.js';
+import type { Core } from '../sessions/core.js';
+import { endSessions, SESSIONS_PER_COMMIT } from '../sessions/end.js';
+import { overtakeLogins } from '../sessions/overtake.js';
 
 /** How many live sessions each subject has. */
 export type SessionCounts = Map<string, number>;

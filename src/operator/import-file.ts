@@ -1,6 +1,6 @@
 import { hasCode, RetokenError } from '../base/errors.js';
-import { jsonRowsOf } from '../base/json-rows.js';
-import { columnKey, findHeader, lineFault, linesOf, misfitOf, rowsBelow } from '../base/table.js';
+import { jsonRowsOf } from './json-rows.js';
+import { columnKey, findHeader, lineFault, linesOf, misfitOf, rowsBelow } from './table.js';
 import { usernameKey } from '../base/text.js';
 import { flagNamed } from './import-flags.js';
 import {

@@ -2,8 +2,8 @@ import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
 import { extname } from 'node:path';
 import { z } from 'zod';
-import { RetokenError } from '../base/errors.js';
-import { type Route, route } from '../routes/route.js';
+import { RetokenError } from '../../base/errors.js';
+import { type Route, route } from '../route.js';
 import { openApiOf } from './openapi.js';
 
 const SWAGGER_FILES = ['swagger-ui.css', 'swagger-ui-bundle.js', 'favicon-32x32.png'];

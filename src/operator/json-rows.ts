@@ -1,4 +1,4 @@
-import { RetokenError } from './errors.js';
+import { RetokenError } from '../base/errors.js';
 import { lineFault, MAX_ROWS, tooManyRows } from './table.js';
 
 export interface JsonRow {

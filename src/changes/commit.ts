@@ -4,9 +4,9 @@ import { type EventRow, insertEvents } from '../store/events.js';
 import { appendRevocations } from '../store/revocations.js';
 import type { Db, Store } from '../store/store.js';
 import type { Audit } from './audit.js';
-import type { RevocationCache } from './cache.js';
-import type { Entry } from './entries.js';
-import type { Follower } from './follower.js';
+import type { RevocationCache } from '../revocation/cache.js';
+import type { Entry } from '../revocation/entries.js';
+import type { Follower } from '../revocation/follower.js';
 
 /** Who asks for a change, from where and why: what its audit events will say. */
 export interface Origin {

@@ -2,13 +2,13 @@ import { randomUUID } from 'node:crypto';
 import pLimit from 'p-limit';
 import { RetokenError } from '../base/errors.js';
 import { usernameKey } from '../base/text.js';
-import type { Origin } from '../revocation/commit.js';
+import type { Origin } from '../changes/commit.js';
 import type { Core } from '../sessions/core.js';
 import { idsOfUsernameKeys, insertAccounts } from '../store/accounts.js';
 import type { Fault, ImportFile } from './import-file.js';
 import type { ImportedUser } from './import-row.js';
-import { markImported } from './imported-hash.js';
-import { createPasswords } from './passwords.js';
+import { markImported } from '../accounts/imported-hash.js';
+import { createPasswords } from '../accounts/passwords.js';
 
 /** Enough to keep the hasher busy, and far fewer than its queue takes. */
 const IN_FLIGHT = 8;

@@ -2,9 +2,9 @@ import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
 import { parseInput } from '../base/input.js';
 import { rolesSchema } from '../tokens/claims.js';
-import { newPasswordSchema, usernameSchema } from './credentials.js';
+import { newPasswordSchema, usernameSchema } from '../accounts/credentials.js';
 import { doubtAbout } from './import-password.js';
-import { faultInHash } from './imported-hash.js';
+import { faultInHash } from '../accounts/imported-hash.js';
 
 export type Field = 'username' | 'password' | 'password_hash' | 'roles';
 

@@ -1,5 +1,5 @@
 import { RetokenError } from '../base/errors.js';
-import { columnKey } from '../base/table.js';
+import { columnKey } from './table.js';
 import { type Milliseconds, SECOND } from '../base/time.js';
 import { isObject } from '../tokens/claims.js';
 

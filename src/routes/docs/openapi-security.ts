@@ -1,5 +1,5 @@
-import type { Settings } from '../config/schema.js';
-import type { Access } from '../routes/route.js';
+import type { Settings } from '../../config/schema.js';
+import type { Access } from '../route.js';
 
 const anyOf = (...schemes: string[]): object[] => schemes.map((scheme) => ({ [scheme]: [] }));
 

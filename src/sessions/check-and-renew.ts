@@ -1,0 +1,96 @@
+import { hasCode } from '../base/errors.js';
+import { type Milliseconds, withDeadline } from '../base/time.js';
+import { TIME_LIMITS } from '../store/store.js';
+import type { AccessToken } from '../tokens/access-token.js';
+import type { Core } from './core.js';
+import { type Audiences, identify, screen } from './check.js';
+import { expired } from './refusals.js';
+import type { Renewals } from './renew.js';
+
+type Admitted = AccessToken & { renewed?: true };
+
+/** A request that could do without a renewal does not wait longer for one. */
+const OPTIONAL_RENEWAL_LIMIT = 1000;
+
+/**
+ * The check behind a protected route. It gives the token that the request goes on with: the one that came, or its
+ * successor. For a fresh token it does no I/O and returns no promise.
+ */
+export function checkToken(
+  core: Core,
+  renewals: Renewals,
+  text: string,
+  audiences: Audiences,
+): Admitted | Promise<Admitted> {
+  const token = core.follower.hasLease() ? core.accessTokens.verify(text) : undefined;
+  if (token) return admit(core, renewals, token, audiences, TIME_LIMITS.request);
+  const deadline = performance.now() + TIME_LIMITS.request;
+  return identify(core, text).then((found) =>
+    admit(core, renewals, found, audiences, deadline - performance.now()),
+  );
+}
+
+function admit(
+  core: Core,
+  renewals: Renewals,
+  token: AccessToken,
+  audiences: Audiences,
+  timeLeft: Milliseconds,
+): Admitted | Promise<Admitted> {
+  const now = core.clock();
+  const standing = screen(core, token, audiences, now);
+  const isOutdated = core.revocations.isOutdated(token);
+  if (standing === 'fresh' && !isOutdated) return token;
+
+  const successor = renewals.recall(token, now);
+  if (successor) return handOver(renewals, token, successor);
+  return standing === 'grace' || isOutdated
+    ? mustRenew(core, renewals, token, timeLeft)
+    : mayRenew(core, renewals, token, Math.min(timeLeft, OPTIONAL_RENEWAL_LIMIT));
+}
+
+async function mustRenew(
+  core: Core,
+  renewals: Renewals,
+  token: AccessToken,
+  limit: Milliseconds,
+): Promise<Admitted> {
+  const successor = await successorOf(core, renewals, token, limit);
+  if (!successor) throw expired();
+  return successor;
+}
+
+async function mayRenew(
+  core: Core,
+  renewals: Renewals,
+  token: AccessToken,
+  limit: Milliseconds,
+): Promise<Admitted> {
+  try {
+    return (await successorOf(core, renewals, token, limit)) ?? token;
+  } catch (error) {
+    if (hasCode(error, 'unavailable')) return token;
+    throw error;
+  }
+}
+
+async function successorOf(
+  core: Core,
+  renewals: Renewals,
+  token: AccessToken,
+  limit: Milliseconds,
+): Promise<Admitted | undefined> {
+  async function renew(): Promise<AccessToken | undefined> {
+    const successor = await renewals.renew(token);
+    // The request may have joined a renewal that began before the latest change of roles.
+    return successor && core.revocations.isOutdated(successor) ? renewals.renew(token) : successor;
+  }
+  const successor = await withDeadline(renew(), limit, 'The renewal');
+  // Only now: a renewal that this request had given up on would take the token from a client that has no other.
+  return successor && handOver(renewals, token, successor);
+}
+
+async function handOver(renewals: Renewals, token: AccessToken, successor: AccessToken): Promise<Admitted> {
+  await renewals.retire(token);
+  return { ...successor, renewed: true };
+}
