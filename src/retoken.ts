@@ -14,8 +14,8 @@ import { type CoreSetup, openCore, type OpenCore } from './open-core.js';
 import type { AuditListener } from './changes/audit.js';
 import type { RouteParts } from './routes/route.js';
 import { mountRoutes, ROUTES, type RoutesOptions } from './routes/router.js';
-import { checkToken } from './sessions/check-and-renew.js';
-import { examine } from './sessions/check.js';
+import { checkAndRenew } from './sessions/check-and-renew.js';
+import { checkWithoutRenewal } from './sessions/check.js';
 import type { Pair } from './sessions/issue.js';
 import { refresh } from './sessions/refresh.js';
 import { createRenewals, type Renewals } from './sessions/renew.js';
@@ -95,7 +95,7 @@ export async function assemble(
   const core = await openCore(settings, { ...setup, serves: true, hooks });
   const renewals = createRenewals(core);
   const defaultAudiences = [settings.audience];
-  const check: Check = (text, audiences = defaultAudiences) => checkToken(core, renewals, text, audiences);
+  const check: Check = (text, audiences = defaultAudiences) => checkAndRenew(core, renewals, text, audiences);
   const guard = createGuard({ settings, options: hooks, log: core.log, check });
   const foreign = createForeignTokens(hooks, { ...core, clockSkew: settings.clockSkew });
   const parts = {
@@ -133,7 +133,7 @@ export async function assemble(
 /** The app's routes also take foreign tokens. Retoken's own routes keep `guard`, which does not. */
 function protectionOf(core: OpenCore, guard: Guard, foreign: ForeignTokens | undefined): Protection {
   const examineOwn = (text: string, audiences: readonly string[] = [core.settings.audience]) =>
-    examine(core, text, { audiences });
+    checkWithoutRenewal(core, text, { audiences });
   if (!foreign) return createProtection(guard, examineOwn);
 
   const checkForeign = foreignCheck(foreign);

@@ -9,7 +9,7 @@ import type { AccessToken } from '../tokens/access-token.js';
 import { decodeToken } from '../tokens/decode.js';
 import type { Core } from '../sessions/core.js';
 import { viewOfEvent } from './events.js';
-import { examine, identify } from '../sessions/check.js';
+import { checkWithoutRenewal, verifySignature } from '../sessions/check.js';
 import { type Cause, causeOfEnd, type SessionFacts, factsOf } from './history.js';
 import { hasTimedOut, isRenewable, standingOf } from '../sessions/rules.js';
 
@@ -28,15 +28,17 @@ export interface Explanation extends Cause {
 /** Throws `token_malformed` for what is no JWT at all. Changes nothing. */
 export async function explainAccessToken(core: Core, text: string): Promise<Explanation> {
   const shown = { kind: 'access', ...decodeToken(text) } as const;
-  const token = await identify(core, text).catch(asRefusal);
+  const token = await verifySignature(core, text).catch(asRefusal);
   if (token instanceof RetokenError) {
     const verdict = { accepted: false, error: token.code, why: token.message };
     return { ...shown, ...verdict, event: null, session: null, key: null };
   }
 
-  const outcome = await examine(core, text, { audiences: 'any', allowGrace: true, confirm: true }).catch(
-    asRefusal,
-  );
+  const outcome = await checkWithoutRenewal(core, text, {
+    audiences: 'any',
+    allowGrace: true,
+    askStore: true,
+  }).catch(asRefusal);
   const refusal = outcome instanceof RetokenError ? outcome : undefined;
   const session = await core.store.read((db) => findSession(db, token.claims.sid));
   const row = (await core.store.read(listKeys)).find(({ id }) => id === token.key.id);

@@ -3,7 +3,7 @@ import { hasCode, RetokenError } from '../base/errors.js';
 import { countRefusal } from '../middleware/guard.js';
 import { hasAnyRole, lacksRole } from '../middleware/require.js';
 import { headerReader, tokenMissing } from '../middleware/token-source.js';
-import { examine } from '../sessions/check.js';
+import { checkWithoutRenewal } from '../sessions/check.js';
 import { admitClient, admitReader, bearerOf, isKey, KEY_PLACE } from './keys.js';
 import type { Access, RouteParts } from './route.js';
 
@@ -43,7 +43,7 @@ async function admitUser({ guard }: RouteParts, ctx: Context): Promise<void> {
 async function adminCandidate(parts: RouteParts, token: string | undefined) {
   if (token === undefined) throw tokenMissing(KEY_PLACE);
   try {
-    return await examine(parts, token, { audiences: [parts.settings.audience], confirm: true });
+    return await checkWithoutRenewal(parts, token, { audiences: [parts.settings.audience], askStore: true });
   } catch (error) {
     if (!hasCode(error, 'token_malformed')) throw error;
     throw new RetokenError(

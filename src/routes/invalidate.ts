@@ -2,7 +2,7 @@ import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
 import { tokenMissing } from '../middleware/token-source.js';
 import { endSessions } from '../sessions/end.js';
-import { examine } from '../sessions/check.js';
+import { checkWithoutRenewal } from '../sessions/check.js';
 import { sessionToLogOut } from '../sessions/logout.js';
 import { revokeAccessToken, revokeSubject } from '../sessions/revoke.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
@@ -38,7 +38,10 @@ export const invalidateRoute = route({
     if (accessToken === undefined) throw tokenMissing(parts.settings);
     if (scope === 'token') return revokeAccessToken(parts, accessToken, origin);
 
-    const { sub, sid } = await examine(parts, accessToken, { audiences: 'any', allowGrace: true });
+    const { sub, sid } = await checkWithoutRenewal(parts, accessToken, {
+      audiences: 'any',
+      allowGrace: true,
+    });
     await parts.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere', sid), {
       line: `end ${sub}`,
     });

@@ -3,7 +3,7 @@ import { type Milliseconds, withDeadline } from '../base/time.js';
 import { TIME_LIMITS } from '../store/store.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import type { Core } from './core.js';
-import { type Audiences, identify, screen } from './check.js';
+import { type Audiences, verifySignature, judgeInMemory } from './check.js';
 import { expired } from './refusals.js';
 import type { Renewals } from './renew.js';
 
@@ -16,21 +16,21 @@ const OPTIONAL_RENEWAL_LIMIT = 1000;
  * The check behind a protected route. It gives the token that the request goes on with: the one that came, or its
  * successor. For a fresh token it does no I/O and returns no promise.
  */
-export function checkToken(
+export function checkAndRenew(
   core: Core,
   renewals: Renewals,
   text: string,
   audiences: Audiences,
 ): Admitted | Promise<Admitted> {
   const token = core.follower.hasLease() ? core.accessTokens.verify(text) : undefined;
-  if (token) return admit(core, renewals, token, audiences, TIME_LIMITS.request);
+  if (token) return renewIfDue(core, renewals, token, audiences, TIME_LIMITS.request);
   const deadline = performance.now() + TIME_LIMITS.request;
-  return identify(core, text).then((found) =>
-    admit(core, renewals, found, audiences, deadline - performance.now()),
+  return verifySignature(core, text).then((found) =>
+    renewIfDue(core, renewals, found, audiences, deadline - performance.now()),
   );
 }
 
-function admit(
+function renewIfDue(
   core: Core,
   renewals: Renewals,
   token: AccessToken,
@@ -38,7 +38,7 @@ function admit(
   timeLeft: Milliseconds,
 ): Admitted | Promise<Admitted> {
   const now = core.clock();
-  const standing = screen(core, token, audiences, now);
+  const standing = judgeInMemory(core, token, audiences, now);
   const isOutdated = core.revocations.isOutdated(token);
   if (standing === 'fresh' && !isOutdated) return token;
 

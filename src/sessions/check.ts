@@ -2,7 +2,7 @@ import { type Milliseconds, SECOND } from '../base/time.js';
 import { findSession } from '../store/sessions.js';
 import { type AccessToken, invalid, userClaimsOf } from '../tokens/access-token.js';
 import { type AccessClaims, withUserPart } from '../tokens/claims.js';
-import { confirm } from './confirm-in-store.js';
+import { confirmInStore } from './confirm-in-store.js';
 import type { Core } from './core.js';
 import { expired, revoked } from './refusals.js';
 import { isRenewable, standingOf } from './rules.js';
@@ -13,7 +13,7 @@ import { isRenewable, standingOf } from './rules.js';
 export type Audiences = readonly string[] | 'any';
 
 /** Proves that this service issued the token, however long ago, with the caches fit to judge it. */
-export async function identify({ follower, accessTokens }: Core, text: string): Promise<AccessToken> {
+export async function verifySignature({ follower, accessTokens }: Core, text: string): Promise<AccessToken> {
   await follower.catchUp();
   let token = accessTokens.verify(text);
   if (!token) {
@@ -25,7 +25,7 @@ export async function identify({ follower, accessTokens }: Core, text: string): 
 }
 
 /** What this process can tell without I/O. Throws if that is already enough to refuse the token. */
-export function screen(
+export function judgeInMemory(
   core: Core,
   token: AccessToken,
   audiences: Audiences,
@@ -47,23 +47,27 @@ export interface Scrutiny {
   /** Also accept a token in grace, if it is renewable, as a protected route would. */
   allowGrace?: boolean;
   /** Have the database confirm the session, even where the cache would do. */
-  confirm?: boolean;
+  askStore?: boolean;
 }
 
 /** The claims of a good token, with the account's current roles and claims, and without a renewal. */
-export async function examine(core: Core, text: string, scrutiny: Scrutiny): Promise<AccessClaims> {
-  const token = await identify(core, text);
+export async function checkWithoutRenewal(
+  core: Core,
+  text: string,
+  scrutiny: Scrutiny,
+): Promise<AccessClaims> {
+  const token = await verifySignature(core, text);
   const now = core.clock();
-  const inGrace = screen(core, token, scrutiny.audiences, now) === 'grace';
+  const inGrace = judgeInMemory(core, token, scrutiny.audiences, now) === 'grace';
   if (inGrace && !scrutiny.allowGrace) throw expired();
 
   const outdated = core.revocations.isOutdated(token);
   // Past its expiry, if only within the skew, a token may have outlived its session.
-  const needsDatabase = outdated || scrutiny.confirm || now >= token.exp * SECOND;
+  const needsDatabase = outdated || scrutiny.askStore || now >= token.exp * SECOND;
   if (!needsDatabase) return token.claims;
 
   const { session, profile } = await core.store.read(async (db) =>
-    confirm(db, token, await findSession(db, token.claims.sid), now),
+    confirmInStore(db, token, await findSession(db, token.claims.sid), now),
   );
   if (!inGrace && !outdated) return token.claims;
   if (!isRenewable(token, session, now, core.settings)) throw expired();

@@ -13,7 +13,7 @@ export interface Confirmed {
 }
 
 /** The database's word on a token, given its session as just read. Throws unless both are live. */
-export async function confirm(
+export async function confirmInStore(
   db: Db,
   token: AccessToken,
   session: Session | undefined,

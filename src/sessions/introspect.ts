@@ -3,7 +3,7 @@ import { SECOND, toSeconds } from '../base/time.js';
 import { findSession } from '../store/sessions.js';
 import { parseRefreshToken, type RefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';
-import { examine } from './check.js';
+import { checkWithoutRenewal } from './check.js';
 import { storedProfile } from './profile.js';
 import { hasTimedOut } from './rules.js';
 
@@ -19,7 +19,7 @@ export async function introspect(core: Core, text: string): Promise<Facts & { ac
 
 async function aboutAccessToken(core: Core, text: string): Promise<Facts | undefined> {
   try {
-    const claims = await examine(core, text, { audiences: 'any' });
+    const claims = await checkWithoutRenewal(core, text, { audiences: 'any' });
     // No clock skew: the answer comes from the issuer's own clock.
     if (core.clock() >= claims.exp * SECOND) return undefined;
     return { username: claims.name, ...claims, token_type: 'Bearer' };

@@ -6,7 +6,7 @@ import type { Profile, Session } from '../store/session-row.js';
 import { findSession, lockSession, saveSession } from '../store/sessions.js';
 import { type AccessToken, userClaimsOf } from '../tokens/access-token.js';
 import { userPartOf } from '../tokens/claims.js';
-import { confirm } from './confirm-in-store.js';
+import { confirmInStore } from './confirm-in-store.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
 import { reissueAccessToken } from './issue.js';
@@ -38,7 +38,7 @@ export function createRenewals(core: Core): Renewals {
 
   async function renewOnce(token: AccessToken): Promise<AccessToken | undefined> {
     const { session, profile } = await core.store.read(async (db) =>
-      confirm(db, token, await findSession(db, token.claims.sid), core.clock()),
+      confirmInStore(db, token, await findSession(db, token.claims.sid), core.clock()),
     );
     if (!isRenewable(token, session, core.clock(), core.settings)) {
       if (needsTimeToRefresh(token, session, core.clock(), core.settings)) await keepAlive(core, token);
@@ -91,7 +91,7 @@ async function writeRenewal(
 ): Promise<AccessToken | undefined> {
   const { db, now } = change;
   const { settings } = core;
-  const { session, profile } = await confirm(db, token, await lockSession(db, token.claims.sid), now);
+  const { session, profile } = await confirmInStore(db, token, await lockSession(db, token.claims.sid), now);
   if (!isRenewable(token, session, now, settings)) return undefined;
 
   const issued = reissueAccessToken(core, session, loaded ?? profile, now);
@@ -101,7 +101,7 @@ async function writeRenewal(
 
 function keepAlive({ commit, settings }: Core, token: AccessToken): Promise<void> {
   return commit(SYSTEM, async ({ db, now }) => {
-    const { session } = await confirm(db, token, await lockSession(db, token.claims.sid), now);
+    const { session } = await confirmInStore(db, token, await lockSession(db, token.claims.sid), now);
     await saveSession(db, afterUse(session, now, settings), session);
   });
 }

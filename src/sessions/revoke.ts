@@ -10,7 +10,7 @@ import { subjectSchema } from '../tokens/claims.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
-import { identify } from './check.js';
+import { verifySignature } from './check.js';
 import { overtakeLogins } from './overtake.js';
 import { invalidGrant, revoked } from './refusals.js';
 import { resolveUser } from './users.js';
@@ -71,7 +71,7 @@ export async function revokeSubject(
 /** The session of a genuine token of either kind, however old. Throws for any other. */
 export async function sessionIdOfToken(core: Core, text: string): Promise<string> {
   const refreshToken = parseRefreshToken(text);
-  if (!refreshToken) return (await identifyOwner(core, text)).claims.sid;
+  if (!refreshToken) return (await verifyOwnership(core, text)).claims.sid;
 
   // If the session is gone, so is its salt, and there is nothing left to protect.
   const session = await core.store.read((db) => findSession(db, refreshToken.sessionId));
@@ -81,7 +81,7 @@ export async function sessionIdOfToken(core: Core, text: string): Promise<string
 
 /** Revokes one access token, and leaves its session alive. */
 export async function revokeAccessToken(core: Core, text: string, origin: Origin): Promise<void> {
-  const token = await identifyOwner(core, text);
+  const token = await verifyOwnership(core, text);
   const { sub, sid, jti } = token.claims;
   await core.commit(
     origin,
@@ -98,8 +98,8 @@ export async function revokeAccessToken(core: Core, text: string, origin: Origin
 }
 
 /** Whoever stole a key that has since been revoked could sign a token for any session. */
-async function identifyOwner(core: Core, text: string) {
-  const token = await identify(core, text);
+async function verifyOwnership(core: Core, text: string) {
+  const token = await verifySignature(core, text);
   if (token.key.revoked) throw revoked();
   return token;
 }
