@@ -55,3 +55,6 @@ export function repeat(pause: Milliseconds, task: () => Promise<void>): () => Pr
     await running;
   };
 }
+
+/** How long each kind of work waits for its source. A request's limit leaves room to answer 503 within three seconds. */
+export const TIME_LIMITS = { request: 2500, log: 2000, bulk: 120_000 };

@@ -1,6 +1,5 @@
 import { Outage } from '../base/errors.js';
-import type { Milliseconds } from '../base/time.js';
-import { TIME_LIMITS } from '../store/store.js';
+import { type Milliseconds, TIME_LIMITS } from '../base/time.js';
 import { answerTo, type Ask, isLeased, type Obstacle, obstacleIn } from './machine.js';
 import { isCutOff, RETRY } from './machine-reading.js';
 import { runMachine, type RunnerParts } from './machine-runner.js';

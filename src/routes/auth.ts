@@ -9,10 +9,9 @@ import {
 import { changePassword, login, register } from '../accounts/login.js';
 import { RetokenError } from '../base/errors.js';
 import { line, parseInput } from '../base/input.js';
-import { endSessions } from '../sessions/end.js';
 import { pageOfSessions, pageShape } from '../sessions/list.js';
+import { endOwnSession } from '../sessions/logout.js';
 import { refresh } from '../sessions/refresh.js';
-import { findSession } from '../store/sessions.js';
 import { checkRoute } from './check.js';
 import { deliver, receiverShape, tokenToRefresh } from './cookie.js';
 import { invalidateRoute } from './invalidate.js';
@@ -123,11 +122,6 @@ export const authRoutes: Route[] = [
     access: 'user',
     status: 204,
     handle: ({ parts, ctx, params, origin }) =>
-      parts.commit(origin, async (change) => {
-        const session = await findSession(change.db, params.id ?? '');
-        if (session?.subject !== userOf(ctx).sub)
-          throw new RetokenError('not_found', 'You have no session with that id.');
-        await endSessions(change, [session], 'ended by its user');
-      }),
+      endOwnSession(parts, userOf(ctx).sub, params.id ?? '', origin),
   }),
 ];

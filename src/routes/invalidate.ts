@@ -1,10 +1,8 @@
 import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
 import { tokenMissing } from '../middleware/token-source.js';
-import { endSessions } from '../sessions/end.js';
-import { checkWithoutRenewal } from '../sessions/check.js';
-import { sessionToLogOut } from '../sessions/logout.js';
-import { revokeAccessToken, revokeSubject } from '../sessions/revoke.js';
+import { logOut, logOutEverywhere, sessionToLogOut } from '../sessions/logout.js';
+import { revokeAccessToken } from '../sessions/revoke.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
 import { clearCookies, senderShape, tokenToLogOut } from './cookie.js';
 import { type Call, route } from './route.js';
@@ -34,18 +32,11 @@ export const invalidateRoute = route({
     const { parts, ctx, origin } = call;
     const scope = scopeOf(call);
     const accessToken = await parts.guard.findToken(ctx);
-    if (scope === 'session') return logOut(call, accessToken);
+    if (scope === 'session') return endSession(call, accessToken);
     if (accessToken === undefined) throw tokenMissing(parts.settings);
     if (scope === 'token') return revokeAccessToken(parts, accessToken, origin);
 
-    const { sub, sid } = await checkWithoutRenewal(parts, accessToken, {
-      audiences: 'any',
-      allowGrace: true,
-    });
-    await parts.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere', sid), {
-      line: `end ${sub}`,
-    });
-    clearCookies(call, sid, { whichever: true });
+    clearCookies(call, await logOutEverywhere(parts, accessToken, origin), { whichever: true });
   },
 });
 
@@ -73,7 +64,7 @@ function asksForAll([name, value]: [string, string]): boolean {
   return isFlag && !/^"?(false|0|null)"?$/i.test(value);
 }
 
-async function logOut(call: Invalidation, accessToken: string | undefined): Promise<void> {
+async function endSession(call: Invalidation, accessToken: string | undefined): Promise<void> {
   const { parts, body, origin } = call;
   const cookie = tokenToLogOut(call);
   const id = await sessionToLogOut(parts, { refreshToken: body.refresh_token, accessToken, cookie });
@@ -81,6 +72,6 @@ async function logOut(call: Invalidation, accessToken: string | undefined): Prom
   if (fieldsOf(call).some(([, value]) => (parseRefreshToken(value.slice(1, -1))?.sessionId ?? id) !== id))
     throw new RetokenError('invalid_request', 'Send the refresh token in the body, as refresh_token.');
 
-  await parts.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
+  await logOut(parts, id, origin);
   clearCookies(call, id);
 }

@@ -1,6 +1,5 @@
 import { hasCode } from '../base/errors.js';
-import { type Milliseconds, withDeadline } from '../base/time.js';
-import { TIME_LIMITS } from '../store/store.js';
+import { type Milliseconds, TIME_LIMITS, withDeadline } from '../base/time.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import type { Core } from './core.js';
 import { type Audiences, verifySignature, judgeInMemory } from './check.js';

@@ -1,11 +1,13 @@
 import { hasCode, RetokenError } from '../base/errors.js';
 import type { Origin } from '../changes/commit.js';
+import { findSession } from '../store/sessions.js';
 import { decodeToken } from '../tokens/decode.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
+import { checkWithoutRenewal } from './check.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
 import { invalidGrant } from './refusals.js';
-import { sessionIdOfToken } from './revoke.js';
+import { revokeSubject, sessionIdOfToken } from './revoke.js';
 
 /** The tokens of a logout, by where they came. Each kind counts only in its own place. */
 export interface LogoutTokens {
@@ -27,6 +29,29 @@ export async function sessionToLogOut(core: Core, tokens: LogoutTokens): Promise
   return sessionIdOfToken(core, token);
 }
 
+export async function logOut(core: Core, id: string, origin: Origin): Promise<void> {
+  await core.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
+}
+
+/** Ends all sessions of a token's user, and gives the id of its own. The token must be one that a route would take. */
+export async function logOutEverywhere(core: Core, accessToken: string, origin: Origin): Promise<string> {
+  const { sub, sid } = await checkWithoutRenewal(core, accessToken, { audiences: 'any', allowGrace: true });
+  await core.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere', sid), {
+    line: `end ${sub}`,
+  });
+  return sid;
+}
+
+/** Ends one session from the user's list of devices. */
+export function endOwnSession(core: Core, subject: string, id: string, origin: Origin): Promise<void> {
+  return core.commit(origin, async (change) => {
+    const session = await findSession(change.db, id);
+    if (session?.subject !== subject)
+      throw new RetokenError('not_found', 'You have no session with that id.');
+    await endSessions(change, [session], 'ended by its user');
+  });
+}
+
 /** A login is the last chance for a logout that has only the cookie to go by. A bad cookie does not fail the login. */
 export async function logOutReplaced(
   core: Core,
@@ -36,8 +61,7 @@ export async function logOutReplaced(
 ): Promise<void> {
   try {
     const id = await sessionToLogOut(core, { cookie });
-    if (id !== undefined && id !== replacedBy)
-      await core.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
+    if (id !== undefined && id !== replacedBy) await logOut(core, id, origin);
   } catch (error) {
     if (!hasCode(error, 'invalid_grant')) throw error;
   }

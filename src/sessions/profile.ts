@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { hasCode } from '../base/errors.js';
+import { TIME_LIMITS } from '../base/time.js';
 import { type Account, findAccount } from '../store/accounts.js';
 import type { Profile, Session } from '../store/session-row.js';
-import { type Db, TIME_LIMITS } from '../store/store.js';
+import type { Db } from '../store/store.js';
 import { profileShape } from '../tokens/claims.js';
 import { askHook, type Hook } from './ask-hook.js';
 import type { Core } from './core.js';

@@ -1,8 +1,9 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Database } from 'better-sqlite3';
 import { systemCodeOf } from '../base/errors.js';
+import { TIME_LIMITS } from '../base/time.js';
 import { asOutage } from './failure.js';
-import { type Db, type Store, TIME_LIMITS, type Work } from './store.js';
+import type { Db, Store, Work } from './store.js';
 
 interface Job {
   work: Work<unknown>;

@@ -3,10 +3,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import type { Knex } from 'knex';
 import { Outage, systemCodeOf } from '../base/errors.js';
 import { packageFile } from '../base/package-files.js';
-import { SECOND } from '../base/time.js';
+import { SECOND, TIME_LIMITS } from '../base/time.js';
 import { settingError } from '../config/settings.js';
 import { hasTable, stayInSchema } from './schema.js';
-import { type Db, isPostgres, lockName, type Store, TIME_LIMITS } from './store.js';
+import { type Db, isPostgres, lockName, type Store } from './store.js';
 
 /** A folder of migrations, and the table that records which of them have run. */
 interface Ledger {

@@ -1,11 +1,11 @@
 import { systemCodeOf } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import { withDeadline } from '../base/time.js';
+import { TIME_LIMITS, withDeadline } from '../base/time.js';
 import { asOutage } from './failure.js';
 import { Connection, type Fleet } from './postgres-connection.js';
 import { createPool } from './postgres-pool.js';
 import { urlForDriver } from './postgres-url.js';
-import { type Db, type Lane, type Store, TIME_LIMITS, type Work } from './store.js';
+import type { Db, Lane, Store, Work } from './store.js';
 import { createWriteLines } from './write-lines.js';
 
 /** The log's pool grows past two only while the database is slow, and reads overlap. */

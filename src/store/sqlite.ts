@@ -1,10 +1,11 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import Database from 'better-sqlite3';
 import { RetokenError, systemCodeOf } from '../base/errors.js';
+import { TIME_LIMITS } from '../base/time.js';
 import { asOutage } from './failure.js';
 import { createGroupCommit } from './group-commit.js';
 import { knexOn } from './sqlite-client.js';
-import { type Store, TIME_LIMITS } from './store.js';
+import type { Store } from './store.js';
 
 /** Opens a SQLite file, or `:memory:`. */
 export async function openSqlite(file: string): Promise<Store> {

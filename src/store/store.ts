@@ -22,9 +22,6 @@ export interface Store {
   close(): Promise<void>;
 }
 
-/** How long each lane waits. A request's limit leaves room to answer 503 within three seconds. */
-export const TIME_LIMITS: Record<Lane, number> = { request: 2500, log: 2000, bulk: 120_000 };
-
 /** knex would print to the console, and would copy bound values, such as password hashes, into its errors. */
 export const KNEX_OPTIONS = {
   compileSqlOnError: false,
