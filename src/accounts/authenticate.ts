@@ -14,6 +14,11 @@ import { profileShape, subjectSchema } from '../tokens/claims.js';
 import type { Credentials } from './credentials.js';
 import type { Verdict } from './verdict.js';
 
+type Parts = Pick<
+  Core,
+  'settings' | 'log' | 'warnOnce' | 'store' | 'accessTokens' | 'refreshTokens' | 'commit' | 'surplusSessions'
+>;
+
 /** Logins through the app's own check of a password. */
 export interface Authenticator {
   check(credentials: Credentials): Promise<Verdict>;
@@ -36,7 +41,7 @@ const AUTHENTICATE: Hook<User> = {
 };
 
 export function createAuthenticator(
-  core: Core,
+  core: Parts,
   authenticate: NonNullable<UserHooks['authenticate']>,
 ): Authenticator {
   const asking = new AsyncLocalStorage<number>();

@@ -15,8 +15,13 @@ import type { Passwords } from './passwords.js';
 import type { Throttle } from './throttle.js';
 import type { Verdict } from './verdict.js';
 
+type Parts = Pick<
+  Core,
+  'settings' | 'log' | 'warnOnce' | 'store' | 'accessTokens' | 'refreshTokens' | 'commit' | 'surplusSessions'
+>;
+
 /** The core, with what it takes to check passwords. */
-export interface LoginParts extends Core {
+export interface LoginParts extends Parts {
   passwords: Passwords;
   throttle: Throttle;
   /** Takes the place of built-in accounts. */
@@ -83,7 +88,7 @@ async function checkAccount(parts: LoginParts, { username, password }: Credentia
 }
 
 /** An unknown username is not recorded: it is often a password typed into the wrong field. */
-function recordFailure({ commit }: Core, origin: Origin, account?: Account, reason?: string): Promise<void> {
+function recordFailure({ commit }: Parts, origin: Origin, account?: Account, reason?: string): Promise<void> {
   const event = { type: 'login_failed', subject: account?.id, username: account?.username, reason } as const;
   return commit(origin, (change) => Promise.resolve(change.record(event)));
 }

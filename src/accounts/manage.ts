@@ -14,6 +14,8 @@ import type { Account } from '../store/accounts.js';
 import type { EventType } from '../store/events.js';
 import { lockSessionsOf } from '../store/sessions.js';
 
+type Parts = Pick<Core, 'store' | 'commit'>;
+
 export type AccountFields = Pick<Account, 'username' | 'passwordHash'> &
   Partial<Pick<Account, 'roles' | 'claims' | 'locked'>>;
 
@@ -28,7 +30,7 @@ export function viewOfAccount({ id, username, roles, claims, locked, createdAt }
 
 /** With `user`, only the account that has this id or, failing that, this username. */
 export async function pageOfAccounts(
-  core: Core,
+  core: Parts,
   { user, limit, after }: { user?: string; limit: number; after?: string },
 ): Promise<Page<AccountView>> {
   const found = await core.store.read(async (db) => {
@@ -115,7 +117,7 @@ export async function removeAccount(change: Change, account: Account): Promise<v
 
 /** Runs `work` as one change, on an account that nothing else can touch meanwhile. */
 export function withAccount<T>(
-  core: Core,
+  core: Parts,
   id: string,
   origin: Origin,
   work: (change: Change, account: Account) => Promise<T>,

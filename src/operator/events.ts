@@ -7,6 +7,8 @@ import type { Core } from '../sessions/core.js';
 import { type Page, pageOf } from '../sessions/list.js';
 import { resolveUser } from '../sessions/users.js';
 
+type Parts = Pick<Core, 'clock' | 'store'>;
+
 export type EventView = AuditEvent & { id: number };
 
 export function viewOfEvent(row: StoredEvent): EventView {
@@ -15,7 +17,7 @@ export function viewOfEvent(row: StoredEvent): EventView {
 
 /** Audit events, newest first. `user` is a subject or a username; `subject` is for when that is ambiguous. */
 export async function pageOfEvents(
-  core: Core,
+  core: Parts,
   query: { user?: string; subject?: string; limit: number; after?: string },
 ): Promise<Page<EventView>> {
   const { user, subject, limit, after } = query;

@@ -8,8 +8,10 @@ import { causeOfEnd, factsOf } from './history.js';
 import { redemptionOf } from '../sessions/retry-keys.js';
 import { hasTimedOut, meaningOfRefresh } from '../sessions/rules.js';
 
+type Parts = Pick<Core, 'settings' | 'clock' | 'store' | 'refreshTokens'>;
+
 /** What a refresh with this token would meet, without using it up. */
-export async function explainRefreshToken(core: Core, token: RefreshToken): Promise<Explanation> {
+export async function explainRefreshToken(core: Parts, token: RefreshToken): Promise<Explanation> {
   const refused = {
     kind: 'refresh',
     accepted: false,
@@ -27,7 +29,7 @@ export async function explainRefreshToken(core: Core, token: RefreshToken): Prom
 }
 
 function verdictOn(
-  { clock, settings }: Core,
+  { clock, settings }: Parts,
   { generation }: RefreshToken,
   session: Session,
 ): [boolean, string] {

@@ -13,6 +13,8 @@ import { checkWithoutRenewal, verifySignature } from '../sessions/check.js';
 import { type Cause, causeOfEnd, type SessionFacts, factsOf } from './history.js';
 import { hasTimedOut, isRenewable, standingOf } from '../sessions/rules.js';
 
+type Parts = Pick<Core, 'settings' | 'clock' | 'store' | 'accessTokens' | 'revocations' | 'follower'>;
+
 /** What an operator is told about a token. The verdict is the service's own; the rest is evidence. */
 export interface Explanation extends Cause {
   kind: 'access' | 'refresh';
@@ -26,7 +28,7 @@ export interface Explanation extends Cause {
 }
 
 /** Throws `token_malformed` for what is no JWT at all. Changes nothing. */
-export async function explainAccessToken(core: Core, text: string): Promise<Explanation> {
+export async function explainAccessToken(core: Parts, text: string): Promise<Explanation> {
   const shown = { kind: 'access', ...decodeToken(text) } as const;
   const token = await verifySignature(core, text).catch(asRefusal);
   if (token instanceof RetokenError) {
@@ -72,7 +74,7 @@ function asRefusal(error: unknown): RetokenError {
 }
 
 function revocationOf(
-  core: Core,
+  core: Parts,
   { claims, key }: AccessToken,
   isEnded: boolean,
 ): Promise<Cause | undefined> {
@@ -98,14 +100,14 @@ function revocationOf(
   }, 'bulk');
 }
 
-function lifeOf({ clock }: Core, { exp }: AccessToken): string {
+function lifeOf({ clock }: Parts, { exp }: AccessToken): string {
   const expiresAt = exp * SECOND;
   // Whoever shares an HS256 key can sign an `exp` that no date can hold.
   const when = Number.isNaN(new Date(expiresAt).getTime()) ? String(expiresAt / SECOND) : toIso(expiresAt);
   return `It ${expiresAt > clock() ? 'expires' : 'expired'} at ${when}.`;
 }
 
-function prospectOf(core: Core, token: AccessToken, renewable: boolean): string {
+function prospectOf(core: Parts, token: AccessToken, renewable: boolean): string {
   const standing = standingOf(token, core.clock(), core.settings);
   const outdated = core.revocations.isOutdated(token)
     ? "The account's name, roles or claims have changed. "

@@ -10,11 +10,13 @@ import type { ImportedUser } from './import-row.js';
 import { markImported } from '../accounts/imported-hash.js';
 import { createPasswords } from '../accounts/passwords.js';
 
+type Parts = Pick<Core, 'store' | 'commit'>;
+
 /** Enough to keep the hasher busy, and far fewer than its queue takes. */
 const IN_FLIGHT = 8;
 
 /** A fault for each user of the file whose username an account already has. */
-export async function takenUsernames(core: Core, users: ImportFile['users']): Promise<Fault[]> {
+export async function takenUsernames(core: Parts, users: ImportFile['users']): Promise<Fault[]> {
   const keys = users.map(({ username }) => usernameKey(username));
   const taken = await core.store.read((db) => idsOfUsernameKeys(db, keys), 'bulk');
   return users
@@ -24,7 +26,7 @@ export async function takenUsernames(core: Core, users: ImportFile['users']): Pr
 
 /** Creates all the accounts or none. The hashing comes first, so that the transaction holds up no login. */
 export async function importAccounts(
-  core: Core,
+  core: Parts,
   users: readonly ImportedUser[],
   origin: Origin,
   onHashed: (count: number) => void,

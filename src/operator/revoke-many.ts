@@ -5,12 +5,14 @@ import type { Core } from '../sessions/core.js';
 import { endSessions, SESSIONS_PER_COMMIT } from '../sessions/end.js';
 import { overtakeLogins } from '../sessions/overtake.js';
 
+type Parts = Pick<Core, 'commit'>;
+
 /** How many live sessions each subject has. */
 export type SessionCounts = Map<string, number>;
 
 /** Ends these subjects' sessions, with one commit and one wait for other processes for each large batch. */
 export async function revokeSubjects(
-  core: Core,
+  core: Parts,
   counts: SessionCounts,
   origin: Origin,
   onProgress: (subjectsDone: number) => void,

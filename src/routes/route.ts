@@ -4,9 +4,10 @@ import type { LoginParts } from '../accounts/login.js';
 import type { Guard } from '../middleware/guard.js';
 import type { User } from '../middleware/options.js';
 import type { Origin } from '../changes/commit.js';
+import type { Core } from '../sessions/core.js';
 
 /** What the routes work with. Its guard accepts only tokens that this service issued. */
-export interface RouteParts extends LoginParts {
+export interface RouteParts extends Core, LoginParts {
   guard: Guard;
 }
 

@@ -6,6 +6,8 @@ import { type Audiences, verifySignature, judgeInMemory } from './check.js';
 import { expired } from './refusals.js';
 import type { Renewals } from './renew.js';
 
+type Parts = Pick<Core, 'settings' | 'clock' | 'store' | 'accessTokens' | 'revocations' | 'follower'>;
+
 type Admitted = AccessToken & { renewed?: true };
 
 /** A request that could do without a renewal does not wait longer for one. */
@@ -16,7 +18,7 @@ const OPTIONAL_RENEWAL_LIMIT = 1000;
  * successor. For a fresh token it does no I/O and returns no promise.
  */
 export function checkAndRenew(
-  core: Core,
+  core: Parts,
   renewals: Renewals,
   text: string,
   audiences: Audiences,
@@ -30,7 +32,7 @@ export function checkAndRenew(
 }
 
 function renewIfDue(
-  core: Core,
+  core: Parts,
   renewals: Renewals,
   token: AccessToken,
   audiences: Audiences,
@@ -49,7 +51,7 @@ function renewIfDue(
 }
 
 async function mustRenew(
-  core: Core,
+  core: Parts,
   renewals: Renewals,
   token: AccessToken,
   limit: Milliseconds,
@@ -60,7 +62,7 @@ async function mustRenew(
 }
 
 async function mayRenew(
-  core: Core,
+  core: Parts,
   renewals: Renewals,
   token: AccessToken,
   limit: Milliseconds,
@@ -74,7 +76,7 @@ async function mayRenew(
 }
 
 async function successorOf(
-  core: Core,
+  core: Parts,
   renewals: Renewals,
   token: AccessToken,
   limit: Milliseconds,

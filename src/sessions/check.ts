@@ -7,13 +7,15 @@ import type { Core } from './core.js';
 import { expired, revoked } from './refusals.js';
 import { isRenewable, standingOf } from './rules.js';
 
+type Parts = Pick<Core, 'settings' | 'clock' | 'store' | 'accessTokens' | 'revocations' | 'follower'>;
+
 /* Questions about an access token that change nothing. */
 
 /** The audiences that are accepted, or `any`. */
 export type Audiences = readonly string[] | 'any';
 
 /** Proves that this service issued the token, however long ago, with the caches fit to judge it. */
-export async function verifySignature({ follower, accessTokens }: Core, text: string): Promise<AccessToken> {
+export async function verifySignature({ follower, accessTokens }: Parts, text: string): Promise<AccessToken> {
   await follower.catchUp();
   let token = accessTokens.verify(text);
   if (!token) {
@@ -26,7 +28,7 @@ export async function verifySignature({ follower, accessTokens }: Core, text: st
 
 /** What this process can tell without I/O. Throws if that is already enough to refuse the token. */
 export function judgeInMemory(
-  core: Core,
+  core: Parts,
   token: AccessToken,
   audiences: Audiences,
   now: Milliseconds,
@@ -52,7 +54,7 @@ export interface Scrutiny {
 
 /** The claims of a good token, with the account's current roles and claims, and without a renewal. */
 export async function checkWithoutRenewal(
-  core: Core,
+  core: Parts,
   text: string,
   scrutiny: Scrutiny,
 ): Promise<AccessClaims> {

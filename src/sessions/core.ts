@@ -14,7 +14,7 @@ import type { RefreshTokens } from '../tokens/refresh-token.js';
 import type { Vault } from '../tokens/vault.js';
 import type { SurplusSessions } from './surplus.js';
 
-/** The parts of one instance, which every use case takes as its first argument. */
+/** The parts of one instance. A use case takes those that it uses, as its first argument. */
 export interface Core {
   settings: Settings;
   hooks: UserHooks;

@@ -7,17 +7,22 @@ import { checkWithoutRenewal } from './check.js';
 import { storedProfile } from './profile.js';
 import { hasTimedOut } from './rules.js';
 
+type Parts = Pick<
+  Core,
+  'settings' | 'clock' | 'store' | 'accessTokens' | 'refreshTokens' | 'revocations' | 'follower'
+>;
+
 type Facts = Record<string, unknown>;
 
 /** What RFC 7662 tells of a token of either kind. It changes nothing, and an outage is thrown. */
-export async function introspect(core: Core, text: string): Promise<Facts & { active: boolean }> {
+export async function introspect(core: Parts, text: string): Promise<Facts & { active: boolean }> {
   const refreshToken = parseRefreshToken(text);
   const facts = await (refreshToken ? aboutRefreshToken(core, refreshToken) : aboutAccessToken(core, text));
   // Last, so that no custom claim can stand in for it.
   return { ...facts, active: facts !== undefined };
 }
 
-async function aboutAccessToken(core: Core, text: string): Promise<Facts | undefined> {
+async function aboutAccessToken(core: Parts, text: string): Promise<Facts | undefined> {
   try {
     const claims = await checkWithoutRenewal(core, text, { audiences: 'any' });
     // No clock skew: the answer comes from the issuer's own clock.
@@ -30,7 +35,7 @@ async function aboutAccessToken(core: Core, text: string): Promise<Facts | undef
 }
 
 /** It has no `aud` and no `roles`, so that an API which checks either does not take it for an access token. */
-function aboutRefreshToken(core: Core, token: RefreshToken): Promise<Facts | undefined> {
+function aboutRefreshToken(core: Parts, token: RefreshToken): Promise<Facts | undefined> {
   return core.store.read(async (db) => {
     const session = await findSession(db, token.sessionId);
     if (session?.generation !== token.generation || hasTimedOut(session, core.clock())) return undefined;

@@ -5,6 +5,8 @@ import type { Session } from '../store/session-row.js';
 import { listSessions } from '../store/sessions.js';
 import type { Core } from './core.js';
 
+type Parts = Pick<Core, 'clock' | 'store'>;
+
 export interface Page<Item> {
   items: Item[];
   /** The `after` of the next page, or `null` on the last. */
@@ -45,7 +47,7 @@ export function pageOf<Item>(found: Item[], limit: number, positionOf: (item: It
 export type SessionView = ReturnType<typeof viewOf>;
 
 export async function pageOfSessions(
-  core: Core,
+  core: Parts,
   query: { subject?: string; limit: number; after?: string },
 ): Promise<Page<SessionView>> {
   const found = await core.store.read(async (db) => {

@@ -9,6 +9,11 @@ import { endSessions } from './end.js';
 import { invalidGrant } from './refusals.js';
 import { revokeSubject, sessionIdOfToken } from './revoke.js';
 
+type Parts = Pick<
+  Core,
+  'settings' | 'clock' | 'store' | 'accessTokens' | 'refreshTokens' | 'revocations' | 'follower' | 'commit'
+>;
+
 /** The tokens of a logout, by where they came. Each kind counts only in its own place. */
 export interface LogoutTokens {
   refreshToken?: string;
@@ -17,7 +22,7 @@ export interface LogoutTokens {
 }
 
 /** The session that a logout is for. `undefined` if it has no token at all. */
-export async function sessionToLogOut(core: Core, tokens: LogoutTokens): Promise<string | undefined> {
+export async function sessionToLogOut(core: Parts, tokens: LogoutTokens): Promise<string | undefined> {
   const { refreshToken, accessToken, cookie } = tokens;
   // The access token goes before the cookie: a logout that was held back offline must not end a later login.
   if (refreshToken === undefined && accessToken !== undefined)
@@ -29,12 +34,12 @@ export async function sessionToLogOut(core: Core, tokens: LogoutTokens): Promise
   return sessionIdOfToken(core, token);
 }
 
-export async function logOut(core: Core, id: string, origin: Origin): Promise<void> {
+export async function logOut(core: Parts, id: string, origin: Origin): Promise<void> {
   await core.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
 }
 
 /** Ends all sessions of a token's user, and gives the id of its own. The token must be one that a route would take. */
-export async function logOutEverywhere(core: Core, accessToken: string, origin: Origin): Promise<string> {
+export async function logOutEverywhere(core: Parts, accessToken: string, origin: Origin): Promise<string> {
   const { sub, sid } = await checkWithoutRenewal(core, accessToken, { audiences: 'any', allowGrace: true });
   await core.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere', sid), {
     line: `end ${sub}`,
@@ -43,7 +48,7 @@ export async function logOutEverywhere(core: Core, accessToken: string, origin: 
 }
 
 /** Ends one session from the user's list of devices. */
-export function endOwnSession(core: Core, subject: string, id: string, origin: Origin): Promise<void> {
+export function endOwnSession(core: Parts, subject: string, id: string, origin: Origin): Promise<void> {
   return core.commit(origin, async (change) => {
     const session = await findSession(change.db, id);
     if (session?.subject !== subject)
@@ -54,7 +59,7 @@ export function endOwnSession(core: Core, subject: string, id: string, origin: O
 
 /** A login is the last chance for a logout that has only the cookie to go by. A bad cookie does not fail the login. */
 export async function logOutReplaced(
-  core: Core,
+  core: Parts,
   cookie: string | undefined,
   replacedBy: string,
   origin: Origin,
@@ -67,7 +72,7 @@ export async function logOutReplaced(
   }
 }
 
-async function byAccessToken(core: Core, token: string, cookie = ''): Promise<string> {
+async function byAccessToken(core: Parts, token: string, cookie = ''): Promise<string> {
   const { sid } = decodeToken(token).claims;
   try {
     return await sessionIdOfToken(core, token);

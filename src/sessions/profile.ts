@@ -8,6 +8,8 @@ import { profileShape } from '../tokens/claims.js';
 import { askHook, type Hook } from './ask-hook.js';
 import type { Core } from './core.js';
 
+type Parts = Pick<Core, 'hooks' | 'log'>;
+
 const LOAD_USER: Hook<Partial<Profile>> = {
   name: 'loadUser',
   limit: TIME_LIMITS.request,
@@ -30,7 +32,7 @@ export async function storedProfile(db: Db, session: Session): Promise<Profile |
 
 /** Asks `loadUser` about a user kept elsewhere. Gives `null` if they are gone, and `undefined` if there is nobody to ask. */
 export async function loadProfile(
-  { hooks, log }: Core,
+  { hooks, log }: Parts,
   session: Session,
 ): Promise<Profile | null | undefined> {
   const { loadUser } = hooks;

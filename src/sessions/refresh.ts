@@ -10,13 +10,18 @@ import { invalidGrant, superseded } from './refusals.js';
 import { type Redemption, redemptionOf, type Retry } from './retry-keys.js';
 import { afterRotating, hasTimedOut, meaningOfRefresh } from './rules.js';
 
+type Parts = Pick<
+  Core,
+  'settings' | 'hooks' | 'clock' | 'log' | 'store' | 'accessTokens' | 'refreshTokens' | 'commit' | 'counts'
+>;
+
 interface Attempt {
   token: RefreshToken;
   redemption: Redemption;
 }
 
 /** Trades a refresh token for a new pair. */
-export async function refresh(core: Core, text: string, origin: Origin, retry: Retry = {}): Promise<Pair> {
+export async function refresh(core: Parts, text: string, origin: Origin, retry: Retry = {}): Promise<Pair> {
   const token = parseRefreshToken(text);
   if (!token) throw invalidGrant();
   const attempt = { token, redemption: redemptionOf(token.generation, retry) };
@@ -34,14 +39,14 @@ export async function refresh(core: Core, text: string, origin: Origin, retry: R
 }
 
 /** Asks the app only about an attempt that will succeed, so that its outage cannot hide a theft. */
-async function loadBeforehand(core: Core, attempt: Attempt): Promise<Profile | null | undefined> {
+async function loadBeforehand(core: Parts, attempt: Attempt): Promise<Profile | null | undefined> {
   const session = await core.store.read((db) => findSession(db, attempt.token.sessionId));
   const meaning = session && meaningOf(core, session, attempt, core.clock());
   return session && (meaning === 'rotate' || meaning === 'repeat') ? loadProfile(core, session) : undefined;
 }
 
 async function redeem(
-  core: Core,
+  core: Parts,
   change: Change,
   attempt: Attempt,
   loaded: Profile | null | undefined,
@@ -72,7 +77,7 @@ async function redeem(
   return pairOf(core, issued);
 }
 
-function meaningOf(core: Core, session: Session, { token, redemption }: Attempt, now: number) {
+function meaningOf(core: Parts, session: Session, { token, redemption }: Attempt, now: number) {
   if (hasTimedOut(session, now) || !core.refreshTokens.isGenuine(token, session)) return 'refuse';
   return meaningOfRefresh(session, redemption, now, core.settings);
 }

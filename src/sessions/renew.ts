@@ -15,6 +15,21 @@ import { revoked } from './refusals.js';
 import { retirer } from './retire.js';
 import { afterIssuing, afterUse, isRenewable, needsTimeToRefresh, standingOf } from './rules.js';
 
+type Parts = Pick<
+  Core,
+  | 'settings'
+  | 'hooks'
+  | 'clock'
+  | 'log'
+  | 'store'
+  | 'accessTokens'
+  | 'refreshTokens'
+  | 'revocations'
+  | 'follower'
+  | 'commit'
+  | 'counts'
+>;
+
 export interface Renewals {
   /** The successor that this process has already given an unexpired token, if it is fresh. It does no I/O. */
   recall(token: AccessToken, now: Milliseconds): AccessToken | undefined;
@@ -29,7 +44,7 @@ export interface Renewals {
 const MEMORY_SIZE = 4_000_000;
 
 /** Each renewal is written once. Later requests with the same token get the same successor. */
-export function createRenewals(core: Core): Renewals {
+export function createRenewals(core: Parts): Renewals {
   const underWay = new Map<string, Promise<AccessToken | undefined>>();
   const successors = new LRUCache<string, AccessToken>({
     maxSize: MEMORY_SIZE,
@@ -84,7 +99,7 @@ export function createRenewals(core: Core): Renewals {
 
 /** Decides again under the session's lock: a refresh or a logout may have come since the first read. */
 async function writeRenewal(
-  core: Core,
+  core: Parts,
   change: Change,
   token: AccessToken,
   loaded?: Profile,
@@ -99,25 +114,25 @@ async function writeRenewal(
   return issued.token;
 }
 
-function keepAlive({ commit, settings }: Core, token: AccessToken): Promise<void> {
+function keepAlive({ commit, settings }: Parts, token: AccessToken): Promise<void> {
   return commit(SYSTEM, async ({ db, now }) => {
     const { session } = await confirmInStore(db, token, await lockSession(db, token.claims.sid), now);
     await saveSession(db, afterUse(session, now, settings), session);
   });
 }
 
-function isInForce({ revocations }: Core, token: AccessToken, now: Milliseconds): boolean {
+function isInForce({ revocations }: Parts, token: AccessToken, now: Milliseconds): boolean {
   return !revocations.isRevoked(token, now) && !revocations.isOutdated(token);
 }
 
-function isStillBest(core: Core, successor: AccessToken, session: Session): boolean {
+function isStillBest(core: Parts, successor: AccessToken, session: Session): boolean {
   const now = core.clock();
   if (!isInForce(core, successor, now)) return false;
   // Close to the session's end no token can be fresh, and another would be no better.
   return standingOf(successor, now, core.settings) === 'fresh' || hasLatestExpiry(core, successor, session);
 }
 
-function wouldChangeNothing(core: Core, token: AccessToken, session: Session, profile: Profile): boolean {
+function wouldChangeNothing(core: Parts, token: AccessToken, session: Session, profile: Profile): boolean {
   return (
     hasLatestExpiry(core, token, session) &&
     !core.revocations.isOutdated(token) &&
@@ -125,6 +140,6 @@ function wouldChangeNothing(core: Core, token: AccessToken, session: Session, pr
   );
 }
 
-function hasLatestExpiry({ clock, settings }: Core, token: AccessToken, session: Session): boolean {
+function hasLatestExpiry({ clock, settings }: Parts, token: AccessToken, session: Session): boolean {
   return afterIssuing(session, clock(), settings).exp === token.claims.exp;
 }

@@ -6,13 +6,15 @@ import { lockSession } from '../store/sessions.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import type { Core } from './core.js';
 
+type Parts = Pick<Core, 'settings' | 'log' | 'revocations' | 'follower' | 'commit'>;
+
 const LIMIT = 1000;
 
 /**
  * Returns the function that starts a token's `RETIRE_AFTER`. Call it only for a request that is sure to be answered
  * with the successor. It never fails: the token then lives on, and the next request with it tries again.
  */
-export function retirer(core: Core): (token: AccessToken) => Promise<void> {
+export function retirer(core: Parts): (token: AccessToken) => Promise<void> {
   const underWay = new Map<string, Promise<void>>();
 
   async function write(token: AccessToken, overlap: number): Promise<void> {

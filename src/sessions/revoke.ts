@@ -15,6 +15,11 @@ import { overtakeLogins } from './overtake.js';
 import { invalidGrant, revoked } from './refusals.js';
 import { resolveUser } from './users.js';
 
+type Parts = Pick<
+  Core,
+  'settings' | 'clock' | 'store' | 'accessTokens' | 'refreshTokens' | 'revocations' | 'follower' | 'commit'
+>;
+
 const targets = {
   user: line(255).optional(),
   subject: subjectSchema.optional(),
@@ -32,7 +37,7 @@ export const revokeSchema = optionsObject({ ...targets, reason: line(1000).optio
 
 /** Ends what the request names. Gives the number of sessions ended, once every process refuses their tokens. */
 export async function revoke(
-  core: Core,
+  core: Parts,
   request: z.output<typeof revokeSchema>,
   from: Origin,
 ): Promise<number> {
@@ -69,7 +74,7 @@ export async function revokeSubject(
 }
 
 /** The session of a genuine token of either kind, however old. Throws for any other. */
-export async function sessionIdOfToken(core: Core, text: string): Promise<string> {
+export async function sessionIdOfToken(core: Parts, text: string): Promise<string> {
   const refreshToken = parseRefreshToken(text);
   if (!refreshToken) return (await verifyOwnership(core, text)).claims.sid;
 
@@ -80,7 +85,7 @@ export async function sessionIdOfToken(core: Core, text: string): Promise<string
 }
 
 /** Revokes one access token, and leaves its session alive. */
-export async function revokeAccessToken(core: Core, text: string, origin: Origin): Promise<void> {
+export async function revokeAccessToken(core: Parts, text: string, origin: Origin): Promise<void> {
   const token = await verifyOwnership(core, text);
   const { sub, sid, jti } = token.claims;
   await core.commit(
@@ -98,14 +103,14 @@ export async function revokeAccessToken(core: Core, text: string, origin: Origin
 }
 
 /** Whoever stole a key that has since been revoked could sign a token for any session. */
-async function verifyOwnership(core: Core, text: string) {
+async function verifyOwnership(core: Parts, text: string) {
   const token = await verifySignature(core, text);
   if (token.key.revoked) throw revoked();
   return token;
 }
 
 /** Starts a new epoch: one row and one cache entry, however many sessions there are. The sweep deletes them later. */
-async function revokeEveryone(core: Core, origin: Origin): Promise<number> {
+async function revokeEveryone(core: Parts, origin: Origin): Promise<number> {
   // The count may be slow, so a quick read comes first and reports an outage in the usual time.
   await core.store.read(readEpoch);
   const count = await core.store.read((db) => countLiveSessions(db, core.clock()), 'bulk');

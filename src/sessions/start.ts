@@ -16,6 +16,11 @@ import { issueAccessToken, type Pair, pairOf } from './issue.js';
 import { profileOfAccount } from './profile.js';
 import { accountLocked } from './refusals.js';
 
+type Parts = Pick<
+  Core,
+  'settings' | 'log' | 'warnOnce' | 'accessTokens' | 'refreshTokens' | 'commit' | 'surplusSessions'
+>;
+
 export const issueSchema = optionsObject({
   subject: subjectSchema,
   ...profileShape,
@@ -39,7 +44,7 @@ export async function lockUser(db: Db, subject: string): Promise<Account | undef
 }
 
 /** Starts a session for a user whom the caller vouches for. */
-export function issue(core: Core, request: z.output<typeof issueSchema>, origin: Origin): Promise<Pair> {
+export function issue(core: Parts, request: z.output<typeof issueSchema>, origin: Origin): Promise<Pair> {
   const { subject, name, roles, claims, audience } = request;
   const start = async (change: Change): Promise<Pair> => {
     const account = await lockUser(change.db, subject);
@@ -48,7 +53,7 @@ export function issue(core: Core, request: z.output<typeof issueSchema>, origin:
   return core.commit(origin, start, { line: `login ${subject}` });
 }
 
-export async function startSession(core: Core, change: Change, start: Start): Promise<Pair> {
+export async function startSession(core: Parts, change: Change, start: Start): Promise<Pair> {
   const { db, now } = change;
   const { subject, account } = start;
   if (account?.locked) throw accountLocked();
@@ -88,7 +93,7 @@ function contradicts(given: Partial<Profile>, used: Profile): boolean {
 }
 
 function newSession(
-  core: Core,
+  core: Parts,
   { now, origin }: Change,
   start: Start,
   profile: Profile,

@@ -7,10 +7,12 @@ import { sweepEarlierEpochs, sweepTimedOutSessions } from '../store/sessions.js'
 import type { Work } from '../store/store.js';
 import type { Core } from './core.js';
 
+type Parts = Pick<Core, 'settings' | 'clock' | 'store' | 'vault' | 'revocations' | 'commit'>;
+
 const BATCH = 250;
 
 /** Removes what can no longer matter, in small batches with pauses, so that no request waits behind it. */
-export async function sweep(core: Core, signal?: AbortSignal): Promise<void> {
+export async function sweep(core: Parts, signal?: AbortSignal): Promise<void> {
   const { settings } = core;
   const now = core.clock();
   core.revocations.sweep(now);
