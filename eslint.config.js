@@ -15,12 +15,13 @@ const LAYERS = [
   'sessions',
   'accounts',
   'operator',
-  'middleware',
+  'guard',
+  'adapters',
   'routes',
   'server',
   'cli',
 ];
-const KNOW_KOA = ['middleware', 'routes', 'server'];
+const KNOW_KOA = ['adapters', 'routes', 'server'];
 const MAY_ASSEMBLE = ['server', 'cli'];
 
 function rulesOfLayer(layer, index) {
@@ -28,10 +29,14 @@ function rulesOfLayer(layer, index) {
   const patterns = [
     { regex: `^(\\.\\./)+(${later.join('|')})/`, message: `${layer}/ may import only the layers before it.` },
     !MAY_ASSEMBLE.includes(layer) && {
-      regex: '^\\.\\./[^/]+$',
+      regex: '^(\\.\\./)+(index|open-core|retoken|testing|verifier)\\.js$',
       message: 'The files at the top of src/ assemble the layers.',
     },
     !KNOW_KOA.includes(layer) && { regex: '^@?koa', message: `Only ${KNOW_KOA.join(', ')} know Koa.` },
+    layer !== 'adapters' && {
+      regex: '^@?(express|fastify|hono)',
+      message: 'Only adapters/ knows other frameworks.',
+    },
     layer !== 'store' && { regex: '^(knex|pg|better-sqlite3)$', message: 'Only store/ knows SQL.' },
   ].filter(Boolean);
   return { files: [`src/${layer}/**/*.ts`], rules: { 'no-restricted-imports': ['error', { patterns }] } };

@@ -1,19 +1,22 @@
-import type { Middleware } from 'koa';
+import type { Context, Middleware } from 'koa';
 import { z } from 'zod';
 import { createAuthenticator } from './accounts/authenticate.js';
 import { createPasswords } from './accounts/passwords.js';
 import { createThrottle } from './accounts/throttle.js';
+import type { Internals, RoutesOptions } from './adapters/internals.js';
+import { mustBeCalled } from './adapters/misuse.js';
+import { createProtection, foreignCheck, type Protection } from './adapters/protection.js';
 import { callback, line, optionsObject, parseInput } from './base/input.js';
 import type { UserHooks, UserProfile } from './config/hooks.js';
 import type { SettingOptions } from './config/schema.js';
 import { parseSettings, refuseUnknownOptions } from './config/settings.js';
-import { type Check, createGuard, type Guard } from './middleware/guard.js';
-import { type GuardOptions, guardOptionsShape } from './middleware/options.js';
-import { createProtection, foreignCheck, type Protection } from './middleware/protection.js';
+import { createGuard, type Guard, type TokenCheck } from './guard/guard.js';
+import { type GuardOptions, guardOptionsShape } from './guard/options.js';
 import { type CoreSetup, openCore, type OpenCore } from './open-core.js';
 import type { AuditListener } from './changes/audit.js';
+import { detach } from './routes/detached.js';
 import type { RouteParts } from './routes/route.js';
-import { mountRoutes, ROUTES, type RoutesOptions } from './routes/router.js';
+import { mountChosen } from './routes/router.js';
 import { checkAndRenew } from './sessions/check-and-renew.js';
 import { checkWithoutRenewal } from './sessions/check.js';
 import type { Pair } from './sessions/issue.js';
@@ -25,17 +28,26 @@ import type { EventType } from './store/events.js';
 import { createForeignTokens, type ForeignTokens, isForeign } from './trust/foreign.js';
 import { type TrustOptions, trustOptionsShape } from './trust/options.js';
 
-/** The settings in camelCase, and the hooks. `Custom` describes the app's own claims. */
-export type RetokenOptions<Custom extends object = object> = SettingOptions &
+/** The settings in camelCase, and the hooks. `Custom` describes the app's own claims, and `Request` what its hooks get. */
+export type RetokenOptions<Custom extends object = object, Request = Context> = SettingOptions &
   UserHooks &
   TrustOptions &
-  GuardOptions<Custom>;
+  GuardOptions<Custom, Request>;
 
 /** A user to start a session for. */
 export interface IssueRequest extends UserProfile {
   subject: string;
   audience?: string;
 }
+
+/** A claim that the app has declared must have its type. Any may be left out, since `loadUser` can add it. */
+type Fitting<Given, Custom> = {
+  [Name in keyof Given]: Name extends keyof Custom
+    ? unknown extends Given[Name]
+      ? unknown
+      : Custom[Name] | undefined
+    : unknown;
+};
 
 /** What to revoke. `user` is a subject or a username; `subject` is never taken for a username. */
 export type RevokeRequest = (
@@ -49,7 +61,9 @@ export interface Retoken<Custom extends object = object> extends Protection<Cust
   /** Serves `/auth`, `/admin`, `/oauth`, `/.well-known` and `/retoken.js`. Mount it before `protect()`. */
   routes(options?: RoutesOptions): Middleware;
   /** Starts a session for a user whom the app has checked itself. */
-  issue(request: IssueRequest): Promise<Pair>;
+  issue<Claims extends object>(
+    request: IssueRequest & { claims?: Claims & Fitting<Claims, Custom> },
+  ): Promise<Pair>;
   /** Uses up a refresh token. A retry with the same `idempotencyKey` is safe at any time. */
   refresh(refreshToken: string, options?: { idempotencyKey?: string }): Promise<Pair>;
   /** Resolves, to the number of sessions ended, once every process refuses their tokens. */
@@ -77,8 +91,8 @@ const refreshOptionsSchema = optionsObject({ idempotencyKey: line(255).optional(
 const LIBRARY = { actor: 'app' };
 
 /** Opens the store, creating and migrating it if need be, and resolves once tokens can be checked. */
-export async function createRetoken<Custom extends object = object>(
-  options: RetokenOptions<Custom> = {},
+export async function createRetoken<Custom extends object = object, Request = Context>(
+  options: RetokenOptions<Custom, Request> = {},
 ): Promise<Retoken<Custom>> {
   const { retoken } = await assemble(options as RetokenOptions, { mode: 'create' });
   return retoken as Retoken<Custom>;
@@ -95,7 +109,8 @@ export async function assemble(
   const core = await openCore(settings, { ...setup, serves: true, hooks });
   const renewals = createRenewals(core);
   const defaultAudiences = [settings.audience];
-  const check: Check = (text, audiences = defaultAudiences) => checkAndRenew(core, renewals, text, audiences);
+  const check: TokenCheck = (text, audiences = defaultAudiences) =>
+    checkAndRenew(core, renewals, text, audiences);
   const guard = createGuard({ settings, options: hooks, log: core.log, check });
   const foreign = createForeignTokens(hooks, { ...core, clockSkew: settings.clockSkew });
   const parts = {
@@ -108,8 +123,8 @@ export async function assemble(
   };
 
   const retoken: Retoken = {
-    routes: (routesOptions) => mountRoutes(parts, ROUTES, routesOptions),
-    ...protectionOf(core, guard, foreign),
+    routes: mustBeCalled('routes', (chosen) => mountChosen(parts, chosen).middleware),
+    ...protectionOf(core, guard, foreign, (chosen) => detach(parts, mountChosen(parts, chosen))),
     issue: async (request) => issue(core, parseInput(issueSchema, request, 'issue()'), LIBRARY),
     async refresh(refreshToken, refreshOptions = {}) {
       const { idempotencyKey } = parseInput(refreshOptionsSchema, refreshOptions, 'refresh()');
@@ -131,18 +146,20 @@ export async function assemble(
 }
 
 /** The app's routes also take foreign tokens. Retoken's own routes keep `guard`, which does not. */
-function protectionOf(core: OpenCore, guard: Guard, foreign: ForeignTokens | undefined): Protection {
-  const examineOwn = (text: string, audiences: readonly string[] = [core.settings.audience]) =>
+function protectionOf(
+  core: OpenCore,
+  guard: Guard,
+  foreign: ForeignTokens | undefined,
+  routes: Internals['routes'],
+): Protection {
+  const checkOwn = (text: string, audiences: readonly string[] = [core.settings.audience]) =>
     checkWithoutRenewal(core, text, { audiences });
-  if (!foreign) return createProtection(guard, examineOwn);
+  if (!foreign) return createProtection({ guard, routes }, checkOwn);
 
   const checkForeign = foreignCheck(foreign);
   const isOwn = (text: string): boolean => !isForeign(foreign, core.accessTokens, text);
-  return createProtection(
-    createGuard({
-      ...guard,
-      check: (text, audiences) => (isOwn(text) ? guard.check : checkForeign)(text, audiences),
-    }),
-    (text, audiences) => (isOwn(text) ? examineOwn : foreign.check)(text, audiences),
+  const check: TokenCheck = (text, audiences) => (isOwn(text) ? guard.check : checkForeign)(text, audiences);
+  return createProtection({ guard: createGuard({ ...guard, check }), routes }, (text, audiences) =>
+    (isOwn(text) ? checkOwn : foreign.check)(text, audiences),
   );
 }

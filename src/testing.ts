@@ -1,13 +1,14 @@
 import { randomBytes } from 'node:crypto';
-import type { Middleware } from 'koa';
+import type { Context, Middleware } from 'koa';
+import type { AuthState } from './adapters/koa/host.js';
+import { protect } from './adapters/koa/middleware.js';
+import type { ProtectOptions } from './adapters/protection.js';
 import { createLog } from './base/log.js';
 import { SECOND, toSeconds } from './base/time.js';
 import { type Duration, parseDuration } from './config/duration.js';
 import type { SettingOptions } from './config/schema.js';
 import { parseSettings, settingError } from './config/settings.js';
-import { createGuard } from './middleware/guard.js';
-import type { AuthState } from './middleware/options.js';
-import { protect, type ProtectOptions } from './middleware/protect.js';
+import { createGuard } from './guard/guard.js';
 import { assemble, type IssueRequest, type Retoken, type RetokenOptions } from './retoken.js';
 import { decodeToken } from './tokens/decode.js';
 import { asUser, withStandardNames } from './trust/claims.js';
@@ -28,8 +29,8 @@ const LEFT_OUT = /^(dataDir|(databaseUrl|redisUrl|secret|previousSecret)(File)?)
 const environment = (): string | undefined => process.env.NODE_ENV?.trim().toLowerCase();
 
 /** Takes the options of `createRetoken`, and ignores those that name a store or its secret. */
-export async function createTestAuth<Custom extends object = object>(
-  options: RetokenOptions<Custom> = {},
+export async function createTestAuth<Custom extends object = object, Request = Context>(
+  options: RetokenOptions<Custom, Request> = {},
 ): Promise<TestAuth<Custom>> {
   if (environment() === 'production')
     throw settingError('createTestAuth() does not run under NODE_ENV=production. Use createRetoken().');

@@ -1,17 +1,28 @@
+import type { Context } from 'koa';
 import { z } from 'zod';
 import { optionsObject, parseInput } from './base/input.js';
 import { createLog } from './base/log.js';
 import type { SettingOptions } from './config/schema.js';
 import { parseSettings, settingError } from './config/settings.js';
-import { createGuard } from './middleware/guard.js';
-import { type GuardOptions, guardOptionsShape } from './middleware/options.js';
-import { createProtection, foreignCheck, type Protection } from './middleware/protection.js';
+import { createGuard } from './guard/guard.js';
+import { type GuardOptions, guardOptionsShape } from './guard/options.js';
+import { createProtection, foreignCheck, type Protection } from './adapters/protection.js';
 import { createForeignTokens } from './trust/foreign.js';
 import { type TrustOptions, trustOptionsShape } from './trust/options.js';
 
+export { allowAnonymous } from './adapters/koa/anonymous.js';
+export type { AuthState } from './adapters/koa/host.js';
+export type { ProtectOptions } from './adapters/protection.js';
+export { type ErrorCode, RetokenError } from './base/errors.js';
+export { currentUser } from './guard/ambient.js';
+export type { CheckOptions, Verdict } from './guard/check.js';
+export type { SessionClaims, User } from './guard/options.js';
+export type { Requirement } from './guard/require.js';
+export type { TrustedIssuer, Validator } from './trust/options.js';
+
 /** The options of `createRetoken` that need no database. */
-export type VerifierOptions<Custom extends object = object> = TrustOptions &
-  GuardOptions<Custom> &
+export type VerifierOptions<Custom extends object = object, Request = Context> = TrustOptions &
+  GuardOptions<Custom, Request> &
   Pick<SettingOptions, 'header' | 'scheme' | 'clockSkew' | 'logLevel'>;
 
 /** Checks signatures and times. It sees no revocation, and renews nothing. */
@@ -32,8 +43,8 @@ const optionsSchema = optionsObject({
 
 /** For a service with no database. A revoked token works here until it expires. */
 // eslint-disable-next-line @typescript-eslint/require-await -- a wrong option rejects, as with createRetoken
-export async function createVerifier<Custom extends object = object>(
-  options: VerifierOptions<Custom>,
+export async function createVerifier<Custom extends object = object, Request = Context>(
+  options: VerifierOptions<Custom, Request>,
 ): Promise<Verifier<Custom>> {
   const given = parseInput(optionsSchema, options ?? {}, 'createVerifier()', 'invalid_setting');
   const settings = parseSettings(given);
@@ -44,7 +55,7 @@ export async function createVerifier<Custom extends object = object>(
 
   const guard = createGuard({ settings, options: given, log, check: foreignCheck(foreign) });
   const verifier: Verifier = {
-    ...createProtection(guard, foreign.check),
+    ...createProtection({ guard }, foreign.check),
     close: () => Promise.resolve(foreign.close()),
   };
   return verifier as Verifier<Custom>;

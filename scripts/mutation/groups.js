@@ -6,7 +6,7 @@ export const GROUPS = {
     'src/revocation/{cache,entries}.ts',
   ],
   claims: ['src/tokens/claims.ts'],
-  middleware: ['src/middleware/*.ts'],
+  middleware: ['src/guard/*.ts', 'src/adapters/koa/*.ts', 'src/adapters/{node-response,protection}.ts'],
   login: ['src/accounts/{login,authenticate,passwords}.ts', 'src/sessions/{ask-hook,overtake}.ts'],
   throttle: ['src/accounts/{throttle,tally,shared-tally,address,known-networks}.ts'],
   queues: ['src/accounts/{pace,turns}.ts'],

@@ -1,9 +1,10 @@
 import type { Context } from 'koa';
 import { hasCode, RetokenError } from '../base/errors.js';
-import { countRefusal } from '../middleware/guard.js';
-import { hasAnyRole, lacksRole } from '../middleware/require.js';
-import { headerReader, tokenMissing } from '../middleware/token-source.js';
+import { countRefusal } from '../guard/guard.js';
+import { hasAnyRole, lacksRole } from '../guard/insufficient.js';
+import { headerReader, tokenMissing } from '../guard/token-source.js';
 import { checkWithoutRenewal } from '../sessions/check.js';
+import { ROUTES_HOST } from './host.js';
 import { admitClient, admitReader, bearerOf, isKey, KEY_PLACE } from './keys.js';
 import type { Access, RouteParts } from './route.js';
 
@@ -19,13 +20,13 @@ export async function authorize(parts: RouteParts, access: Access, ctx: Context)
     return 'reader';
   }
 
-  const key = bearerOf(ctx);
+  const key = bearerOf(ctx.req);
   if (isKey(key, parts.settings.serviceKey)) return 'service key';
   if (isKey(key, parts.settings.readKey))
     throw new RetokenError('forbidden', 'The read key does not open /admin.');
 
   // Never through `getToken`: if that reads a cookie, a form on another site could act as the admin.
-  const user = await adminCandidate(parts, headerReader(parts.settings)(ctx) ?? key);
+  const user = await adminCandidate(parts, headerReader(parts.settings)(ctx.req) ?? key);
   if (access === 'service') throw new RetokenError('forbidden', 'Only the service key opens this route.');
   if (!hasAnyRole(user, [ADMIN_ROLE])) throw lacksRole([ADMIN_ROLE]);
   return `admin ${user.name} (${user.sub})`;
@@ -33,7 +34,7 @@ export async function authorize(parts: RouteParts, access: Access, ctx: Context)
 
 async function admitUser({ guard }: RouteParts, ctx: Context): Promise<void> {
   try {
-    await guard.admit(ctx);
+    await guard.signIn(ROUTES_HOST, ctx);
   } catch (error) {
     if (error instanceof RetokenError) countRefusal(guard, error);
     throw error;

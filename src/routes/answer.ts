@@ -1,8 +1,9 @@
 import type { Context } from 'koa';
 import { RetokenError } from '../base/errors.js';
 import type { Settings } from '../config/schema.js';
-import { prepareError } from '../middleware/response.js';
+import { bodyOfError, headersOfError } from '../guard/headers.js';
 import type { Core } from '../sessions/core.js';
+import { ROUTES_HOST } from './host.js';
 import { KEY_PLACE } from './keys.js';
 import { asOAuthError } from './oauth-error.js';
 
@@ -30,7 +31,9 @@ export function sendError(parts: Parts, ctx: Context, path: string, thrown: unkn
   } else if (error.code === 'unavailable' && error.cause) {
     parts.log.warn({ error, path }, 'A request could not be served.');
   }
-  const body = prepareError(ctx, error, (path.startsWith('/auth/') ? parts.settings : KEY_PLACE).scheme);
+  const { scheme } = path.startsWith('/auth/') ? parts.settings : KEY_PLACE;
+  ROUTES_HOST.startRefusal(ctx, error.status, headersOfError(error, scheme));
+  const body = bodyOfError(error);
   if (isWrapped(parts.settings, path)) ctx.body = { code: error.status, message: error.message, data: body };
   else ctx.body = path.startsWith('/oauth/') ? asOAuthError(ctx, error) : body;
 }

@@ -12,7 +12,7 @@ import { line, parseInput } from '../base/input.js';
 import { pageOfSessions, pageShape } from '../sessions/list.js';
 import { endOwnSession } from '../sessions/logout.js';
 import { refresh } from '../sessions/refresh.js';
-import { checkRoute } from './check.js';
+import { checkRoutes } from './check.js';
 import { deliver, receiverShape, tokenToRefresh } from './cookie.js';
 import { invalidateRoute } from './invalidate.js';
 import { type Route, route, userOf } from './route.js';
@@ -100,7 +100,7 @@ export const authRoutes: Route[] = [
     response: claimsSchema,
     handle: ({ ctx }) => userOf(ctx),
   }),
-  checkRoute,
+  ...checkRoutes,
   route({
     method: 'GET',
     path: '/auth/sessions',

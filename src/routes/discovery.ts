@@ -65,7 +65,21 @@ function baseOf({ parts, ctx, prefix }: Call<unknown, unknown>): string {
 
   ctx.set('Cache-Control', 'public, max-age=300');
   const path = issuer.pathname.replace(/\/$/, '');
-  return issuer.origin + (path.endsWith(prefix) ? path : path + prefix);
+  return issuer.origin + path + withoutOverlap(path, prefix);
+}
+
+/** The issuer's path may end with the prefix, or with its first part. */
+function withoutOverlap(path: string, prefix: string): string {
+  const segments = prefix.match(/\/[^/]*/g) ?? [];
+  const last = segments.findLastIndex((_, index) =>
+    path.toLowerCase().endsWith(
+      segments
+        .slice(0, index + 1)
+        .join('')
+        .toLowerCase(),
+    ),
+  );
+  return segments.slice(last + 1).join('');
 }
 
 function originOf(ctx: Context, behindProxy: boolean): string {

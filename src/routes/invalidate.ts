@@ -1,10 +1,12 @@
 import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
-import { tokenMissing } from '../middleware/token-source.js';
+import { cleanToken, tokenMissing } from '../guard/token-source.js';
 import { logOut, logOutEverywhere, sessionToLogOut } from '../sessions/logout.js';
 import { revokeAccessToken } from '../sessions/revoke.js';
+import { decodeToken } from '../tokens/decode.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
 import { clearCookies, senderShape, tokenToLogOut } from './cookie.js';
+import { ROUTES_HOST } from './host.js';
 import { type Call, route } from './route.js';
 
 // Other fields are let be, since a logout should not fail for a client's habits, unless they ask for more to end.
@@ -12,6 +14,7 @@ const scopeSchema = z.enum(['session', 'token', 'all']).optional().describe('`se
 const querySchema = z.looseObject({ scope: scopeSchema });
 const bodySchema = z.looseObject({
   refresh_token: z.string().min(1).optional(),
+  access_token: z.string().nullish().describe('In place of the header, for callers that cannot set one.'),
   scope: scopeSchema,
   ...senderShape,
 });
@@ -29,9 +32,9 @@ export const invalidateRoute = route({
   body: bodySchema.meta({ examples: [{ scope: 'session' }] }),
   status: 204,
   async handle(call) {
-    const { parts, ctx, origin } = call;
+    const { parts, origin } = call;
     const scope = scopeOf(call);
-    const accessToken = await parts.guard.findToken(ctx);
+    const accessToken = await accessTokenOf(call, scope);
     if (scope === 'session') return endSession(call, accessToken);
     if (accessToken === undefined) throw tokenMissing(parts.settings);
     if (scope === 'token') return revokeAccessToken(parts, accessToken, origin);
@@ -39,6 +42,14 @@ export const invalidateRoute = route({
     clearCookies(call, await logOutEverywhere(parts, accessToken, origin), { whichever: true });
   },
 });
+
+async function accessTokenOf({ parts, ctx, body }: Invalidation, scope: string): Promise<string | undefined> {
+  const [sent, inBody] = [await parts.guard.findToken(ROUTES_HOST, ctx), cleanToken(body.access_token ?? '')];
+  if (sent === undefined || inBody === undefined || sent === inBody) return sent ?? inBody;
+  // Whichever were chosen, 204 would say that the other had been dealt with.
+  if (scope !== 'token' && decodeToken(sent).claims.sid === decodeToken(inBody).claims.sid) return sent;
+  throw new RetokenError('invalid_request', 'The header and access_token hold different tokens. Send one.');
+}
 
 function scopeOf(call: Invalidation): NonNullable<z.output<typeof scopeSchema>> {
   const { body, query } = call;

@@ -3,7 +3,7 @@ import { unescape } from 'node:querystring';
 import type { Context } from 'koa';
 import { RetokenError } from '../base/errors.js';
 import type { Settings } from '../config/schema.js';
-import { headerReader } from '../middleware/token-source.js';
+import { headerReader } from '../guard/token-source.js';
 import { isObject } from '../tokens/claims.js';
 import { readBody } from './body.js';
 import { OAuthError } from './oauth-error.js';
@@ -21,7 +21,7 @@ export function isKey(given: string | undefined, key: string | undefined): boole
 }
 
 export function admitReader(settings: Settings, ctx: Context): void {
-  const refusal = refusalOf(settings, [bearerOf(ctx) ?? []].flat());
+  const refusal = refusalOf(settings, [bearerOf(ctx.req) ?? []].flat());
   if (refusal) throw refusal;
 }
 
@@ -32,10 +32,10 @@ export async function admitClient(settings: Settings, ctx: Context): Promise<voi
 }
 
 async function secretsOf(ctx: Context): Promise<string[]> {
-  const bearer = bearerOf(ctx);
+  const bearer = bearerOf(ctx.req);
   if (bearer !== undefined) return [bearer];
 
-  const basic = basicOf(ctx);
+  const basic = basicOf(ctx.req);
   if (basic !== undefined) {
     const credentials = Buffer.from(basic, 'base64').toString();
     const secret = credentials.slice(credentials.indexOf(':') + 1);

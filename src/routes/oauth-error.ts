@@ -1,6 +1,6 @@
 import type { Context } from 'koa';
 import { RetokenError } from '../base/errors.js';
-import type { ErrorBody } from '../middleware/response.js';
+import type { ErrorBody } from '../guard/headers.js';
 
 /** A refusal for which RFC 6749 has a code of its own. It arises only under `/oauth`. */
 export class OAuthError extends RetokenError {

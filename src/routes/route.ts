@@ -1,8 +1,8 @@
 import type { Context } from 'koa';
 import type { z } from 'zod';
 import type { LoginParts } from '../accounts/login.js';
-import type { Guard } from '../middleware/guard.js';
-import type { User } from '../middleware/options.js';
+import type { Guard } from '../guard/guard.js';
+import type { User } from '../guard/options.js';
 import type { Origin } from '../changes/commit.js';
 import type { Core } from '../sessions/core.js';
 
@@ -25,7 +25,7 @@ export type Access = 'public' | 'optional' | 'user' | 'admin' | 'service' | 'rea
 export interface Call<Body, Query> {
   parts: RouteParts;
   ctx: Context;
-  /** What `routes({prefix})` was given. */
+  /** What stands before the route's own path: where the app has mounted the routes, and their `prefix`. */
   prefix: string;
   params: Record<string, string | undefined>;
   body: Body;

@@ -1,10 +1,12 @@
 import { Router, type RouterContext } from '@koa/router';
 import type { Context, Middleware } from 'koa';
 import { z } from 'zod';
+import { type DetachedRoutes, ROUTE_GROUPS, type RoutesOptions } from '../adapters/internals.js';
+import { declareOwn } from '../adapters/koa/ahead.js';
+import { refuseOthers } from '../adapters/koa/host.js';
 import { RetokenError } from '../base/errors.js';
-import { line, optionsObject, parseInput } from '../base/input.js';
-import { declareOwn } from '../middleware/ahead.js';
-import { isPreflight } from '../middleware/protect.js';
+import { line, oneOrMany, optionsObject, parseInput } from '../base/input.js';
+import { isPreflight } from '../guard/request.js';
 import { authorize } from './access.js';
 import { adminUserRoutes } from './admin-users.js';
 import { adminRoutes } from './admin.js';
@@ -15,24 +17,22 @@ import { browserClientRoute } from './browser-client.js';
 import { clientReader } from './client.js';
 import { corsFor } from './cors.js';
 import { DISCOVERY_PATH, discoveryPathFor } from './discovery.js';
+import { withDocs } from './docs/routes.js';
+import { mountPathOf } from './host.js';
 import { oauthRoutes } from './oauth.js';
 import type { Route, RouteParts } from './route.js';
 import { wellKnownRoutes } from './well-known.js';
 
-/** The routes of the library. The service adds its own. */
-export const ROUTES: readonly Route[] = [
-  ...authRoutes,
-  ...adminRoutes,
-  ...adminUserRoutes,
-  ...oauthRoutes,
-  ...wellKnownRoutes,
-  browserClientRoute,
-];
+const GROUPS: Record<(typeof ROUTE_GROUPS)[number], readonly Route[]> = {
+  auth: authRoutes,
+  admin: [...adminRoutes, ...adminUserRoutes],
+  oauth: oauthRoutes,
+  'well-known': wellKnownRoutes,
+  client: [browserClientRoute],
+};
 
-export interface RoutesOptions {
-  /** Goes before every path: `/api` gives `/api/auth/login`. */
-  prefix?: string;
-}
+/** The routes of the library. The service adds its own. */
+export const ROUTES: readonly Route[] = Object.values(GROUPS).flat();
 
 const optionsSchema = optionsObject({
   prefix: z
@@ -40,16 +40,30 @@ const optionsSchema = optionsObject({
     .regex(/^(\/[\w.~-]+)*\/?$/, 'must be a plain path, such as /api')
     .transform((prefix) => prefix.replace(/\/$/, ''))
     .default(''),
+  only: oneOrMany(z.enum(ROUTE_GROUPS, `must be among ${ROUTE_GROUPS.join(', ')}`))
+    .refine((groups) => groups.length > 0, 'must not be empty')
+    .optional(),
+  docs: z.boolean().default(false),
 });
 const paramsSchema = z.record(z.string(), line(255));
 
-/** One middleware for all of `routes`. Any other request passes through untouched. */
-export function mountRoutes(
-  parts: RouteParts,
-  routes: readonly Route[],
-  options: RoutesOptions = {},
-): Middleware {
-  const { prefix } = parseInput(optionsSchema, options, 'routes()', 'invalid_setting');
+export interface MountedRoutes extends Pick<DetachedRoutes, 'paths' | 'serves'> {
+  /** Any request that is not for one of them passes through untouched. */
+  middleware: Middleware;
+}
+
+/** What `routes(options)` serves. */
+export function mountChosen(parts: RouteParts, options: RoutesOptions = {}): MountedRoutes {
+  const {
+    prefix,
+    only = ROUTE_GROUPS,
+    docs,
+  } = parseInput(optionsSchema, options, 'routes()', 'invalid_setting');
+  const routes = ROUTE_GROUPS.flatMap((group) => (only.includes(group) ? GROUPS[group] : []));
+  return mountRoutes(parts, docs ? withDocs(routes) : routes, prefix);
+}
+
+export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix = ''): MountedRoutes {
   const clientOf = clientReader(parts.settings.trustProxy, parts.log);
   const cors = corsFor(parts.settings);
 
@@ -58,7 +72,7 @@ export function mountRoutes(
     return route.handle({
       parts,
       ctx,
-      prefix,
+      prefix: mountPathOf(ctx) + prefix,
       params: route.path.includes(':') ? parseInput(paramsSchema, ctx.params, 'The path') : {},
       query: route.query && parseInput(route.query, ctx.query, 'The query'),
       body: route.body && parseInput(route.body, await readBody(ctx), 'The body'),
@@ -87,21 +101,28 @@ export function mountRoutes(
     router.all(at, withCors ? (ctx) => cors(ctx, () => answer(ctx)) as unknown : answer);
   }
 
-  for (const path of new Set(routes.map((route) => route.path))) mount(path);
+  const paths = new Set(routes.map((route) => route.path));
+  for (const path of paths) mount(path);
   const discoveryPath = discoveryPathFor(parts.accessTokens.issuer);
-  if (discoveryPath) mount(DISCOVERY_PATH, discoveryPath);
+  if (discoveryPath && paths.has(DISCOVERY_PATH)) mount(DISCOVERY_PATH, discoveryPath);
 
   // In an app, most requests are for its own routes. One test spares them a try at each of ours.
   const dispatch = router.routes() as Middleware;
   const starts = new Set(router.stack.map(({ path }) => String(path).split('/')[1]?.toLowerCase()));
-  return declareOwn(function retokenRoutes(ctx, next): unknown {
-    return starts.has(ctx.path.split('/', 2)[1]?.toLowerCase()) ? dispatch(ctx, next) : next();
-  }, router);
+  const mayServe = (path: string): boolean => starts.has(path.split('/', 2)[1]?.toLowerCase());
+  return {
+    paths: router.stack.map(({ path }) => String(path)),
+    serves: (path) => mayServe(path) && router.match(path, 'GET').route,
+    middleware: declareOwn(function retokenRoutes(ctx, next): unknown {
+      refuseOthers(ctx, next);
+      return mayServe(ctx.path) ? dispatch(ctx, next) : next();
+    }, router),
+  };
 }
 
 function answerOtherMethod(ctx: Context, choices: Route[]): void {
   const allowed = choices.flatMap(({ method }) => (method === 'GET' ? [method, 'HEAD'] : method)).join(', ');
   ctx.set('Allow', allowed);
-  if (!isPreflight(ctx)) throw new RetokenError('method_not_allowed', `This route takes ${allowed}.`);
+  if (!isPreflight(ctx.req)) throw new RetokenError('method_not_allowed', `This route takes ${allowed}.`);
   ctx.status = 204;
 }

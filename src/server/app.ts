@@ -19,7 +19,10 @@ export function createApp({ retoken, parts }: Assembly, pages?: Koa.Middleware):
   });
 
   if (['debug', 'trace'].includes(parts.settings.logLevel)) app.use(logRequests(parts.log));
-  const routes = mountRoutes(parts, withDocs([...ROUTES, ...healthRoutes, metricsRoute(parts)]));
+  const { middleware: routes } = mountRoutes(
+    parts,
+    withDocs([...ROUTES, ...healthRoutes, metricsRoute(parts)]),
+  );
   app.use((ctx, next): unknown =>
     hasPath(ctx)
       ? routes(ctx, next)

@@ -1,4 +1,5 @@
 // Compiled by types.test.js against the built package, and never run.
+import type { IncomingMessage } from 'node:http';
 import { Router } from '@koa/router';
 import Koa from 'koa';
 import {
@@ -8,6 +9,8 @@ import {
   createVerifier,
   currentUser,
   RetokenError,
+  type SessionClaims,
+  type User,
 } from 'retoken';
 import { createTestAuth, unsafeAcceptAnyToken } from 'retoken/testing';
 
@@ -73,3 +76,28 @@ export const tiers: (number | undefined)[] = [
   currentUser<Claims>()?.tier,
   new RetokenError('forbidden', 'No.').status,
 ];
+
+export const byHand: User = { sub: 'user-1', name: 'Made by a test', roles: [] };
+const someone = await auth.verify('token');
+export const known: [string | undefined, number | undefined] = [someone.sid, someone.exp];
+const ownOnly = await createRetoken<SessionClaims>();
+await ownOnly.revoke({ session: (await ownOnly.verify('token')).sid });
+
+declare const parsed: Record<string, unknown>;
+declare const declared: Claims;
+declare const opaque: object;
+for (const claims of [parsed, declared, opaque]) await auth.issue({ subject: 'user-1', claims });
+await auth.issue({ subject: 'user-1', claims: parsed });
+await auth.issue({ subject: 'user-1', claims: { birthdate: '2000-01-01', undeclared: true } });
+// @ts-expect-error The claim is a number.
+await auth.issue({ subject: 'user-1', claims: { tier: 'gold' } });
+
+declare const incoming: IncomingMessage;
+for (const request of [incoming, new Request('https://example.com')]) {
+  const verdict = await auth.check(request, { role: 'staff', has: ['tier'] });
+  if (verdict.ok) void ([verdict.user.tier, verdict.token] satisfies [number, string]);
+  else void (verdict.error.code satisfies string);
+}
+const open = await auth.check(incoming, { except: (request) => request.rawHeaders.length === 0 });
+// @ts-expect-error With except there may be no user.
+if (open.ok) void open.user.tier;

@@ -172,7 +172,11 @@ test('a refusal has the headers that tell a client what to do, and no others', a
     return ['WWW-Authenticate', 'Token-Expired', 'Retry-After'].map((name) => headers.get(name));
   };
   t.deepEqual(await headersFor(), ['Bearer realm="retoken"', null, null]);
-  t.deepEqual(await headersFor(token), [null, null, null]);
+  t.deepEqual(await headersFor(token), [
+    'Bearer realm="retoken", error="insufficient_scope", error_description="This needs the role admin."',
+    null,
+    null,
+  ]);
   clock.advance('2h');
   const [challenge, ...others] = await headersFor(token);
   t.regex(
@@ -208,4 +212,16 @@ test('a wrong option of protect() fails at set-up, and is named', async (t) => {
     [{ audience: [] }, /audience must not be empty/],
   ])
     t.throws(() => auth.protect(options), { code: 'invalid_setting', message });
+});
+
+test('an exclusive router skips a protect() of its own, as the manual warns, but not one in the app', async (t) => {
+  const routesWith = (...inside) =>
+    new Router({ exclusive: true })
+      .use('', ...inside)
+      .get('/', whoAmI)
+      .routes();
+  const skipping = await startChain(t, (auth) => [routesWith(auth.protect())]);
+  t.is((await skipping.api.get('/')).status, 200);
+  const safe = await startChain(t, (auth) => [auth.protect(), routesWith(auth.require())]);
+  t.is((await safe.api.get('/')).status, 401);
 });

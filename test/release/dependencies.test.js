@@ -16,7 +16,10 @@ test('the dependencies are exactly the packages that the source names', (t) => {
   ]);
   // Koa's types are in our own, so users need them too.
   const used = new Set([...named.map(([, name]) => name), '@types/koa']);
-  t.deepEqual([...used].sort(), Object.keys(JSON.parse(read('package.json')).dependencies).sort());
+  // Named in messages.
+  used.delete('retoken');
+  const { dependencies, peerDependencies } = JSON.parse(read('package.json'));
+  t.deepEqual([...used].sort(), Object.keys({ ...dependencies, ...peerDependencies }).sort());
 });
 
 test('an instance on SQLite loads no PostgreSQL, Redis, Swagger or metrics code', async (t) => {
@@ -32,4 +35,21 @@ test('an instance on SQLite loads no PostgreSQL, Redis, Swagger or metrics code'
   const { stdout, stderr } = await launch(process.execPath, ['app.cjs'], { cwd }).exited;
   t.regex(stdout, /node_modules.better-sqlite3/, stderr);
   t.notRegex(stdout, /node_modules.(pg|ioredis|rate-limiter-flexible|swagger-ui-dist|prom-client)[\\/]/);
+});
+
+test('retoken/verifier and the adapters load no store, routes, accounts or framework', async (t) => {
+  const cwd = projectWithPackage(t);
+  const hooks = `import { writeSync } from 'node:fs';
+    export const load = (url, context, next) => (writeSync(1, url + '\\n'), next(url, context));`;
+  writeFileSync(join(cwd, 'hooks.js'), hooks);
+  writeFileSync(
+    join(cwd, 'app.js'),
+    `(await import('node:module')).register('./hooks.js', import.meta.url);
+     for (const entry of ['verifier', 'express', 'fastify', 'hono']) await import('retoken/' + entry);`,
+  );
+  const { code, stdout, stderr } = await launch(process.execPath, ['app.js'], { cwd }).exited;
+  t.is(code, 0, stderr);
+  t.regex(stdout, /dist.guard.guard/);
+  t.notRegex(stdout, /dist.(store|routes|accounts|sessions|changes|operator)\//);
+  t.notRegex(stdout, /node_modules.(koa|@koa|knex|better-sqlite3|pg|ioredis|@node-rs)\//);
 });

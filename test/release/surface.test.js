@@ -5,7 +5,11 @@ import { join } from 'node:path';
 import test from 'ava';
 import * as library from 'retoken';
 import * as browser from 'retoken/browser';
+import * as express from 'retoken/express';
+import * as fastify from 'retoken/fastify';
+import * as hono from 'retoken/hono';
 import * as testing from 'retoken/testing';
+import * as verifierEntry from 'retoken/verifier';
 import { createProgram } from '../../dist/cli/run.js';
 import { definitionOf, envNameOf, OPTION_NAMES, SETTING_NAMES } from '../../dist/config/schema.js';
 import { EVENT_TYPES } from '../../dist/store/events.js';
@@ -28,7 +32,11 @@ const PARTS = {
   exports: () => ({
     retoken: namesOf(library),
     'retoken/browser': namesOf(browser),
+    'retoken/express': namesOf(express),
+    'retoken/fastify': namesOf(fastify),
+    'retoken/hono': namesOf(hono),
     'retoken/testing': namesOf(testing),
+    'retoken/verifier': namesOf(verifierEntry),
   }),
   async members(t) {
     const testAuth = await testing.createTestAuth();

@@ -64,3 +64,12 @@ test('it renews a token, also when the role is lacking', async (t) => {
   t.like(await api.get('/auth/check', token), { status: 204, renewal });
   t.like(await api.get('/auth/check', renewal), { status: 204, renewal: null });
 });
+
+test("Envoy's check answers 200, and ignores the client's own query", async (t) => {
+  const { api, auth } = await startApp(t);
+  const { access_token } = await auth.issue({ subject: 'user-1', roles: ['guest'] });
+  const ask = (roles) =>
+    api.get(`/auth/check/envoy?${roles}path=/orders?a=b&role=guest&roles=`, access_token);
+  t.deepEqual(identityOf(await ask('')), ['user-1', 'guest']);
+  t.deepEqual([(await ask('role=guest&')).status, (await ask('role=staff&')).status], [200, 403]);
+});

@@ -203,3 +203,16 @@ for (const [what, replaceKey] of [
     t.is((await rows('sessions')).length, 1);
   });
 }
+
+test("the body's access_token stands in for the header, and may not name another session than that", async (t) => {
+  const { api, auth } = await startApp(t);
+  const [one, other] = [await auth.issue({ subject: 'user-1' }), await auth.issue({ subject: 'user-2' })];
+  const form = { access_token: one.access_token };
+  t.is(
+    (await api.send('POST', '/auth/invalidate', { form, token: other.access_token })).error,
+    'invalid_request',
+  );
+  t.is((await api.me(other.access_token)).status, 200);
+  t.is((await api.send('POST', '/auth/invalidate', { form })).status, 204);
+  t.is((await api.me(one.access_token)).error, 'token_revoked');
+});

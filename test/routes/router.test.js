@@ -1,5 +1,6 @@
 import test from 'ava';
 import bodyParser from 'koa-bodyparser';
+import mountAt from 'koa-mount';
 import { startApp } from '../support/app.js';
 import { PASSWORD } from '../support/http.js';
 import { rawRequest, startServiceApp } from '../support/service-app.js';
@@ -119,4 +120,63 @@ test('an unexpected failure is a 500 with no details', async (t) => {
   const { status, body } = await (await startApp(t, { getToken })).api.me('token');
   t.is(status, 500);
   t.deepEqual(body, { error: 'internal_error', error_description: 'Something went wrong here.' });
+});
+
+const withRoutes = (options) => ({ mount: (app, auth) => app.use(auth.routes(options)) });
+
+test('only mounts the groups that it names, and docs describes just those', async (t) => {
+  const { api } = await startApp(
+    t,
+    { issuer: 'https://example.com/id' },
+    withRoutes({ only: ['auth'], docs: true }),
+  );
+  t.is((await api.me((await api.register()).access_token)).status, 200);
+  for (const path of [
+    '/admin/users',
+    '/oauth/token',
+    '/.well-known/jwks.json',
+    '/.well-known/oauth-authorization-server/id',
+    '/retoken.js',
+  ])
+    t.is((await api.get(path)).status, 404, path);
+  const { paths } = (await api.get('/openapi.json')).body;
+  t.deepEqual(
+    Object.keys(paths).filter((path) => !path.startsWith('/auth/')),
+    ['/docs', '/docs/{file}', '/openapi.json'],
+  );
+});
+
+test('the docs are off unless asked for, and a wrong group is refused by name', async (t) => {
+  const { api, auth } = await startApp(t, {}, withRoutes());
+  t.is((await api.get('/docs')).status, 404);
+  t.throws(() => auth.routes({ only: ['login'] }), {
+    code: 'invalid_setting',
+    message: /auth, admin, oauth/,
+  });
+  t.throws(() => auth.routes({ only: [] }), { code: 'invalid_setting', message: /empty/ });
+});
+
+test("a mount point that the client has spelt cannot add to a cookie's attributes", async (t) => {
+  const dropFirstSegment = (ctx, next) => ((ctx.path = ctx.path.replace(/^\/[^/]*/, '')), next());
+  const { api } = await startApp(
+    t,
+    {},
+    { mount: (app, auth) => app.use(dropFirstSegment).use(auth.routes()) },
+  );
+  const { headers } = await api.post(
+    '/a;Domain=example.com/auth/register',
+    { username: 'demo', password: PASSWORD },
+    { headers: { 'Retoken-Storage': 'cookie' } },
+  );
+  t.regex(headers.get('Set-Cookie'), /; Path=\/a%3bDomain=example.com\/auth;/);
+});
+
+test('an issuer that ends with the mount point does not get it twice', async (t) => {
+  const { api } = await startApp(
+    t,
+    { issuer: 'https://example.com/api' },
+    { mount: (app, auth) => app.use(mountAt('/api', auth.routes({ prefix: '/v1' }))) },
+  );
+  const { body } = await api.get('/api/v1/.well-known/openid-configuration');
+  t.is(body.token_endpoint, 'https://example.com/api/v1/oauth/token');
 });

@@ -2,8 +2,8 @@ import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync
 import { dirname, join } from 'node:path';
 import { ROOT, tempFolder } from './folders.js';
 
-/** An ES module project with the built package and its production dependencies, and nothing else. */
-export function projectWithPackage(t) {
+/** An ES module project with the built package and its production dependencies, and nothing else but `extras`. */
+export function projectWithPackage(t, extras = []) {
   const folder = tempFolder(t);
   writeFileSync(join(folder, 'package.json'), '{"type": "module"}');
   for (const name of ['package.json', 'dist', 'migrations'])
@@ -11,7 +11,8 @@ export function projectWithPackage(t) {
 
   const { packages } = JSON.parse(readFileSync(join(ROOT, 'package-lock.json')));
   for (const [path, { dev }] of Object.entries(packages)) {
-    if (dev || path.lastIndexOf('node_modules') !== 0 || !existsSync(join(ROOT, path))) continue;
+    const isWanted = !dev || extras.includes(path.replace('node_modules/', ''));
+    if (!isWanted || path.lastIndexOf('node_modules') !== 0 || !existsSync(join(ROOT, path))) continue;
     mkdirSync(dirname(join(folder, path)), { recursive: true });
     symlinkSync(join(ROOT, path), join(folder, path), 'junction');
   }

@@ -1,14 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
-import type { Context, Middleware } from 'koa';
 import { z } from 'zod';
-import { RetokenError } from '../base/errors.js';
+import type { RetokenError } from '../base/errors.js';
 import { line, oneOrMany, optionsObject, parseInput } from '../base/input.js';
 import { didYouMean } from '../base/text.js';
 import { settingError } from '../config/settings.js';
-import { declareOwn } from './ahead.js';
 import type { Guard } from './guard.js';
-import type { AuthState, User } from './options.js';
-import { answerPreflight, IGNORED_REFUSAL, isPreflight } from './protect.js';
+import type { Host } from './host.js';
+import { hasAnyRole, Insufficient, lacksRole } from './insufficient.js';
+import type { User } from './options.js';
+import { IGNORED_REFUSAL } from './protect.js';
+import { type Decision, type Step, stopFor } from './step.js';
 import { tokenMissing } from './token-source.js';
 
 export interface Requirement {
@@ -16,13 +17,15 @@ export interface Requirement {
   role?: string | readonly string[];
   /** The user must have all of these. A claim that is a list must include the value. */
   claims?: Record<string, unknown>;
+  /** The user must have all of these claims, with any value. */
+  has?: string | readonly string[];
   /** All of these must allow it. */
   policy?: string | readonly string[];
 }
 
 // `{role: undefined}` and `{role: []}` are refused: a misspelt constant must not open a route.
 const names = oneOrMany(line(255)).refine((list) => list.length > 0, 'must not be empty');
-const requirementSchema = optionsObject({
+export const requirementSchema = optionsObject({
   role: names.exactOptional(),
   claims: z
     .record(
@@ -30,13 +33,19 @@ const requirementSchema = optionsObject({
       z.custom((value) => value !== undefined, 'needs a value'),
     )
     .exactOptional(),
+  has: names.exactOptional(),
   policy: names.exactOptional(),
 });
 
-export function requireOf(guard: Guard, requirement: Requirement = {}): Middleware {
+export function requireStep<C extends object>(
+  guard: Guard,
+  host: Host<C>,
+  requirement: Requirement = {},
+): Step<C> {
   const {
     role,
     claims = {},
+    has = [],
     policy = [],
   } = parseInput(requirementSchema, requirement, 'require()', 'invalid_setting');
   const known = new Map(Object.entries(guard.options.policies ?? {}));
@@ -49,38 +58,31 @@ export function requireOf(guard: Guard, requirement: Requirement = {}): Middlewa
     return { name, allows };
   });
 
-  async function objectionTo(user: User, ctx: Context): Promise<RetokenError | undefined> {
+  function objectionTo(user: User): RetokenError | undefined {
     if (role && !hasAnyRole(user, role)) return lacksRole(role);
+    const absent = has.find((name) => !Object.hasOwn(user, name) || user[name] === undefined);
+    if (absent !== undefined) return new Insufficient(`This needs the claim "${absent}".`);
     const lacking = Object.keys(claims).find((name) => !satisfies(user[name], claims[name]));
-    if (lacking !== undefined)
-      return new RetokenError('forbidden', `This needs another value of the claim "${lacking}".`);
-    for (const { name, allows } of policies) {
-      if (((await allows(user, ctx)) as unknown) !== true)
-        return new RetokenError('forbidden', `The policy "${name}" does not allow this.`);
-    }
-    return undefined;
+    return lacking === undefined
+      ? lacking
+      : new Insufficient(`This needs another value of the claim "${lacking}".`);
   }
 
-  return declareOwn(async function requireOfUser(ctx: Context & { [IGNORED_REFUSAL]?: RetokenError }, next) {
-    const { user } = ctx.state as Partial<AuthState>;
-    if (!user && isPreflight(ctx)) return answerPreflight(ctx);
-    const objection = user
-      ? await objectionTo(user, ctx)
-      : (ctx[IGNORED_REFUSAL] ?? tokenMissing(guard.settings));
-    await (objection ? guard.refuse(ctx, objection) : next());
-  });
-}
+  async function askPolicies(user: User, context: C): Promise<Decision> {
+    for (const { name, allows } of policies) {
+      if (((await allows(user, context)) as unknown) !== true)
+        return { error: new Insufficient(`The policy "${name}" does not allow this.`), isPreflight: false };
+    }
+    return { user };
+  }
 
-export function hasAnyRole(user: User, roles: readonly string[]): boolean {
-  // Another middleware may have set the user, with a string here, on which `includes` would match a part.
-  return Array.isArray(user.roles) && roles.some((role) => user.roles.includes(role));
-}
-
-export function lacksRole(roles: readonly string[]): RetokenError {
-  return new RetokenError(
-    'forbidden',
-    `This needs the role ${roles.map((role) => `"${role}"`).join(' or ')}.`,
-  );
+  return (context: C & { [IGNORED_REFUSAL]?: RetokenError }) => {
+    const user = host.userOf(context);
+    if (!user) return stopFor(host, context, context[IGNORED_REFUSAL] ?? tokenMissing(guard.settings));
+    const error = objectionTo(user);
+    if (error) return { error, isPreflight: false };
+    return policies.length > 0 ? askPolicies(user, context) : { user };
+  };
 }
 
 function satisfies(actual: unknown, wanted: unknown): boolean {

@@ -1,7 +1,7 @@
 import type { Middleware, Next } from 'koa';
-import { type Log, warningOnce } from '../base/log.js';
+import { type Log, warningOnce } from '../../base/log.js';
 import { isRoute, isUnseen, type Layer, layersOf, placeFinder, type RoutedContext } from './ahead.js';
-import { climbs } from './except.js';
+import { climbs } from '../../guard/except.js';
 import { isWithin, startsFixed } from './route-paths.js';
 
 const REACHED = Symbol('reached an open route');

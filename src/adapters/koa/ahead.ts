@@ -4,7 +4,7 @@ import type { Context, Middleware } from 'koa';
 
 /** The part of @koa/router that is used here. The app may have any version of it, or koa-router. */
 interface Router {
-  opts?: { routerPath?: string };
+  opts?: { routerPath?: string; sensitive?: boolean; strict?: boolean };
   matchHost?(host: string): boolean;
   match(path: string, method: string): { pathAndMethod: Layer[] };
   allowedMethods?(): unknown;
@@ -28,6 +28,11 @@ type Marked = { router?: Router; [OWN]?: { router?: Router } };
 /** Declares that a middleware of ours serves the routes of `router`, if it has one, and nothing else. */
 export function declareOwn(middleware: Middleware, router?: Router): Middleware {
   return Object.assign(middleware, { [OWN]: { router } });
+}
+
+/** The routers that can be seen: the one that is running, and those among the app's middleware. */
+export function routersOf(ctx: RoutedContext): Router[] {
+  return [ctx, ...(ctx.app.middleware as Marked[])].flatMap(({ router }) => router ?? []);
 }
 
 export function isRoute({ methods }: Layer): boolean {

@@ -1,5 +1,5 @@
-import type { Context } from 'koa';
 import { RetokenError } from '../base/errors.js';
+import { type AnyRequest, headerOf } from './request.js';
 
 /** Where a request carries its token. */
 export interface TokenPlace {
@@ -8,14 +8,14 @@ export interface TokenPlace {
 }
 
 /** Returns the function that reads the token from a request, or gives `undefined` if there is none. */
-export function headerReader({ header, scheme }: TokenPlace): (ctx: Context) => string | undefined {
+export function headerReader({ header, scheme }: TokenPlace): (request: AnyRequest) => string | undefined {
   const name = header.toLowerCase();
   const prefix = scheme && `${scheme} `;
   const lowerPrefix = prefix.toLowerCase();
 
-  return (ctx) => {
-    const value = ctx.req.headers[name];
-    if (typeof value !== 'string') return undefined;
+  return (request) => {
+    const value = headerOf(request, name);
+    if (value === undefined) return undefined;
     const hasScheme =
       value.startsWith(prefix) ||
       value.slice(0, prefix.length).toLowerCase().replace('\t', ' ') === lowerPrefix;

@@ -1,0 +1,103 @@
+import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Request, RequestHandler } from 'express';
+import { mergeHeaders } from '../guard/headers.js';
+import type { Host, Routing } from '../guard/host.js';
+import type { User as TokenUser } from '../guard/options.js';
+import { type ProtectOptions, protectStep } from '../guard/protect.js';
+import { type Requirement, requireStep } from '../guard/require.js';
+import type { Step } from '../guard/step.js';
+import { type Next, withCallback } from './callbacks.js';
+import { type DetachedRoutes, internalsOf, type RoutesOptions } from './internals.js';
+import { mustBeCalled, wrongFramework } from './misuse.js';
+import { keepHeaders } from './node-response.js';
+
+declare global {
+  // eslint-disable-next-line @typescript-eslint/no-namespace -- where Express and Passport keep these types
+  namespace Express {
+    /** Declare your own claims in this interface too. */
+    // eslint-disable-next-line @typescript-eslint/no-empty-object-type
+    interface User extends TokenUser {}
+    interface Request {
+      user?: User | undefined;
+    }
+  }
+}
+
+export interface ExpressGuard {
+  /** Checks the access token, renews it when due, and sets `req.user`. */
+  protect(options?: ProtectOptions<Request>): RequestHandler;
+  /** Goes after `protect()`. */
+  require(requirement?: Requirement): RequestHandler;
+}
+
+export interface ExpressAuth extends ExpressGuard {
+  /** Mount it before `protect()`. It also works in a plain `node:http` server. */
+  routes(options?: RoutesOptions): (req: IncomingMessage, res: ServerResponse, next: Next) => void;
+}
+
+const EXPRESS: Host<Request> = {
+  requestOf: (req) => req,
+  routingOf,
+  hasBareStar: true,
+  userOf: (req) => req.user,
+  setUser: (req, accepted) => (req.user = accepted?.claims),
+  keepHeaders: (req, headers) => keepHeaders(req.res, headers),
+  startRefusal: (req, status, headers) => req.res && mergeHeaders(req.res.status(status), headers),
+};
+
+/** For Express 4 and 5. */
+export function forExpress(auth: { routes: unknown }): ExpressAuth;
+export function forExpress(verifier: { protect: unknown }): ExpressGuard;
+export function forExpress(auth: unknown): ExpressGuard {
+  const { guard, routes } = internalsOf(auth, 'forExpress()');
+
+  function middlewareOf(step: Step<Request>): RequestHandler {
+    const run = withCallback(guard, EXPRESS, step, (req, body) => req.res?.send(body));
+    return (req, res, next) => {
+      if (req.res !== res) throw wrongFramework('Express');
+      run(req, next);
+    };
+  }
+  return {
+    protect: mustBeCalled('protect', (options) => middlewareOf(protectStep(guard, EXPRESS, options))),
+    require: mustBeCalled('require', (requirement) => middlewareOf(requireStep(guard, EXPRESS, requirement))),
+    ...(routes && { routes: mustBeCalled('routes', (options?: RoutesOptions) => serving(routes(options))) }),
+  };
+}
+
+function serving(routes: DetachedRoutes): ReturnType<ExpressAuth['routes']> {
+  async function serve(req: IncomingMessage, res: ServerResponse): Promise<void> {
+    const { status, headers, cookies, body } = await routes.answer({ req, context: req });
+    res.statusCode = status;
+    mergeHeaders(res, headers);
+    for (const cookie of cookies) res.appendHeader('Set-Cookie', cookie);
+    res.end(body);
+  }
+  return (req, res, next) => {
+    if (!('setHeader' in res)) throw wrongFramework('Express');
+    if (routes.serves(req.url?.split('?', 1)[0] ?? '')) serve(req, res).catch(next);
+    else next();
+  };
+}
+
+interface Router {
+  stack?: { handle: Router }[];
+  caseSensitive?: boolean;
+  strict?: boolean;
+}
+
+/** Each router has its own rules, and any of them may get the request. So the strictest count. */
+function routingOf(req: Request): Routing {
+  const within = (router: Router): Router[] => [
+    router,
+    ...(router.stack ?? []).flatMap(({ handle }) => within(handle)),
+  ];
+  const app = req.app as unknown as { _router?: Router; router: Router };
+  const routers = within(app._router ?? app.router);
+  return {
+    // Below a mount point, Express gives `/` for `/api` and `/api/` alike.
+    path: req.baseUrl && req.path === '/' ? req.baseUrl : req.baseUrl + req.path,
+    isCaseSensitive: routers.some(({ caseSensitive }) => caseSensitive),
+    isStrict: routers.some(({ strict }) => strict),
+  };
+}

@@ -1,0 +1,124 @@
+import type { Readable } from 'node:stream';
+import type { FastifyInstance, FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
+import { type HeaderTarget, mergeHeaders } from '../guard/headers.js';
+import type { Host, Routing } from '../guard/host.js';
+import type { User } from '../guard/options.js';
+import { type ProtectOptions, protectStep } from '../guard/protect.js';
+import { type Requirement, requireStep } from '../guard/require.js';
+import type { Step } from '../guard/step.js';
+import { type Next, withCallback } from './callbacks.js';
+import { below, type DetachedRoutes, internalsOf, type RoutesOptions } from './internals.js';
+import { mustBeCalled, wrongFramework } from './misuse.js';
+import { keepHeaders } from './node-response.js';
+
+/** Declare your own claims in this interface. */
+// eslint-disable-next-line @typescript-eslint/no-empty-object-type
+export interface FastifyUser extends User {}
+
+declare module 'fastify' {
+  interface FastifyRequest {
+    user?: FastifyUser | undefined;
+  }
+}
+
+/** An `onRequest` hook. */
+export type FastifyHook = (request: FastifyRequest, reply: FastifyReply, done: Next) => void;
+
+export interface FastifyGuard {
+  /** Checks the access token, renews it when due, and sets `request.user`. */
+  protect(options?: ProtectOptions<FastifyRequest>): FastifyHook;
+  /** Goes after `protect()`. */
+  require(requirement?: Requirement): FastifyHook;
+}
+
+export interface FastifyAuth extends FastifyGuard {
+  /** A plugin. `protect()` and `require()` leave its routes alone. */
+  routes(options?: RoutesOptions): FastifyPluginCallback;
+}
+
+const REPLY = Symbol('reply');
+type Request = FastifyRequest & { [REPLY]: FastifyReply };
+
+const targetOf = (reply: FastifyReply): HeaderTarget => ({
+  getHeader: (name) => reply.getHeader(name),
+  setHeader: (name, value) => reply.header(name, value),
+  removeHeader: (name) => reply.removeHeader(name),
+});
+
+const FASTIFY: Host<Request> = {
+  requestOf: (request) => request.raw,
+  routingOf,
+  hasBareStar: true,
+  userOf: (request) => request.user,
+  setUser: (request, accepted) => (request.user = accepted?.claims),
+  keepHeaders: (request, headers) => keepHeaders(request[REPLY].raw, headers),
+  startRefusal: (request, status, headers) => mergeHeaders(targetOf(request[REPLY].code(status)), headers),
+};
+
+export function forFastify(auth: { routes: unknown }): FastifyAuth;
+export function forFastify(verifier: { protect: unknown }): FastifyGuard;
+export function forFastify(auth: unknown): FastifyGuard {
+  const { guard, routes } = internalsOf(auth, 'forFastify()');
+
+  function hookOf(step: Step<Request>): FastifyHook {
+    const run = withCallback(guard, FASTIFY, step, (request, body) => void request[REPLY].send(body));
+    return (request, reply, done) => {
+      if (reply.request !== request) throw wrongFramework('Fastify');
+      // A hook of the app runs for every plugin, in whichever order they were added.
+      if ('isRetokenRoute' in request.routeOptions.config) return done();
+      (request as Request)[REPLY] = reply;
+      run(request as Request, done);
+    };
+  }
+  return {
+    protect: mustBeCalled('protect', (options) => hookOf(protectStep(guard, FASTIFY, options))),
+    require: mustBeCalled('require', (requirement) => hookOf(requireStep(guard, FASTIFY, requirement))),
+    ...(routes && { routes: mustBeCalled('routes', (options?: RoutesOptions) => pluginOf(routes(options))) }),
+  };
+}
+
+function pluginOf(routes: DetachedRoutes): FastifyPluginCallback {
+  return (app, _options, done) => {
+    if (!('addContentTypeParser' in app)) throw wrongFramework('Fastify');
+    const depth = app.prefix.split('/').filter(Boolean).length;
+    // For these routes alone, which have their own limits and errors.
+    app.removeAllContentTypeParsers();
+    app.addContentTypeParser('*', (_request, payload, parsed) => parsed(null, payload));
+
+    async function serve(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+      const inner = {
+        path: below(request.url.split('?', 1)[0] ?? '', depth),
+        body: request.body as Readable,
+      };
+      const { status, headers, cookies, body } = await routes.answer({
+        req: request.raw,
+        context: request,
+        inner,
+      });
+      mergeHeaders(targetOf(reply), headers);
+      for (const cookie of cookies) reply.header('Set-Cookie', cookie);
+      return reply.code(status).send(body);
+    }
+    for (const path of routes.paths) app.all(path, { config: { isRetokenRoute: true } }, serve);
+    done();
+  };
+}
+
+type RouterOptions = Pick<
+  FastifyInstance['initialConfig'],
+  'caseSensitive' | 'ignoreTrailingSlash' | 'ignoreDuplicateSlashes' | 'useSemicolonDelimiter'
+>;
+
+/** What find-my-way does to a path before it looks for a route. */
+function routingOf({ url, server: { initialConfig } }: FastifyRequest): Routing | undefined {
+  const given = [initialConfig, initialConfig.routerOptions ?? {}] as RouterOptions[];
+  const is = (name: keyof RouterOptions, value = true): boolean =>
+    given.some((options) => options[name] === value);
+  const [raw = ''] = url.split(is('useSemicolonDelimiter') ? /[?#;]/ : /[?#]/, 1);
+  try {
+    const path = decodeURI(is('ignoreDuplicateSlashes') ? raw.replace(/\/+/g, '/') : raw);
+    return { path, isCaseSensitive: !is('caseSensitive', false), isStrict: !is('ignoreTrailingSlash') };
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,130 @@
+import type { IncomingMessage } from 'node:http';
+import { Readable } from 'node:stream';
+import type { Context, MiddlewareHandler } from 'hono';
+import type { ContentfulStatusCode, StatusCode } from 'hono/utils/http-status';
+import { settingError } from '../config/settings.js';
+import { proceeding } from '../guard/ambient.js';
+import { type HeaderTarget, mergeHeaders, type ResponseHeaders } from '../guard/headers.js';
+import type { Host } from '../guard/host.js';
+import type { User } from '../guard/options.js';
+import { type ProtectOptions, protectStep } from '../guard/protect.js';
+import { type Requirement, requireStep } from '../guard/require.js';
+import { answerStop, type Step } from '../guard/step.js';
+import { below, type DetachedRoutes, internalsOf, type RoutesOptions } from './internals.js';
+import { mustBeCalled, wrongFramework } from './misuse.js';
+
+/** For `new Hono<AuthEnv<Claims>>()`. */
+export interface AuthEnv<Custom extends object = object> {
+  Variables: { user: User<Custom> };
+}
+
+export interface HonoGuard<Custom extends object = object> {
+  /** With `optional`, a request may go on with no user. */
+  protect(
+    options: ProtectOptions<Context> & { optional: true },
+  ): MiddlewareHandler<{ Variables: { user?: User<Custom> } }>;
+  /** Checks the access token, renews it when due, and sets `c.get('user')`. */
+  protect(options?: ProtectOptions<Context>): MiddlewareHandler<AuthEnv<Custom>>;
+  /** Goes after `protect()`. */
+  require(requirement?: Requirement): MiddlewareHandler<AuthEnv<Custom>>;
+}
+
+export interface HonoAuth<Custom extends object = object> extends HonoGuard<Custom> {
+  /** Mount it before `protect()`. It needs @hono/node-server. */
+  routes(options?: RoutesOptions): MiddlewareHandler;
+}
+
+interface Verifying<Custom extends object> {
+  verify(accessToken: string): Promise<User<Custom>>;
+}
+
+const KEPT = Symbol('headers to keep');
+type Visit = Context & { [KEPT]?: ResponseHeaders[] };
+
+const targetOf = (c: Context): HeaderTarget => ({
+  getHeader: (name) => c.res.headers.get(name),
+  setHeader: (name, value) => c.header(name, value),
+  removeHeader: (name) => c.res.headers.has(name) && c.header(name, undefined),
+});
+
+const HONO: Host<Visit> = {
+  requestOf: (c) => c.req.raw,
+  // With `strict: false`, Hono has already taken the last slash away.
+  routingOf: (c) => ({ path: c.req.path, isCaseSensitive: true, isStrict: true }),
+  hasBareStar: true,
+  userOf: (c) => c.get('user') as User | undefined,
+  setUser: (c, accepted) => c.set('user', accepted?.claims),
+  keepHeaders: (c, headers) => (c[KEPT] ??= []).push(headers),
+  startRefusal(c, status, headers) {
+    c.status(status as StatusCode);
+    mergeHeaders(targetOf(c), headers);
+  },
+};
+
+export function forHono<Custom extends object>(
+  auth: Verifying<Custom> & { routes: unknown },
+): HonoAuth<Custom>;
+export function forHono<Custom extends object>(verifier: Verifying<Custom>): HonoGuard<Custom>;
+export function forHono(auth: unknown): HonoGuard {
+  const { guard, routes } = internalsOf(auth, 'forHono()');
+  const proceed = proceeding(guard);
+
+  const middlewareOf =
+    (step: Step<Visit>): MiddlewareHandler =>
+    async (c: Visit, next) => {
+      refuseOthers(c);
+      try {
+        const pending = step(c);
+        const decision = pending instanceof Promise ? await pending : pending;
+        if (decision.error) c.res = responseOf(c, await answerStop(guard, HONO, c, decision));
+        else await proceed(decision.user, next);
+      } finally {
+        // After the handler, or before the error handler if a hook has failed.
+        for (const headers of c[KEPT]?.splice(0) ?? []) mergeHeaders(targetOf(c), headers);
+      }
+    };
+  return {
+    protect: mustBeCalled('protect', (options?: ProtectOptions<Context>) =>
+      middlewareOf(protectStep(guard, HONO, options)),
+    ),
+    require: mustBeCalled('require', (requirement) => middlewareOf(requireStep(guard, HONO, requirement))),
+    ...(routes && { routes: mustBeCalled('routes', (options?: RoutesOptions) => serving(routes(options))) }),
+  };
+}
+
+function responseOf(c: Context, body: unknown): Response {
+  if (body instanceof Response) return body;
+  return body === undefined ? c.body(null) : typeof body === 'string' ? c.text(body) : c.json(body as object);
+}
+
+function refuseOthers(c: Partial<Context>): void {
+  if (!c.req?.raw) throw wrongFramework('Hono');
+}
+
+function serving(routes: DetachedRoutes): MiddlewareHandler {
+  return async (c, next) => {
+    refuseOthers(c);
+    const { path: whole, routePath } = c.req;
+    // `use('/api/*', …)` is a mount point, whereas `use('/auth/*', …)` only narrows it down.
+    const depth = routePath.split('/').filter((segment) => segment && segment !== '*').length;
+    const found = Array.from({ length: depth + 1 }, (_, count) => count).find((count) =>
+      routes.serves(below(whole, count)),
+    );
+    if (found === undefined) return next();
+
+    const { incoming: req } = (c.env ?? {}) as { incoming?: IncomingMessage };
+    if (!req)
+      throw settingError("routes() needs the client's address, and so serve() from @hono/node-server.");
+    const inner = { path: below(new URL(c.req.url).pathname, found), body: await bodyOf(c) };
+    const { status, headers, cookies, body } = await routes.answer({ req, context: c, inner });
+    mergeHeaders(targetOf(c), headers);
+    for (const cookie of cookies) c.header('Set-Cookie', cookie, { append: true });
+    return c.newResponse(body ?? null, status as ContentfulStatusCode);
+  };
+}
+
+/** Hono keeps a body that earlier middleware has read. */
+async function bodyOf({ req }: Context): Promise<Readable | undefined> {
+  if (req.raw.bodyUsed) return Readable.from([Buffer.from(await req.arrayBuffer())]);
+  return req.raw.body ? Readable.from(req.raw.body) : undefined;
+}

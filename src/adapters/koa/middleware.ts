@@ -1,0 +1,56 @@
+import type { Context, Middleware, Next } from 'koa';
+import { proceeding } from '../../guard/ambient.js';
+import { type Guard, isRefusal } from '../../guard/guard.js';
+import { admitAsGuest, type ProtectOptions, protectStep } from '../../guard/protect.js';
+import { type Requirement, requireStep } from '../../guard/require.js';
+import { answerStop, type Decision, type Stop } from '../../guard/step.js';
+import { declareOwn } from './ahead.js';
+import { passageFinder } from './anonymous.js';
+import { KOA, refuseOthers } from './host.js';
+
+export function protect(guard: Guard, options?: ProtectOptions<Context>): Middleware {
+  const step = protectStep(guard, KOA, options);
+  const proceed = proceeding(guard);
+  const passageFor = passageFinder(protectWithToken, guard.log);
+
+  async function stopUnlessOpen(ctx: Context, next: Next, stop: Stop): Promise<void> {
+    const passage = isRefusal(stop.error) && passageFor(ctx);
+    if (passage) {
+      admitAsGuest(KOA, ctx, stop.error);
+      if (await proceed(undefined, () => passage(next))) return;
+    }
+    return answer(guard, ctx, stop);
+  }
+
+  const follow = (ctx: Context, next: Next, decision: Decision): Promise<unknown> =>
+    decision.error ? stopUnlessOpen(ctx, next, decision) : proceed(decision.user, next);
+
+  function protectWithToken(ctx: Context, next: Next): Promise<unknown> {
+    refuseOthers(ctx, next);
+    const decision = step(ctx);
+    return decision instanceof Promise
+      ? decision.then((settled) => follow(ctx, next, settled))
+      : follow(ctx, next, decision);
+  }
+  return declareOwn(protectWithToken);
+}
+
+export function requireOf(guard: Guard, requirement?: Requirement): Middleware {
+  const step = requireStep(guard, KOA, requirement);
+  async function follow(ctx: Context, next: Next): Promise<unknown> {
+    const decision = await step(ctx);
+    return decision.error ? answer(guard, ctx, decision) : next();
+  }
+  return declareOwn(function requireOfUser(ctx: Context, next: Next) {
+    refuseOthers(ctx, next);
+    return follow(ctx, next);
+  });
+}
+
+async function answer(guard: Guard, ctx: Context, stop: Stop): Promise<void> {
+  const body = await answerStop(guard, KOA, ctx, stop);
+  // If the app has mounted its CORS middleware further down, a preflight meets that alone.
+  if (stop.isPreflight)
+    await ctx.app.middleware.find(({ name }) => name === 'cors')?.(ctx, () => Promise.resolve());
+  else ctx.body = body;
+}

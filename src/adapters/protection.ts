@@ -1,0 +1,69 @@
+import type { Context, Middleware } from 'koa';
+import { optionsObject, parseInput } from '../base/input.js';
+import type { Awaitable } from '../config/hooks.js';
+import { type AdmittedGuest, type CheckOptions, checkRequest, type Verdict } from '../guard/check.js';
+import type { TokenCheck } from '../guard/guard.js';
+import type { User } from '../guard/options.js';
+import type { ProtectOptions as OptionsFor } from '../guard/protect.js';
+import type { AnyRequest } from '../guard/request.js';
+import type { Requirement } from '../guard/require.js';
+import { cleanToken, tokenMissing } from '../guard/token-source.js';
+import { audiencesSchema } from '../trust/claims.js';
+import type { ForeignTokens } from '../trust/foreign.js';
+import { INTERNALS, type Internals } from './internals.js';
+import type { AuthState } from './koa/host.js';
+import { protect, requireOf } from './koa/middleware.js';
+import { mustBeCalled } from './misuse.js';
+
+export type ProtectOptions<Request = Context> = OptionsFor<Request>;
+
+/** What it takes to check tokens, with or without a database. */
+export interface Protection<Custom extends object = object> {
+  /** With `optional`, a request may go on with no user. */
+  protect(options: ProtectOptions & { optional: true }): Middleware<Partial<AuthState<Custom>>>;
+  /** Checks the access token, renews it when due, and sets `ctx.state.user` and `ctx.state.token`. */
+  protect(options?: ProtectOptions): Middleware<AuthState<Custom>>;
+  /** Goes after `protect()`. Answers 401 without a user, and 403 to one who does not meet the requirement. */
+  require(requirement?: Requirement): Middleware<AuthState<Custom>>;
+  /** `protect()` and `require()` with no framework, for an `IncomingMessage` or a fetch `Request`. */
+  check(
+    request: AnyRequest,
+    options?: CheckOptions<never> & { optional?: false; except?: undefined },
+  ): Promise<Verdict<Custom>>;
+  /** With `optional` or `except`, a request may go on with no user. */
+  check<R extends AnyRequest>(request: R, options: CheckOptions<R>): Promise<Verdict<Custom> | AdmittedGuest>;
+  /** The claims of a token that is good now, for WebSockets and jobs. It never renews, and allows no grace. */
+  verify(accessToken: string, options?: Pick<ProtectOptions, 'audience'>): Promise<User<Custom>>;
+}
+
+const verifyOptionsSchema = optionsObject({ audience: audiencesSchema.optional() });
+
+export function createProtection(
+  internals: Internals,
+  checkWithoutRenewal: (text: string, audiences: readonly string[] | undefined) => Awaitable<User>,
+): Protection {
+  const { guard } = internals;
+  return {
+    ...{ [INTERNALS]: internals },
+    protect: mustBeCalled('protect', (options?: ProtectOptions) => protect(guard, options)),
+    require: mustBeCalled('require', (requirement) => requireOf(guard, requirement)),
+    check: <R extends AnyRequest>(request: R, options?: CheckOptions<R>) =>
+      checkRequest(guard, request, options) as Promise<Verdict>,
+    async verify(accessToken, options = {}) {
+      const { audience } = parseInput(verifyOptionsSchema, options, 'verify()');
+      const text = cleanToken(String(accessToken));
+      if (text === undefined) throw tokenMissing(guard.settings);
+      return checkWithoutRenewal(text, audience);
+    },
+  };
+}
+
+/** A foreign token is never renewed: the request goes on with the one that came. */
+export function foreignCheck(foreign: ForeignTokens): TokenCheck {
+  return (text, audiences) => {
+    const checked = foreign.check(text, audiences);
+    return checked instanceof Promise
+      ? checked.then((claims) => ({ text, claims }))
+      : { text, claims: checked };
+  };
+}

@@ -1,0 +1,122 @@
+import { type ErrorCode, RetokenError } from '../base/errors.js';
+import type { Log } from '../base/log.js';
+import type { Awaitable } from '../config/hooks.js';
+import type { Settings } from '../config/schema.js';
+import { announcing, bodyOfError, headersOfError } from './headers.js';
+import { type Accepted, forHooks, type Host } from './host.js';
+import type { GuardOptions, User } from './options.js';
+import { fieldsHolding } from './request.js';
+import { cleanToken, headerReader, tokenMissing } from './token-source.js';
+
+/** Throws a `RetokenError` for a token that does not pass. `audiences` is absent unless the route named its own. */
+export type TokenCheck = (text: string, audiences: readonly string[] | undefined) => Awaitable<Accepted>;
+
+/** Checks by outcome: `accepted`, `renewed`, or the code of the refusal. */
+export type Outcomes = Record<'accepted' | 'renewed', number> & Partial<Record<ErrorCode, number>>;
+
+export interface GuardParts {
+  settings: Pick<Settings, 'header' | 'scheme' | 'renewalHeader'>;
+  options: GuardOptions<object, object>;
+  log: Log;
+  check: TokenCheck;
+  /** Given when two guards share their counts. */
+  outcomes?: Outcomes;
+}
+
+/** The steps that `protect()`, `require()` and the routes share, in any framework. */
+export interface Guard extends GuardParts {
+  outcomes: Outcomes;
+  findToken<C extends object>(host: Host<C>, context: C): Awaitable<string | undefined>;
+  /** Checks the request's token and sets its user, or throws. Returns no promise unless it has to wait. */
+  signIn<C extends object>(host: Host<C>, context: C, audiences?: readonly string[]): Awaitable<User>;
+  /** Sets the status and the headers for an error, and gives the body. */
+  refuse<C extends object>(host: Host<C>, context: C, error: RetokenError): Promise<unknown>;
+}
+
+export function createGuard(parts: GuardParts): Guard {
+  const { settings, options, log, check, outcomes = { accepted: 0, renewed: 0 } } = parts;
+  const { getToken, onVerified, onRejected, errorBody } = options;
+  const readHeader = headerReader(settings);
+  const fromHeader = <C extends object>(host: Host<C>, context: C) => readHeader(host.requestOf(context));
+
+  async function fromHook<C extends object>(host: Host<C>, context: C): Promise<string | undefined> {
+    const found: unknown = await getToken?.(forHooks(host, context));
+    if (found === undefined || found === null) return fromHeader(host, context);
+    // A repeated query parameter arrives as an array.
+    if (typeof found !== 'string')
+      throw new RetokenError('token_malformed', 'Send one access token, as text.');
+    const token = cleanToken(found);
+    const fields = token && fieldsHolding(host.requestOf(context), token);
+    if (fields) host.keepHeaders(context, { Vary: fields });
+    return token;
+  }
+  const findToken = getToken ? fromHook : fromHeader;
+
+  function checkAndAccept<C extends object>(
+    host: Host<C>,
+    context: C,
+    text: string | undefined,
+    audiences?: readonly string[],
+  ): Awaitable<User> {
+    if (text === undefined) throw tokenMissing(settings);
+    const checked = check(text, audiences);
+    return checked instanceof Promise
+      ? checked.then((token) => accept(host, context, token))
+      : accept(host, context, checked);
+  }
+
+  function accept<C extends object>(host: Host<C>, context: C, token: Accepted): Awaitable<User> {
+    const outcome = token.renewed ? 'renewed' : 'accepted';
+    if (token.renewed) host.keepHeaders(context, announcing({ [settings.renewalHeader]: token.text }));
+    host.setUser(context, token);
+    if (onVerified) return askApp(forHooks(host, context), token.claims, outcome);
+    outcomes[outcome]++;
+    return token.claims;
+  }
+
+  async function askApp(context: object, user: User, outcome: 'accepted' | 'renewed'): Promise<User> {
+    if ((await onVerified?.(user, context)) === false)
+      throw new RetokenError('forbidden', 'The app has refused this user.');
+    outcomes[outcome]++;
+    return user;
+  }
+
+  /** A refusal stands whatever these hooks do. */
+  async function tolerating(name: string, hook: () => unknown): Promise<unknown> {
+    try {
+      return await hook();
+    } catch (error) {
+      log.error({ error }, `${name} failed.`);
+      return undefined;
+    }
+  }
+
+  return {
+    ...parts,
+    outcomes,
+    findToken,
+    signIn(host, context, audiences) {
+      const found = findToken(host, context);
+      return found instanceof Promise
+        ? found.then((text) => checkAndAccept(host, context, text, audiences))
+        : checkAndAccept(host, context, found, audiences);
+    },
+    async refuse(host, context, error) {
+      await tolerating('onRejected', () => onRejected?.(error, context));
+      host.startRefusal(context, error.status, headersOfError(error, settings.scheme));
+      const custom = isRefusal(error)
+        ? await tolerating('errorBody', () => errorBody?.(error, context))
+        : undefined;
+      return custom ?? bodyOfError(error);
+    },
+  };
+}
+
+/** A verdict on the token or the user, unlike an outage. */
+export function isRefusal({ status }: RetokenError): boolean {
+  return status === 401 || status === 403;
+}
+
+export function countRefusal({ outcomes }: Guard, { code }: RetokenError): void {
+  outcomes[code] = (outcomes[code] ?? 0) + 1;
+}

@@ -1,0 +1,79 @@
+import vary from 'vary';
+import type { RetokenError } from '../base/errors.js';
+import { Insufficient } from './insufficient.js';
+
+/* What the guard puts into a response. */
+
+export type ResponseHeaders = Readonly<Record<string, string>>;
+
+export interface ErrorBody {
+  error: string;
+  error_description: string;
+  superseded?: number;
+}
+
+const EXPOSED = 'Access-Control-Expose-Headers';
+/** These would let a CDN or nginx store a response in spite of Cache-Control. */
+const STORING = ['CDN-Cache-Control', 'Surrogate-Control', 'X-Accel-Expires'];
+
+/** Headers that a page can read, in a response that no cache keeps. */
+export function announcing(headers: ResponseHeaders): ResponseHeaders {
+  const names = Object.keys(headers).join(', ');
+  return { ...headers, 'Cache-Control': 'no-store', ...(names && { [EXPOSED]: names }) };
+}
+
+export function headersOfError(error: RetokenError, scheme: string): ResponseHeaders {
+  const { status, code, retryAfter = 1 } = error;
+  const isChallenge = status === 401 || error instanceof Insufficient;
+  return announcing({
+    ...(isChallenge && { 'WWW-Authenticate': challengeOf(error, scheme || 'Bearer') }),
+    ...(code === 'token_expired' && { 'Token-Expired': 'true' }),
+    ...((status === 429 || status === 503) && { 'Retry-After': String(retryAfter) }),
+  });
+}
+
+export function bodyOfError({ code, message, superseded }: RetokenError): ErrorBody {
+  return { error: code, error_description: message, ...(superseded && { superseded }) };
+}
+
+/** RFC 6750, section 3: a request that had no token gets no error code, and a description has a narrow alphabet. */
+function challengeOf(error: RetokenError, scheme: string): string {
+  const isBadToken = error.code.startsWith('token_') && error.code !== 'token_missing';
+  const name = error instanceof Insufficient ? 'insufficient_scope' : isBadToken && 'invalid_token';
+  if (!name) return `${scheme} realm="retoken"`;
+  const description = error.message.replace(/[^\x20\x21\x23-\x5b\x5d-\x7e]/g, '');
+  return `${scheme} realm="retoken", error="${name}", error_description="${description}"`;
+}
+
+/** A response's headers, in the terms of Node's `ServerResponse`. */
+export interface HeaderTarget {
+  getHeader(name: string): string | string[] | number | null | undefined;
+  setHeader(name: string, value: string): unknown;
+  removeHeader(name: string): unknown;
+}
+
+/** Adds to the lists that a response already has, and replaces its other headers. */
+export function mergeHeaders(target: HeaderTarget, headers: ResponseHeaders): void {
+  for (const name in headers) {
+    const value = headers[name] as string;
+    const before = name === 'Vary' || name === EXPOSED ? target.getHeader(name) : undefined;
+    target.setHeader(name, before ? joined(name, [before].flat().join(', '), value) : value);
+    if (name === 'Cache-Control') for (const other of STORING) target.removeHeader(other);
+  }
+}
+
+function joined(name: string, before: string, added: string): string {
+  if (name === 'Vary') return vary.append(before, added);
+  const names = `${before},${added}`.split(',').map((each) => each.trim());
+  const isFirst = (each: string, index: number): boolean =>
+    each !== '' && names.findIndex((other) => other.toLowerCase() === each.toLowerCase()) === index;
+  return names.filter(isFirst).join(', ');
+}
+
+export function targetOf(headers: Record<string, string>): HeaderTarget {
+  return {
+    getHeader: (name) => headers[name],
+    setHeader: (name, value) => (headers[name] = value),
+    removeHeader: (name) => delete headers[name],
+  };
+}

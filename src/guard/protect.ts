@@ -1,0 +1,86 @@
+import { z } from 'zod';
+import { hasCode, RetokenError } from '../base/errors.js';
+import { optionsObject, parseInput } from '../base/input.js';
+import { audiencesSchema } from '../trust/claims.js';
+import { type Exception, exceptionMatcher } from './except.js';
+import { countRefusal, type Guard, isRefusal } from './guard.js';
+import { announcing } from './headers.js';
+import type { Host } from './host.js';
+import type { User } from './options.js';
+import { type Decision, type Step, stopFor } from './step.js';
+
+export interface ProtectOptions<Context> {
+  /** Where no token is needed. A good one still sets the user, and a bad one is ignored. */
+  except?: Exception<Context> | readonly Exception<Context>[];
+  /** The same, for every path. */
+  optional?: boolean;
+  /** The audience, or audiences, to accept instead of the default. */
+  audience?: string | readonly string[];
+}
+
+export const protectOptionsSchema = optionsObject({
+  except: z
+    .preprocess(
+      (except) => [except ?? []].flat(),
+      z.array(
+        z.custom<Exception<object>>(
+          (entry) => ['string', 'function'].includes(typeof entry) || entry instanceof RegExp,
+          'must be a path, a regular expression or a function',
+        ),
+      ),
+    )
+    .default([]),
+  optional: z.boolean().default(false),
+  audience: audiencesSchema.optional(),
+});
+
+/** Why an open path has no user, so that `require()` further down can tell a client to refresh. */
+export const IGNORED_REFUSAL = Symbol('ignored refusal');
+
+export function protectStep<C extends object>(
+  guard: Guard,
+  host: Host<C>,
+  options: ProtectOptions<C> = {},
+): Step<C> {
+  const { except, optional, audience } = parseInput(
+    protectOptionsSchema,
+    options,
+    'protect()',
+    'invalid_setting',
+  );
+  const isExcepted = exceptionMatcher(host, except);
+  // A browser's cache outlasts a logout, and would give one user's answer to the next. What `getToken` reads is not
+  // known until it has found a token, and a guest's answer must vary too.
+  const varying = { Vary: guard.settings.header + (guard.options.getToken ? ', Cookie' : '') };
+
+  async function withoutUser(context: C, error: unknown): Promise<Decision> {
+    // `onVerified`, or an earlier `protect()` with another audience, may have left one.
+    if (!hasCode(error, 'token_missing')) host.setUser(context, undefined);
+    if (!(error instanceof RetokenError)) throw error;
+    countRefusal(guard, error);
+    if (!isRefusal(error) || !(optional || (await isExcepted(context)))) return stopFor(host, context, error);
+    admitAsGuest(host, context, error);
+    return { user: undefined };
+  }
+
+  return (context) => {
+    host.keepHeaders(context, varying);
+    try {
+      const user = guard.signIn(host, context, audience);
+      if (!(user instanceof Promise)) return { user };
+      return user.then(
+        (found: User) => ({ user: found }),
+        (error: unknown) => withoutUser(context, error),
+      );
+    } catch (error) {
+      return withoutUser(context, error);
+    }
+  };
+}
+
+/** Tells a client whose token did not count why, so that it can refresh. */
+export function admitAsGuest<C extends object>(host: Host<C>, context: C, error: RetokenError): void {
+  Object.assign(context, { [IGNORED_REFUSAL]: error });
+  if (error.code === 'token_expired' || error.code === 'token_revoked')
+    host.keepHeaders(context, announcing({ 'Token-Ignored': error.code }));
+}

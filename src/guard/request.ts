@@ -1,0 +1,44 @@
+import type { IncomingHttpHeaders } from 'node:http';
+
+/** As much of a request as the guard reads. An `IncomingMessage` is one, and so is a fetch `Request`. */
+export interface AnyRequest {
+  readonly method?: string | undefined;
+  readonly url?: string | undefined;
+  readonly headers: IncomingHttpHeaders | FetchHeaders;
+}
+
+interface FetchHeaders {
+  get(name: string): string | null;
+  forEach(visit: (value: string, name: string) => void): void;
+}
+
+/** Not by `instanceof`: servers bring classes of their own. */
+const isFetch = (headers: AnyRequest['headers']): headers is FetchHeaders =>
+  typeof headers.get === 'function';
+
+/** `name` is in lower case. */
+export function headerOf({ headers }: AnyRequest, name: string): string | undefined {
+  const value = isFetch(headers) ? headers.get(name) : headers[name];
+  return typeof value === 'string' ? value : undefined;
+}
+
+export function isPreflight(request: AnyRequest): boolean {
+  return (
+    request.method === 'OPTIONS' &&
+    !!headerOf(request, 'origin') &&
+    !!headerOf(request, 'access-control-request-method')
+  );
+}
+
+/** What a response varies with when the app's hook has found its token: `*` if the request does not show where. */
+export function fieldsHolding({ url, headers }: AnyRequest, token: string): string | undefined {
+  // A cache keeps each URL apart in any case.
+  if (url?.includes(token)) return undefined;
+  const names: string[] = [];
+  const visit = (value: string | string[] | undefined, name: string): void => {
+    if (!name.startsWith(':') && value?.includes(token)) names.push(name);
+  };
+  if (isFetch(headers)) headers.forEach(visit);
+  else for (const name of Object.keys(headers)) visit(headers[name], name);
+  return names.length > 0 ? names.join(', ') : '*';
+}

@@ -1,0 +1,32 @@
+import type { RetokenError } from '../base/errors.js';
+import type { Awaitable } from '../config/hooks.js';
+import type { Guard } from './guard.js';
+import type { Host } from './host.js';
+import type { User } from './options.js';
+import { isPreflight } from './request.js';
+
+export interface Stop {
+  error: RetokenError;
+  /** Anyone can dress a request as a CORS preflight, so it reaches no handler. But a 401 would fail it. */
+  isPreflight: boolean;
+}
+
+/** Whether a request goes on, as a user or a guest. */
+export type Decision = { user: User | undefined; error?: never } | Stop;
+
+/** `protect()` or `require()`. It fails only if one of the app's hooks does, and gives no promise unless it waits. */
+export type Step<Context> = (context: Context) => Awaitable<Decision>;
+
+export function stopFor<C extends object>(host: Host<C>, context: C, error: RetokenError): Stop {
+  return { error, isPreflight: isPreflight(host.requestOf(context)) };
+}
+
+/** Sets the status and the headers of a request that is stopped, and gives the body, if it has one. */
+export async function answerStop<C extends object>(
+  guard: Guard,
+  host: Host<C>,
+  context: C,
+  stop: Stop,
+): Promise<unknown> {
+  return stop.isPreflight ? host.startRefusal(context, 204, {}) : guard.refuse(host, context, stop.error);
+}

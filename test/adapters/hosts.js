@@ -1,0 +1,169 @@
+// One app, written for each framework. The conformance suite runs on them all.
+import { Readable } from 'node:stream';
+import { json } from 'node:stream/consumers';
+import { getRequestListener } from '@hono/node-server';
+import { Router } from '@koa/router';
+import express5 from 'express';
+import express4 from 'express4';
+import Fastify from 'fastify';
+import { Hono } from 'hono';
+import Koa3 from 'koa';
+import bodyParser from 'koa-bodyparser';
+import mount from 'koa-mount';
+import Koa2 from 'koa2';
+import { forExpress } from 'retoken/express';
+import { forFastify } from 'retoken/fastify';
+import { forHono } from 'retoken/hono';
+import { currentUser } from 'retoken';
+
+/*
+ * Each host takes `auth` and a plan, and gives a request listener.
+ *   protect, require   the options of protect(), and of the require() on /staff
+ *   routes, at         the options of routes(), and where it is mounted
+ *   parsesFirst        the body parser stands before routes()
+ *   otherRules         the router has the opposite of its defaults for letter case and the last slash
+ */
+
+const CACHING = {
+  'Cache-Control': 'public, max-age=600',
+  'CDN-Cache-Control': 'max-age=600',
+  Vary: 'Accept-Language',
+  'Access-Control-Expose-Headers': 'X-Total',
+};
+const chunks = () => Readable.from(['one ', 'two'], { objectMode: false });
+const answer = (handler, user, more) => ({ handler, user: user?.sub, ambient: currentUser()?.sub, ...more });
+function fail() {
+  throw new Error('on purpose');
+}
+
+const koa = (Koa) => (auth, plan) => {
+  const reply = (handler) => (ctx) =>
+    void (ctx.body = answer(handler, ctx.state.user, { body: ctx.request.body }));
+  const router = new Router({ sensitive: plan.otherRules, strict: plan.otherRules })
+    .get('/public', reply('public'))
+    .get('/products/:id', reply('public'))
+    .get('/staff', auth.require(plan.require), reply('staff'))
+    .get('/throws', fail)
+    .get('/streams', (ctx) => void (ctx.body = chunks()))
+    .get('/caches', (ctx) => (ctx.set(CACHING), reply('caches')(ctx)));
+
+  const app = Object.assign(new Koa(), { silent: true });
+  if (plan.parsesFirst) app.use(bodyParser());
+  if (auth.routes) app.use(plan.at ? mount(plan.at, auth.routes(plan.routes)) : auth.routes(plan.routes));
+  return app
+    .use(auth.protect(plan.protect))
+    .use(bodyParser())
+    .use(router.routes())
+    .use(reply('other'))
+    .callback();
+};
+
+const express = (create) => (auth, plan) => {
+  const guard = forExpress(auth);
+  const reply = (handler) => (req, res) => res.json(answer(handler, req.user, { body: req.body }));
+  const router = create
+    .Router({ caseSensitive: plan.otherRules, strict: plan.otherRules })
+    .get('/public', reply('public'))
+    .get('/products/:id', reply('public'))
+    .get('/staff', guard.require(plan.require), reply('staff'))
+    .get('/throws', fail)
+    .get('/streams', (_req, res) => chunks().pipe(res))
+    .get('/caches', (req, res) => reply('caches')(req, res.set(CACHING)));
+
+  const app = create().set('env', 'test');
+  if (plan.parsesFirst) app.use(create.json(), create.urlencoded({ extended: true }));
+  if (guard.routes) app.use(plan.at ?? '/', guard.routes(plan.routes));
+  return app.use(guard.protect(plan.protect), create.json(), router, reply('other'));
+};
+
+async function fastify(auth, plan) {
+  const guard = forFastify(auth);
+  const reply = (handler) => async (request) => answer(handler, request.user, { body: request.body });
+  const loose = { caseSensitive: false, ignoreTrailingSlash: true, ignoreDuplicateSlashes: true };
+  const app = Fastify({ routerOptions: plan.otherRules ? loose : {} });
+  if (plan.parsesFirst) {
+    app.addContentTypeParser(
+      'application/x-www-form-urlencoded',
+      { parseAs: 'string' },
+      async (_request, text) => Object.fromEntries(new URLSearchParams(text)),
+    );
+  }
+  if (guard.routes) app.register(guard.routes(plan.routes), { prefix: plan.at });
+  app
+    .addHook('onRequest', guard.protect(plan.protect))
+    .get('/public', reply('public'))
+    .get('/products/:id', reply('public'))
+    .get('/staff', { onRequest: guard.require(plan.require) }, reply('staff'))
+    .get('/throws', fail)
+    .get('/streams', async () => chunks())
+    .get('/caches', (request, response) => (response.headers(CACHING), reply('caches')(request)))
+    .all('/*', reply('other'));
+  await app.ready();
+  return app.routing;
+}
+
+function hono(auth, plan) {
+  const guard = forHono(auth);
+  const reply = (handler, headers) => async (c) =>
+    c.json(answer(handler, c.get('user'), { body: await c.req.json().catch(() => undefined) }), 200, headers);
+  const app = new Hono({ strict: !plan.otherRules }).onError((_error, c) => c.text('Failed', 500));
+  if (plan.parsesFirst) app.use(async (c, next) => (await c.req.parseBody(), await c.req.text(), next()));
+  if (guard.routes) app.use(`${plan.at ?? ''}/*`, guard.routes(plan.routes));
+  app
+    .use(guard.protect(plan.protect))
+    .get('/public', reply('public'))
+    .get('/products/:id', reply('public'))
+    .get('/staff', guard.require(plan.require), reply('staff'))
+    .get('/throws', fail)
+    .get('/streams', () => new Response(Readable.toWeb(chunks())))
+    .get('/caches', reply('caches', CACHING))
+    .all('*', reply('other'));
+  return getRequestListener(app.fetch, { overrideGlobalObjects: false });
+}
+
+/** With `check()`, the app sends the verdict's headers itself: last, and added to its own lists. */
+function plain(auth, plan) {
+  const routes = forExpress(auth).routes?.(plan.routes);
+
+  async function handle(req, res) {
+    const path = URL.parse(req.url, 'http://localhost')?.pathname;
+    const verdict = await auth.check(req, {
+      ...plan.protect,
+      ...(path === '/staff' && (plan.require ?? {})),
+    });
+    const { headers, user } = verdict;
+    if (!verdict.ok) return res.writeHead(verdict.status, headers).end(JSON.stringify(verdict.body));
+    if (path === '/throws') return res.writeHead(500, headers).end();
+    if (path === '/streams') return chunks().pipe(res.writeHead(200, headers));
+
+    if (path === '/caches') {
+      for (const name of ['Vary', 'Access-Control-Expose-Headers'])
+        headers[name] = [CACHING[name], headers[name] ?? []].flat().join(', ');
+      if (!headers['Cache-Control']) Object.assign(headers, { ...CACHING, ...headers });
+    }
+    const isPublic = ['GET', 'HEAD'].includes(req.method) && /^\/(public|products\/[^/]+)$/.test(path);
+    const handler = isPublic ? 'public' : (/^\/(staff|caches)$/.exec(path)?.[1] ?? 'other');
+    const body = req.body ?? (await json(req).catch(() => undefined));
+    res.writeHead(200, { 'Content-Type': 'application/json', ...headers });
+    res.end(JSON.stringify(answer(handler, user, { body })));
+  }
+
+  return async (req, res) => {
+    const goOn = () => handle(req, res).catch(() => res.writeHead(500).end());
+    if (plan.parsesFirst) req.body = Buffer.concat(await req.toArray());
+    if (!routes || !req.url.startsWith(plan.at ?? '')) return goOn();
+    if (plan.at) Object.assign(req, { originalUrl: req.url, url: req.url.slice(plan.at.length) });
+    routes(req, res, goOn);
+  };
+}
+
+/** `isNative` tells the framework's own request or context. */
+export const HOSTS = {
+  'Koa 2': { listenerOf: koa(Koa2), isNative: (ctx) => ctx.app instanceof Koa2 },
+  'Koa 3': { listenerOf: koa(Koa3), isNative: (ctx) => ctx.app instanceof Koa3 },
+  'Express 4': { listenerOf: express(express4), isNative: (req) => typeof req.param === 'function' },
+  'Express 5': { listenerOf: express(express5), isNative: (req) => req.res?.req === req && !!req.app },
+  Fastify: { listenerOf: fastify, isNative: (request) => !!request.routeOptions },
+  Hono: { listenerOf: hono, isNative: (c) => typeof c.req.param === 'function' },
+  'node:http': { listenerOf: plain, isNative: (req) => !!req.rawHeaders && !req.app },
+};

@@ -1,0 +1,73 @@
+import { getRequestListener } from '@hono/node-server';
+import test from 'ava';
+import express from 'express';
+import Fastify from 'fastify';
+import { Hono } from 'hono';
+import Koa from 'koa';
+import { forExpress } from 'retoken/express';
+import { forFastify } from 'retoken/fastify';
+import { forHono } from 'retoken/hono';
+import { createTestAuth } from 'retoken/testing';
+import { listen } from '../support/http.js';
+
+const auth = await createTestAuth();
+test.after.always(() => auth.close());
+const ADAPTERS = { Koa: auth, Express: forExpress(auth), Fastify: forFastify(auth), Hono: forHono(auth) };
+
+/** Apps that answer with the message of any error. */
+const APPS = {
+  Koa: (middleware) =>
+    new Koa().use((ctx, next) => next().catch(({ message }) => (ctx.body = message))).use(middleware),
+  Express: (middleware) =>
+    express().use(middleware, ({ message }, _req, res, next) => (message ? res.send(message) : next())),
+  async Fastify(middleware) {
+    const app = Fastify().setErrorHandler(async ({ message }) => message);
+    await app
+      .addHook('onRequest', middleware)
+      .get('/', async () => 'Reached')
+      .ready();
+    return app.routing;
+  },
+  Hono(middleware) {
+    const app = new Hono().onError(({ message }, c) => c.text(message)).use(middleware);
+    return getRequestListener(app.fetch, { overrideGlobalObjects: false });
+  },
+};
+
+const messageOf = async (t, framework, middleware) =>
+  (await (await listen(t, await APPS[framework](middleware))).get('/')).body;
+
+for (const framework of Object.keys(APPS)) {
+  test(`in ${framework}, another framework's middleware names the cure`, async (t) => {
+    for (const [owner, adapter] of Object.entries(ADAPTERS).filter(([name]) => name !== framework)) {
+      for (const call of ['protect', 'require', 'routes']) {
+        const message = await messageOf(t, framework, adapter[call]());
+        t.regex(
+          message,
+          new RegExp(`^This middleware is for ${owner}\\..* In ${framework}, use `),
+          `${owner}'s ${call}`,
+        );
+      }
+    }
+  });
+
+  test(`in ${framework}, protect without its parentheses says so`, async (t) => {
+    t.regex(
+      await messageOf(t, framework, ADAPTERS[framework].protect),
+      /^Mount protect\(\), with the parentheses/,
+    );
+  });
+}
+
+test('an adapter says what it takes', (t) => {
+  t.throws(() => forExpress(Promise.resolve(auth)), { code: 'invalid_setting', message: /Await it first/ });
+  t.throws(() => forHono(), { code: 'invalid_setting', message: /createRetoken\(\) or createVerifier\(\)/ });
+});
+
+test("Hono's routes() says that it needs the Node server, whereas protect() does not", async (t) => {
+  const app = new Hono().onError(({ message }, c) => c.text(message));
+  app.use(ADAPTERS.Hono.routes(), ADAPTERS.Hono.protect()).get('/', (c) => c.text(c.get('user').sub));
+  const headers = { Authorization: `Bearer ${await auth.tokenFor()}` };
+  t.is(await (await app.request('/', { headers })).text(), 'user-1');
+  t.regex(await (await app.request('/auth/me', { headers })).text(), /@hono\/node-server/);
+});
