@@ -44,6 +44,10 @@ configs:
       server {
         listen 80;
         resolver 127.0.0.11 valid=5s;
+        # An access token may be 8 KiB long, which is more than nginx allows a header by default.
+        large_client_header_buffers 4 16k;
+        proxy_buffer_size 32k;
+        proxy_buffers 8 32k;
         location / {
           # Through a variable, so that nginx follows replicas as they come and go.
           set $$retoken http://retoken:3000;

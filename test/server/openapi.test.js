@@ -108,7 +108,8 @@ for (const envelope of [false, true]) {
     const user = { token: pair.access_token };
     const admin = { token: SERVICE_KEY };
 
-    for (const path of ['/auth/me', '/auth/check', '/auth/sessions']) await call(`GET ${path}`, user);
+    for (const path of ['/auth/me', '/auth/check', '/auth/check/envoy', '/auth/sessions'])
+      await call(`GET ${path}`, user);
     for (const token of [pair.access_token, pair.refresh_token, 'rubbish'])
       await call('POST /oauth/introspect', { ...admin, json: { token } });
     const other = await call('POST /admin/sessions', { ...admin, json: { subject: 'user-1', roles: ['a'] } });

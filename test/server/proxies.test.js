@@ -1,143 +1,228 @@
-import { readFileSync, writeFileSync } from 'node:fs';
+// The example configurations, in the real proxies.
+import { once } from 'node:events';
+import { readFileSync } from 'node:fs';
+import { createServer } from 'node:http';
 import { join } from 'node:path';
+import { WebSocket, WebSocketServer } from 'ws';
 import { SERVICE_KEY } from '../support/app.js';
-import { ROOT, tempFolder } from '../support/folders.js';
-import { claimsOf, clientFor, freePort, listen } from '../support/http.js';
-import { findProgram, launch } from '../support/programs.js';
-import { testWith } from '../support/skipping.js';
+import { ROOT } from '../support/folders.js';
+import { claimsOf, listen } from '../support/http.js';
+import { PROXIES } from '../support/proxies.js';
 import { rawRequest, startServiceApp } from '../support/service-app.js';
-import { eventually } from '../support/waiting.js';
 
-const NGINX = findProgram('nginx', ['/usr/sbin']);
-const test = testWith(NGINX, 'nginx');
+const LONG_ROLES = Array.from({ length: 22 }, (_, n) => `${n}${'x'.repeat(250)}`);
+const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 
 /** An app that knows nothing of tokens. It answers with what it was sent, and allows caching. */
-async function echo(request, response) {
-  const { url, headers } = request;
-  const body = Buffer.concat(await request.toArray()).toString();
-  response.writeHead(url === '/broken' ? 500 : 200, {
-    'Content-Type': 'application/json',
-    'Cache-Control': 'public, max-age=600',
+async function startEcho(t) {
+  const server = createServer({ maxHeaderSize: 28 * 1024 }, async (request, response) => {
+    const { url, headers } = request;
+    const body = Buffer.concat(await request.toArray()).toString();
+    response.writeHead(url === '/broken' ? 500 : 200, {
+      'Content-Type': 'application/json',
+      'Cache-Control': ['public', 'max-age=600'],
+    });
+    response.end(JSON.stringify({ url, body, headers }));
   });
-  response.end(JSON.stringify({ url, body, headers }));
-}
-
-/** The example as it is, but for its three ports. */
-async function startNginx(t, retokenUrl) {
-  const folder = tempFolder(t);
-  const app = await listen(t, echo);
-  const address = `127.0.0.1:${await freePort()}`;
-  const example = readFileSync(join(ROOT, 'examples/nginx.conf'), 'utf8')
-    .replace('127.0.0.1:3000', new URL(retokenUrl).host)
-    .replace('127.0.0.1:4000', new URL(app.url).host)
-    .replace('127.0.0.1:8080', address);
-  const paths = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map(
-    (kind) => `${kind}_temp_path ${kind};`,
+  new WebSocketServer({ server }).on('connection', (socket, { headers }) =>
+    socket.send(headers['x-auth-subject']),
   );
-  writeFileSync(
-    join(folder, 'nginx.conf'),
-    `daemon off; master_process off; pid nginx.pid; error_log stderr warn; events {}
-     http { access_log off; ${paths.join(' ')} ${example} }`,
-  );
-
-  const nginx = launch(NGINX, ['-p', folder, '-c', 'nginx.conf', '-e', 'stderr']);
-  t.teardown(() => nginx.kill());
-  const front = clientFor(`http://${address}`);
-  await eventually('nginx listens', () => {
-    if (!nginx.isRunning()) throw new Error(nginx.output.stderr);
-    return front.get('/').catch(() => false);
-  });
-  return front;
+  await once(server.listen(0, '127.0.0.1'), 'listening');
+  t.teardown(() => server.close().closeAllConnections());
+  return `127.0.0.1:${server.address().port}`;
 }
 
-async function behindNginx(t, options) {
-  const service = await startServiceApp(t, { trustProxy: 1, ...options });
-  const tokenFor = async (user) => (await service.auth.issue({ subject: 'user-1', ...user })).access_token;
-  return { ...service, tokenFor, front: await startNginx(t, service.api.url) };
-}
+for (const [name, example] of [
+  ['nginx', 'examples/nginx.conf'],
+  ['Caddy', 'examples/Caddyfile'],
+]) {
+  const test = (title, run) => PROXIES[name].test(`${name}: ${title}`, run);
 
-test('an app behind nginx slides and is revoked', async (t) => {
-  const { front, api, clock } = await behindNginx(t);
-  const { access_token } = await front.register();
-
-  const fresh = await front.post('/orders?role=x', { item: 1 }, { token: access_token });
-  t.like(fresh, { status: 200, renewal: null, body: { url: '/orders?role=x', body: '{"item":1}' } });
-  t.is(fresh.body.headers['x-auth-subject'], claimsOf(access_token).sub);
-  t.is(fresh.headers.get('Cache-Control'), 'public, max-age=600');
-  t.is(fresh.headers.get('Vary'), 'Authorization');
-
-  let token = access_token;
-  for (const [wait, path, status] of [
-    ['15m', '/orders', 200],
-    ['30m', '/broken', 500],
-    ['30m', '/staff', 403],
-    ['30m', '/auth/me', 200],
-  ]) {
-    clock.advance(wait);
-    const { headers, renewal, ...answer } = await front.get(path, token);
-    t.is(answer.status, status);
-    t.is(claimsOf(renewal).exp, clock() / 1000 + 1200);
-    t.is(headers.get('Cache-Control'), 'no-store');
-    t.regex(headers.get('Access-Control-Expose-Headers'), /ReToken/);
-    token = renewal;
+  /** The example as it is, but for its three ports. */
+  async function startInFront(t, retokenUrl) {
+    const app = await startEcho(t);
+    return PROXIES[name].start(t, (address) =>
+      read(example)
+        .replaceAll('127.0.0.1:3000', new URL(retokenUrl).host)
+        .replaceAll('127.0.0.1:4000', app)
+        .replaceAll('127.0.0.1:8080', address),
+    );
   }
 
-  const expired = await front.get('/orders', access_token);
-  t.deepEqual([expired.status, expired.headers.get('Token-Expired')], [401, 'true']);
+  async function behindProxy(t, options) {
+    const service = await startServiceApp(t, { trustProxy: 1, ...options });
+    const tokenFor = async (user) => (await service.auth.issue({ subject: 'user-1', ...user })).access_token;
+    return { ...service, tokenFor, front: await startInFront(t, service.api.url) };
+  }
 
-  t.is((await front.get('/orders', token)).status, 200);
-  await api.post('/admin/revoke', { user: 'demo' }, { token: SERVICE_KEY });
-  const revoked = await front.get('/orders', token);
-  t.deepEqual([revoked.status, revoked.headers.get('Token-Expired')], [401, null]);
-  t.regex(revoked.headers.get('WWW-Authenticate'), /^Bearer realm="retoken", error="invalid_token".*revoked/);
-});
+  test('the app slides and is revoked', async (t) => {
+    const { front, api, clock } = await behindProxy(t);
+    const { access_token } = await front.register();
 
-test('a client cannot name its own subject or roles, nor pass as a preflight', async (t) => {
-  const origin = 'https://app.example.com';
-  const { front, tokenFor } = await behindNginx(t, { corsOrigins: origin });
-  const headers = { 'X-Auth-Subject': 'root', 'X-Auth-Roles': 'root', X_Auth_Roles: 'root' };
-  const { body } = await front.get('/orders', await tokenFor(), { headers });
-  t.deepEqual(
-    Object.entries(body.headers).filter(([name]) => /^x.auth/.test(name)),
-    [['x-auth-subject', 'user-1']],
+    const fresh = await front.post('/orders?role=x', { item: 1 }, { token: access_token });
+    t.like(fresh, { status: 200, renewal: null, body: { url: '/orders?role=x', body: '{"item":1}' } });
+    t.is(fresh.body.headers['x-auth-subject'], claimsOf(access_token).sub);
+    t.is(fresh.headers.get('Cache-Control'), 'public, max-age=600');
+    t.is(fresh.headers.get('Vary'), 'Authorization');
+
+    let token = access_token;
+    for (const [wait, path, status] of [
+      ['15m', '/orders', 200],
+      ['30m', '/broken', 500],
+      ['30m', '/staff', 403],
+      ['30m', '/auth/me', 200],
+    ]) {
+      clock.advance(wait);
+      const { headers, renewal, ...answer } = await front.get(path, token);
+      t.is(answer.status, status);
+      t.is(claimsOf(renewal).exp, clock() / 1000 + 1200);
+      t.is(headers.get('Cache-Control'), 'no-store');
+      t.regex(headers.get('Access-Control-Expose-Headers'), /ReToken/);
+      token = renewal;
+    }
+
+    const expired = await front.get('/orders', access_token);
+    t.deepEqual([expired.status, expired.headers.get('Token-Expired')], [401, 'true']);
+
+    t.is((await front.get('/orders', token)).status, 200);
+    await api.post('/admin/revoke', { user: 'demo' }, { token: SERVICE_KEY });
+    const revoked = await front.get('/orders', token);
+    t.deepEqual([revoked.status, revoked.headers.get('Token-Expired')], [401, null]);
+    t.regex(
+      revoked.headers.get('WWW-Authenticate'),
+      /^Bearer realm="retoken", error="invalid_token".*revoked/,
+    );
+  });
+
+  test('a client cannot name its own subject or roles, nor pass as a preflight', async (t) => {
+    const origin = 'https://app.example.com';
+    const { front, tokenFor } = await behindProxy(t, { corsOrigins: origin });
+    const headers = { 'X-Auth-Subject': 'root', 'X-Auth-Roles': 'root', X_Auth_Roles: 'root' };
+    const { body } = await front.get('/orders', await tokenFor(), { headers });
+    t.deepEqual(
+      Object.entries(body.headers).filter(([name, value]) => /^x.auth/.test(name) && value !== ''),
+      [['x-auth-subject', 'user-1']],
+    );
+
+    const preflight = { ...headers, Origin: origin, 'Access-Control-Request-Method': 'GET' };
+    t.is((await front.send('OPTIONS', '/orders', { headers: preflight })).status, 401);
+    t.is((await front.get('/admin/users', SERVICE_KEY)).status, 401);
+  });
+
+  test('a location for one role admits no other, however its path is spelt', async (t) => {
+    const { front, tokenFor } = await behindProxy(t);
+    t.is((await front.get('/staff/rota', await tokenFor({ roles: ['staff'] }))).status, 200);
+
+    const token = await tokenFor({ roles: ['guest'] });
+    const get = (path) =>
+      rawRequest(
+        front.url,
+        `GET ${path} HTTP/1.0`,
+        `Host: ${new URL(front.url).host}`,
+        `Authorization: Bearer ${token}`,
+      );
+    for (const path of [
+      '/staff',
+      '/STAFF/rota',
+      '/%73taff/',
+      '/staff?role=guest',
+      '/staff.json',
+      '/staff;a=b',
+    ]) {
+      const { status, head } = await get(path);
+      t.is(status, 403, path);
+      t.regex(head, /^WWW-Authenticate: .*insufficient_scope/im);
+    }
+    for (const path of ['/x/..;/staff', '/;a/staff']) t.is((await get(path)).status, 400, path);
+    t.is((await get('/staffing')).status, 200);
+
+    // nginx passes on the path that it has matched. Caddy cannot, and refuses these.
+    for (const [path, resolved] of [
+      ['//staff', 403],
+      ['/auth/../staff', 403],
+      ['/staff/../orders?a=b', '/orders?a=b'],
+      ['/staff%2F%2e.%2Forders%0A', '/orders%0A'],
+      ['//host/staff', '/host/staff'],
+      ['/x\\..\\staff', '/x%5C..%5Cstaff'],
+    ]) {
+      const { status, body } = await get(path);
+      t.is(status === 200 ? JSON.parse(body).url : status, name === 'nginx' ? resolved : 400, path);
+    }
+  });
+
+  test('uploads, encoded slashes and repeated headers pass as they are', async (t) => {
+    const { front, tokenFor } = await behindProxy(t);
+    const token = await tokenFor();
+    const upload = await front.send('PUT', '/files/a%2Fb%20c?d=%2F..%2F', {
+      token,
+      body: 'x'.repeat(2_000_000),
+    });
+    t.deepEqual([upload.body.url, upload.body.body.length], ['/files/a%2Fb%20c?d=%2F..%2F', 2_000_000]);
+    t.is(upload.headers.get('Cache-Control'), 'public, max-age=600');
+  });
+
+  test('a WebSocket opens with a token, and not without', async (t) => {
+    const { front, tokenFor } = await behindProxy(t);
+    const token = await tokenFor();
+    function greetingAt(query, headers) {
+      const socket = new WebSocket(`${front.url}/live${query}`, { headers });
+      t.teardown(() => socket.terminate());
+      return once(socket, 'message').then(
+        ([data]) => String(data),
+        ({ message }) => message,
+      );
+    }
+    t.is(await greetingAt('', { Authorization: `Bearer ${token}` }), 'user-1');
+    t.is(await greetingAt(`?a=b&access_token=${token}`), 'user-1');
+    t.regex(await greetingAt(''), /401/);
+    t.is((await front.get(`/orders?access_token=${token}`)).status, 401);
+  });
+
+  test('80 Cyrillic roles reach an app that allows headers as long as the example says', async (t) => {
+    const { front, clock, tokenFor } = await behindProxy(t);
+    const roles = Array.from({ length: 80 }, (_, n) => `${'ж'.repeat(32)}${n}`);
+    const token = await tokenFor({ roles });
+    clock.advance('15m');
+    const { body, renewal } = await front.get('/orders', token);
+    t.deepEqual(body.headers['x-auth-roles'].split(',').map(decodeURIComponent), roles);
+    t.truthy(renewal);
+  });
+
+  test('a token of the greatest size passes and is renewed', async (t) => {
+    const { front, clock, tokenFor } = await behindProxy(t);
+    const token = await tokenFor({ roles: LONG_ROLES });
+    t.true(token.length > 7800);
+    clock.advance('15m');
+    const { status, renewal } = await front.get('/orders', token);
+    t.is(status, 200);
+    t.is(renewal.length, token.length);
+  });
+
+  test('an outage of the database, or of Retoken itself, is 503 and not 500 or 401', async (t) => {
+    const { front, auth, tokenFor } = await behindProxy(t, { staleLimit: 0 });
+    const token = await tokenFor();
+    await auth.close();
+    const gone = await listen(t, (request) => request.destroy());
+
+    for (const proxy of [front, await startInFront(t, gone.url)]) {
+      const answer = await proxy.post('/orders', {}, { token });
+      t.like(answer, { status: 503, error: 'unavailable' });
+      t.is(answer.headers.get('Retry-After'), '1');
+    }
+  });
+}
+
+PROXIES.nginx.test("the compose file's nginx renews a token of the greatest size", async (t) => {
+  const { api, auth, clock } = await startServiceApp(t);
+  const [block] = /^ {6}server \{[^]*?^ {6}\}/m.exec(read('compose.yaml'));
+  const front = await PROXIES.nginx.start(t, (address) =>
+    block
+      .replaceAll('$$', '$')
+      .replace('listen 80', `listen ${address}`)
+      .replace(/resolver .*/, '')
+      .replace('http://retoken:3000', api.url),
   );
-
-  const preflight = { ...headers, Origin: origin, 'Access-Control-Request-Method': 'GET' };
-  t.is((await front.send('OPTIONS', '/orders', { headers: preflight })).status, 401);
-  t.is((await front.get('/admin/users', SERVICE_KEY)).status, 401);
-});
-
-test('a location for one role admits no other, however its path is spelt', async (t) => {
-  const { front, tokenFor } = await behindNginx(t);
-  t.is((await front.get('/staff/rota', await tokenFor({ roles: ['staff'] }))).status, 200);
-
-  const token = await tokenFor({ roles: ['guest'] });
-  const get = (path) =>
-    rawRequest(front.url, `GET ${path} HTTP/1.0`, 'Host: a', `Authorization: Bearer ${token}`);
-  for (const path of ['/staff', '/STAFF/rota', '/%73taff/', '//staff', '/auth/../staff', '/staff?role=guest'])
-    t.is((await get(path)).status, 403, path);
-  t.is(JSON.parse((await get('/staff/../orders')).body).url, '/orders');
-});
-
-test('a token of the greatest size passes and is renewed', async (t) => {
-  const { front, clock, tokenFor } = await behindNginx(t);
-  const token = await tokenFor({ roles: Array.from({ length: 22 }, (_, n) => `${n}${'x'.repeat(250)}`) });
-  t.true(token.length > 7800);
+  const { access_token } = await auth.issue({ subject: 'user-1', roles: LONG_ROLES });
   clock.advance('15m');
-  const { status, renewal } = await front.get('/orders', token);
-  t.is(status, 200);
-  t.is(renewal.length, token.length);
-});
-
-test('an outage of the database, or of Retoken itself, is 503 and not 500 or 401', async (t) => {
-  const { front, auth, tokenFor } = await behindNginx(t, { staleLimit: 0 });
-  const token = await tokenFor();
-  await auth.close();
-  const gone = await listen(t, (request) => request.destroy());
-
-  for (const proxy of [front, await startNginx(t, gone.url)]) {
-    const answer = await proxy.post('/orders', {}, { token });
-    t.like(answer, { status: 503, error: 'unavailable' });
-    t.is(answer.headers.get('Retry-After'), '1');
-  }
+  t.is((await front.me(access_token)).renewal?.length, access_token.length);
 });
