@@ -1,6 +1,14 @@
 // These tests install the package as its users do, so they need the npm registry or a warm npm cache.
 import { execFileSync } from 'node:child_process';
-import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdirSync,
+  readdirSync,
+  readFileSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import test from 'ava';
@@ -116,4 +124,21 @@ test.serial('the package installs from a git URL, and works in an empty folder',
   for (const args of [['init'], ['add', '.'], [...identity, 'commit', '-m', 'Sources']])
     await succeed(t, folder, 'git', args);
   await installAndUse(t, `git+${pathToFileURL(folder)}`);
+});
+
+test.serial('pack:browser makes a package of the client that installs nothing else', async (t) => {
+  t.timeout(15 * 60_000);
+  const cwd = tempFolder(t);
+  const tarball = (await succeed(t, ROOT, process.execPath, ['scripts/pack-browser.js', cwd])).trim();
+  await succeed(t, ROOT, 'npx', ['--no', '--', 'publint', '--strict', tarball]);
+  await succeed(t, ROOT, 'npx', ['--no', '--', 'attw', '--profile', 'esm-only', tarball]);
+
+  writeFileSync(join(cwd, 'package.json'), '{}');
+  await succeed(t, cwd, 'npm', ['install', '--offline', '--no-audit', tarball]);
+  t.deepEqual(
+    readdirSync(join(cwd, 'node_modules')).filter((name) => !name.startsWith('.')),
+    ['retoken-browser'],
+  );
+  const use = "console.log((await import('retoken-browser')).createClient().status)";
+  t.is(await succeed(t, cwd, process.execPath, ['--input-type=module', '-e', use]), 'signed-out\n');
 });

@@ -21,9 +21,9 @@ const RUNNER = `
   }
   process.exit();`;
 
-for (const page of ['library.md', 'migrating.md']) {
+for (const page of ['library.md', 'migrating.md', 'frameworks.md']) {
   test(`the examples in docs/${page} run`, async (t) => {
-    const cwd = projectWithPackage(t);
+    const cwd = projectWithPackage(t, ['express', 'fastify', 'hono']);
     const blocks = readFileSync(join(ROOT, 'docs', page), 'utf8').matchAll(/^```js\n(.*?)^```$/gms);
     const files = [...blocks].map(([, code], index) => {
       writeFileSync(join(cwd, `example-${index}.js`), code);

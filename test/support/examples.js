@@ -5,11 +5,11 @@ import { ROOT, tempFolder } from './folders.js';
 import { launch } from './programs.js';
 
 /** Runs a file of examples/ in an empty folder and on a free port until the test ends. */
-export async function runExample(t, file) {
+export async function runExample(t, file, settings) {
   const cwd = tempFolder(t);
   const running = launch(process.execPath, [join(ROOT, 'examples', file)], {
     cwd,
-    env: environment({ port: 0 }),
+    env: environment({ port: 0, ...settings }),
   });
   t.teardown(() => running.kill());
   return { ...(await whenListening(running)), cwd };
