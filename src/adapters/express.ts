@@ -1,15 +1,17 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Request, RequestHandler } from 'express';
 import { mergeHeaders } from '../guard/headers.js';
-import type { Host, Routing } from '../guard/host.js';
+import type { Host } from '../guard/host.js';
 import type { User as TokenUser } from '../guard/options.js';
 import { type ProtectOptions, protectStep } from '../guard/protect.js';
 import { type Requirement, requireStep } from '../guard/require.js';
 import type { Step } from '../guard/step.js';
 import { type Next, withCallback } from './callbacks.js';
+import { routingOf } from './express-routing.js';
 import { type DetachedRoutes, internalsOf, type RoutesOptions } from './internals.js';
 import { mustBeCalled, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
+import { userKeeping } from './user.js';
 
 declare global {
   // eslint-disable-next-line @typescript-eslint/no-namespace -- where Express and Passport keep these types
@@ -39,8 +41,7 @@ const EXPRESS: Host<Request> = {
   requestOf: (req) => req,
   routingOf,
   hasBareStar: true,
-  userOf: (req) => req.user,
-  setUser: (req, accepted) => (req.user = accepted?.claims),
+  ...userKeeping<Request>((req, user) => (req.user = user)),
   keepHeaders: (req, headers) => keepHeaders(req.res, headers),
   startRefusal: (req, status, headers) => req.res && mergeHeaders(req.res.status(status), headers),
 };
@@ -77,27 +78,5 @@ function serving(routes: DetachedRoutes): ReturnType<ExpressAuth['routes']> {
     if (!('setHeader' in res)) throw wrongFramework('Express');
     if (routes.serves(req.url?.split('?', 1)[0] ?? '')) serve(req, res).catch(next);
     else next();
-  };
-}
-
-interface Router {
-  stack?: { handle: Router }[];
-  caseSensitive?: boolean;
-  strict?: boolean;
-}
-
-/** Each router has its own rules, and any of them may get the request. So the strictest count. */
-function routingOf(req: Request): Routing {
-  const within = (router: Router): Router[] => [
-    router,
-    ...(router.stack ?? []).flatMap(({ handle }) => within(handle)),
-  ];
-  const app = req.app as unknown as { _router?: Router; router: Router };
-  const routers = within(app._router ?? app.router);
-  return {
-    // Below a mount point, Express gives `/` for `/api` and `/api/` alike.
-    path: req.baseUrl && req.path === '/' ? req.baseUrl : req.baseUrl + req.path,
-    isCaseSensitive: routers.some(({ caseSensitive }) => caseSensitive),
-    isStrict: routers.some(({ strict }) => strict),
   };
 }

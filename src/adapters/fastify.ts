@@ -1,5 +1,6 @@
 import type { Readable } from 'node:stream';
 import type { FastifyInstance, FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
+import { settingError } from '../config/settings.js';
 import { type HeaderTarget, mergeHeaders } from '../guard/headers.js';
 import type { Host, Routing } from '../guard/host.js';
 import type { User } from '../guard/options.js';
@@ -10,6 +11,7 @@ import { type Next, withCallback } from './callbacks.js';
 import { below, type DetachedRoutes, internalsOf, type RoutesOptions } from './internals.js';
 import { mustBeCalled, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
+import { userKeeping } from './user.js';
 
 /** Declare your own claims in this interface. */
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type
@@ -36,6 +38,8 @@ export interface FastifyAuth extends FastifyGuard {
   routes(options?: RoutesOptions): FastifyPluginCallback;
 }
 
+const HOOK_OR_PLUGIN = "Give routes() to register(), and protect() or require() to addHook('onRequest', …).";
+
 const REPLY = Symbol('reply');
 type Request = FastifyRequest & { [REPLY]: FastifyReply };
 
@@ -49,8 +53,7 @@ const FASTIFY: Host<Request> = {
   requestOf: (request) => request.raw,
   routingOf,
   hasBareStar: true,
-  userOf: (request) => request.user,
-  setUser: (request, accepted) => (request.user = accepted?.claims),
+  ...userKeeping<Request>((request, user) => (request.user = user)),
   keepHeaders: (request, headers) => keepHeaders(request[REPLY].raw, headers),
   startRefusal: (request, status, headers) => mergeHeaders(targetOf(request[REPLY].code(status)), headers),
 };
@@ -61,8 +64,9 @@ export function forFastify(auth: unknown): FastifyGuard {
   const { guard, routes } = internalsOf(auth, 'forFastify()');
 
   function hookOf(step: Step<Request>): FastifyHook {
-    const run = withCallback(guard, FASTIFY, step, (request, body) => void request[REPLY].send(body));
+    const run = withCallback(guard, FASTIFY, step, (request, body) => send(request[REPLY], body));
     return (request, reply, done) => {
+      if ('addHook' in request) throw settingError(HOOK_OR_PLUGIN);
       if (reply.request !== request) throw wrongFramework('Fastify');
       // A hook of the app runs for every plugin, in whichever order they were added.
       if ('isRetokenRoute' in request.routeOptions.config) return done();
@@ -77,8 +81,16 @@ export function forFastify(auth: unknown): FastifyGuard {
   };
 }
 
+/** As text, since the route's response schema would drop the fields that it does not know. */
+function send(reply: FastifyReply, body: unknown): void {
+  const isJson = typeof body === 'object' && !Buffer.isBuffer(body);
+  if (isJson && !reply.hasHeader('Content-Type')) reply.type('application/json; charset=utf-8');
+  void reply.send(isJson ? JSON.stringify(body) : body);
+}
+
 function pluginOf(routes: DetachedRoutes): FastifyPluginCallback {
   return (app, _options, done) => {
+    if ('routeOptions' in app) throw settingError(HOOK_OR_PLUGIN);
     if (!('addContentTypeParser' in app)) throw wrongFramework('Fastify');
     const depth = app.prefix.split('/').filter(Boolean).length;
     // For these routes alone, which have their own limits and errors.

@@ -12,6 +12,7 @@ import { type Requirement, requireStep } from '../guard/require.js';
 import { answerStop, type Step } from '../guard/step.js';
 import { below, type DetachedRoutes, internalsOf, type RoutesOptions } from './internals.js';
 import { mustBeCalled, wrongFramework } from './misuse.js';
+import { userKeeping } from './user.js';
 
 /** For `new Hono<AuthEnv<Claims>>()`. */
 export interface AuthEnv<Custom extends object = object> {
@@ -52,8 +53,7 @@ const HONO: Host<Visit> = {
   // With `strict: false`, Hono has already taken the last slash away.
   routingOf: (c) => ({ path: c.req.path, isCaseSensitive: true, isStrict: true }),
   hasBareStar: true,
-  userOf: (c) => c.get('user') as User | undefined,
-  setUser: (c, accepted) => c.set('user', accepted?.claims),
+  ...userKeeping<Visit>((c, user) => c.set('user', user)),
   keepHeaders: (c, headers) => (c[KEPT] ??= []).push(headers),
   startRefusal(c, status, headers) {
     c.status(status as StatusCode);
@@ -125,6 +125,16 @@ function serving(routes: DetachedRoutes): MiddlewareHandler {
 
 /** Hono keeps a body that earlier middleware has read. */
 async function bodyOf({ req }: Context): Promise<Readable | undefined> {
-  if (req.raw.bodyUsed) return Readable.from([Buffer.from(await req.arrayBuffer())]);
-  return req.raw.body ? Readable.from(req.raw.body) : undefined;
+  if (!req.raw.bodyUsed) return req.raw.body ? Readable.from(req.raw.body) : undefined;
+  const [keptAs] = Object.keys(req.bodyCache);
+  if (!keptAs)
+    throw settingError(
+      'Other middleware has read c.req.raw, and kept nothing of it. Mount routes() before that.',
+    );
+  // Hono would write a form out again as multipart.
+  const bytes =
+    keptAs === 'formData'
+      ? Buffer.from(new URLSearchParams([...(await req.formData())] as [string, string][]).toString())
+      : Buffer.from(await req.arrayBuffer());
+  return Readable.from([bytes]);
 }

@@ -71,3 +71,13 @@ test("Hono's routes() says that it needs the Node server, whereas protect() does
   t.is(await (await app.request('/', { headers })).text(), 'user-1');
   t.regex(await (await app.request('/auth/me', { headers })).text(), /@hono\/node-server/);
 });
+
+test('a hook that is awaited inside another lets nobody in', async (t) => {
+  const protect = ADAPTERS.Fastify.protect();
+  const wrapped = async (request, reply) => await protect(request, reply);
+  t.regex(await messageOf(t, 'Fastify', wrapped), /cannot be awaited/);
+});
+
+test("Fastify's plugin given as a hook names the cure", async (t) => {
+  t.regex(await messageOf(t, 'Fastify', ADAPTERS.Fastify.routes()), /^Give routes\(\) to register\(\)/);
+});
