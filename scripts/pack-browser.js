@@ -1,6 +1,6 @@
 // `npm run pack:browser [-- FOLDER]`: makes retoken-browser-VERSION.tgz, the client alone, with no dependencies.
 import { execSync } from 'node:child_process';
-import { cpSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { cpSync, mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 
@@ -22,6 +22,10 @@ const destination = resolve(process.env.INIT_CWD ?? '.', process.argv[2] ?? '.')
 const folder = mkdtempSync(join(tmpdir(), 'retoken-browser-'));
 try {
   cpSync('dist/browser', folder, { recursive: true, filter: (path) => !path.endsWith('.map') });
+  for (const name of readdirSync(folder)) {
+    const text = readFileSync(join(folder, name), 'utf8');
+    writeFileSync(join(folder, name), text.replace(/^\/\/# sourceMappingURL=.*/m, ''));
+  }
   cpSync('LICENSE', join(folder, 'LICENSE'));
   writeFileSync(join(folder, 'package.json'), `${JSON.stringify(manifest, null, 2)}\n`);
   writeFileSync(

@@ -91,8 +91,15 @@ const refreshOptionsSchema = optionsObject({ idempotencyKey: line(255).optional(
 const LIBRARY = { actor: 'app' };
 
 /** Opens the store, creating and migrating it if need be, and resolves once tokens can be checked. */
-export async function createRetoken<Custom extends object = object, Request = Context>(
-  options: RetokenOptions<Custom, Request> = {},
+export function createRetoken<Custom extends object = object, Request = Context>(
+  options?: RetokenOptions<Custom, NoInfer<Request>>,
+): Promise<Retoken<Custom>>;
+// Last, so that `Parameters<typeof createRetoken>` has Koa's context.
+export function createRetoken<Custom extends object = object>(
+  options?: RetokenOptions<Custom>,
+): Promise<Retoken<Custom>>;
+export async function createRetoken<Custom extends object>(
+  options: RetokenOptions<Custom> = {},
 ): Promise<Retoken<Custom>> {
   const { retoken } = await assemble(options as RetokenOptions, { mode: 'create' });
   return retoken as Retoken<Custom>;

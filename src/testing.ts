@@ -29,8 +29,15 @@ const LEFT_OUT = /^(dataDir|(databaseUrl|redisUrl|secret|previousSecret)(File)?)
 const environment = (): string | undefined => process.env.NODE_ENV?.trim().toLowerCase();
 
 /** Takes the options of `createRetoken`, and ignores those that name a store or its secret. */
-export async function createTestAuth<Custom extends object = object, Request = Context>(
-  options: RetokenOptions<Custom, Request> = {},
+export function createTestAuth<Custom extends object = object, Request = Context>(
+  options?: RetokenOptions<Custom, NoInfer<Request>>,
+): Promise<TestAuth<Custom>>;
+// Last, so that `Parameters<typeof createTestAuth>` has Koa's context.
+export function createTestAuth<Custom extends object = object>(
+  options?: RetokenOptions<Custom>,
+): Promise<TestAuth<Custom>>;
+export async function createTestAuth<Custom extends object>(
+  options: RetokenOptions<Custom> = {},
 ): Promise<TestAuth<Custom>> {
   if (environment() === 'production')
     throw settingError('createTestAuth() does not run under NODE_ENV=production. Use createRetoken().');

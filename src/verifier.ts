@@ -42,9 +42,16 @@ const optionsSchema = optionsObject({
 });
 
 /** For a service with no database. A revoked token works here until it expires. */
+export function createVerifier<Custom extends object = object, Request = Context>(
+  options: VerifierOptions<Custom, NoInfer<Request>>,
+): Promise<Verifier<Custom>>;
+// Last, so that `Parameters<typeof createVerifier>` has Koa's context.
+export function createVerifier<Custom extends object = object>(
+  options: VerifierOptions<Custom>,
+): Promise<Verifier<Custom>>;
 // eslint-disable-next-line @typescript-eslint/require-await -- a wrong option rejects, as with createRetoken
-export async function createVerifier<Custom extends object = object, Request = Context>(
-  options: VerifierOptions<Custom, Request>,
+export async function createVerifier<Custom extends object>(
+  options: VerifierOptions<Custom>,
 ): Promise<Verifier<Custom>> {
   const given = parseInput(optionsSchema, options ?? {}, 'createVerifier()', 'invalid_setting');
   const settings = parseSettings(given);
@@ -55,8 +62,12 @@ export async function createVerifier<Custom extends object = object, Request = C
 
   const guard = createGuard({ settings, options: given, log, check: foreignCheck(foreign) });
   const verifier: Verifier = {
-    ...createProtection({ guard }, foreign.check),
+    ...createProtection({ guard, routes }, foreign.check),
     close: () => Promise.resolve(foreign.close()),
   };
   return verifier as Verifier<Custom>;
+}
+
+function routes(): never {
+  throw settingError('A verifier has no routes(). They come from createRetoken(), or from the service.');
 }

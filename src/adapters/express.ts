@@ -49,7 +49,7 @@ const EXPRESS: Host<Request> = {
 /** For Express 4 and 5. */
 export function forExpress(auth: { routes: unknown }): ExpressAuth;
 export function forExpress(verifier: { protect: unknown }): ExpressGuard;
-export function forExpress(auth: unknown): ExpressGuard {
+export function forExpress(auth: unknown): ExpressAuth {
   const { guard, routes } = internalsOf(auth, 'forExpress()');
 
   function middlewareOf(step: Step<Request>): RequestHandler {
@@ -62,7 +62,7 @@ export function forExpress(auth: unknown): ExpressGuard {
   return {
     protect: mustBeCalled('protect', (options) => middlewareOf(protectStep(guard, EXPRESS, options))),
     require: mustBeCalled('require', (requirement) => middlewareOf(requireStep(guard, EXPRESS, requirement))),
-    ...(routes && { routes: mustBeCalled('routes', (options?: RoutesOptions) => serving(routes(options))) }),
+    routes: mustBeCalled('routes', (options?: RoutesOptions) => serving(routes(options))),
   };
 }
 

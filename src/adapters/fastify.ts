@@ -60,7 +60,7 @@ const FASTIFY: Host<Request> = {
 
 export function forFastify(auth: { routes: unknown }): FastifyAuth;
 export function forFastify(verifier: { protect: unknown }): FastifyGuard;
-export function forFastify(auth: unknown): FastifyGuard {
+export function forFastify(auth: unknown): FastifyAuth {
   const { guard, routes } = internalsOf(auth, 'forFastify()');
 
   function hookOf(step: Step<Request>): FastifyHook {
@@ -77,7 +77,7 @@ export function forFastify(auth: unknown): FastifyGuard {
   return {
     protect: mustBeCalled('protect', (options) => hookOf(protectStep(guard, FASTIFY, options))),
     require: mustBeCalled('require', (requirement) => hookOf(requireStep(guard, FASTIFY, requirement))),
-    ...(routes && { routes: mustBeCalled('routes', (options?: RoutesOptions) => pluginOf(routes(options))) }),
+    routes: mustBeCalled('routes', (options?: RoutesOptions) => pluginOf(routes(options))),
   };
 }
 

@@ -65,7 +65,7 @@ export function forHono<Custom extends object>(
   auth: Verifying<Custom> & { routes: unknown },
 ): HonoAuth<Custom>;
 export function forHono<Custom extends object>(verifier: Verifying<Custom>): HonoGuard<Custom>;
-export function forHono(auth: unknown): HonoGuard {
+export function forHono(auth: unknown): HonoAuth {
   const { guard, routes } = internalsOf(auth, 'forHono()');
   const proceed = proceeding(guard);
 
@@ -88,7 +88,7 @@ export function forHono(auth: unknown): HonoGuard {
       middlewareOf(protectStep(guard, HONO, options)),
     ),
     require: mustBeCalled('require', (requirement) => middlewareOf(requireStep(guard, HONO, requirement))),
-    ...(routes && { routes: mustBeCalled('routes', (options?: RoutesOptions) => serving(routes(options))) }),
+    routes: mustBeCalled('routes', (options?: RoutesOptions) => serving(routes(options))),
   };
 }
 

@@ -42,8 +42,7 @@ export interface DetachedRoutes {
 
 export interface Internals {
   guard: Guard;
-  /** A verifier has none. */
-  routes?: (options?: RoutesOptions) => DetachedRoutes;
+  routes: (options?: RoutesOptions) => DetachedRoutes;
 }
 
 export const INTERNALS = Symbol.for('retoken.internals');

@@ -8,6 +8,7 @@ import { forExpress } from 'retoken/express';
 import { forFastify } from 'retoken/fastify';
 import { forHono } from 'retoken/hono';
 import { createTestAuth } from 'retoken/testing';
+import { createVerifier } from 'retoken/verifier';
 import { listen } from '../support/http.js';
 
 const auth = await createTestAuth();
@@ -80,4 +81,13 @@ test('a hook that is awaited inside another lets nobody in', async (t) => {
 
 test("Fastify's plugin given as a hook names the cure", async (t) => {
   t.regex(await messageOf(t, 'Fastify', ADAPTERS.Fastify.routes()), /^Give routes\(\) to register\(\)/);
+});
+
+test("a verifier's routes() says where they come from", async (t) => {
+  const verifier = await createVerifier({ validators: [() => null] });
+  for (const adapt of [forExpress, forFastify, forHono])
+    t.throws(() => adapt(verifier).routes(), {
+      code: 'invalid_setting',
+      message: /no routes.*createRetoken/,
+    });
 });

@@ -101,3 +101,7 @@ for (const request of [incoming, new Request('https://example.com')]) {
 const open = await auth.check(incoming, { except: (request) => request.rawHeaders.length === 0 });
 // @ts-expect-error With except there may be no user.
 if (open.ok) void open.user.tier;
+
+const kept: Parameters<typeof createRetoken>[0] = { getToken: (ctx) => ctx.get('X-Token') };
+await createRetoken(kept);
+await createRetoken({ getToken: (ctx: { path: string }) => ctx.path, onRejected: (_error, ctx) => ctx.ip });

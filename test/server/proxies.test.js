@@ -45,7 +45,7 @@ for (const [name, example] of [
       read(example)
         .replaceAll('127.0.0.1:3000', new URL(retokenUrl).host)
         .replaceAll('127.0.0.1:4000', app)
-        .replaceAll('127.0.0.1:8080', address),
+        .replaceAll(':8080', `:${address.split(':')[1]}`),
     );
   }
 
@@ -133,7 +133,8 @@ for (const [name, example] of [
       t.is(status, 403, path);
       t.regex(head, /^WWW-Authenticate: .*insufficient_scope/im);
     }
-    for (const path of ['/x/..;/staff', '/;a/staff']) t.is((await get(path)).status, 400, path);
+    for (const path of ['/x/..;/staff', '/;a/staff', '/x\\..\\staff'])
+      t.is((await get(path)).status, 400, path);
     t.is((await get('/staffing')).status, 200);
 
     // nginx passes on the path that it has matched. Caddy cannot, and refuses these.
@@ -143,7 +144,6 @@ for (const [name, example] of [
       ['/staff/../orders?a=b', '/orders?a=b'],
       ['/staff%2F%2e.%2Forders%0A', '/orders%0A'],
       ['//host/staff', '/host/staff'],
-      ['/x\\..\\staff', '/x%5C..%5Cstaff'],
     ]) {
       const { status, body } = await get(path);
       t.is(status === 200 ? JSON.parse(body).url : status, name === 'nginx' ? resolved : 400, path);
@@ -198,6 +198,13 @@ for (const [name, example] of [
     t.is(renewal.length, token.length);
   });
 
+  test("any host name is guarded, and the app's own X-Auth… headers pass", async (t) => {
+    const { front, tokenFor } = await behindProxy(t);
+    t.is((await rawRequest(front.url, 'GET /staff HTTP/1.1', 'Host: localhost')).status, 401);
+    const { body } = await front.get('/orders', await tokenFor(), { headers: { 'X-Author': 'a' } });
+    t.is(body.headers['x-author'], 'a');
+  });
+
   test('an outage of the database, or of Retoken itself, is 503 and not 500 or 401', async (t) => {
     const { front, auth, tokenFor } = await behindProxy(t, { staleLimit: 0 });
     const token = await tokenFor();
@@ -208,6 +215,10 @@ for (const [name, example] of [
       const answer = await proxy.post('/orders', {}, { token });
       t.like(answer, { status: 503, error: 'unavailable' });
       t.is(answer.headers.get('Retry-After'), '1');
+      t.like(await proxy.post('/auth/login', { username: 'demo', password: 'any' }), {
+        status: 503,
+        error: 'unavailable',
+      });
     }
   });
 }
