@@ -72,7 +72,7 @@ const express = (create) => (auth, plan) => {
 
   const app = create().set('env', 'test');
   if (plan.parsesFirst) app.use(create.json(), create.urlencoded({ extended: true }));
-  if (guard.routes) app.use(plan.at ?? '/', guard.routes(plan.routes));
+  if (auth.routes) app.use(plan.at ?? '/', guard.routes(plan.routes));
   return app.use(guard.protect(plan.protect), create.json(), router, reply('other'));
 };
 
@@ -88,7 +88,7 @@ async function fastify(auth, plan) {
       async (_request, text) => Object.fromEntries(new URLSearchParams(text)),
     );
   }
-  if (guard.routes) app.register(guard.routes(plan.routes), { prefix: plan.at });
+  if (auth.routes) app.register(guard.routes(plan.routes), { prefix: plan.at });
   app
     .addHook('onRequest', guard.protect(plan.protect))
     .get('/public', reply('public'))
@@ -108,7 +108,7 @@ function hono(auth, plan) {
     c.json(answer(handler, c.get('user'), { body: await c.req.json().catch(() => undefined) }), 200, headers);
   const app = new Hono({ strict: !plan.otherRules }).onError((_error, c) => c.text('Failed', 500));
   if (plan.parsesFirst) app.use(async (c, next) => (await c.req.parseBody(), await c.req.text(), next()));
-  if (guard.routes) app.use(`${plan.at ?? ''}/*`, guard.routes(plan.routes));
+  if (auth.routes) app.use(`${plan.at ?? ''}/*`, guard.routes(plan.routes));
   app
     .use(guard.protect(plan.protect))
     .get('/public', reply('public'))
@@ -123,7 +123,7 @@ function hono(auth, plan) {
 
 /** With `check()`, the app sends the verdict's headers itself: last, and added to its own lists. */
 function plain(auth, plan) {
-  const routes = forExpress(auth).routes?.(plan.routes);
+  const routes = auth.routes && forExpress(auth).routes(plan.routes);
 
   async function handle(req, res) {
     const path = URL.parse(req.url, 'http://localhost')?.pathname;
