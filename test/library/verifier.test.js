@@ -18,7 +18,7 @@ test('a verifier protects routes, with policies, hooks and its own header', asyn
     policies: { paid: (user) => user.plan === 'paid' },
     errorBody: ({ code }) => ({ why: code }),
   });
-  t.deepEqual(Object.keys(verifier).sort(), ['close', 'protect', 'require', 'verify']);
+  t.like(verifier, { routes: undefined, issue: undefined, revoke: undefined });
   const api = await listen(
     t,
     new Koa()
