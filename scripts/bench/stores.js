@@ -1,6 +1,6 @@
 // Fills stores. Whatever is sent to a server comes from the product's own calls; the bulk is copied with SQL.
 import { assemble } from '../../dist/retoken.js';
-import { endSessions } from '../../dist/sessions/end.js';
+import { endSessions, SESSIONS_PER_COMMIT } from '../../dist/sessions/end.js';
 import { inBatches } from '../../dist/store/store.js';
 import { inScratch, writeLines } from './rig.js';
 
@@ -24,7 +24,8 @@ export async function fillStore(name, { live = 0, revoked = 0, tokens = [], ...s
   }
 
   const ended = await copySessions(parts, 'gone', revoked);
-  await parts.commit({ actor: 'benchmark' }, (change) => endSessions(change, ended, 'revoked'));
+  for (const batch of inBatches(ended, SESSIONS_PER_COMMIT))
+    await parts.commit({ actor: 'benchmark' }, (change) => endSessions(change, batch, 'revoked'));
   await copySessions(parts, 'other', Math.max(0, live - headers.length));
 
   const [jwk] = parts.keyring.jwks(Date.now()).keys;

@@ -8,7 +8,10 @@ import { hasTimedOut } from './rules.js';
 /** Few enough that other writes get the log's lock, or SQLite's, in time, and enough to make each wait worth while. */
 export const SESSIONS_PER_COMMIT = 2000;
 
-/** Ends sessions within a change, and gives the number that were still live. Every way of ending one comes here. */
+/**
+ * Ends sessions within a change, and gives the number that were still live. Every way of ending one comes here. A list
+ * that may be long must be read inside the change, which is run again until it is short.
+ */
 export async function endSessions(
   change: Change,
   sessions: readonly { id: string }[],
