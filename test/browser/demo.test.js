@@ -68,7 +68,10 @@ test('the demo shows a renewal, and a refresh once the token is past grace', asy
       return (await log.innerText()).includes(remark);
     });
   }
-  t.regex(await log.innerText(), /GET \/auth\/me\s+200[^]*POST \/auth\/refresh\s+200/);
+  // A row is added when its answer comes, so the refresh is listed before the call that waited for it.
+  await eventually('the call that follows the refresh has succeeded', async () =>
+    /GET \/auth\/me\s+200[^]*POST \/auth\/refresh\s+200/.test(await log.innerText()),
+  );
   t.deepEqual(faults, []);
 });
 
