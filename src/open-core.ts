@@ -5,9 +5,9 @@ import { type Clock, MINUTE, repeat } from './base/time.js';
 import type { UserHooks } from './config/hooks.js';
 import type { Settings } from './config/schema.js';
 import { createAudit } from './changes/audit.js';
-import { createRevocationCache } from './revocation/cache.js';
 import { createCommit } from './changes/commit.js';
 import { createFollower } from './revocation/follower.js';
+import { createKnowledge, type Knowledge } from './revocation/knowledge.js';
 import { tendKeys } from './changes/keys.js';
 import { failingFast } from './revocation/outage.js';
 import { connectRedis } from './revocation/redis.js';
@@ -19,6 +19,7 @@ import { sweep } from './sessions/sweep.js';
 import { listKeys } from './store/keys.js';
 import { keepFirstMeta, readMeta } from './store/meta.js';
 import { explainedForOperator, type OpenMode, openStore } from './store/open.js';
+import { statesOfSessions } from './store/session-changes.js';
 import type { Store } from './store/store.js';
 import { createAccessTokens } from './tokens/access-token.js';
 import { createKeyring, createSharedKeyring } from './tokens/keyring.js';
@@ -87,15 +88,20 @@ async function connect(
   onClose(() => redis?.close());
 
   const counts = { renewals: 0, refreshes: 0, thefts: 0, revocationDelay: 0 };
-  const revocations = createRevocationCache();
+  const knowledge: Knowledge = createKnowledge({ keyring, clock, log }, () => ({
+    issuer: accessTokens.issuer,
+    follower,
+    staleLimit: settings.staleLimit,
+    statesOf: (ids) => store.read((db) => statesOfSessions(db, ids)),
+  }));
+  const { revocations, watchers } = knowledge;
   const store = failingFast(opened, () => follower.outage());
   const follower = createFollower({
     source: createSqlSource(store, clock),
     channel: redis?.channel,
-    apply({ entries, keys }) {
-      for (const entry of entries) revocations.apply(entry);
-      if (keys) keyring.load(keys);
-      const last = entries.at(-1);
+    apply(page) {
+      knowledge.apply(page);
+      const last = page.entries.at(-1);
       if (last && last.created_at >= openedAt) counts.revocationDelay = clock() - last.created_at;
     },
     staleLimit: settings.staleLimit,
@@ -103,9 +109,10 @@ async function connect(
     log,
   });
   onClose(() => follower.stop());
+  onClose(() => watchers.close());
 
   const audit = createAudit(log);
-  const commit = createCommit({ store, revocations, follower, audit, clock });
+  const commit = createCommit({ store, knowledge, follower, audit, clock });
   return {
     settings,
     hooks,
@@ -120,6 +127,7 @@ async function connect(
     accessTokens,
     refreshTokens,
     revocations,
+    watchers,
     follower,
     audit,
     commit,

@@ -6,12 +6,14 @@ import { createThrottle } from './accounts/throttle.js';
 import type { Internals, RoutesOptions } from './adapters/internals.js';
 import { mustBeCalled } from './adapters/misuse.js';
 import { createProtection, foreignCheck, type Protection } from './adapters/protection.js';
-import { callback, line, optionsObject, parseInput } from './base/input.js';
-import type { UserHooks, UserProfile } from './config/hooks.js';
+import { callback, parseInput } from './base/input.js';
+import type { UserHooks } from './config/hooks.js';
 import type { SettingOptions } from './config/schema.js';
 import { parseSettings, refuseUnknownOptions } from './config/settings.js';
 import { createGuard, type Guard, type TokenCheck } from './guard/guard.js';
 import { type GuardOptions, guardOptionsShape } from './guard/options.js';
+import { sessionCalls, userCalls } from './library-calls.js';
+import type { SessionCalls, UserCalls } from './library-types.js';
 import { type CoreSetup, openCore, type OpenCore } from './open-core.js';
 import type { AuditListener } from './changes/audit.js';
 import { detach } from './routes/detached.js';
@@ -19,11 +21,7 @@ import type { RouteParts } from './routes/route.js';
 import { mountChosen } from './routes/router.js';
 import { checkAndRenew } from './sessions/check-and-renew.js';
 import { checkWithoutRenewal } from './sessions/check.js';
-import type { Pair } from './sessions/issue.js';
-import { refresh } from './sessions/refresh.js';
 import { createRenewals, type Renewals } from './sessions/renew.js';
-import { revoke, revokeSchema } from './sessions/revoke.js';
-import { issue, issueSchema } from './sessions/start.js';
 import type { EventType } from './store/events.js';
 import { createForeignTokens, type ForeignTokens, isForeign } from './trust/foreign.js';
 import { type TrustOptions, trustOptionsShape } from './trust/options.js';
@@ -34,40 +32,12 @@ export type RetokenOptions<Custom extends object = object, Request = Context> = 
   TrustOptions &
   GuardOptions<Custom, Request>;
 
-/** A user to start a session for. */
-export interface IssueRequest extends UserProfile {
-  subject: string;
-  audience?: string;
-}
-
-/** A claim that the app has declared must have its type. Any may be left out, since `loadUser` can add it. */
-type Fitting<Given, Custom> = {
-  [Name in keyof Given]: Name extends keyof Custom
-    ? unknown extends Given[Name]
-      ? unknown
-      : Custom[Name] | undefined
-    : unknown;
-};
-
-/** What to revoke. `user` is a subject or a username; `subject` is never taken for a username. */
-export type RevokeRequest = (
-  { user: string } | { subject: string } | { session: string } | { token: string } | { all: true }
-) & {
-  reason?: string;
-};
-
 /** One instance, with its own store, keys and caches. */
-export interface Retoken<Custom extends object = object> extends Protection<Custom> {
+export interface Retoken<Custom extends object = object> extends Protection<Custom>, SessionCalls<Custom> {
   /** Serves `/auth`, `/admin`, `/oauth`, `/.well-known` and `/retoken.js`. Mount it before `protect()`. */
   routes(options?: RoutesOptions): Middleware;
-  /** Starts a session for a user whom the app has checked itself. */
-  issue<Claims extends object>(
-    request: IssueRequest & { claims?: Claims & Fitting<Claims, Custom> },
-  ): Promise<Pair>;
-  /** Uses up a refresh token. A retry with the same `idempotencyKey` is safe at any time. */
-  refresh(refreshToken: string, options?: { idempotencyKey?: string }): Promise<Pair>;
-  /** Resolves, to the number of sessions ended, once every process refuses their tokens. */
-  revoke(request: RevokeRequest): Promise<{ revoked: number }>;
+  /** Built-in accounts. */
+  users: UserCalls;
   /** Listens to the audit events of this process; `*` hears all. Returns the function that stops listening. */
   on(event: EventType | '*', listener: AuditListener): () => void;
   /** Closes every connection, so that the process can exit. */
@@ -86,9 +56,6 @@ const hooksSchema = z.object({
   ...guardOptionsShape,
   ...trustOptionsShape,
 });
-const refreshOptionsSchema = optionsObject({ idempotencyKey: line(255).optional() });
-
-const LIBRARY = { actor: 'app' };
 
 /** Opens the store, creating and migrating it if need be, and resolves once tokens can be checked. */
 export function createRetoken<Custom extends object = object, Request = Context>(
@@ -118,7 +85,7 @@ export async function assemble(
   const defaultAudiences = [settings.audience];
   const check: TokenCheck = (text, audiences = defaultAudiences) =>
     checkAndRenew(core, renewals, text, audiences);
-  const guard = createGuard({ settings, options: hooks, log: core.log, check });
+  const guard = createGuard({ settings, options: hooks, clock: core.clock, log: core.log, check });
   const foreign = createForeignTokens(hooks, { ...core, clockSkew: settings.clockSkew });
   const parts = {
     ...core,
@@ -132,17 +99,8 @@ export async function assemble(
   const retoken: Retoken = {
     routes: mustBeCalled('routes', (chosen) => mountChosen(parts, chosen).middleware),
     ...protectionOf(core, guard, foreign, (chosen) => detach(parts, mountChosen(parts, chosen))),
-    issue: async (request) => issue(core, parseInput(issueSchema, request, 'issue()'), LIBRARY),
-    async refresh(refreshToken, refreshOptions = {}) {
-      const { idempotencyKey } = parseInput(refreshOptionsSchema, refreshOptions, 'refresh()');
-      return refresh(core, parseInput(z.string(), refreshToken, 'refreshToken'), LIBRARY, { idempotencyKey });
-    },
-    revoke: async (request) => ({
-      revoked: await revoke(core, parseInput(revokeSchema, request, 'revoke()'), {
-        ...LIBRARY,
-        login: parts.authenticator?.caller(),
-      }),
-    }),
+    ...sessionCalls(parts),
+    users: userCalls(parts),
     on: (event, listener) => core.audit.on(event, listener),
     close() {
       foreign?.close();
@@ -161,12 +119,14 @@ function protectionOf(
 ): Protection {
   const checkOwn = (text: string, audiences: readonly string[] = [core.settings.audience]) =>
     checkWithoutRenewal(core, text, { audiences });
-  if (!foreign) return createProtection({ guard, routes }, checkOwn);
+  if (!foreign) return createProtection({ guard, routes }, core.watchers, checkOwn);
 
   const checkForeign = foreignCheck(foreign);
   const isOwn = (text: string): boolean => !isForeign(foreign, core.accessTokens, text);
   const check: TokenCheck = (text, audiences) => (isOwn(text) ? guard.check : checkForeign)(text, audiences);
-  return createProtection({ guard: createGuard({ ...guard, check }), routes }, (text, audiences) =>
-    (isOwn(text) ? checkOwn : foreign.check)(text, audiences),
+  return createProtection(
+    { guard: createGuard({ ...guard, check }), routes },
+    core.watchers,
+    (text, audiences) => (isOwn(text) ? checkOwn : foreign.check)(text, audiences),
   );
 }

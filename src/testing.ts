@@ -6,17 +6,19 @@ import type { ProtectOptions } from './adapters/protection.js';
 import { createLog } from './base/log.js';
 import { SECOND, toSeconds } from './base/time.js';
 import { type Duration, parseDuration } from './config/duration.js';
+import type { Subject } from './config/hooks.js';
 import type { SettingOptions } from './config/schema.js';
 import { parseSettings, settingError } from './config/settings.js';
 import { createGuard } from './guard/guard.js';
-import { assemble, type IssueRequest, type Retoken, type RetokenOptions } from './retoken.js';
+import type { IssueRequest } from './library-types.js';
+import { assemble, type Retoken, type RetokenOptions } from './retoken.js';
 import { decodeToken } from './tokens/decode.js';
 import { asUser, withStandardNames } from './trust/claims.js';
 
 /** A full instance in memory, whose clock stands still until it is moved. */
 export interface TestAuth<Custom extends object = object> extends Retoken<Custom> {
   /** Starts a session and resolves to its access token. A string is the subject, which is otherwise `user-1`. */
-  tokenFor(user?: string | Partial<IssueRequest>): Promise<string>;
+  tokenFor(user?: string | Partial<IssueRequest<Subject>>): Promise<string>;
   /** Moves this instance's clock forward: `advance('15m')`. */
   advance(duration: Duration): void;
 }
@@ -78,6 +80,7 @@ export function unsafeAcceptAnyToken<Custom extends object = object>(
   const guard = createGuard({
     settings: parseSettings({ header, scheme }),
     options: {},
+    clock: () => Date.now(),
     log,
     check(text) {
       const claims = withStandardNames(decodeToken(text).claims);

@@ -7,6 +7,7 @@ import { parseSettings, settingError } from './config/settings.js';
 import { createGuard } from './guard/guard.js';
 import { type GuardOptions, guardOptionsShape } from './guard/options.js';
 import { createProtection, foreignCheck, type Protection } from './adapters/protection.js';
+import { createWatchers } from './revocation/watchers.js';
 import { createForeignTokens } from './trust/foreign.js';
 import { type TrustOptions, trustOptionsShape } from './trust/options.js';
 
@@ -18,6 +19,7 @@ export { currentUser } from './guard/ambient.js';
 export type { CheckOptions, Verdict } from './guard/check.js';
 export type { SessionClaims, User } from './guard/options.js';
 export type { Requirement } from './guard/require.js';
+export type { WatchReason } from './revocation/watchers.js';
 export type { TrustedIssuer, Validator } from './trust/options.js';
 
 /** The options of `createRetoken` that need no database. */
@@ -56,14 +58,19 @@ export async function createVerifier<Custom extends object>(
   const given = parseInput(optionsSchema, options ?? {}, 'createVerifier()', 'invalid_setting');
   const settings = parseSettings(given);
   const log = createLog(settings.logLevel);
-  const foreign = createForeignTokens(given, { clock: () => Date.now(), clockSkew: settings.clockSkew, log });
+  const clock = (): number => Date.now();
+  const foreign = createForeignTokens(given, { clock, clockSkew: settings.clockSkew, log });
   if (!foreign)
     throw settingError('createVerifier() needs trust or validators: it has no tokens of its own.');
 
-  const guard = createGuard({ settings, options: given, log, check: foreignCheck(foreign) });
+  const guard = createGuard({ settings, options: given, clock, log, check: foreignCheck(foreign) });
+  const watchers = createWatchers(clock, log);
   const verifier: Verifier = {
-    ...createProtection({ guard, routes }, foreign.check),
-    close: () => Promise.resolve(foreign.close()),
+    ...createProtection({ guard, routes }, watchers, foreign.check),
+    close() {
+      watchers.close();
+      return Promise.resolve(foreign.close());
+    },
   };
   return verifier as Verifier<Custom>;
 }

@@ -1,10 +1,5 @@
 import { isIPv6 } from 'node:net';
 
-/** The plain form of an IPv4 address that arrived on an IPv6 socket. */
-export function unmapped(ip: string): string {
-  return ip.replace(/^::ffff:(?=\d+\.)/i, '');
-}
-
 /** What the throttle counts by: an IPv4 address, or an IPv6 /64, all of which usually belongs to one subscriber. */
 export function networkOf(ip: string): string {
   if (!isIPv6(ip)) return ip;

@@ -7,6 +7,7 @@ import type { Change, Origin } from '../changes/commit.js';
 import { askHook, failureOf, type Hook } from '../sessions/ask-hook.js';
 import type { Core } from '../sessions/core.js';
 import { type PendingLogin, unlessOvertaken } from '../sessions/overtake.js';
+import { overtakenLogin } from '../sessions/refusals.js';
 import { lockUser, startSession } from '../sessions/start.js';
 import { readHead } from '../store/revocations.js';
 import { TokenTooLarge } from '../tokens/access-token.js';
@@ -64,11 +65,16 @@ export function createAuthenticator(
     pending: PendingLogin,
     username: string,
     { subject, ...profile }: User,
+    remember?: boolean,
   ) {
     const account = await lockUser(change.db, subject);
     try {
-      return await unlessOvertaken(change, pending, [subject, username, profile.name ?? username], () =>
-        startSession(core, change, { subject, account, profile, username }),
+      return await unlessOvertaken(
+        change,
+        pending,
+        [subject, username, profile.name ?? username],
+        () => startSession(core, change, { subject, account, profile, username, remember }),
+        overtakenLogin,
       );
     } catch (error) {
       throw error instanceof TokenTooLarge ? failureOf(core.log, AUTHENTICATE, error) : error;
@@ -81,7 +87,10 @@ export function createAuthenticator(
       const { user, refusal } = await ask(credentials, pending);
       if (!user) return { refusal: refusal instanceof RetokenError ? refusal : undefined };
 
-      return { start: (change) => start(change, pending, credentials.username, user) };
+      return {
+        subject: user.subject,
+        start: (change, remember) => start(change, pending, credentials.username, user, remember),
+      };
     },
     caller: () => asking.getStore(),
   };

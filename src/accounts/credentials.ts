@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { line } from '../base/input.js';
+import { flag, line } from '../base/input.js';
 
 const MAX_PASSWORD = 1024;
 
@@ -26,3 +26,13 @@ export interface Credentials {
   username: string;
   password: string;
 }
+
+export const loginShape = {
+  username: usernameSchema,
+  password: passwordSchema,
+  remember: flag
+    .optional()
+    .describe('`false` gives a session of SHORT_SESSION_TTL, whose cookie ends with the browser.'),
+};
+
+export type Login = Credentials & { remember?: boolean };

@@ -3,14 +3,12 @@ import { usernameKey } from '../base/text.js';
 import type { Origin } from '../changes/commit.js';
 import type { Core } from '../sessions/core.js';
 import type { Pair } from '../sessions/issue.js';
-import { revoked } from '../sessions/refusals.js';
 import { lockUser, startSession } from '../sessions/start.js';
-import { type Account, findAccount, findAccountByUsername, updateAccount } from '../store/accounts.js';
-import { findSession } from '../store/sessions.js';
+import { type Account, findAccountByUsername, updateAccount } from '../store/accounts.js';
 import type { Authenticator } from './authenticate.js';
-import type { Credentials } from './credentials.js';
+import type { Credentials, Login } from './credentials.js';
 import { isImported } from './imported-hash.js';
-import { addAccount, changeAccount, withAccount } from './manage.js';
+import { addAccount } from './manage.js';
 import type { Passwords } from './passwords.js';
 import type { Throttle } from './throttle.js';
 import type { Verdict } from './verdict.js';
@@ -30,7 +28,7 @@ export interface LoginParts extends Parts {
 
 export async function register(
   parts: LoginParts,
-  { username, password }: Credentials,
+  { username, password, remember }: Login,
   origin: Origin,
 ): Promise<Pair> {
   if (parts.authenticator)
@@ -45,17 +43,22 @@ export async function register(
   const passwordHash = await parts.passwords.hash(password);
   return parts.commit(origin, async (change) => {
     const account = await addAccount(change, { username, passwordHash });
-    return startSession(parts, change, { subject: account.id, account });
+    return startSession(parts, change, { subject: account.id, account, remember });
   });
 }
 
-export function login(parts: LoginParts, credentials: Credentials, origin: Origin): Promise<Pair> {
-  return parts.throttle.attempt(credentials.username, origin.ip, async (countWrong) => {
-    const { start, account, refusal } = await (parts.authenticator?.check(credentials) ??
-      checkAccount(parts, credentials));
+/** `address` is what the throttle counts by. */
+export function login(
+  parts: LoginParts,
+  { username, password, remember }: Login,
+  origin: Origin,
+  address = origin.ip,
+): Promise<Pair> {
+  return parts.throttle.attempt(username, address, async (countWrong) => {
+    const { start, account, refusal } = await checkPassword(parts, { username, password });
     if (!start) await countWrong();
-    const line = `login ${usernameKey(credentials.username)}`;
-    const pair = start && (await parts.commit(origin, start, { line }));
+    const line = `login ${usernameKey(username)}`;
+    const pair = start && (await parts.commit(origin, (change) => start(change, remember), { line }));
     if (pair) return pair;
 
     await recordFailure(
@@ -68,6 +71,10 @@ export function login(parts: LoginParts, credentials: Credentials, origin: Origi
   });
 }
 
+export function checkPassword(parts: LoginParts, credentials: Credentials): Promise<Verdict> {
+  return parts.authenticator?.check(credentials) ?? checkAccount(parts, credentials);
+}
+
 async function checkAccount(parts: LoginParts, { username, password }: Credentials): Promise<Verdict> {
   const checked = await parts.store.read((db) => findAccountByUsername(db, username));
   const isRight = await parts.passwords.verify(password, checked?.passwordHash);
@@ -76,46 +83,25 @@ async function checkAccount(parts: LoginParts, { username, password }: Credentia
 
   return {
     account: checked,
-    async start(change) {
+    subject: checked.id,
+    async start(change, remember) {
       // The check took a while. The password may have been changed, or the account locked or deleted, since.
       const account = await lockUser(change.db, checked.id);
       if (account?.passwordVersion !== checked.passwordVersion) return undefined;
       // The same password under a new hash, so its version stays and no session ends.
       if (ownHash) await updateAccount(change.db, { ...account, passwordHash: ownHash });
-      return startSession(parts, change, { subject: account.id, account });
+      return startSession(parts, change, { subject: account.id, account, remember });
     },
   };
 }
 
 /** An unknown username is not recorded: it is often a password typed into the wrong field. */
-function recordFailure({ commit }: Parts, origin: Origin, account?: Account, reason?: string): Promise<void> {
+export function recordFailure(
+  { commit }: Parts,
+  origin: Origin,
+  account?: Pick<Account, 'id' | 'username'>,
+  reason?: string,
+): Promise<void> {
   const event = { type: 'login_failed', subject: account?.id, username: account?.username, reason } as const;
   return commit(origin, (change) => Promise.resolve(change.record(event)));
-}
-
-/** Changes the caller's password, and ends their other sessions. */
-export async function changePassword(
-  parts: LoginParts,
-  { sub, sid }: { sub: string; sid: string },
-  passwords: { current_password: string; new_password: string },
-  origin: Origin,
-): Promise<void> {
-  const checked = await parts.store.read((db) => findAccount(db, sub));
-  if (!checked)
-    throw new RetokenError('forbidden', 'This user is kept elsewhere. Change the password there.');
-
-  const wrong = new RetokenError('forbidden', 'current_password is wrong.');
-  await parts.throttle.attempt(checked.username, origin.ip, async (countWrong) => {
-    if (await parts.passwords.verify(passwords.current_password, checked.passwordHash)) return;
-    await countWrong();
-    await recordFailure(parts, origin, checked, 'a change of password');
-    throw wrong;
-  });
-
-  const passwordHash = await parts.passwords.hash(passwords.new_password);
-  await withAccount(parts, sub, origin, async (change, account) => {
-    if (!(await findSession(change.db, sid))) throw revoked();
-    if (account.passwordVersion !== checked.passwordVersion) throw wrong;
-    await changeAccount(change, account, { passwordHash }, sid);
-  });
 }

@@ -3,15 +3,16 @@ import { isDeepStrictEqual } from 'node:util';
 import { RetokenError } from '../base/errors.js';
 import { toIso } from '../base/time.js';
 import type { Change, Origin } from '../changes/commit.js';
-import { sessionOutdated } from '../revocation/entries.js';
 import type { Core } from '../sessions/core.js';
-import { endSessions, SESSIONS_PER_COMMIT } from '../sessions/end.js';
+import { endSessions } from '../sessions/end.js';
 import { type Page, pageOf } from '../sessions/list.js';
 import { revokeSubject } from '../sessions/revoke.js';
 import { lockUser } from '../sessions/start.js';
+import { outdateSessions } from '../sessions/update.js';
 import * as accounts from '../store/accounts.js';
 import type { Account } from '../store/accounts.js';
 import type { EventType } from '../store/events.js';
+import { liveSessionCounts } from '../store/session-owners.js';
 import { lockSessionsOf } from '../store/sessions.js';
 
 type Parts = Pick<Core, 'store' | 'commit'>;
@@ -41,10 +42,11 @@ export async function pageOfAccounts(
   return pageOf(found.map(viewOfAccount), limit, ({ username }) => username);
 }
 
-export async function addAccount(change: Change, fields: AccountFields): Promise<Account> {
+export async function addAccount(change: Change, fields: AccountFields & { id?: string }): Promise<Account> {
+  if (fields.id !== undefined) await refuseUsedId(change, fields.id);
   const { username, passwordHash, roles = [], claims = {}, locked = false } = fields;
   const account = {
-    id: randomUUID(),
+    id: fields.id ?? randomUUID(),
     username,
     passwordHash,
     passwordVersion: 1,
@@ -57,6 +59,14 @@ export async function addAccount(change: Change, fields: AccountFields): Promise
   if (!(await accounts.insertAccount(change.db, account))) throw usernameTaken(username);
   record(change, 'account_created', account);
   return account;
+}
+
+/** The sessions of a user who is kept elsewhere must not pass for the new account's. */
+async function refuseUsedId({ db, now }: Change, id: string): Promise<void> {
+  const holder = (await lockUser(db, id))
+    ? 'An account'
+    : (await liveSessionCounts(db, [id], now)).has(id) && 'A session';
+  if (holder) throw new RetokenError('id_taken', `${holder} already has the id "${id}".`);
 }
 
 /** Changes an account, with all that follows for its sessions. A new password spares only `keepSession`. */
@@ -102,9 +112,7 @@ export async function changeAccount(
         .map((field) => (field === 'roles' ? `roles: ${after.roles.join(', ') || 'none'}` : field))
         .join('; '),
     );
-    const sessions = await lockSessionsOf(db, after.id);
-    if (sessions.length > SESSIONS_PER_COMMIT) change.takeLong();
-    for (const session of sessions) change.revoke(sessionOutdated(session));
+    await outdateSessions(change, await lockSessionsOf(db, after.id));
   }
   return after;
 }

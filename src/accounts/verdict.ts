@@ -6,7 +6,9 @@ import type { Account } from '../store/accounts.js';
 /** What the check of a login's password has found. */
 export interface Verdict {
   /** Absent if the password was refused. It gives `undefined` if the password has stopped being right since. */
-  start?: (change: Change) => Promise<Pair | undefined>;
+  start?: (change: Change, remember?: boolean) => Promise<Pair | undefined>;
+  /** Whose password it is, if it was right. */
+  subject?: string;
   /** The account that has the username, if any does. */
   account?: Account;
   /** The app's own way to say no. */

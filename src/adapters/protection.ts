@@ -1,6 +1,7 @@
 import type { Context, Middleware } from 'koa';
 import { optionsObject, parseInput } from '../base/input.js';
 import type { Awaitable } from '../config/hooks.js';
+import { settingError } from '../config/settings.js';
 import { type AdmittedGuest, type CheckOptions, checkRequest, type Verdict } from '../guard/check.js';
 import type { TokenCheck } from '../guard/guard.js';
 import type { User } from '../guard/options.js';
@@ -8,6 +9,7 @@ import type { ProtectOptions as OptionsFor } from '../guard/protect.js';
 import type { AnyRequest } from '../guard/request.js';
 import type { Requirement } from '../guard/require.js';
 import { cleanToken, tokenMissing } from '../guard/token-source.js';
+import type { Watchers, WatchListener } from '../revocation/watchers.js';
 import { audiencesSchema } from '../trust/claims.js';
 import type { ForeignTokens } from '../trust/foreign.js';
 import { INTERNALS, type Internals } from './internals.js';
@@ -34,12 +36,18 @@ export interface Protection<Custom extends object = object> {
   check<R extends AnyRequest>(request: R, options: CheckOptions<R>): Promise<Verdict<Custom> | AdmittedGuest>;
   /** The claims of a token that is good now, for WebSockets and jobs. It never renews, and allows no grace. */
   verify(accessToken: string, options?: Pick<ProtectOptions, 'audience'>): Promise<User<Custom>>;
+  /**
+   * Calls `listener` once, when an open connection must close or check its user again. It takes the claims as
+   * `protect()`, `check` or `verify` gave them, and returns the function that stops it.
+   */
+  watch(user: User, listener: WatchListener): () => void;
 }
 
 const verifyOptionsSchema = optionsObject({ audience: audiencesSchema.optional() });
 
 export function createProtection(
   internals: Internals,
+  watchers: Watchers,
   checkWithoutRenewal: (text: string, audiences: readonly string[] | undefined) => Awaitable<User>,
 ): Protection {
   const { guard } = internals;
@@ -54,6 +62,13 @@ export function createProtection(
       const text = cleanToken(String(accessToken));
       if (text === undefined) throw tokenMissing(guard.settings);
       return checkWithoutRenewal(text, audience);
+    },
+    watch(user, listener) {
+      if (typeof (user as Partial<User> | undefined)?.sub !== 'string' || typeof listener !== 'function')
+        throw settingError(
+          'watch() takes the claims that protect(), check() or verify() gave, and a function.',
+        );
+      return watchers.watch(user, listener);
     },
   };
 }

@@ -23,6 +23,17 @@ export function oneOrMany<T>(item: z.ZodType<T>): z.ZodType<T[]> {
   return z.preprocess((value) => (typeof value === 'string' ? [value] : value), z.array(item));
 }
 
+/** An id, which an app's own table may keep as a number. */
+export function idOrText(maxLength: number): z.ZodType<string> {
+  return z.preprocess((id) => (Number.isSafeInteger(id) ? String(id) : id), line(maxLength));
+}
+
+/** A form can only send text. */
+export const flag = z.preprocess(
+  (value) => (value === 'true' || value === 'false' ? value === 'true' : value),
+  z.boolean(),
+);
+
 export function callback<T>(): z.ZodType<T> {
   return z.custom<T>((value) => typeof value === 'function', 'must be a function');
 }

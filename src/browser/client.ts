@@ -12,6 +12,8 @@ import { claimsOf, isNewer, type User } from './token.js';
 export interface Credentials {
   username: string;
   password: string;
+  /** `false` gives a short session. With cookie storage it also ends with the browser. */
+  remember?: boolean;
 }
 
 /** `unknown` arises only with cookie storage, until the service has said what the cookie is worth. */
@@ -28,6 +30,8 @@ export interface Client {
   readonly login: (credentials: Credentials) => Promise<User | null>;
   /** Creates an account and starts a session. */
   readonly register: (credentials: Credentials) => Promise<User | null>;
+  /** Gives the password again, after a 401 `insufficient_user_authentication`. A wrong one is `forbidden`. */
+  readonly reauthenticate: (proof: { password: string }) => Promise<User | null>;
   /** Takes over a pair that the app got in some other way. */
   readonly setPair: (pair: Pair) => Promise<User | null>;
   /** As `fetch`, with the token. A path goes after `baseUrl`. */
@@ -38,8 +42,8 @@ export interface Client {
   readonly onChange: (listener: (user: User | null) => void) => () => void;
   /** The same for `status`. */
   readonly onStatus: (listener: (status: Status) => void) => () => void;
-  /** Signs out at once, even offline. The scope `all` ends the user's other sessions too, and needs the service. */
-  readonly logout: (options?: { scope?: 'session' | 'all' }) => Promise<void>;
+  /** Signs out at once, even offline. `all` ends the user's other sessions too, and `others` only those; both need the service. */
+  readonly logout: (options?: { scope?: 'session' | 'all' | 'others' }) => Promise<void>;
 }
 
 /** Makes the client. One is enough for a page. With neither a page nor a `storage` object, it keeps its session in memory. */
@@ -63,6 +67,12 @@ export function createClient(options: ClientOptions = {}): Client {
     logouts.forgetCookie();
     session.keepPair(pair, askedAt);
     return user();
+  }
+
+  /** These routes take a token in grace, and a 401 is repeated, so this is as safe as a read. */
+  async function callAsUser(route: string, body: object): Promise<void> {
+    const answer = await exchange.run((headers) => service(route, { body, headers }), {});
+    if (answer.status !== 204) throw errorIn(answer);
   }
 
   const triedCookie = retrying(tryCookie);
@@ -90,6 +100,7 @@ export function createClient(options: ClientOptions = {}): Client {
     ready: catchUp(),
     login: (credentials) => start((extra) => service('login', { body: { ...credentials, ...extra } })),
     register: (credentials) => start((extra) => service('register', { body: { ...credentials, ...extra } })),
+    reauthenticate: (proof) => callAsUser('reauthenticate', proof).then(user),
     onChange: (listener) => session.watch(user, listener),
     onStatus: (listener) => session.watch(status, listener),
 
@@ -146,16 +157,12 @@ export function createClient(options: ClientOptions = {}): Client {
     },
 
     async logout({ scope = 'session' } = {}) {
-      if (!['session', 'all'].includes(scope))
-        throw new RetokenError('invalid_request', 'scope must be "session" or "all".');
+      if (!['session', 'all', 'others'].includes(scope))
+        throw new RetokenError('invalid_request', 'scope must be "session", "all" or "others".');
+      if (scope === 'others') return callAsUser('invalidate', { scope });
       const entry = session.read();
       if (scope === 'all') {
-        // The route takes a token in grace, and a 401 is repeated, so this is as safe as a read.
-        const answer = await exchange.run(
-          (headers) => service('invalidate', { body: { scope }, headers }),
-          {},
-        );
-        if (answer.status !== 204) throw errorIn(answer);
+        await callAsUser('invalidate', { scope });
         if (session.read().session_id === entry.session_id || !entry.session_id) session.signOut();
       } else if (entry.session_id !== null) {
         session.signOut();

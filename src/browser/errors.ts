@@ -2,6 +2,7 @@
 export type ErrorCode =
   | `token_${'missing' | 'malformed' | 'invalid' | 'expired' | 'revoked'}`
   | `invalid_${'request' | 'credentials' | 'grant' | 'setting'}`
+  | 'insufficient_user_authentication'
   | 'forbidden'
   | 'account_locked'
   | 'not_found'

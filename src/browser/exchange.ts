@@ -58,11 +58,8 @@ export function createExchange(
   const isFromUs = ({ url }: Reply): boolean => !url || isOurs(url);
 
   /** Keeps a listener that calls a route which always answers 401 from going round for ever. */
-  function mayRefreshHelp({ headers }: Reply): boolean {
-    return (
-      performance.now() - refreshedAt > JUST_REFRESHED_MS ||
-      /expired|revoked/.test(headers.get('WWW-Authenticate') ?? '')
-    );
+  function mayRefreshHelp(reply: Reply): boolean {
+    return performance.now() - refreshedAt > JUST_REFRESHED_MS || /expired|revoked/.test(challengeIn(reply));
   }
 
   async function sendWith<R extends Reply>(
@@ -106,7 +103,8 @@ export function createExchange(
 
       const sent = isSync || isFit() ? session.read() : await fitEntry();
       const reply = await sendWith(send, sent);
-      const isRefused = reply.status === 401;
+      // No refresh gives the user's password.
+      const isRefused = reply.status === 401 && !/insufficient_user/.test(challengeIn(reply));
       const isIgnored = !!reply.headers.get('Token-Ignored');
       if (!(isRefused || isIgnored) || !sent.access_token || !isFromUs(reply)) return reply;
 
@@ -124,6 +122,8 @@ export function createExchange(
     },
   };
 }
+
+const challengeIn = ({ headers }: Reply): string => headers.get('WWW-Authenticate') ?? '';
 
 /** The refresh itself goes on, since other requests may be waiting for it. */
 function unlessAborted(work: Promise<void>, signal?: AbortSignal): Promise<void> {

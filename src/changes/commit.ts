@@ -4,9 +4,9 @@ import { type EventRow, insertEvents } from '../store/events.js';
 import { appendRevocations } from '../store/revocations.js';
 import type { Db, Store } from '../store/store.js';
 import type { Audit } from './audit.js';
-import type { RevocationCache } from '../revocation/cache.js';
 import type { Entry } from '../revocation/entries.js';
 import type { Follower } from '../revocation/follower.js';
+import type { Knowledge } from '../revocation/knowledge.js';
 
 /** Who asks for a change, from where and why: what its audit events will say. */
 export interface Origin {
@@ -65,7 +65,7 @@ export type Commit = <T>(
 
 interface Parts {
   store: Store;
-  revocations: RevocationCache;
+  knowledge: Pick<Knowledge, 'apply'>;
   follower: Follower;
   audit: Audit;
   clock: Clock;
@@ -78,7 +78,7 @@ class Postponed extends RetokenError {
   }
 }
 
-export function createCommit({ store, revocations, follower, audit, clock }: Parts): Commit {
+export function createCommit({ store, knowledge, follower, audit, clock }: Parts): Commit {
   async function commitOnce<T>(
     origin: Origin,
     work: (change: Change) => Promise<T>,
@@ -88,7 +88,7 @@ export function createCommit({ store, revocations, follower, audit, clock }: Par
     const facts = { origin, doneFirst, isBulk: lane === 'bulk' };
     const done = await store.write((db) => runChange({ ...facts, db, now: clock() }, work), lane, line);
     // The follower will read them too, but it may not get to if an outage begins just now.
-    for (const entry of done.entries) revocations.apply(entry);
+    knowledge.apply(done);
     try {
       if (done.awaited) await follower.waitForAll();
       else if (done.entries.length > 0 && follower.isFollowing()) await follower.sync();

@@ -1,3 +1,4 @@
+import { z } from 'zod';
 import { DAY, HOUR, type Milliseconds, MINUTE, SECOND } from '../base/time.js';
 
 /** Seconds (`120`, `"120"`), or a number with a unit: `500ms`, `90s`, `20m`, `1h`, `14d`. */
@@ -21,6 +22,20 @@ export function parseDuration(value: unknown): Milliseconds | undefined {
   const length = Math.round(Number(amount) * (UNITS.get(unit) ?? NaN));
   return length <= LONGEST ? length : undefined;
 }
+
+/** A duration in a request or an argument. */
+export const durationSchema = z
+  .unknown()
+  .transform((given, context) => {
+    const length = parseDuration(given);
+    if (length === undefined)
+      context.addIssue('must be a duration in seconds or with a unit (90s, 20m, 1h, 14d)');
+    return length as Milliseconds;
+  })
+  .meta({
+    type: ['number', 'string'],
+    description: 'Seconds, or a number with a unit: `90s`, `20m`, `1h`, `14d`.',
+  });
 
 /** Writes a duration in the largest unit that keeps it whole. */
 export function formatDuration(length: Milliseconds): string {

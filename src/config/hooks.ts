@@ -7,6 +7,16 @@ export interface UserProfile {
   claims?: object;
 }
 
+/** A user's id. A whole number stands for its decimal text. */
+export type Subject = string | number;
+
+/** The session that `loadUser` is asked for. */
+export interface SessionFacts {
+  id: string;
+  /** Those from `issue` and `updateSession`. */
+  claims: Record<string, unknown>;
+}
+
 export type Awaitable<T> = T | Promise<T>;
 
 /** For users who are kept outside Retoken. */
@@ -15,7 +25,7 @@ export interface UserHooks {
   authenticate?: (credentials: {
     username: string;
     password: string;
-  }) => Awaitable<(UserProfile & { subject: string }) | null | undefined>;
+  }) => Awaitable<(UserProfile & { subject: Subject }) | null | undefined>;
   /** Asked at each renewal and refresh. `null` or `account_locked` ends the session; any other throw is an outage. */
-  loadUser?: (subject: string) => Awaitable<UserProfile | null | undefined>;
+  loadUser?: (subject: string, session: SessionFacts) => Awaitable<UserProfile | null | undefined>;
 }

@@ -62,6 +62,8 @@ const SCHEMA = {
   idleTtl: { ...lifetime, default: '14d' },
   /** A session ends this long after its login. */
   sessionTtl: { ...lifetime, default: '90d' },
+  /** The same for a login with `remember: false`, unless `sessionTtl` is shorter. */
+  shortSessionTtl: { ...lifetime, default: '12h' },
   /** Live sessions per user. */
   maxSessions: { ...wholeNumber(1, 10_000_000), default: '100' },
   /** How long a process that is cut off from the database answers from what it knows. */

@@ -75,7 +75,9 @@ export async function checkRequest<R extends AnyRequest>(
     },
   };
 
-  const meets = Object.keys(requirement).length > 0 && requireStep(guard, host, requirement);
+  // The schema has turned it into milliseconds.
+  const wanted = { ...requirement, ...(requirement.maxAge !== undefined && { maxAge: options?.maxAge }) };
+  const meets = Object.keys(wanted).length > 0 && requireStep(guard, host, wanted);
   let decision = await protectStep(guard, host, { except, optional, audience })(request);
   if (meets && !decision.error) decision = await meets(request);
   if (!decision.error) return { ok: true, user: accepted?.claims, token: accepted?.text, headers } as Verdict;

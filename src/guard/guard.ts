@@ -1,5 +1,6 @@
 import { type ErrorCode, RetokenError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
+import type { Clock } from '../base/time.js';
 import type { Awaitable } from '../config/hooks.js';
 import type { Settings } from '../config/schema.js';
 import { announcing, bodyOfError, headersOfError } from './headers.js';
@@ -15,7 +16,8 @@ export type TokenCheck = (text: string, audiences: readonly string[] | undefined
 export type Outcomes = Record<'accepted' | 'renewed', number> & Partial<Record<ErrorCode, number>>;
 
 export interface GuardParts {
-  settings: Pick<Settings, 'header' | 'scheme' | 'renewalHeader'>;
+  settings: Pick<Settings, 'header' | 'scheme' | 'renewalHeader' | 'clockSkew'>;
+  clock: Clock;
   options: GuardOptions<object, object>;
   log: Log;
   check: TokenCheck;

@@ -1,6 +1,8 @@
 import vary from 'vary';
 import type { RetokenError } from '../base/errors.js';
-import { Insufficient } from './insufficient.js';
+import { placeOf } from '../tokens/access-token.js';
+import { decodeToken } from '../tokens/decode.js';
+import { Insufficient, NotRecent } from './insufficient.js';
 
 /* What the guard puts into a response. */
 
@@ -39,10 +41,16 @@ export function bodyOfError({ code, message, superseded }: RetokenError): ErrorB
 /** RFC 6750, section 3: a request that had no token gets no error code, and a description has a narrow alphabet. */
 function challengeOf(error: RetokenError, scheme: string): string {
   const isBadToken = error.code.startsWith('token_') && error.code !== 'token_missing';
-  const name = error instanceof Insufficient ? 'insufficient_scope' : isBadToken && 'invalid_token';
+  const isOld = error instanceof NotRecent;
+  const name = isOld
+    ? error.code
+    : error instanceof Insufficient
+      ? 'insufficient_scope'
+      : isBadToken && 'invalid_token';
   if (!name) return `${scheme} realm="retoken"`;
   const description = error.message.replace(/[^\x20\x21\x23-\x5b\x5d-\x7e]/g, '');
-  return `${scheme} realm="retoken", error="${name}", error_description="${description}"`;
+  const maxAge = isOld ? `, max_age="${String(error.maxAge)}"` : '';
+  return `${scheme} realm="retoken", error="${name}", error_description="${description}"${maxAge}`;
 }
 
 /** A response's headers, in the terms of Node's `ServerResponse`. */
@@ -52,22 +60,36 @@ export interface HeaderTarget {
   removeHeader(name: string): unknown;
 }
 
-/** Adds to the lists that a response already has, and replaces its other headers. */
+/** Adds to the lists that a response already has, and replaces its other headers, but never a token by an earlier one. */
 export function mergeHeaders(target: HeaderTarget, headers: ResponseHeaders): void {
   for (const name in headers) {
+    const before = target.getHeader(name);
     const value = headers[name] as string;
-    const before = name === 'Vary' || name === EXPOSED ? target.getHeader(name) : undefined;
-    target.setHeader(name, before ? joined(name, [before].flat().join(', '), value) : value);
+    target.setHeader(name, before ? merged(name, [before].flat().join(', '), value) : value);
     if (name === 'Cache-Control') for (const other of STORING) target.removeHeader(other);
   }
 }
 
-function joined(name: string, before: string, added: string): string {
+function merged(name: string, before: string, added: string): string {
   if (name === 'Vary') return vary.append(before, added);
+  // A handler may have put the result of `reauthenticate` there, after this request's own renewal.
+  if (name !== EXPOSED) return isLaterToken(before, added) ? before : added;
   const names = `${before},${added}`.split(',').map((each) => each.trim());
   const isFirst = (each: string, index: number): boolean =>
     each !== '' && names.findIndex((other) => other.toLowerCase() === each.toLowerCase()) === index;
   return names.filter(isFirst).join(', ');
+}
+
+function isLaterToken(one: string, other: string): boolean {
+  if (one === other || !other.startsWith('eyJ')) return false;
+  try {
+    const [later, earlier] = [decodeToken(one).claims, decodeToken(other).claims];
+    return (
+      later.sid === earlier.sid && placeOf(String(later.jti)).serial > placeOf(String(earlier.jti)).serial
+    );
+  } catch {
+    return false;
+  }
 }
 
 export function targetOf(headers: Record<string, string>): HeaderTarget {

@@ -1,10 +1,21 @@
 import { RetokenError } from '../base/errors.js';
+import type { Seconds } from '../base/time.js';
 import type { User } from './options.js';
 
 /** A good token whose user does not meet a requirement. */
 export class Insufficient extends RetokenError {
   constructor(message: string) {
     super('forbidden', message);
+  }
+}
+
+/** A good token whose user has not proved who they are recently enough (RFC 9470). */
+export class NotRecent extends RetokenError {
+  constructor(readonly maxAge: Seconds) {
+    super(
+      'insufficient_user_authentication',
+      `This needs an authentication within the last ${String(maxAge)} s.`,
+    );
   }
 }
 

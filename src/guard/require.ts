@@ -3,10 +3,12 @@ import { z } from 'zod';
 import type { RetokenError } from '../base/errors.js';
 import { line, oneOrMany, optionsObject, parseInput } from '../base/input.js';
 import { didYouMean } from '../base/text.js';
+import { type Milliseconds, SECOND, toSeconds } from '../base/time.js';
+import { type Duration, durationSchema } from '../config/duration.js';
 import { settingError } from '../config/settings.js';
 import type { Guard } from './guard.js';
 import type { Host } from './host.js';
-import { hasAnyRole, Insufficient, lacksRole } from './insufficient.js';
+import { hasAnyRole, Insufficient, lacksRole, NotRecent } from './insufficient.js';
 import type { User } from './options.js';
 import { IGNORED_REFUSAL } from './protect.js';
 import { type Decision, type Step, stopFor } from './step.js';
@@ -19,6 +21,8 @@ export interface Requirement {
   claims?: Record<string, unknown>;
   /** The user must have all of these claims, with any value. */
   has?: string | readonly string[];
+  /** The user must have logged in, or been reauthenticated, this recently. */
+  maxAge?: Duration;
   /** All of these must allow it. */
   policy?: string | readonly string[];
 }
@@ -34,6 +38,7 @@ export const requirementSchema = optionsObject({
     )
     .exactOptional(),
   has: names.exactOptional(),
+  maxAge: durationSchema.exactOptional(),
   policy: names.exactOptional(),
 });
 
@@ -46,6 +51,7 @@ export function requireStep<C extends object>(
     role,
     claims = {},
     has = [],
+    maxAge,
     policy = [],
   } = parseInput(requirementSchema, requirement, 'require()', 'invalid_setting');
   const known = new Map(Object.entries(guard.options.policies ?? {}));
@@ -63,9 +69,10 @@ export function requireStep<C extends object>(
     const absent = has.find((name) => !Object.hasOwn(user, name) || user[name] === undefined);
     if (absent !== undefined) return new Insufficient(`This needs the claim "${absent}".`);
     const lacking = Object.keys(claims).find((name) => !satisfies(user[name], claims[name]));
-    return lacking === undefined
-      ? lacking
-      : new Insufficient(`This needs another value of the claim "${lacking}".`);
+    if (lacking !== undefined) return new Insufficient(`This needs another value of the claim "${lacking}".`);
+    return maxAge === undefined || isRecent(guard, user, maxAge)
+      ? undefined
+      : new NotRecent(toSeconds(maxAge));
   }
 
   async function askPolicies(user: User, context: C): Promise<Decision> {
@@ -83,6 +90,16 @@ export function requireStep<C extends object>(
     if (error) return { error, isPreflight: false };
     return policies.length > 0 ? askPolicies(user, context) : { user };
   };
+}
+
+/** A time in the future is no proof: the app's own `auth_time` may be in milliseconds. */
+function isRecent({ clock, settings }: Guard, { auth_time: at }: User, maxAge: Milliseconds): boolean {
+  const now = clock();
+  return (
+    typeof at === 'number' &&
+    toSeconds(now) - at <= toSeconds(maxAge) &&
+    at * SECOND <= now + settings.clockSkew
+  );
 }
 
 function satisfies(actual: unknown, wanted: unknown): boolean {

@@ -13,7 +13,10 @@ import { checkWithoutRenewal, verifySignature } from '../sessions/check.js';
 import { type Cause, causeOfEnd, type SessionFacts, factsOf } from './history.js';
 import { hasTimedOut, isRenewable, standingOf } from '../sessions/rules.js';
 
-type Parts = Pick<Core, 'settings' | 'clock' | 'store' | 'accessTokens' | 'revocations' | 'follower'>;
+type Parts = Pick<
+  Core,
+  'settings' | 'hooks' | 'log' | 'clock' | 'store' | 'accessTokens' | 'revocations' | 'follower'
+>;
 
 /** What an operator is told about a token. The verdict is the service's own; the rest is evidence. */
 export interface Explanation extends Cause {

@@ -9,8 +9,10 @@ export interface RevocationCache {
   isRevoked(token: AccessToken, now: Milliseconds): boolean;
   /** Whether this token alone is revoked, or will be. */
   isRetiring(token: AccessToken): boolean;
-  /** Whether the account's roles or claims have changed since the token was made. */
+  /** Whether the user's roles or claims have changed since the token was made. */
   isOutdated(token: AccessToken): boolean;
+  /** The same two questions about a session, for the claims of an epoch and a serial. */
+  fateOf(id: string, claims: Pick<AccessToken, 'epoch' | 'serial'>): 'revoked' | 'changed' | undefined;
   sweep(now: Milliseconds): void;
   size(): number;
 }
@@ -57,6 +59,10 @@ export function createRevocationCache(): RevocationCache {
     isRetiring: (token) => tokens.has(token.claims.jti),
     isOutdated: (token) =>
       outdated.size > 0 && token.serial <= (outdated.get(token.claims.sid)?.threshold ?? -1),
+    fateOf(id, claims) {
+      if (claims.epoch < epoch || sessions.has(id)) return 'revoked';
+      return claims.serial <= (outdated.get(id)?.threshold ?? -1) ? 'changed' : undefined;
+    },
     sweep(now) {
       marked.fill(0);
       for (const [id, until] of sessions) {

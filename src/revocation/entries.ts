@@ -32,12 +32,17 @@ function entry(kind: Entry['kind'], target: string, threshold: number, until: Mi
   return { kind, target, threshold, cache_until: until, keep_until: until };
 }
 
-export function sessionEnded(session: Session): Entry {
-  return entry('session', session.id, 0, session.tokensExpireAt + MAX_CLOCK_SKEW);
+/** A connection may outlive its token by days, so an entry must reach the watchers even if all its tokens have expired. */
+function forSession(kind: Entry['kind'], session: SessionMark, threshold: number, now: Milliseconds): Entry {
+  return entry(kind, session.id, threshold, Math.max(session.tokensExpireAt, now) + MAX_CLOCK_SKEW);
 }
 
-export function sessionOutdated(session: SessionMark): Entry {
-  return entry('outdated', session.id, session.serial, session.tokensExpireAt + MAX_CLOCK_SKEW);
+export function sessionEnded(session: SessionMark, now: Milliseconds): Entry {
+  return forSession('session', session, 0, now);
+}
+
+export function sessionOutdated(session: SessionMark, now: Milliseconds): Entry {
+  return forSession('outdated', session, session.serial, now);
 }
 
 /** The session lives on, so the row must stay for as long as the token could be renewed, by any machine's clock. */

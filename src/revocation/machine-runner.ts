@@ -33,6 +33,7 @@ export function runMachine(
   onStep: (before: State, event: Event) => boolean,
 ): Runner {
   let timer: { at: number; isAwaited: boolean; cancel(): void } | undefined;
+  let toldMeanwhile: Event[] | undefined;
   const runner: Runner = {
     state: INITIAL_STATE,
     failure: undefined,
@@ -41,7 +42,19 @@ export function runMachine(
     tell,
   };
 
+  /** Applying a page calls the app's watchers, which may check a token or close the instance in the middle of a step. */
   function tell(event: Event): void {
+    if (toldMeanwhile) return void toldMeanwhile.push(event);
+    const later: Event[] = (toldMeanwhile = []);
+    try {
+      takeStep(event);
+    } finally {
+      toldMeanwhile = undefined;
+      for (const next of later) tell(next);
+    }
+  }
+
+  function takeStep(event: Event): void {
     const before = runner.state;
     const { state, effects } = step(before, event, runner.now());
     // A page that cannot be applied throws here, and the step is not taken.

@@ -12,7 +12,7 @@ const ADMIN_ROLE = 'retoken:admin';
 
 /** Lets the caller in or throws. Gives the name under which audit events record the caller. */
 export async function authorize(parts: RouteParts, access: Access, ctx: Context): Promise<string> {
-  if (access === 'public' || access === 'optional') return 'user';
+  if (access === 'public' || access === 'optional' || access === 'token') return 'user';
   if (access === 'user') return admitUser(parts, ctx).then(() => 'user');
   if (access === 'read' || access === 'client') {
     if (access === 'read') admitReader(parts.settings, ctx);

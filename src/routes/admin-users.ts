@@ -1,32 +1,14 @@
-import { z } from 'zod';
-import { newPasswordSchema, usernameSchema } from '../accounts/credentials.js';
 import {
-  addAccount,
-  changeAccount,
-  pageOfAccounts,
-  removeAccount,
-  viewOfAccount,
-  withAccount,
-} from '../accounts/manage.js';
-import { line, optionsObject } from '../base/input.js';
-import { pageShape } from '../sessions/list.js';
-import { customClaimsSchema, rolesSchema } from '../tokens/claims.js';
+  createUser,
+  deleteUser,
+  newUserSchema,
+  updateUser,
+  userQuerySchema,
+  userUpdateSchema,
+} from '../accounts/administer.js';
+import { pageOfAccounts } from '../accounts/manage.js';
 import { type Route, route } from './route.js';
 import { accountSchema, listOf } from './shapes.js';
-
-const fieldsSchema = optionsObject({
-  username: usernameSchema,
-  password: newPasswordSchema,
-  roles: rolesSchema.optional(),
-  claims: customClaimsSchema.optional(),
-  // A form can only send text.
-  locked: z
-    .preprocess(
-      (locked) => (locked === 'true' || locked === 'false' ? locked === 'true' : locked),
-      z.boolean(),
-    )
-    .optional(),
-});
 
 export const adminUserRoutes: Route[] = [
   route({
@@ -34,7 +16,7 @@ export const adminUserRoutes: Route[] = [
     path: '/admin/users',
     summary: 'List accounts, in the order of their usernames',
     access: 'admin',
-    query: optionsObject({ user: line(255).optional().describe('An id or a username.'), ...pageShape }),
+    query: userQuerySchema,
     status: 200,
     response: listOf(accountSchema),
     handle: ({ parts, query }) => pageOfAccounts(parts, query),
@@ -44,35 +26,20 @@ export const adminUserRoutes: Route[] = [
     path: '/admin/users',
     summary: 'Create an account',
     access: 'admin',
-    body: fieldsSchema.meta({ examples: [{ username: 'demo', password: 'choose-a-password' }] }),
+    body: newUserSchema.meta({ examples: [{ username: 'demo', password: 'choose-a-password' }] }),
     status: 201,
     response: accountSchema,
-    async handle({ parts, body: { password, ...fields }, origin }) {
-      const passwordHash = await parts.passwords.hash(password);
-      return viewOfAccount(
-        await parts.commit(origin, (change) => addAccount(change, { ...fields, passwordHash })),
-      );
-    },
+    handle: ({ parts, body, origin }) => createUser(parts, body, origin),
   }),
   route({
     method: 'PATCH',
     path: '/admin/users/:id',
     summary: 'Change an account; a lock or a new password ends its sessions',
     access: 'admin',
-    body: fieldsSchema
-      .partial()
-      .refine((fields) => Object.keys(fields).length > 0, 'must name a field to change')
-      .meta({ minProperties: 1, examples: [{ roles: ['support'] }] }),
+    body: userUpdateSchema.meta({ minProperties: 1, examples: [{ roles: ['support'] }] }),
     status: 200,
     response: accountSchema,
-    async handle({ parts, params, body: { password, ...fields }, origin }) {
-      const passwordHash = password === undefined ? undefined : await parts.passwords.hash(password);
-      return viewOfAccount(
-        await withAccount(parts, params.id ?? '', origin, (change, account) =>
-          changeAccount(change, account, { ...fields, passwordHash }),
-        ),
-      );
-    },
+    handle: ({ parts, params, body, origin }) => updateUser(parts, params.id ?? '', body, origin),
   }),
   route({
     method: 'DELETE',
@@ -80,6 +47,6 @@ export const adminUserRoutes: Route[] = [
     summary: 'Delete an account, and end its sessions',
     access: 'admin',
     status: 204,
-    handle: ({ parts, params, origin }) => withAccount(parts, params.id ?? '', origin, removeAccount),
+    handle: ({ parts, params, origin }) => deleteUser(parts, params.id ?? '', origin),
   }),
 ];

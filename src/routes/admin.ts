@@ -1,24 +1,21 @@
 import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
-import { line, optionsObject } from '../base/input.js';
+import { optionsObject } from '../base/input.js';
 import { pageOfEvents } from '../operator/events.js';
-import { pageOfSessions, pageShape } from '../sessions/list.js';
+import { listQuerySchema, pageOfSessions } from '../sessions/list.js';
 import { revoke, revokeSchema } from '../sessions/revoke.js';
-import { issue, issueSchema } from '../sessions/start.js';
-import { resolveUser } from '../sessions/users.js';
-import { subjectSchema } from '../tokens/claims.js';
+import { sessionUpdateSchema, updateSession, userChanged, userChangeSchema } from '../sessions/update.js';
+import { issue, issueSchema } from '../sessions/vouch.js';
 import { type Route, route } from './route.js';
 import { eventSchema, listOf, pairSchema, sessionSchema } from './shapes.js';
 
-// Strict, because a misspelt filter would list everyone to a script that meant one user.
-const listQuery = optionsObject({
-  user: line(255).optional().describe('A subject or a username.'),
-  subject: subjectSchema.optional().describe('A subject, never taken for a username.'),
-  ...pageShape,
-}).refine(
-  ({ user, subject }) => user === undefined || subject === undefined,
-  'must name user or subject, not both',
-);
+const { sessionTtl, idleTtl, userAgent, ...sameNames } = issueSchema.shape;
+const issueBody = optionsObject({
+  ...sameNames,
+  session_ttl: sessionTtl,
+  idle_ttl: idleTtl,
+  user_agent: userAgent,
+});
 
 export const adminRoutes: Route[] = [
   route({
@@ -26,24 +23,41 @@ export const adminRoutes: Route[] = [
     path: '/admin/sessions',
     summary: 'Start a session for a user who is kept elsewhere',
     access: 'service',
-    body: issueSchema.meta({ examples: [{ subject: 'user-1', roles: ['support'] }] }),
+    body: issueBody.meta({ examples: [{ subject: 'user-1', roles: ['support'] }] }),
     status: 201,
     response: pairSchema,
-    handle: ({ parts, body, origin }) => issue(parts, body, origin),
+    handle: ({ parts, body: { session_ttl, idle_ttl, user_agent, ...rest }, origin }) =>
+      issue(parts, { ...rest, sessionTtl: session_ttl, idleTtl: idle_ttl, userAgent: user_agent }, origin),
   }),
   route({
     method: 'GET',
     path: '/admin/sessions',
     summary: 'List live sessions',
     access: 'admin',
-    query: listQuery,
+    query: listQuerySchema,
     status: 200,
     response: listOf(sessionSchema),
-    async handle({ parts, query: { user, ...page } }) {
-      if (user === undefined) return pageOfSessions(parts, page);
-      const subject = await parts.store.read((db) => resolveUser(db, user, parts.clock()));
-      return pageOfSessions(parts, { ...page, subject: subject ?? user });
-    },
+    handle: ({ parts, query }) => pageOfSessions(parts, query),
+  }),
+  route({
+    method: 'PATCH',
+    path: '/admin/sessions/:id',
+    summary: "Merge into a session's claims; null removes one",
+    access: 'service',
+    body: sessionUpdateSchema.meta({ examples: [{ claims: { org: 'acme' } }] }),
+    status: 200,
+    response: sessionSchema,
+    handle: ({ parts, params, body, origin }) => updateSession(parts, params.id ?? '', body, origin),
+  }),
+  route({
+    method: 'POST',
+    path: '/admin/user-changed',
+    summary: 'Give a user who is kept elsewhere a new name, roles or claims, from the next request',
+    access: 'service',
+    body: userChangeSchema.meta({ examples: [{ subject: 'user-1', roles: [] }] }),
+    status: 200,
+    response: z.object({ changed: z.int().describe("The number of the user's live sessions.") }),
+    handle: ({ parts, body, origin }) => userChanged(parts, body, origin),
   }),
   route({
     method: 'POST',
@@ -71,7 +85,7 @@ export const adminRoutes: Route[] = [
     path: '/admin/events',
     summary: 'List audit events, newest first',
     access: 'admin',
-    query: listQuery,
+    query: listQuerySchema,
     status: 200,
     response: listOf(eventSchema),
     handle: ({ parts, query }) => pageOfEvents(parts, query),

@@ -1,19 +1,18 @@
 import type { Context } from 'koa';
 import { z } from 'zod';
-import {
-  type Credentials,
-  newPasswordSchema,
-  passwordSchema,
-  usernameSchema,
-} from '../accounts/credentials.js';
-import { changePassword, login, register } from '../accounts/login.js';
+import { loginShape, newPasswordSchema, passwordSchema } from '../accounts/credentials.js';
+import { login, register } from '../accounts/login.js';
+import { changePassword, reauthenticateByPassword } from '../accounts/own-password.js';
 import { RetokenError } from '../base/errors.js';
 import { line, parseInput } from '../base/input.js';
+import { announcing } from '../guard/headers.js';
+import { tokenMissing } from '../guard/token-source.js';
 import { pageOfSessions, pageShape } from '../sessions/list.js';
 import { endOwnSession } from '../sessions/logout.js';
 import { refresh } from '../sessions/refresh.js';
 import { checkRoutes } from './check.js';
 import { deliver, receiverShape, tokenToRefresh } from './cookie.js';
+import { ROUTES_HOST } from './host.js';
 import { invalidateRoute } from './invalidate.js';
 import { type Route, route, userOf } from './route.js';
 import { claimsSchema, deliveredPairSchema, listOf, sessionSchema } from './shapes.js';
@@ -26,9 +25,6 @@ export function retryKeyOf(ctx: Context): string | undefined {
   return parseInput(retryKeySchema, ctx.get('Idempotency-Key') || undefined, 'Idempotency-Key');
 }
 
-/** The app's `authenticate` gets these, and nothing else of the body. */
-const credentialsIn = ({ username, password }: Credentials): Credentials => ({ username, password });
-
 export const authRoutes: Route[] = [
   route({
     method: 'POST',
@@ -36,10 +32,10 @@ export const authRoutes: Route[] = [
     summary: 'Create an account and log in',
     access: 'public',
     headers: ['Retoken-Storage'],
-    body: z.object({ username: usernameSchema, password: newPasswordSchema, ...receiverShape }).meta(EXAMPLE),
+    body: z.object({ ...loginShape, password: newPasswordSchema, ...receiverShape }).meta(EXAMPLE),
     status: 201,
     response: deliveredPairSchema,
-    handle: async (call) => deliver(call, await register(call.parts, credentialsIn(call.body), call.origin)),
+    handle: async (call) => deliver(call, await register(call.parts, call.body, call.origin)),
   }),
   route({
     method: 'POST',
@@ -47,10 +43,10 @@ export const authRoutes: Route[] = [
     summary: 'Start a session',
     access: 'public',
     headers: ['Retoken-Storage'],
-    body: z.object({ username: usernameSchema, password: passwordSchema, ...receiverShape }).meta(EXAMPLE),
+    body: z.object({ ...loginShape, ...receiverShape }).meta(EXAMPLE),
     status: 200,
     response: deliveredPairSchema,
-    handle: async (call) => deliver(call, await login(call.parts, credentialsIn(call.body), call.origin)),
+    handle: async (call) => deliver(call, await login(call.parts, call.body, call.origin)),
   }),
   route({
     method: 'POST',
@@ -82,6 +78,21 @@ export const authRoutes: Route[] = [
     },
   }),
   invalidateRoute,
+  route({
+    method: 'POST',
+    path: '/auth/reauthenticate',
+    summary: 'Give the password again, for a token with a new auth_time',
+    // Its answer is the only new token, so there is no renewal first.
+    access: 'token',
+    body: z.object({ password: passwordSchema }),
+    status: 204,
+    async handle({ parts, ctx, body, origin }) {
+      const sent = await parts.guard.findToken(ROUTES_HOST, ctx);
+      if (sent === undefined) throw tokenMissing(parts.settings);
+      const token = await reauthenticateByPassword(parts, sent, body.password, origin);
+      ROUTES_HOST.keepHeaders(ctx, announcing({ [parts.settings.renewalHeader]: token }));
+    },
+  }),
   route({
     method: 'POST',
     path: '/auth/password',

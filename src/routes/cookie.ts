@@ -75,7 +75,7 @@ export async function deliver(call: Exchange, pair: Pair): Promise<Pair | Omit<P
       ? { label: current.label, number: jar.nextNumber() }
       : { label: jar.label, number: Math.max(Math.floor(parts.clock()), jar.highestNumber + 2) };
 
-  const maxAge = toSeconds(parts.settings.sessionTtl);
+  const maxAge = pair.remember === false ? undefined : toSeconds(parts.settings.sessionTtl);
   setCookie(call, tokenName(place), token, maxAge);
   if (body.storage_key !== undefined) {
     // New for each reply, so that a thief and the owner who both get this token have different keys for it.
@@ -98,11 +98,12 @@ function clear(call: Exchange, jar: Jar, tokens: Cookie[]): void {
 }
 
 /** By hand, because Koa refuses a Secure cookie unless the app has been told that a proxy ends TLS. */
-function setCookie({ ctx, prefix }: Exchange, name: string, value: string, maxAge: number): void {
+function setCookie({ ctx, prefix }: Exchange, name: string, value: string, maxAge: number | undefined): void {
+  const life = maxAge === undefined ? '' : `; Max-Age=${String(maxAge)}`;
   const secure = isLoopback(ctx) ? '' : '; Secure';
   ctx.append(
     'Set-Cookie',
-    `${name}=${value}; Path=${prefix}/auth; Max-Age=${String(maxAge)}; HttpOnly; SameSite=Strict${secure}`,
+    `${name}=${value}; Path=${prefix}/auth${life}; HttpOnly; SameSite=Strict${secure}`,
   );
 }
 

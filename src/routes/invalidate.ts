@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
 import { cleanToken, tokenMissing } from '../guard/token-source.js';
-import { logOut, logOutEverywhere, sessionToLogOut } from '../sessions/logout.js';
+import { logOut, logOutEverywhere, logOutOthers, sessionToLogOut } from '../sessions/logout.js';
 import { revokeAccessToken } from '../sessions/revoke.js';
 import { decodeToken } from '../tokens/decode.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
@@ -10,7 +10,10 @@ import { ROUTES_HOST } from './host.js';
 import { type Call, route } from './route.js';
 
 // Other fields are let be, since a logout should not fail for a client's habits, unless they ask for more to end.
-const scopeSchema = z.enum(['session', 'token', 'all']).optional().describe('`session`, unless given.');
+const scopeSchema = z
+  .enum(['session', 'token', 'all', 'others'])
+  .optional()
+  .describe('`session`, unless given.');
 const querySchema = z.looseObject({ scope: scopeSchema });
 const bodySchema = z.looseObject({
   refresh_token: z.string().min(1).optional(),
@@ -24,7 +27,7 @@ type Invalidation = Call<z.output<typeof bodySchema>, z.output<typeof querySchem
 export const invalidateRoute = route({
   method: 'POST',
   path: '/auth/invalidate',
-  summary: 'Log out: end this session, revoke this token, or end all sessions',
+  summary: 'Log out: end this session, revoke this token, or end all sessions or all the others',
   // It takes tokens that a protected route would refuse, and never renews one, so it does its own checking.
   access: 'optional',
   headers: ['Retoken-Storage'],
@@ -38,6 +41,7 @@ export const invalidateRoute = route({
     if (scope === 'session') return endSession(call, accessToken);
     if (accessToken === undefined) throw tokenMissing(parts.settings);
     if (scope === 'token') return revokeAccessToken(parts, accessToken, origin);
+    if (scope === 'others') return logOutOthers(parts, accessToken, origin);
 
     clearCookies(call, await logOutEverywhere(parts, accessToken, origin), { whichever: true });
   },
@@ -58,6 +62,8 @@ function scopeOf(call: Invalidation): NonNullable<z.output<typeof scopeSchema>> 
   const scope = body.scope ?? query.scope ?? 'session';
   if (scope !== 'all' && fieldsOf(call).some(asksForAll))
     throw new RetokenError('invalid_request', 'To end all sessions, send scope=all, spelt just so.');
+  if (['session', 'token'].includes(scope) && fieldsOf(call).some((field) => namesScope(field, 'others')))
+    throw new RetokenError('invalid_request', 'To end the other sessions, send scope=others, spelt just so.');
   return scope;
 }
 
@@ -68,9 +74,14 @@ function fieldsOf({ body, query }: Invalidation): [string, string][] {
     .map(([name, value]) => [name, JSON.stringify(value ?? null)]);
 }
 
-/** `Scope=all`, `scopes[]=all`, `{"data": {"scope": "all"}}`, `all=true`, `logoutAll=1` and their like. */
+/** `Scope=all`, `scopes[]=all`, `{"data": {"scope": "all"}}` and their like. */
+function namesScope([name, value]: [string, string], scope: string): boolean {
+  return new RegExp(`scope[^:]*:\\[?"${scope}"`, 'i').test(`${name}:${value}`);
+}
+
+/** Also `all=true`, `logoutAll=1` and their like. */
 function asksForAll([name, value]: [string, string]): boolean {
-  if (/scope[^:]*:\[?"all"/i.test(`${name}:${value}`)) return true;
+  if (namesScope([name, value], 'all')) return true;
   const isFlag = /^(log|sign)?(out)?(all(devices|sessions)?|everywhere)$/i.test(name.replace(/[_-]/g, ''));
   return isFlag && !/^"?(false|0|null)"?$/i.test(value);
 }

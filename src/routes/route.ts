@@ -14,13 +14,14 @@ export interface RouteParts extends Core, LoginParts {
 /**
  * Who may call a route.
  * - `optional`: anyone; the handler judges an access token itself, if one comes
+ * - `token`: an access token, which the handler judges itself, and answers with a new one
  * - `user`: an access token, renewed as on any protected route
  * - `admin`: the service key, or an access token with the role `retoken:admin`
  * - `service`: the service key only
  * - `read`: the read key or the service key
  * - `client`: the same, also as an OAuth client's secret
  */
-export type Access = 'public' | 'optional' | 'user' | 'admin' | 'service' | 'read' | 'client';
+export type Access = 'public' | 'optional' | 'token' | 'user' | 'admin' | 'service' | 'read' | 'client';
 
 export interface Call<Body, Query> {
   parts: RouteParts;

@@ -22,6 +22,7 @@ export const pairSchema = z.object({
     .int()
     .optional()
     .describe('With RETIRE_AFTER: seconds before its expiry from which the token may be retired.'),
+  remember: z.literal(false).optional().describe('The session should end with the browser.'),
 }) satisfies z.ZodType<Pair>;
 
 /** A pair whose refresh token may have gone into the cookie. */
@@ -38,6 +39,10 @@ export const claimsSchema = z.looseObject({
   jti: z.string(),
   iat: z.int(),
   exp: z.int(),
+  auth_time: z
+    .unknown()
+    .optional()
+    .describe('When the user last proved who they are, in seconds since 1970.'),
   name: z.string(),
   roles: z.array(z.string()),
 });
@@ -45,6 +50,7 @@ export const claimsSchema = z.looseObject({
 export const sessionSchema = z.object({
   id: z.string(),
   subject: z.string(),
+  username: optionalText,
   name: z.string(),
   created_at: time,
   last_used_at: time.describe('The latest login, refresh or renewal.'),

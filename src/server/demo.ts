@@ -1,7 +1,9 @@
 import { readFile } from 'node:fs/promises';
+import { PassThrough } from 'node:stream';
 import { Router } from '@koa/router';
 import type { Middleware } from 'koa';
-import type { Core } from '../sessions/core.js';
+import type { AuthState } from '../adapters/koa/host.js';
+import type { Assembly } from '../retoken.js';
 
 const FILES = {
   '/': 'index.html',
@@ -20,7 +22,8 @@ const POLICY = [
 ].join('; ');
 
 /** Serves the demo app, which the build makes from demo-page/. */
-export function demoPages({ settings, clock }: Pick<Core, 'settings' | 'clock'>): Middleware {
+export function demoPages({ retoken, parts }: Assembly, stopping: AbortSignal): Middleware {
+  const { settings, clock } = parts;
   const router = new Router();
   for (const [path, file] of Object.entries(FILES)) {
     router.get(path, async (ctx) => {
@@ -42,6 +45,22 @@ export function demoPages({ settings, clock }: Pick<Core, 'settings' | 'clock'>)
       canRegister: settings.registration === 'open',
       now: clock(),
     };
+  });
+  // One server-sent event, when the session ends or changes.
+  router.get('/demo/events', retoken.protect(), (ctx) => {
+    const events = new PassThrough();
+    const end = (reason: string): void => void (events.writableEnded || events.end(`data: ${reason}\n\n`));
+    const onStopping = (): void => end('unavailable');
+    const stop = retoken.watch((ctx.state as AuthState).user, end);
+    stopping.addEventListener('abort', onStopping);
+    events.on('close', () => {
+      stop();
+      stopping.removeEventListener('abort', onStopping);
+    });
+    ctx.set({ 'Content-Type': 'text/event-stream', 'Cache-Control': 'no-store', 'X-Accel-Buffering': 'no' });
+    ctx.body = events;
+    events.write(': watching\n\n');
+    if (stopping.aborted) onStopping();
   });
   return router.routes() as Middleware;
 }

@@ -1,3 +1,4 @@
+import { setMaxListeners } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { SettingOptions, Settings } from '../config/schema.js';
 import { parseSettings } from '../config/settings.js';
@@ -24,7 +25,9 @@ export async function startService(given: SettingOptions, { demo = false } = {})
     server.close().closeAllConnections();
     throw error;
   });
-  const handle = createApp(assembly, demo ? demoPages(assembly.parts) : undefined).callback();
+  const stopping = new AbortController();
+  setMaxListeners(0, stopping.signal);
+  const handle = createApp(assembly, demo ? demoPages(assembly, stopping.signal) : undefined).callback();
   server.removeAllListeners('request').on('request', (request, response) => void handle(request, response));
   for (const exchange of early.splice(0)) void handle(...exchange);
 
@@ -32,6 +35,7 @@ export async function startService(given: SettingOptions, { demo = false } = {})
     url,
     settings: assembly.parts.settings,
     async stop() {
+      stopping.abort();
       await drain(server);
       await assembly.retoken.close();
     },

@@ -43,6 +43,7 @@ function renewIfDue(
   const isOutdated = core.revocations.isOutdated(token);
   if (standing === 'fresh' && !isOutdated) return token;
 
+  if (!isOutdated && renewals.isLast(token, now)) return token;
   const successor = renewals.recall(token, now);
   if (successor) return handOver(renewals, token, successor);
   return standing === 'grace' || isOutdated

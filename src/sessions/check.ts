@@ -1,9 +1,10 @@
 import { type Milliseconds, SECOND } from '../base/time.js';
 import { findSession } from '../store/sessions.js';
-import { type AccessToken, invalid, userClaimsOf } from '../tokens/access-token.js';
-import { type AccessClaims, withUserPart } from '../tokens/claims.js';
+import { type AccessToken, invalid, updatedClaims } from '../tokens/access-token.js';
+import type { AccessClaims } from '../tokens/claims.js';
 import { confirmInStore } from './confirm-in-store.js';
 import type { Core } from './core.js';
+import { loadProfile } from './profile.js';
 import { expired, revoked } from './refusals.js';
 import { isRenewable, standingOf } from './rules.js';
 
@@ -52,9 +53,9 @@ export interface Scrutiny {
   askStore?: boolean;
 }
 
-/** The claims of a good token, with the account's current roles and claims, and without a renewal. */
+/** The claims of a good token, with the user's current roles and claims, and without a renewal. */
 export async function checkWithoutRenewal(
-  core: Parts,
+  core: Parts & Pick<Core, 'hooks' | 'log'>,
   text: string,
   scrutiny: Scrutiny,
 ): Promise<AccessClaims> {
@@ -73,5 +74,7 @@ export async function checkWithoutRenewal(
   );
   if (!inGrace && !outdated) return token.claims;
   if (!isRenewable(token, session, now, core.settings)) throw expired();
-  return withUserPart(token.claims, userClaimsOf(session, profile));
+  const loaded = outdated ? (await loadProfile(core, session)).profile : undefined;
+  if (loaded === null) throw revoked();
+  return updatedClaims(token, session, loaded ?? profile);
 }

@@ -7,6 +7,7 @@ import type { RevocationCache } from '../revocation/cache.js';
 import type { Commit } from '../changes/commit.js';
 import type { Follower } from '../revocation/follower.js';
 import type { RedisLink } from '../revocation/redis.js';
+import type { Watchers } from '../revocation/watchers.js';
 import type { Store } from '../store/store.js';
 import type { AccessTokens } from '../tokens/access-token.js';
 import type { Keyring } from '../tokens/keyring.js';
@@ -28,6 +29,7 @@ export interface Core {
   accessTokens: AccessTokens;
   refreshTokens: RefreshTokens;
   revocations: RevocationCache;
+  watchers: Watchers;
   follower: Follower;
   audit: Audit;
   commit: Commit;

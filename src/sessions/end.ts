@@ -25,19 +25,23 @@ export async function endSessions(
     sessions.map(({ id }) => id),
   );
   change.revoke();
-  for (const session of ended) change.revoke(sessionEnded(session));
+  for (const session of ended) change.revoke(sessionEnded(session, change.now));
 
   const live = ended.filter((session) => !hasTimedOut(session, change.now));
   const usernames = await usernamesOf(
     change.db,
     live.map(({ subject }) => subject),
   );
-  for (const { id, subject, usernameKey, profile } of live) {
+  for (const { id, subject, username, usernameKey, profile } of live) {
     change.record({
       type: 'session_ended',
       subject,
       // Or else the name that lists have shown, by which an operator will look for the user again.
-      username: usernames.get(subject) ?? usernameKey ?? (profile?.name === subject ? null : profile?.name),
+      username:
+        usernames.get(subject) ??
+        username ??
+        usernameKey ??
+        (profile?.name === subject ? null : profile?.name),
       session_id: id,
       reason,
     });

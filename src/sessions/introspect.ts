@@ -9,7 +9,15 @@ import { hasTimedOut } from './rules.js';
 
 type Parts = Pick<
   Core,
-  'settings' | 'clock' | 'store' | 'accessTokens' | 'refreshTokens' | 'revocations' | 'follower'
+  | 'settings'
+  | 'hooks'
+  | 'clock'
+  | 'log'
+  | 'store'
+  | 'accessTokens'
+  | 'refreshTokens'
+  | 'revocations'
+  | 'follower'
 >;
 
 type Facts = Record<string, unknown>;

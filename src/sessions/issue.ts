@@ -20,6 +20,8 @@ export interface Pair {
   renewable_for: Seconds;
   /** Only with `RETIRE_AFTER`: from this long before its expiry, a request may renew the access token and so retire it. */
   retires_within?: Seconds;
+  /** Only for a session that should end with the browser. */
+  remember?: false;
 }
 
 export interface Issued {
@@ -61,5 +63,6 @@ export function pairOf({ refreshTokens, settings }: Parts, { session, token }: I
     grace: toSeconds(settings.grace),
     renewable_for: Math.max(0, toSeconds(endOfSliding(session, settings)) - token.claims.iat),
     ...(settings.retireAfter !== undefined && { retires_within: toSeconds(settings.renewWithin) }),
+    ...(session.endsWithBrowser && { remember: false as const }),
   };
 }

@@ -1,9 +1,12 @@
 import { z } from 'zod';
+import { idOrText, optionsObject } from '../base/input.js';
 import { toIso } from '../base/time.js';
 import { usernamesOf } from '../store/accounts.js';
 import type { Session } from '../store/session-row.js';
 import { listSessions } from '../store/sessions.js';
+import { subjectSchema } from '../tokens/claims.js';
 import type { Core } from './core.js';
+import { resolveUser } from './users.js';
 
 type Parts = Pick<Core, 'clock' | 'store'>;
 
@@ -44,27 +47,41 @@ export function pageOf<Item>(found: Item[], limit: number, positionOf: (item: It
   return { items: found.slice(0, limit), next: last === undefined ? null : encodeCursor(positionOf(last)) };
 }
 
-export type SessionView = ReturnType<typeof viewOf>;
+export type SessionView = ReturnType<typeof viewOfSession>;
+
+// Strict, because a misspelt or undefined filter would list everyone to a caller who meant one user.
+export const listQuerySchema = optionsObject({
+  user: idOrText(255).exactOptional().describe('A subject or a username.'),
+  subject: subjectSchema.exactOptional().describe('A subject, never taken for a username.'),
+  ...pageShape,
+}).refine(
+  ({ user, subject }) => user === undefined || subject === undefined,
+  'must name user or subject, not both',
+);
 
 export async function pageOfSessions(
   core: Parts,
-  query: { subject?: string; limit: number; after?: string },
+  { user, ...query }: { user?: string; subject?: string; limit: number; after?: string },
 ): Promise<Page<SessionView>> {
   const found = await core.store.read(async (db) => {
-    const sessions = await listSessions(db, core.clock(), { ...query, limit: query.limit + 1 });
+    const now = core.clock();
+    const subject = user === undefined ? query.subject : ((await resolveUser(db, user, now)) ?? user);
+    const sessions = await listSessions(db, now, { ...query, subject, limit: query.limit + 1 });
     const usernames = await usernamesOf(
       db,
       sessions.map(({ subject }) => subject),
     );
-    return sessions.map((session) => viewOf(session, usernames.get(session.subject)));
+    return sessions.map((session) => viewOfSession(session, usernames.get(session.subject)));
   });
   return pageOf(found, query.limit, ({ id }) => id);
 }
 
-function viewOf(session: Session, username?: string) {
+/** `username` is that of the session's account, if it has one. */
+export function viewOfSession(session: Session, username?: string) {
   return {
     id: session.id,
     subject: session.subject,
+    username: username ?? session.username ?? session.usernameKey,
     name: session.profile?.name ?? username ?? session.subject,
     created_at: toIso(session.createdAt),
     last_used_at: toIso(session.lastUsedAt),

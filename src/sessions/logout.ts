@@ -6,12 +6,21 @@ import { parseRefreshToken } from '../tokens/refresh-token.js';
 import { checkWithoutRenewal } from './check.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
-import { invalidGrant } from './refusals.js';
-import { revokeSubject, sessionIdOfToken } from './revoke.js';
+import { invalidGrant, revoked } from './refusals.js';
+import { revokeOthers, revokeSubject, sessionIdOfToken } from './revoke.js';
 
 type Parts = Pick<
   Core,
-  'settings' | 'clock' | 'store' | 'accessTokens' | 'refreshTokens' | 'revocations' | 'follower' | 'commit'
+  | 'settings'
+  | 'hooks'
+  | 'clock'
+  | 'log'
+  | 'store'
+  | 'accessTokens'
+  | 'refreshTokens'
+  | 'revocations'
+  | 'follower'
+  | 'commit'
 >;
 
 /** The tokens of a logout, by where they came. Each kind counts only in its own place. */
@@ -45,6 +54,18 @@ export async function logOutEverywhere(core: Parts, accessToken: string, origin:
     line: `end ${sub}`,
   });
   return sid;
+}
+
+/** The same, but the token's own session lives on. */
+export async function logOutOthers(core: Parts, accessToken: string, origin: Origin): Promise<void> {
+  const { sub, sid } = await checkWithoutRenewal(core, accessToken, { audiences: 'any', allowGrace: true });
+  await core.commit(
+    origin,
+    (change) => revokeOthers(change, sub, sid, 'logged out from another device', revoked),
+    {
+      line: `end ${sub}`,
+    },
+  );
 }
 
 /** Ends one session from the user's list of devices. */

@@ -1,4 +1,3 @@
-import { RetokenError } from '../base/errors.js';
 import { usernameKey } from '../base/text.js';
 import type { Change } from '../changes/commit.js';
 import { userRevoked } from '../revocation/entries.js';
@@ -8,10 +7,10 @@ import { lockName } from '../store/store.js';
 /*
  * A revocation ends the sessions that there are, but `authenticate` may be about to accept a password that the app
  * has just changed. So the revocation also leaves a mark in the log, which that login looks for before it commits.
- * Both hold a lock on the user: either the session is there to be ended, or the mark is there to be found.
+ * A change of the user's roles does the same. Both hold a lock on the user: either the session is there to be ended, or the mark is there to be found.
  */
 
-/** A login whose password the app is checking. */
+/** A login whose password the app is checking, or whose roles it is looking up. */
 export interface PendingLogin {
   /** Tells its own revocations from those of others. */
   id: number;
@@ -33,22 +32,18 @@ export async function overtakeLogins(change: Change, users: readonly string[]): 
   for (const target of targets) change.schedule(userRevoked(target, change.now, change.origin.login));
 }
 
-/** Starts a session through `start`, unless any of `users`, or everyone, has been revoked since the login began. */
+/** Starts a session through `start`, unless any of `users`, or everyone, has been revoked or changed since the login began. */
 export async function unlessOvertaken<T>(
   change: Change,
   { id, since }: PendingLogin,
   users: readonly string[],
   start: () => Promise<T>,
+  refusal: () => Error,
 ): Promise<T> {
   const targets = targetsOf(users);
   await lockTargets(change, targets);
   const started = await start();
   // Afterwards, because revoking everyone takes no such lock: a session that has its new epoch also sees its entry.
-  if (await isUserRevokedAfter(change.db, targets, since, id)) {
-    throw new RetokenError(
-      'invalid_credentials',
-      'This user was signed out everywhere while the password was being checked. Log in again.',
-    );
-  }
+  if (await isUserRevokedAfter(change.db, targets, since, id)) throw refusal();
   return started;
 }

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { hasCode } from '../base/errors.js';
+import { hasCode, RetokenError } from '../base/errors.js';
 import { TIME_LIMITS } from '../base/time.js';
 import { type Account, findAccount } from '../store/accounts.js';
 import type { Profile, Session } from '../store/session-row.js';
@@ -30,15 +30,52 @@ export async function storedProfile(db: Db, session: Session): Promise<Profile |
   return account && !account.locked ? profileOfAccount(account) : undefined;
 }
 
-/** Asks `loadUser` about a user kept elsewhere. Gives `null` if they are gone, and `undefined` if there is nobody to ask. */
-export async function loadProfile(
+/** What `loadUser` says, or `undefined` if it knows no such user. */
+export async function askLoadUser(
   { hooks, log }: Parts,
-  session: Session,
-): Promise<Profile | null | undefined> {
-  const { loadUser } = hooks;
-  if (!loadUser || !session.profile) return undefined;
-  const { user } = await askHook(log, LOAD_USER, () => loadUser(session.subject));
-  if (!user) return null;
+  { id, subject, claims }: Pick<Session, 'id' | 'subject' | 'claims'>,
+): Promise<Partial<Profile> | undefined> {
+  const session = { id, claims: structuredClone(claims) };
+  return (await askHook(log, LOAD_USER, () => hooks.loadUser?.(subject, session))).user;
+}
+
+/** What was learnt of a session's user, outside any transaction. */
+export interface Loaded {
+  /** `null` if the user is gone, and `undefined` if the stored profile stands. */
+  profile: Profile | null | undefined;
+  /** The session's `outdatedSerial` before the app was asked. Absent if there is nobody to ask. */
+  since?: number;
+}
+
+/** Asks `loadUser` about a user kept elsewhere. */
+export async function loadProfile(core: Parts, session: Session): Promise<Loaded> {
+  if (!core.hooks.loadUser || !session.profile) return { profile: undefined };
+  const since = session.outdatedSerial;
+  if (session.givenSerial === session.serial) return { profile: undefined, since };
+  const user = await askLoadUser(core, session);
+  if (!user) return { profile: null, since };
   const { name = session.profile.name, roles = [], claims = {} } = user;
-  return { name, roles, claims };
+  return { profile: { name, roles, claims }, since };
+}
+
+/** The user changed while `loadUser` was being asked. Its answer would put the old roles into a new token. */
+export class Overtaken extends RetokenError {
+  constructor() {
+    super('unavailable', 'The user keeps changing while it is looked up. Try again.');
+  }
+}
+
+/** Call it with the session under lock, before `loaded` is used. */
+export function refuseIfOvertaken({ since }: Loaded, session: Session): void {
+  if (since !== undefined && since !== session.outdatedSerial) throw new Overtaken();
+}
+
+/** Runs `work`, which asks `loadUser` and then commits, again if a change came in between. */
+export async function untilCurrent<T>(work: () => Promise<T>, triesLeft = 4): Promise<T> {
+  try {
+    return await work();
+  } catch (error) {
+    if (error instanceof Overtaken && triesLeft > 1) return untilCurrent(work, triesLeft - 1);
+    throw error;
+  }
 }

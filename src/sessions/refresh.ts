@@ -1,11 +1,11 @@
 import type { Change, Origin } from '../changes/commit.js';
-import type { Profile, Session } from '../store/session-row.js';
+import type { Session } from '../store/session-row.js';
 import { findSession, lockSession, saveSession } from '../store/sessions.js';
 import { parseRefreshToken, type RefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
 import { type Pair, pairOf, reissueAccessToken } from './issue.js';
-import { loadProfile, storedProfile } from './profile.js';
+import { type Loaded, loadProfile, refuseIfOvertaken, storedProfile, untilCurrent } from './profile.js';
 import { invalidGrant, superseded } from './refusals.js';
 import { type Redemption, redemptionOf, type Retry } from './retry-keys.js';
 import { afterRotating, hasTimedOut, meaningOfRefresh } from './rules.js';
@@ -26,9 +26,11 @@ export async function refresh(core: Parts, text: string, origin: Origin, retry: 
   if (!token) throw invalidGrant();
   const attempt = { token, redemption: redemptionOf(token.generation, retry) };
 
-  const loaded = core.hooks.loadUser && (await loadBeforehand(core, attempt));
-  const outcome = await core.commit(origin, (change) => redeem(core, change, attempt, loaded), {
-    line: `refresh ${token.sessionId}`,
+  const outcome = await untilCurrent(async () => {
+    const loaded = (core.hooks.loadUser && (await loadBeforehand(core, attempt))) ?? { profile: undefined };
+    return core.commit(origin, (change) => redeem(core, change, attempt, loaded), {
+      line: `refresh ${token.sessionId}`,
+    });
   });
   if (outcome === 'theft') core.counts.thefts++;
   if (outcome === 'superseded') throw superseded(token.generation);
@@ -39,7 +41,7 @@ export async function refresh(core: Parts, text: string, origin: Origin, retry: 
 }
 
 /** Asks the app only about an attempt that will succeed, so that its outage cannot hide a theft. */
-async function loadBeforehand(core: Parts, attempt: Attempt): Promise<Profile | null | undefined> {
+async function loadBeforehand(core: Parts, attempt: Attempt): Promise<Loaded | undefined> {
   const session = await core.store.read((db) => findSession(db, attempt.token.sessionId));
   const meaning = session && meaningOf(core, session, attempt, core.clock());
   return session && (meaning === 'rotate' || meaning === 'repeat') ? loadProfile(core, session) : undefined;
@@ -49,7 +51,7 @@ async function redeem(
   core: Parts,
   change: Change,
   attempt: Attempt,
-  loaded: Profile | null | undefined,
+  loaded: Loaded,
 ): Promise<Pair | 'superseded' | 'refuse' | 'theft'> {
   const { db, now } = change;
   const session = await lockSession(db, attempt.token.sessionId);
@@ -64,7 +66,8 @@ async function redeem(
     return meaning;
   }
 
-  const profile = loaded === undefined ? await storedProfile(db, session) : loaded;
+  refuseIfOvertaken(loaded, session);
+  const profile = loaded.profile === undefined ? await storedProfile(db, session) : loaded.profile;
   if (!profile) {
     await endSessions(change, [session], 'the user is gone');
     return 'refuse';

@@ -33,3 +33,10 @@ export function invalidGrant(): RetokenError {
 export function accountLocked(): RetokenError {
   return new RetokenError('account_locked', 'This account is locked. Ask an operator to unlock it.');
 }
+
+export function overtakenLogin(): RetokenError {
+  return new RetokenError(
+    'invalid_credentials',
+    'This user was signed out everywhere, or changed, while the password was being checked. Log in again.',
+  );
+}

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
 import { LRUCache } from 'lru-cache';
-import { type Milliseconds, SECOND } from '../base/time.js';
+import { type Milliseconds, SECOND, toSeconds } from '../base/time.js';
 import { type Change, SYSTEM } from '../changes/commit.js';
 import type { Profile, Session } from '../store/session-row.js';
 import { findSession, lockSession, saveSession } from '../store/sessions.js';
@@ -10,7 +10,7 @@ import { confirmInStore } from './confirm-in-store.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
 import { reissueAccessToken } from './issue.js';
-import { loadProfile } from './profile.js';
+import { type Loaded, loadProfile, refuseIfOvertaken, untilCurrent } from './profile.js';
 import { revoked } from './refusals.js';
 import { retirer } from './retire.js';
 import { afterIssuing, afterUse, isRenewable, needsTimeToRefresh, standingOf } from './rules.js';
@@ -33,6 +33,8 @@ type Parts = Pick<
 export interface Renewals {
   /** The successor that this process has already given an unexpired token, if it is fresh. It does no I/O. */
   recall(token: AccessToken, now: Milliseconds): AccessToken | undefined;
+  /** Whether an unexpired token is known to last as long as its session can. It does no I/O. */
+  isLast(token: AccessToken, now: Milliseconds): boolean;
   /** The token's successor, or `undefined` if it gets none. Throws if the database knows it to be dead. */
   renew(token: AccessToken): Promise<AccessToken | undefined>;
   /** Starts `RETIRE_AFTER` for a token whose successor is about to be sent. */
@@ -50,6 +52,7 @@ export function createRenewals(core: Parts): Renewals {
     maxSize: MEMORY_SIZE,
     sizeCalculation: ({ text }) => text.length,
   });
+  const lastOnes = new LRUCache<string, true>({ maxSize: MEMORY_SIZE, sizeCalculation: () => 100 });
 
   async function renewOnce(token: AccessToken): Promise<AccessToken | undefined> {
     const { session, profile } = await core.store.read(async (db) =>
@@ -63,12 +66,11 @@ export function createRenewals(core: Parts): Renewals {
     const remembered = successors.get(token.claims.jti);
     if (remembered && isStillBest(core, remembered, session)) return remembered;
 
-    const loaded = await loadProfile(core, session);
-    if (loaded === null) {
-      await core.commit(SYSTEM, (change) => endSessions(change, [session], 'the user is gone'));
-      throw revoked();
+    const loaded = await loadOrEnd(core, session);
+    if (wouldChangeNothing(core, token, session, loaded.profile ?? profile)) {
+      if (token.exp === toSeconds(session.expiresAt)) lastOnes.set(token.claims.jti, true);
+      return undefined;
     }
-    if (wouldChangeNothing(core, token, session, loaded ?? profile)) return undefined;
 
     const successor = await core.commit(SYSTEM, (change) => writeRenewal(core, change, token, loaded), {
       line: `renew ${session.id}`,
@@ -86,9 +88,11 @@ export function createRenewals(core: Parts): Renewals {
       const isGood = successor && isInForce(core, successor, now);
       return isGood && standingOf(successor, now, core.settings) === 'fresh' ? successor : undefined;
     },
+    isLast: (token, now) => now < token.exp * SECOND && lastOnes.has(token.claims.jti),
     renew(token) {
       const { jti } = token.claims;
-      const renewal = underWay.get(jti) ?? renewOnce(token).finally(() => underWay.delete(jti));
+      const renewal =
+        underWay.get(jti) ?? untilCurrent(() => renewOnce(token)).finally(() => underWay.delete(jti));
       underWay.set(jti, renewal);
       return renewal;
     },
@@ -97,19 +101,31 @@ export function createRenewals(core: Parts): Renewals {
   };
 }
 
+/** Asks `loadUser`, and ends the session of a user who is gone. */
+export async function loadOrEnd(
+  core: Pick<Parts, 'hooks' | 'log' | 'commit'>,
+  session: Session,
+): Promise<Loaded> {
+  const loaded = await loadProfile(core, session);
+  if (loaded.profile !== null) return loaded;
+  await core.commit(SYSTEM, (change) => endSessions(change, [session], 'the user is gone'));
+  throw revoked();
+}
+
 /** Decides again under the session's lock: a refresh or a logout may have come since the first read. */
 async function writeRenewal(
   core: Parts,
   change: Change,
   token: AccessToken,
-  loaded?: Profile,
+  loaded: Loaded,
 ): Promise<AccessToken | undefined> {
   const { db, now } = change;
   const { settings } = core;
   const { session, profile } = await confirmInStore(db, token, await lockSession(db, token.claims.sid), now);
   if (!isRenewable(token, session, now, settings)) return undefined;
 
-  const issued = reissueAccessToken(core, session, loaded ?? profile, now);
+  refuseIfOvertaken(loaded, session);
+  const issued = reissueAccessToken(core, session, loaded.profile ?? profile, now);
   await saveSession(db, issued.session, session);
   return issued.token;
 }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
-import { line, optionsObject } from '../base/input.js';
+import { RetokenError } from '../base/errors.js';
+import { idOrText, line, optionsObject } from '../base/input.js';
 import type { Change, Origin } from '../changes/commit.js';
 import { everyoneRevoked, tokenRevoked } from '../revocation/entries.js';
 import { lockName } from '../store/store.js';
@@ -13,6 +14,7 @@ import { endSessions } from './end.js';
 import { verifySignature } from './check.js';
 import { overtakeLogins } from './overtake.js';
 import { invalidGrant, revoked } from './refusals.js';
+import { hasTimedOut } from './rules.js';
 import { resolveUser } from './users.js';
 
 type Parts = Pick<
@@ -21,7 +23,7 @@ type Parts = Pick<
 >;
 
 const targets = {
-  user: line(255).optional(),
+  user: idOrText(255).optional(),
   subject: subjectSchema.optional(),
   session: line(255).optional(),
   token: z.string().min(1).optional(),
@@ -29,11 +31,20 @@ const targets = {
   all: z.preprocess((all) => (all === 'true' ? true : all), z.literal(true)).optional(),
 };
 
-export const revokeSchema = optionsObject({ ...targets, reason: line(1000).optional() }).refine(
-  (request) =>
-    Object.keys(targets).filter((name) => request[name as keyof typeof targets] !== undefined).length === 1,
-  'must name exactly one of user, subject, session, token and all',
-);
+export const revokeSchema = optionsObject({
+  ...targets,
+  except: line(255).optional().describe('With `user` or `subject`: the session that lives on.'),
+  reason: line(1000).optional(),
+})
+  .refine(
+    (request) =>
+      Object.keys(targets).filter((name) => request[name as keyof typeof targets] !== undefined).length === 1,
+    'must name exactly one of user, subject, session, token and all',
+  )
+  .refine(
+    ({ except, user, subject }) => except === undefined || (user ?? subject) !== undefined,
+    'can take except only with user or subject',
+  );
 
 /** Ends what the request names. Gives the number of sessions ended, once every process refuses their tokens. */
 export async function revoke(
@@ -45,19 +56,42 @@ export async function revoke(
   if (request.all) return revokeEveryone(core, origin);
 
   const id = request.token === undefined ? request.session : await sessionIdOfToken(core, request.token);
-  const { subject, user = '' } = request;
-  function end(change: Change): Promise<number> {
+  const { subject, user = '', except } = request;
+  async function end(change: Change): Promise<number> {
     if (id !== undefined) return endSessions(change, [{ id }], 'revoked');
-    return subject === undefined ? revokeUser(change, user) : revokeSubject(change, subject);
+    const whose = subject ?? (await subjectToRevoke(change, user));
+    return except === undefined ? revokeSubject(change, whose) : revokeOthers(change, whose, except);
   }
   return core.commit(origin, end, { line: id === undefined ? `end ${subject ?? user}` : undefined });
 }
 
-async function revokeUser(change: Change, user: string): Promise<number> {
+async function subjectToRevoke(change: Change, user: string): Promise<string> {
   const subjectOfUser = async (): Promise<string> => (await resolveUser(change.db, user, change.now)) ?? user;
   await overtakeLogins(change, [user, await subjectOfUser()]);
   // Again, since a login that has only just got through may be the first by which the name is known.
-  return endSessions(change, await lockSessionsOf(change.db, await subjectOfUser()), 'revoked');
+  return subjectOfUser();
+}
+
+const unknownException = (): RetokenError =>
+  new RetokenError('not_found', 'except names no live session of this user. Nothing was ended.');
+
+/** Ends a user's sessions, but for one that must be live. */
+export async function revokeOthers(
+  change: Change,
+  subject: string,
+  except: string,
+  reason = 'revoked',
+  refusal = unknownException,
+): Promise<number> {
+  await overtakeLogins(change, [subject]);
+  const sessions = await lockSessionsOf(change.db, subject);
+  const kept = await findSession(change.db, except);
+  if (kept?.subject !== subject || hasTimedOut(kept, change.now)) throw refusal();
+  return endSessions(
+    change,
+    sessions.filter(({ id }) => id !== except),
+    reason,
+  );
 }
 
 /** `asking` is the session that wants this. It ends last, so that it can ask again if the work fails midway. */

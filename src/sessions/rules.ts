@@ -10,9 +10,20 @@ export type Standing = 'fresh' | 'renew' | 'grace' | 'expired';
 
 export function standingOf(token: AccessToken, now: Milliseconds, settings: Settings): Standing {
   const left = token.exp * SECOND - now;
-  if (left > settings.renewWithin) return 'fresh';
+  if (left > settings.renewWithin || left > renewalWindowOf(token, settings)) return 'fresh';
   if (left > -settings.clockSkew) return 'renew';
   return -left <= settings.grace && settings.grace > 0 ? 'grace' : 'expired';
+}
+
+/** A short session has short tokens, and their window shrinks with them. Otherwise each request would renew. */
+function renewalWindowOf({ claims }: AccessToken, settings: Settings): Milliseconds {
+  const usualLife = Math.min(settings.accessTtl, settings.idleTtl, settings.sessionTtl);
+  const life = Math.max(0, claims.exp - claims.iat) * SECOND;
+  return settings.renewWithin * Math.min(1, life / usualLife);
+}
+
+function idleTtlOf(session: Session, settings: Settings): Milliseconds {
+  return Math.min(session.idleTtl ?? Infinity, settings.idleTtl);
 }
 
 export function hasTimedOut(session: Session, now: Milliseconds): boolean {
@@ -43,7 +54,7 @@ export function needsTimeToRefresh(
   now: Milliseconds,
   settings: Settings,
 ): boolean {
-  const { idleTtl, renewWithin } = settings;
+  const [idleTtl, renewWithin] = [idleTtlOf(session, settings), renewalWindowOf(token, settings)];
   // No more than its first use in the renewal window gives, so that one write is enough.
   const needed = token.exp * SECOND + Math.min(renewWithin, idleTtl - renewWithin);
   const isCurrent = token.serial >= session.generationSerial && now < token.exp * SECOND;
@@ -53,7 +64,10 @@ export function needsTimeToRefresh(
 /** The session with its idle deadline counted from now. */
 export function afterUse(session: Session, now: Milliseconds, settings: Settings): Session {
   // No token outlives its session, not even an earlier token after IDLE_TTL has been lowered.
-  const endsAt = Math.min(session.expiresAt, Math.max(now + settings.idleTtl, session.tokensExpireAt));
+  const endsAt = Math.min(
+    session.expiresAt,
+    Math.max(now + idleTtlOf(session, settings), session.tokensExpireAt),
+  );
   return { ...session, lastUsedAt: now, endsAt };
 }
 
@@ -67,6 +81,11 @@ export function afterIssuing(
   const exp = Math.min(toSeconds(now) + Math.ceil(settings.accessTtl / SECOND), toSeconds(used.endsAt));
   const tokensExpireAt = Math.max(session.tokensExpireAt, exp * SECOND);
   return { session: { ...used, serial: session.serial + 1, tokensExpireAt }, exp };
+}
+
+/** The session after its user has proved who they are. Earlier tokens stop sliding, so that no copy gains the new time. */
+export function afterAuthenticating(session: Session, now: Milliseconds): Session {
+  return { ...session, authenticatedAt: now, generationSerial: session.serial + 1 };
 }
 
 /**

@@ -1,15 +1,13 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
-import type { z } from 'zod';
-import { optionsObject } from '../base/input.js';
 import { usernameKey } from '../base/text.js';
-import type { Change, Origin } from '../changes/commit.js';
+import type { Milliseconds } from '../base/time.js';
+import type { Change } from '../changes/commit.js';
 import { type Account, findAccount } from '../store/accounts.js';
 import { readEpoch } from '../store/meta.js';
 import type { Profile, Session } from '../store/session-row.js';
 import { insertSession } from '../store/sessions.js';
 import { type Db, lockName } from '../store/store.js';
-import { audienceSchema, profileShape, subjectSchema } from '../tokens/claims.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
 import { issueAccessToken, type Pair, pairOf } from './issue.js';
@@ -21,13 +19,8 @@ type Parts = Pick<
   'settings' | 'log' | 'warnOnce' | 'accessTokens' | 'refreshTokens' | 'commit' | 'surplusSessions'
 >;
 
-export const issueSchema = optionsObject({
-  subject: subjectSchema,
-  ...profileShape,
-  audience: audienceSchema.optional(),
-});
-
-interface Start {
+export interface Start {
+  id?: string;
   subject: string;
   /** The account, as read under `lockUser`, if the subject has one. Its profile then wins. */
   account: Account | undefined;
@@ -35,22 +28,15 @@ interface Start {
   username?: string;
   claims?: Record<string, unknown>;
   audience?: string;
+  sessionTtl?: Milliseconds;
+  idleTtl?: Milliseconds;
+  remember?: boolean;
 }
 
 /** Puts logins and changes to one user in a row, and gives the account as it then stands. */
 export async function lockUser(db: Db, subject: string): Promise<Account | undefined> {
   await lockName(db, `user:${subject}`);
   return findAccount(db, subject);
-}
-
-/** Starts a session for a user whom the caller vouches for. */
-export function issue(core: Parts, request: z.output<typeof issueSchema>, origin: Origin): Promise<Pair> {
-  const { subject, name, roles, claims, audience } = request;
-  const start = async (change: Change): Promise<Pair> => {
-    const account = await lockUser(change.db, subject);
-    return startSession(core, change, { subject, account, profile: { name, roles }, claims, audience });
-  };
-  return core.commit(origin, start, { line: `login ${subject}` });
 }
 
 export async function startSession(core: Parts, change: Change, start: Start): Promise<Pair> {
@@ -100,9 +86,15 @@ function newSession(
   epoch: number,
 ): Session {
   const { settings } = core;
+  const endsWithBrowser = start.remember === false;
+  const life = Math.min(
+    start.sessionTtl ?? settings.sessionTtl,
+    endsWithBrowser ? settings.shortSessionTtl : Infinity,
+  );
   return {
-    id: randomUUID(),
+    id: start.id ?? randomUUID(),
     subject: start.subject,
+    username: start.username ?? null,
     usernameKey: start.username === undefined ? null : usernameKey(start.username),
     profile: start.account ? null : profile,
     claims: start.claims ?? {},
@@ -113,7 +105,12 @@ function newSession(
     salt: randomBytes(16).toString('base64url'),
     epoch,
     createdAt: now,
-    expiresAt: now + settings.sessionTtl,
+    expiresAt: now + life,
+    idleTtl: start.idleTtl ?? null,
+    endsWithBrowser,
+    authenticatedAt: now,
+    outdatedSerial: 0,
+    givenSerial: null,
     generation: 1,
     generationSerial: 1,
     refreshedAt: now,

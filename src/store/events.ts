@@ -6,7 +6,10 @@ import { type Db, inBatches } from './store.js';
 export const EVENT_TYPES = [
   'login',
   'login_failed',
+  'reauthenticated',
+  'session_changed',
   'session_ended',
+  'user_changed',
   'token_revoked',
   'everyone_revoked',
   'theft_detected',

@@ -17,11 +17,13 @@ export type KeyedUse = [generation: number, usedAt: Milliseconds, keyHashes: str
 export interface Session {
   id: string;
   subject: string;
-  /** The username that `authenticate` accepted, by which an operator can find a user kept elsewhere. */
+  /** The username that `authenticate` accepted or `issue` was given. Rows of earlier releases have only its key. */
+  username: string | null;
+  /** By this an operator can find a user kept elsewhere. */
   usernameKey: string | null;
   /** The last known profile of a user kept elsewhere; `null` if the subject is an account. */
   profile: Profile | null;
-  /** The claims that were passed to `issue`. */
+  /** The claims that were passed to `issue` and `updateSession`. */
   claims: Record<string, unknown>;
   audience: string;
   ip: string | null;
@@ -33,10 +35,19 @@ export interface Session {
   createdAt: Milliseconds;
   /** The absolute deadline. */
   expiresAt: Milliseconds;
+  /** Its own `IDLE_TTL`. */
+  idleTtl: Milliseconds | null;
+  endsWithBrowser: boolean;
+  /** When the user last proved who they are. */
+  authenticatedAt: Milliseconds;
+  /** Tokens up to this serial carry old roles or claims. It rises with each change, which skips a serial. */
+  outdatedSerial: number;
+  /** While the session is at this serial, its profile is one that the app has just given, and `loadUser` is not asked. */
+  givenSerial: number | null;
 
   /** The number of the one refresh token that is still unused. */
   generation: number;
-  /** The serial of the access token that came with the latest login or refresh. */
+  /** The serial of the access token that came with the latest login, refresh or reauthentication. */
   generationSerial: number;
   refreshedAt: Milliseconds;
   slidesUntil: Milliseconds;
@@ -45,7 +56,7 @@ export interface Session {
   retryKeys: KeyedUse[];
   recentUses: Use[];
 
-  /** How many access tokens the session has issued. */
+  /** Rises with each access token that the session issues. */
   serial: number;
   lastUsedAt: Milliseconds;
   /** The earlier of the idle and the absolute deadline. */
@@ -56,7 +67,7 @@ export interface Session {
 
 export type SessionRow = ReturnType<typeof toRow>;
 
-/** What each refresh or renewal may change. None is indexed. */
+/** What each refresh, renewal or reauthentication may change. None is indexed. */
 export const CHANGING_COLUMNS = [
   'generation',
   'generation_serial',
@@ -65,6 +76,7 @@ export const CHANGING_COLUMNS = [
   'retry_key_hash',
   'retry_keys',
   'recent_uses',
+  'authenticated_at',
   'serial',
   'last_used_at',
   'ends_at',
@@ -72,7 +84,7 @@ export const CHANGING_COLUMNS = [
 ] as const;
 
 /** The index of names relies on this order. */
-function profileText({ name, roles, claims }: Profile): string {
+export function profileText({ name, roles, claims }: Profile): string {
   return JSON.stringify({ name, roles, claims });
 }
 
@@ -80,6 +92,7 @@ export function toRow(session: Session) {
   return {
     id: session.id,
     subject: session.subject,
+    username: session.username,
     username_key: session.usernameKey,
     claims: JSON.stringify(session.claims),
     audience: session.audience,
@@ -90,6 +103,11 @@ export function toRow(session: Session) {
     epoch: session.epoch,
     created_at: session.createdAt,
     expires_at: session.expiresAt,
+    idle_ttl: session.idleTtl,
+    ends_with_browser: session.endsWithBrowser ? 1 : null,
+    authenticated_at: session.authenticatedAt as Milliseconds | null,
+    outdated_serial: session.outdatedSerial as number | null,
+    given_serial: session.givenSerial,
     // When the sweep looks at the row next. Only the sweep moves it, which spares each refresh an index update.
     sweep_at: session.endsAt,
     profile: session.profile && profileText(session.profile),
@@ -111,6 +129,7 @@ export function fromRow(row: SessionRow): Session {
   return {
     id: row.id,
     subject: row.subject,
+    username: row.username,
     usernameKey: row.username_key,
     profile: row.profile === null ? null : (JSON.parse(row.profile) as Profile),
     claims: JSON.parse(row.claims) as Record<string, unknown>,
@@ -122,6 +141,11 @@ export function fromRow(row: SessionRow): Session {
     epoch: row.epoch,
     createdAt: row.created_at,
     expiresAt: row.expires_at,
+    idleTtl: row.idle_ttl,
+    endsWithBrowser: row.ends_with_browser === 1,
+    authenticatedAt: row.authenticated_at ?? row.created_at,
+    outdatedSerial: row.outdated_serial ?? 0,
+    givenSerial: row.given_serial,
     generation: row.generation,
     generationSerial: row.generation_serial,
     refreshedAt: row.refreshed_at,

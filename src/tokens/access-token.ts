@@ -3,7 +3,14 @@ import jwt from 'jsonwebtoken';
 import { RetokenError } from '../base/errors.js';
 import { type Milliseconds, type Seconds, toSeconds } from '../base/time.js';
 import type { Profile, Session } from '../store/session-row.js';
-import { type AccessClaims, deepFreeze, isObject, MAX_TOKEN_LENGTH, userPartOf } from './claims.js';
+import {
+  type AccessClaims,
+  deepFreeze,
+  isObject,
+  MAX_TOKEN_LENGTH,
+  userPartOf,
+  withUserPart,
+} from './claims.js';
 import { decodeToken } from './decode.js';
 import type { Key, Keyring } from './keyring.js';
 import { tailHash } from './tail-hash.js';
@@ -46,9 +53,34 @@ export class TokenTooLarge extends RetokenError {
 const TYPE = 'at+jwt';
 const CLIENT_ID = 'retoken';
 
-/** The part of a token's claims that describes its user. Whatever the store holds, it cannot overwrite the rest. */
+/**
+ * The part of a token's claims that describes its user. Whatever the store holds, it cannot overwrite the rest.
+ * `auth_time` is of this part, since an app may set its own.
+ */
 export function userClaimsOf(session: Session, profile: Profile): Record<string, unknown> {
-  return userPartOf({ ...session.claims, ...profile.claims, name: profile.name, roles: profile.roles });
+  const { name, roles, claims } = profile;
+  return userPartOf({
+    auth_time: toSeconds(session.authenticatedAt),
+    ...session.claims,
+    ...claims,
+    name,
+    roles,
+  });
+}
+
+/** A token's claims are those of its own serial, unless they were brought up to date. */
+const updatedTo = new WeakMap<object, number>();
+
+/** The same token's claims, with the name, roles and custom claims that its session has now. */
+export function updatedClaims({ claims }: AccessToken, session: Session, profile: Profile): AccessClaims {
+  const updated = withUserPart(claims, userClaimsOf(session, profile));
+  updatedTo.set(updated, session.serial);
+  return updated;
+}
+
+/** The serial that a change must reach to outdate these claims. */
+export function serialOfClaims(claims: AccessClaims): number {
+  return updatedTo.get(claims) ?? placeOf(claims.jti).serial;
 }
 
 export function createAccessTokens(keyring: Keyring, issuer: string): AccessTokens {
@@ -123,15 +155,20 @@ function signedClaimsOf(text: string, { verifying, algorithm }: Key): Record<str
   throw invalid('Its signature does not match');
 }
 
+/** Whoever shares an HS256 key may sign a token with a `jti` of another form. It then counts as the oldest. */
+export function placeOf(jti: string): Pick<AccessToken, 'epoch' | 'serial'> {
+  const [, epoch = '0', serial = '0'] = /^([\da-z]{1,10})\.(\d{1,15})\./.exec(jti) ?? [];
+  return { epoch: parseInt(epoch, 36), serial: Number(serial) };
+}
+
 function describe(text: string, claims: AccessClaims, key: Key): AccessToken {
-  // Whoever shares an HS256 key may sign a token with a `jti` of another form. It then counts as the oldest.
-  const [, epoch = '0', serial = '0'] = /^([\da-z]{1,10})\.(\d{1,15})\./.exec(claims.jti) ?? [];
+  const { epoch, serial } = placeOf(claims.jti);
   return {
     text,
     claims: deepFreeze(claims),
     key,
-    epoch: parseInt(epoch, 36),
-    serial: Number(serial),
+    epoch,
+    serial,
     audience: claims.aud,
     sessionHash: tailHash(claims.sid),
     exp: claims.exp,

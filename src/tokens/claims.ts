@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { line, oneOrMany } from '../base/input.js';
+import { idOrText, line, oneOrMany } from '../base/input.js';
 import type { Seconds } from '../base/time.js';
 
 /** The claims of an access token that Retoken issued (RFC 9068). */
@@ -36,7 +36,7 @@ export function withUserPart(claims: AccessClaims, userPart: Record<string, unkn
   return deepFreeze({ ...Object.fromEntries(tokenPart), ...userPart } as AccessClaims);
 }
 
-export const subjectSchema = line(255);
+export const subjectSchema = idOrText(255);
 export const audienceSchema = line(1024);
 
 export const rolesSchema = oneOrMany(line(255)).transform((roles) => [...new Set(roles)]);

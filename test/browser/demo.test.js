@@ -109,3 +109,18 @@ test("the demo ends sessions, fits a phone, and shows users' text as text", asyn
     .waitFor();
   t.deepEqual(faults, []);
 });
+
+test('the demo hears of its end with no click, and its stream holds up no shutdown', async (t) => {
+  const { url, api, kill } = await serveDemo(t);
+  const { page } = await register(t, url, DEMO.username);
+  const isListening = () => page.getByRole('log').getByText('GET /demo/events').first().waitFor();
+  await isListening();
+  await api.invalidate((await api.login()).access_token, 'all');
+  await page.getByText('You are signed out').waitFor();
+
+  const headers = { Authorization: `Bearer ${(await api.login()).access_token}` };
+  const stream = await fetch(`${url}/demo/events`, { headers });
+  const stopped = kill('SIGTERM');
+  t.regex(await stream.text(), /^data: unavailable$/m);
+  t.is((await stopped).code, 0);
+});

@@ -32,3 +32,7 @@ test('the types in docs/frameworks.md compile', async (t) => {
   writeFileSync(join(cwd, 'docs.ts'), exampleWith('docs/frameworks.md', 'declare global'));
   t.deepEqual(await compile(cwd, '--skipLibCheck', 'docs.ts'), { code: 0, stdout: '' });
 });
+
+test('examples/sessions.ts compiles', async (t) => {
+  t.deepEqual(await compile(ROOT, '--skipLibCheck', 'examples/sessions.ts'), { code: 0, stdout: '' });
+});

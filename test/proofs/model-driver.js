@@ -2,6 +2,7 @@
 import assert from 'node:assert/strict';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { editAccount } from '../support/accounts.js';
+import { SERVICE_KEY } from '../support/app.js';
 import { claimsOf, PASSWORD } from '../support/http.js';
 import { createModel, createUser } from './model.js';
 
@@ -39,11 +40,18 @@ export async function createDriver(apps, settings, usernames, note) {
   }
 
   function keep(token, text) {
-    const { sid, sub, exp, roles } = claimsOf(text);
+    const { sid, sub, exp, roles, org, auth_time } = claimsOf(text);
     const { session } = token;
     assert.deepEqual(
-      { sid, sub, expiry: exp * 1000, roles },
-      { sid: session.id, sub: session.user.id, expiry: token.expiry, roles: rolesOf(token) },
+      { sid, sub, expiry: exp * 1000, roles, org, auth_time },
+      {
+        sid: session.id,
+        sub: session.user.id,
+        expiry: token.expiry,
+        roles: rolesOf(token),
+        org: token.org,
+        auth_time: Math.floor(token.proof.at / 1000),
+      },
     );
     assert.ok(!tokens.has(text), 'an access token was issued twice');
     tokens.set(text, Object.assign(token, { text }));
@@ -69,7 +77,8 @@ export async function createDriver(apps, settings, usernames, note) {
     note(expected.kind);
     if (expected.errors) return assertRefused(answer, expected);
     assertStatus(answer, 200, expected);
-    assert.deepEqual(answer.body.roles, rolesOf(token.session.user));
+    assert.deepEqual([answer.body.roles, answer.body.org], [rolesOf(token.session.user), token.session.org]);
+    assert.equal(answer.body.auth_time, Math.floor(token.proof.at / 1000));
     assert.equal(answer.renewal !== null, Boolean(expected.renews), `${expected.kind}: is there a renewal?`);
     if (!expected.renews) return;
 
@@ -85,9 +94,9 @@ export async function createDriver(apps, settings, usernames, note) {
     checkPair(await hurried(app.api.refresh(grant.text, key)), 200, model.refresh(grant, key));
   }
 
-  async function signIn(path, status, { app, user }) {
-    const answer = await hurried(app.api.post(path, { username: user.name, password: PASSWORD }));
-    checkPair(answer, status, model.login(user));
+  async function signIn(path, status, { app, user, remember }) {
+    const answer = await hurried(app.api.post(path, { username: user.name, password: PASSWORD, remember }));
+    checkPair(answer, status, model.login(user, { remember }));
   }
 
   async function revoke(app, target, ended) {
@@ -108,6 +117,30 @@ export async function createDriver(apps, settings, usernames, note) {
     refresh,
     retry: (step) => refresh({ ...step, key: step.grant.use?.key }),
     login: (step) => signIn('/auth/login', 200, step),
+    async issue({ app, user, sessionTtl, idleTtl }) {
+      const body = { subject: user.id, session_ttl: `${sessionTtl}ms`, idle_ttl: `${idleTtl}ms` };
+      const answer = await hurried(app.api.post('/admin/sessions', body, { token: SERVICE_KEY }));
+      checkPair(answer, 201, model.login(user, { sessionTtl, idleTtl }));
+    },
+    async reauthenticate({ app, token }) {
+      const expected = model.reauthenticate(token);
+      const answer = await app.api.post(
+        '/auth/reauthenticate',
+        { password: PASSWORD },
+        { token: token.text },
+      );
+      note(expected.kind);
+      if (expected.errors) return assertRefused(answer, expected);
+      assertStatus(answer, 204, expected);
+      keep(expected.token, answer.renewal);
+    },
+    async changeClaims({ app, token: { session } }) {
+      const org = `org-${clock()}`;
+      const updating = app.auth.updateSession(session.id, { claims: { org } });
+      if (!model.isLive(session)) return assert.rejects(updating, { code: 'not_found' });
+      session.org = org;
+      await hurried(updating);
+    },
     async invalidate({ app, token, scope }) {
       const expected = model.invalidate(token, scope);
       const answer = await hurried(app.api.invalidate(token.text, scope));

@@ -5,22 +5,28 @@ export const createUser = (name) => ({ name, role: null, locked: false, sessions
 
 export function createModel(settings, now) {
   const { accessTtl, renewWithin, grace, clockSkew, slideLimit, retireAfter = Infinity } = settings;
-  const { reuseWindow, idleTtl, sessionTtl, maxSessions } = settings;
+  const { reuseWindow, idleTtl, sessionTtl, shortSessionTtl, maxSessions } = settings;
 
-  const endOf = (session) => Math.min(session.usedAt + idleTtl, session.startedAt + sessionTtl);
+  const endOf = (session) => Math.min(session.usedAt + session.idleTtl, session.lastsUntil);
   const isLive = (session) => !session.ended && now() < endOf(session);
   const wholeSeconds = (time) => time - (time % 1000);
-  const nextExpiry = (session) => wholeSeconds(Math.min(now() + accessTtl, session.startedAt + sessionTtl));
+  const nextExpiry = (session) =>
+    wholeSeconds(Math.min(now() + Math.min(accessTtl, session.idleTtl), session.lastsUntil));
+  /** A token with a shorter life has a window that is shorter by as much. */
+  const windowOf = ({ expiry, issuedAt }) => renewWithin * Math.min(1, (expiry - issuedAt) / accessTtl);
+  const isOutdated = (token) => token.role !== token.session.user.role || token.org !== token.session.org;
+  const isLatest = ({ session, grant, proof }) => grant === session.grants.at(-1) && proof === session.proof;
 
-  function isRenewable({ session, grant }) {
-    return isLive(session) && grant === session.grants.at(-1) && now() - grant.at < slideLimit;
+  function isRenewable(token) {
+    return isLive(token.session) && isLatest(token) && now() - token.grant.at < slideLimit;
   }
 
   /** A new access token of the session's latest grant. */
   function issue(session) {
     session.usedAt = now();
-    const grant = session.grants.at(-1);
-    return { session, grant, role: session.user.role, expiry: nextExpiry(session), retiresAt: Infinity };
+    const { grants, user, org, proof } = session;
+    const times = { issuedAt: wholeSeconds(now()), expiry: nextExpiry(session), retiresAt: Infinity };
+    return { session, grant: grants.at(-1), role: user.role, org, proof, ...times };
   }
 
   /** A grant is a login or a refresh, and stands for the refresh token that it gave. */
@@ -36,11 +42,13 @@ export function createModel(settings, now) {
     return live.length;
   }
 
-  function login(user) {
+  function login(user, terms = {}) {
     if (user.locked) return { kind: 'locked out', errors: ['account_locked'] };
     const byLastUse = user.sessions.filter(isLive).sort((a, b) => b.usedAt - a.usedAt);
     const evicted = end(byLastUse.slice(maxSessions - 1));
-    const session = { user, startedAt: now(), ended: false, grants: [] };
+    const life = terms.remember === false ? shortSessionTtl : (terms.sessionTtl ?? sessionTtl);
+    const lifetimes = { lastsUntil: now() + life, idleTtl: terms.idleTtl ?? idleTtl };
+    const session = { user, ...lifetimes, proof: { at: now() }, ended: false, grants: [] };
     user.sessions.push(session);
     return { kind: evicted ? 'login beyond the limit' : 'login', token: grantPair(session) };
   }
@@ -62,16 +70,19 @@ export function createModel(settings, now) {
     if (token.revoked) return refuse('token revoked', 'token_revoked');
     if (now() >= token.retiresAt) return refuse('token retired', 'token_revoked');
 
-    const isFresh = left > renewWithin && token.role === token.session.user.role;
+    const isFresh = left > windowOf(token) && !isOutdated(token);
     if (!isFresh && left > 0 && remembered && judge(remembered).kind === 'fresh')
       return { kind: 'recalled', renews: true, renewal: remembered };
 
     const renews = isRenewable(token);
-    if (token.role !== token.session.user.role)
-      return renews ? { kind: 'new role', renews } : refuse('new role, not renewable', 'token_expired');
+    if (isOutdated(token))
+      return renews
+        ? { kind: token.org === token.session.org ? 'new role' : 'new claims', renews }
+        : refuse('new role, not renewable', 'token_expired');
     if (isExpired)
       return renews ? { kind: 'grace', renews } : refuse('grace, not renewable', 'token_expired');
-    if (left > renewWithin) return { kind: 'fresh' };
+    if (isFresh) return { kind: 'fresh' };
+    if (token.proof !== token.session.proof) return { kind: 'from before a reauthentication' };
     if (!renews)
       return { kind: token.grant === token.session.grants.at(-1) ? 'slid too long' : 'superseded' };
     return nextExpiry(token.session) === token.expiry
@@ -86,7 +97,7 @@ export function createModel(settings, now) {
 
   /** Whether an earlier renewal will do as the answer to another request with `token`. */
   function mayRepeat(renewal, token) {
-    return renewal.parent === token && !judge(renewal).errors && renewal.role === token.session.user.role;
+    return renewal.parent === token && !judge(renewal).errors && !isOutdated(renewal);
   }
 
   function refresh(grant, key) {
@@ -119,15 +130,24 @@ export function createModel(settings, now) {
     return { kind: `invalidate ${scope}` };
   }
 
+  function reauthenticate(token) {
+    const { kind, errors } = judge(token);
+    const isGoodEnough = kind === 'new role, not renewable' && token.expiry + clockSkew > now();
+    if (errors && !isGoodEnough) return { kind: 'reauthentication refused', errors };
+    token.session.proof = { at: now() };
+    return { kind: 'reauthentication', token: issue(token.session) };
+  }
+
   function setLocked(user, locked) {
     user.locked = locked;
     if (locked) end(user.sessions);
   }
 
   /** The moments at which the answer to an access token, or to its refresh token, may change. */
-  function edgesOf({ session, grant, expiry, retiresAt }) {
+  function edgesOf(token) {
+    const { session, grant, expiry, retiresAt } = token;
     return {
-      window: expiry - renewWithin,
+      window: Math.ceil(expiry - windowOf(token)),
       expiry,
       skew: expiry + clockSkew,
       grace: expiry + grace,
@@ -145,6 +165,7 @@ export function createModel(settings, now) {
     mayRepeat,
     refresh,
     invalidate,
+    reauthenticate,
     setLocked,
     end,
     isLive,

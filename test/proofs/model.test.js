@@ -21,6 +21,7 @@ const LIFETIMES = {
   reuseWindow: 30 * SECOND,
   idleTtl: 25 * MINUTE,
   sessionTtl: 40 * MINUTE,
+  shortSessionTtl: 18 * MINUTE,
 };
 
 const OUTCOMES = [
@@ -35,6 +36,7 @@ const OUTCOMES = [
     'slid too long',
   ],
   ...['grace', 'grace, not renewable', 'past grace', 'new role', 'new role, not renewable'],
+  ...['new claims', 'reauthentication', 'reauthentication refused', 'from before a reauthentication'],
   ...['token revoked', 'session ended', 'session ran out'],
   ...[
     'refresh',
@@ -82,7 +84,13 @@ const steps = fc.oneof(
   step(3, 'refresh', { ages: [0], edges: ['slide', 'end', 'end'], key }),
   step(8, 'refresh', { ages: [1, 1, 2], edges: ['reuse', 'reuse'], key }),
   step(6, 'retry', { ages: [1, 1, 1, 2], edges: ['reuse', 'window'] }),
-  step(6, 'login'),
+  step(4, 'login', { remember: fc.constantFrom(undefined, true, false) }),
+  step(3, 'issue', {
+    sessionTtl: fc.constantFrom(5 * MINUTE, 14 * MINUTE, 40 * MINUTE),
+    idleTtl: fc.constantFrom(5 * MINUTE, 16 * MINUTE, 25 * MINUTE),
+  }),
+  step(4, 'reauthenticate', { edges: ['skew'] }),
+  step(4, 'changeClaims'),
   step(7, 'invalidate', { edges: ['skew'], scope: fc.constantFrom('token', 'token', 'session', 'all') }),
   step(4, 'changeRole'),
   step(1, 'revokeUser'),

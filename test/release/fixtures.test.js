@@ -43,7 +43,13 @@ for (const version of readdirSync(FIXTURES)) {
     t.is((await api.post('/auth/login', { username: 'locked', password })).error, 'account_locked');
     t.is((await api.get('/admin/events?user=locked', SERVICE_KEY)).body.items.at(-1).type, 'account_created');
 
+    if (pairs.short) {
+      t.is((await api.me(pairs.short.access_token)).body.org, 'north');
+      t.like((await api.refresh(pairs.short.refresh_token)).body, { remember: false, expires_in: 1200 });
+    }
+
     clock.advance('30m');
+    if (pairs.short) t.is((await api.refresh(pairs.short.refresh_token)).error, 'invalid_grant');
     t.like((await api.me(pairs.elsewhere.access_token)).body, { sub: 'user-1', roles: ['payer'], tenant: 7 });
     for (const name of ['tokenRevoked', 'successor', 'elsewhere'])
       t.is((await api.refresh(pairs[name].refresh_token)).status, 200, name);

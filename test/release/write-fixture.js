@@ -52,13 +52,15 @@ async function fill(options) {
 
   await rotateKey(parts, { actor: 'test' });
   const elsewhere = await auth.issue({ subject: 'user-1', roles: ['payer'], claims: { tenant: 7 } });
+  const short = await auth.issue({ subject: 'user-2', username: 'Short', idleTtl: '20m', remember: false });
+  await auth.updateSession(short.session_id, { claims: { org: 'north' } });
   const entry = await browserEntry(api.url);
   await auth.close();
   return {
     writtenAt: clock(),
     password: PASSWORD,
     entry,
-    pairs: { earlierEpoch, outdated, ended, tokenRevoked, used, successor, elsewhere },
+    pairs: { earlierEpoch, outdated, ended, tokenRevoked, used, successor, elsewhere, short },
   };
 }
 

@@ -7,7 +7,8 @@ import { launch } from './programs.js';
 /** Runs a file of examples/ in an empty folder and on a free port until the test ends. */
 export async function runExample(t, file, settings) {
   const cwd = tempFolder(t);
-  const running = launch(process.execPath, [join(ROOT, 'examples', file)], {
+  const loader = file.endsWith('.ts') ? ['--import', import.meta.resolve('tsx')] : [];
+  const running = launch(process.execPath, [...loader, join(ROOT, 'examples', file)], {
     cwd,
     env: environment({ port: 0, ...settings }),
   });

@@ -7,6 +7,7 @@ const anyOf = (...schemes: string[]): object[] => schemes.map((scheme) => ({ [sc
 export const SECURITY: Record<Access, object[]> = {
   public: [],
   optional: [...anyOf('accessToken'), {}],
+  token: anyOf('accessToken'),
   user: anyOf('accessToken'),
   admin: anyOf('accessToken', 'serviceKey'),
   service: anyOf('serviceKey'),

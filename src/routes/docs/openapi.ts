@@ -100,8 +100,8 @@ function responsesOf(route: Route, settings: Settings): object {
       ),
     },
   });
-  const renewal = access === 'user' && {
-    [settings.renewalHeader]: 'A renewed access token, to be used from now on.',
+  const renewal = (access === 'user' || access === 'token') && {
+    [settings.renewalHeader]: 'A new access token, to be used from now on.',
   };
   return {
     [status]: {

@@ -1,5 +1,6 @@
 import { type Client, type ClientOptions, createClient, type Credentials } from '../../browser/index.js';
 import { act, byId, notify } from './dom.js';
+import { listenForEnd } from './events.js';
 import { loggingFetch } from './requests.js';
 import { showSessions } from './sessions.js';
 import { drawTimeline, type Lifetimes } from './timeline.js';
@@ -77,5 +78,6 @@ act(async () => {
   offerLogin(auth, settings.canRegister);
   offerActions(auth);
   followSession(auth);
+  listenForEnd(auth);
   animateTimeline(auth, settings);
 });

@@ -8,7 +8,7 @@ export function loggingFetch(
 ): (request: Request, init?: RequestInit) => Promise<Response> {
   return async (request, init) => {
     const response = await fetch(request, init).catch((error: unknown) => {
-      addRow(request, element('b', 'expired', 'no answer'));
+      if (!init?.signal?.aborted) addRow(request, element('b', 'expired', 'no answer'));
       throw error;
     });
     const status = element('b', response.ok ? 'fresh' : 'expired', String(response.status));

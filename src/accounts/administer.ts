@@ -1,0 +1,74 @@
+import type { z } from 'zod';
+import { flag, idOrText, optionsObject } from '../base/input.js';
+import type { Origin } from '../changes/commit.js';
+import type { Core } from '../sessions/core.js';
+import { pageShape } from '../sessions/list.js';
+import { customClaimsSchema, rolesSchema, subjectSchema } from '../tokens/claims.js';
+import { newPasswordSchema, usernameSchema } from './credentials.js';
+import {
+  type AccountView,
+  addAccount,
+  changeAccount,
+  removeAccount,
+  viewOfAccount,
+  withAccount,
+} from './manage.js';
+import type { Passwords } from './passwords.js';
+
+type Parts = Pick<Core, 'store' | 'commit'> & { passwords: Passwords };
+
+/* Built-in accounts, as `/admin/users` and `auth.users` take and give them. */
+
+const fieldsSchema = optionsObject({
+  username: usernameSchema,
+  password: newPasswordSchema,
+  roles: rolesSchema.optional(),
+  claims: customClaimsSchema.optional(),
+  locked: flag.optional(),
+});
+
+export const newUserSchema = optionsObject({
+  id: subjectSchema.optional().describe('The `sub` of its tokens. A random one, unless given.'),
+  ...fieldsSchema.shape,
+});
+
+export const userUpdateSchema = fieldsSchema
+  .partial()
+  .refine(
+    (fields) => Object.values(fields).some((value) => value !== undefined),
+    'must name a field to change',
+  );
+
+export const userQuerySchema = optionsObject({
+  user: idOrText(255).exactOptional().describe('An id or a username.'),
+  ...pageShape,
+});
+
+export async function createUser(
+  parts: Parts,
+  { password, ...fields }: z.output<typeof newUserSchema>,
+  origin: Origin,
+): Promise<AccountView> {
+  const passwordHash = await parts.passwords.hash(password);
+  return viewOfAccount(
+    await parts.commit(origin, (change) => addAccount(change, { ...fields, passwordHash })),
+  );
+}
+
+export async function updateUser(
+  parts: Parts,
+  id: string,
+  { password, ...fields }: z.output<typeof userUpdateSchema>,
+  origin: Origin,
+): Promise<AccountView> {
+  const passwordHash = password === undefined ? undefined : await parts.passwords.hash(password);
+  return viewOfAccount(
+    await withAccount(parts, id, origin, (change, account) =>
+      changeAccount(change, account, { ...fields, passwordHash }),
+    ),
+  );
+}
+
+export function deleteUser(parts: Parts, id: string, origin: Origin): Promise<void> {
+  return withAccount(parts, id, origin, removeAccount);
+}

@@ -1,0 +1,65 @@
+import { RetokenError } from '../base/errors.js';
+import type { Origin } from '../changes/commit.js';
+import { reauthenticate, sessionToReauthenticate } from '../sessions/reauthenticate.js';
+import { revoked } from '../sessions/refusals.js';
+import { findAccount } from '../store/accounts.js';
+import { findSession } from '../store/sessions.js';
+import { checkPassword, type LoginParts, recordFailure } from './login.js';
+import { changeAccount, withAccount } from './manage.js';
+
+/* What a signed-in user does with their password. A wrong one gets 403: after a 401, clients refresh and send it again. */
+
+/** Changes the caller's password, and ends their other sessions. */
+export async function changePassword(
+  parts: LoginParts,
+  { sub, sid }: { sub: string; sid: string },
+  passwords: { current_password: string; new_password: string },
+  origin: Origin,
+): Promise<void> {
+  const checked = await parts.store.read((db) => findAccount(db, sub));
+  if (!checked)
+    throw new RetokenError('forbidden', 'This user is kept elsewhere. Change the password there.');
+
+  const wrong = new RetokenError('forbidden', 'current_password is wrong.');
+  await parts.throttle.attempt(checked.username, origin.ip, async (countWrong) => {
+    if (await parts.passwords.verify(passwords.current_password, checked.passwordHash)) return;
+    await countWrong();
+    await recordFailure(parts, origin, checked, 'a change of password');
+    throw wrong;
+  });
+
+  const passwordHash = await parts.passwords.hash(passwords.new_password);
+  await withAccount(parts, sub, origin, async (change, account) => {
+    if (!(await findSession(change.db, sid))) throw revoked();
+    if (account.passwordVersion !== checked.passwordVersion) throw wrong;
+    await changeAccount(change, account, { passwordHash }, sid);
+  });
+}
+
+/** Checks the password of a token's user as a login would, and gives a token with a new `auth_time`. */
+export async function reauthenticateByPassword(
+  parts: LoginParts & Parameters<typeof reauthenticate>[0],
+  accessToken: string,
+  password: string,
+  origin: Origin,
+): Promise<string> {
+  const { session, profile } = await sessionToReauthenticate(parts, accessToken);
+  if (session.profile && !parts.authenticator)
+    throw new RetokenError(
+      'forbidden',
+      'This user is kept elsewhere, and there is no authenticate to check the password.',
+    );
+  const username = (session.profile && (session.username ?? session.usernameKey)) ?? profile.name;
+
+  await parts.throttle.attempt(username, origin.ip, async (countWrong) => {
+    const { subject, refusal } = await checkPassword(parts, { username, password });
+    // The username may have passed to someone else since the login.
+    if (subject === session.subject) return;
+    await countWrong();
+    await recordFailure(parts, origin, { id: session.subject, username }, 'a reauthentication');
+    throw refusal && refusal.status !== 401
+      ? refusal
+      : new RetokenError('forbidden', 'The password is wrong.');
+  });
+  return reauthenticate(parts, accessToken, origin);
+}

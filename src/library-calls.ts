@@ -1,0 +1,89 @@
+import { z } from 'zod';
+import {
+  createUser,
+  deleteUser,
+  newUserSchema,
+  updateUser,
+  userQuerySchema,
+  userUpdateSchema,
+} from './accounts/administer.js';
+import { loginShape } from './accounts/credentials.js';
+import { login } from './accounts/login.js';
+import { pageOfAccounts } from './accounts/manage.js';
+import { line, optionsObject, parseInput } from './base/input.js';
+import { usernameKey } from './base/text.js';
+import type { Origin } from './changes/commit.js';
+import { cleanToken, tokenMissing } from './guard/token-source.js';
+import type { SessionCalls, UserCalls } from './library-types.js';
+import type { RouteParts } from './routes/route.js';
+import { ipSchema, userAgentSchema } from './sessions/device.js';
+import { listQuerySchema, pageOfSessions } from './sessions/list.js';
+import { reauthenticate } from './sessions/reauthenticate.js';
+import { refresh } from './sessions/refresh.js';
+import { revoke, revokeSchema } from './sessions/revoke.js';
+import { sessionUpdateSchema, updateSession, userChanged, userChangeSchema } from './sessions/update.js';
+import { issue, issueSchema } from './sessions/vouch.js';
+import { subjectSchema } from './tokens/claims.js';
+
+/* Each call checks its arguments, and calls the use case that its route calls. */
+
+const APP: Origin = { actor: 'app' };
+
+const refreshOptionsSchema = optionsObject({ idempotencyKey: line(255).optional() });
+const loginSchema = optionsObject({ ...loginShape, ip: ipSchema, userAgent: userAgentSchema });
+const valuesSchema = optionsObject(userChangeSchema.omit({ subject: true }).shape);
+
+/** A loop over pages may start with the `null` that it ends with. */
+const fromStart = <Query extends { after?: string | null }>(query: Query): Query =>
+  query?.after === null ? { ...query, after: undefined } : query;
+
+export function sessionCalls(parts: RouteParts): SessionCalls {
+  // A hook that revokes or changes its own user does not fail the login that it is checking.
+  const app = (): Origin => ({ ...APP, login: parts.authenticator?.caller() });
+  return {
+    issue: async (request) => issue(parts, parseInput(issueSchema, request, 'issue()'), APP),
+    async login(request) {
+      const { ip, userAgent, ...given } = parseInput(loginSchema, request, 'login()');
+      // With one count for all who have no address, anybody could shut everybody out.
+      return login(parts, given, { ...APP, ip, userAgent }, ip ?? `of ${usernameKey(given.username)}`);
+    },
+    async refresh(refreshToken, options = {}) {
+      const { idempotencyKey } = parseInput(refreshOptionsSchema, options, 'refresh()');
+      return refresh(parts, parseInput(z.string(), refreshToken, 'refreshToken'), APP, { idempotencyKey });
+    },
+    async reauthenticate(accessToken) {
+      const text = cleanToken(parseInput(z.string(), accessToken, 'accessToken'));
+      if (text === undefined) throw tokenMissing(parts.settings);
+      return { access_token: await reauthenticate(parts, text, APP) };
+    },
+    sessions: async (query = {}) =>
+      pageOfSessions(parts, parseInput(listQuerySchema, fromStart(query), 'sessions()')),
+    updateSession: async (id, update) =>
+      updateSession(
+        parts,
+        parseInput(line(255), id, 'id'),
+        parseInput(sessionUpdateSchema, update, 'updateSession()'),
+        APP,
+      ),
+    async userChanged(subject, values = {}) {
+      const given = parseInput(valuesSchema, values, 'userChanged()');
+      return userChanged(parts, { ...given, subject: parseInput(subjectSchema, subject, 'subject') }, app());
+    },
+    revoke: async (request) => ({
+      revoked: await revoke(parts, parseInput(revokeSchema, request, 'revoke()'), app()),
+    }),
+  };
+}
+
+export function userCalls(parts: RouteParts): UserCalls {
+  const idOf = (id: unknown): string => parseInput(subjectSchema, id, 'id');
+  return {
+    get: async (user) => (await pageOfAccounts(parts, { user: idOf(user), limit: 1 })).items[0] ?? null,
+    list: async (query = {}) =>
+      pageOfAccounts(parts, parseInput(userQuerySchema, fromStart(query), 'users.list()')),
+    create: async (fields) => createUser(parts, parseInput(newUserSchema, fields, 'users.create()'), APP),
+    update: async (id, fields) =>
+      updateUser(parts, idOf(id), parseInput(userUpdateSchema, fields, 'users.update()'), APP),
+    delete: async (id) => deleteUser(parts, idOf(id), APP),
+  };
+}

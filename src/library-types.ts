@@ -1,0 +1,102 @@
+import type { AccountView } from './accounts/manage.js';
+import type { Duration } from './config/duration.js';
+import type { Subject, UserProfile } from './config/hooks.js';
+import type { Pair } from './sessions/issue.js';
+import type { Page, SessionView } from './sessions/list.js';
+
+/** What lists and events show of the user's device. */
+export interface Device {
+  ip?: string | null;
+  userAgent?: string | null;
+}
+
+/** A user to start a session for. With no `name` and no `roles`, `loadUser` is asked. */
+export interface IssueRequest<Id extends Subject = string> extends UserProfile, Device {
+  subject: Id;
+  audience?: string;
+  /** What `revoke({user})` finds, and what `authenticate` gets for a reauthentication. */
+  username?: string;
+  /** `false` gives `shortSessionTtl`, and a cookie that ends with the browser. */
+  remember?: boolean;
+  /** No longer than the setting. */
+  sessionTtl?: Duration;
+  /** No longer than the setting. */
+  idleTtl?: Duration;
+}
+
+export interface LoginRequest extends Device {
+  username: string;
+  password: string;
+  /** `false` gives `shortSessionTtl`, and a cookie that ends with the browser. */
+  remember?: boolean;
+}
+
+/** A claim that the app has declared must have its type. Any may be left out, since `loadUser` can add it. */
+type Fitting<Given, Custom, Absent = undefined> = {
+  [Name in keyof Given]: Name extends keyof Custom
+    ? unknown extends Given[Name]
+      ? unknown
+      : Custom[Name] | Absent
+    : unknown;
+};
+
+/** What to revoke. `user` is a subject or a username; `subject` is never taken for a username. `except` is a session's id. */
+export type RevokeRequest<Id extends Subject = string> = (
+  | { user: Id; except?: string }
+  | { subject: Id; except?: string }
+  | { session: string }
+  | { token: string }
+  | { all: true }
+) & {
+  reason?: string;
+};
+
+export interface PageRequest {
+  /** 100 unless given, and at most 1,000. */
+  limit?: number;
+  /** The `next` of the page before. */
+  after?: string | null;
+}
+
+export interface SessionCalls<Custom extends object = object> {
+  /** Starts a session for a user whom the app has checked itself. */
+  issue<Claims extends object>(
+    request: IssueRequest<Subject> & { claims?: Claims & Fitting<Claims, Custom> },
+  ): Promise<Pair>;
+  /** Checks a password as `POST /auth/login` does. Give `ip`, by which the throttle counts. */
+  login(request: LoginRequest): Promise<Pair>;
+  /** Uses up a refresh token. A retry with the same `idempotencyKey` is safe at any time. */
+  refresh(refreshToken: string, options?: { idempotencyKey?: string }): Promise<Pair>;
+  /** Call it once the user has proved who they are again. It gives a token with a new `auth_time`. */
+  reauthenticate(accessToken: string): Promise<{ access_token: string }>;
+  /** Live sessions: one user's, or everyone's. */
+  sessions(query?: { subject?: Subject; user?: Subject } & PageRequest): Promise<Page<SessionView>>;
+  /** Merges into a session's claims, from its next request. `null` removes one. */
+  updateSession<Claims extends object>(
+    id: string,
+    update: { claims: Claims & Fitting<Claims, Custom, null | undefined> },
+  ): Promise<SessionView>;
+  /** Gives a user who is kept elsewhere new values from the next request: those given, or else `loadUser`'s. */
+  userChanged(subject: Subject, values?: UserProfile): Promise<{ changed: number }>;
+  /** Resolves, to the number of sessions ended, once every process refuses their tokens. */
+  revoke(request: RevokeRequest<Subject>): Promise<{ revoked: number }>;
+}
+
+export interface UserFields {
+  username: string;
+  password: string;
+  roles?: readonly string[];
+  claims?: object;
+  locked?: boolean;
+}
+
+/** Built-in accounts. */
+export interface UserCalls {
+  /** By its id or, failing that, its username. `null` if there is none. */
+  get(user: Subject): Promise<AccountView | null>;
+  list(query?: { user?: Subject } & PageRequest): Promise<Page<AccountView>>;
+  create(fields: UserFields & { id?: Subject }): Promise<AccountView>;
+  /** A lock or a new password ends the account's sessions. */
+  update(id: Subject, fields: Partial<UserFields>): Promise<AccountView>;
+  delete(id: Subject): Promise<void>;
+}

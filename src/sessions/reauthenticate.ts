@@ -1,0 +1,60 @@
+import type { Origin } from '../changes/commit.js';
+import { findSession, lockSession, saveSession } from '../store/sessions.js';
+import type { AccessToken } from '../tokens/access-token.js';
+import { judgeInMemory, verifySignature } from './check.js';
+import { type Confirmed, confirmInStore } from './confirm-in-store.js';
+import type { Core } from './core.js';
+import { reissueAccessToken } from './issue.js';
+import { refuseIfOvertaken, untilCurrent } from './profile.js';
+import { expired } from './refusals.js';
+import { loadOrEnd } from './renew.js';
+import { afterAuthenticating, isRenewable } from './rules.js';
+
+type Parts = Parameters<typeof verifySignature>[0] & Pick<Core, 'hooks' | 'log' | 'refreshTokens' | 'commit'>;
+
+/** A token that a protected route would take, with its session as the store has it. */
+export async function sessionToReauthenticate(
+  core: Parts,
+  text: string,
+): Promise<Confirmed & { token: AccessToken }> {
+  const token = await verifySignature(core, text);
+  const now = core.clock();
+  const inGrace = judgeInMemory(core, token, 'any', now) === 'grace';
+  const confirmed = await core.store.read(async (db) =>
+    confirmInStore(db, token, await findSession(db, token.claims.sid), now),
+  );
+  if (inGrace && !isRenewable(token, confirmed.session, now, core.settings)) throw expired();
+  return { ...confirmed, token };
+}
+
+/** Notes that a token's user has just proved who they are, and gives the one token that says so. */
+export function reauthenticate(core: Parts, text: string, origin: Origin): Promise<string> {
+  return untilCurrent(async () => {
+    const { token, session: earlier } = await sessionToReauthenticate(core, text);
+    const loaded = await loadOrEnd(core, earlier);
+    return core.commit(
+      origin,
+      async (change) => {
+        const { db, now } = change;
+        const { session, profile } = await confirmInStore(db, token, await lockSession(db, earlier.id), now);
+        refuseIfOvertaken(loaded, session);
+        const issued = reissueAccessToken(
+          core,
+          afterAuthenticating(session, now),
+          loaded.profile ?? profile,
+          now,
+        );
+        await saveSession(db, issued.session, session);
+        const username = session.profile ? session.username : profile.name;
+        change.record({
+          type: 'reauthenticated',
+          subject: session.subject,
+          username,
+          session_id: session.id,
+        });
+        return issued.token.text;
+      },
+      { line: `renew ${earlier.id}` },
+    );
+  });
+}

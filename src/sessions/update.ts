@@ -1,0 +1,148 @@
+import { isDeepStrictEqual } from 'node:util';
+import type { z } from 'zod';
+import { RetokenError } from '../base/errors.js';
+import { optionsObject, parseInput } from '../base/input.js';
+import type { Change, Origin } from '../changes/commit.js';
+import { sessionOutdated } from '../revocation/entries.js';
+import { lockSessionsKeptElsewhere, reviseSessions, type Revision } from '../store/session-changes.js';
+import { type Profile, profileText, type Session } from '../store/session-row.js';
+import { lockSession, type SessionMark } from '../store/sessions.js';
+import { customClaimsSchema, profileShape, subjectSchema } from '../tokens/claims.js';
+import type { Core } from './core.js';
+import { SESSIONS_PER_COMMIT } from './end.js';
+import { issueAccessToken } from './issue.js';
+import { type SessionView, viewOfSession } from './list.js';
+import { overtakeLogins } from './overtake.js';
+import { storedProfile } from './profile.js';
+import { hasTimedOut } from './rules.js';
+import { lockUser } from './start.js';
+
+type Parts = Pick<Core, 'settings' | 'hooks' | 'log' | 'accessTokens' | 'refreshTokens' | 'commit'>;
+
+/* Changes to what tokens say, which hold from the next request. */
+
+export const sessionUpdateSchema = optionsObject({ claims: customClaimsSchema });
+export const userChangeSchema = optionsObject({ subject: subjectSchema, ...profileShape });
+
+/** Makes the next request with any token of these locked sessions get a new one. Every such change comes here. */
+export async function outdateSessions(
+  change: Change,
+  sessions: readonly SessionMark[],
+  revision: Revision = {},
+): Promise<void> {
+  if (sessions.length > SESSIONS_PER_COMMIT) change.takeLong();
+  await reviseSessions(
+    change.db,
+    sessions.map(({ id }) => id),
+    revision,
+  );
+  for (const session of sessions) change.revoke(sessionOutdated(session, change.now));
+}
+
+/** Merges into a session's claims. `null` removes one. */
+export function updateSession(
+  core: Parts,
+  id: string,
+  { claims: patch }: z.output<typeof sessionUpdateSchema>,
+  origin: Origin,
+): Promise<SessionView> {
+  async function update(change: Change): Promise<SessionView> {
+    const before = await lockSession(change.db, id);
+    const user = before && !hasTimedOut(before, change.now) && (await storedProfile(change.db, before));
+    if (!before || !user) throw new RetokenError('not_found', 'There is no live session with that id.');
+    const shadowed = !before.profile && Object.keys(patch).find((name) => Object.hasOwn(user.claims, name));
+    if (shadowed)
+      throw new RetokenError(
+        'invalid_request',
+        `The account has the claim "${shadowed}", which wins over a session's. Take it off the account, or use another name.`,
+      );
+
+    const merged = { ...before.claims, ...patch };
+    const claims = parseInput(
+      customClaimsSchema,
+      without(merged, (name) => patch[name] === null),
+      "The session's claims",
+    );
+    // What `authenticate` or `loadUser` last gave under the same name would win.
+    const profile = before.profile && {
+      ...user,
+      claims: without(user.claims, (name) => Object.hasOwn(patch, name)),
+    };
+    const after = { ...before, claims, profile };
+    change.revoke();
+    if (!isDeepStrictEqual(after, before)) {
+      refuseOversized(core, change, after, profile ?? user);
+      await outdateSessions(change, [before], { claims, profile });
+      const reason = `claims: ${Object.keys(patch).join(', ')}`;
+      const username = before.profile ? before.username : user.name;
+      change.record({ type: 'session_changed', subject: before.subject, username, session_id: id, reason });
+    }
+    return viewOfSession(after, before.profile ? undefined : user.name);
+  }
+  return core.commit(origin, update, { line: `update ${id}` });
+}
+
+/** Gives the live sessions of a user who is kept elsewhere new values: those given, or else `loadUser`'s. */
+export async function userChanged(
+  core: Parts,
+  { subject, ...values }: z.output<typeof userChangeSchema>,
+  origin: Origin,
+): Promise<{ changed: number }> {
+  const given: Partial<Profile> = without(values, (name) => values[name as keyof Profile] === undefined);
+  const isGiven = Object.keys(given).length > 0;
+  if (!isGiven && !core.hooks.loadUser)
+    throw new RetokenError(
+      'invalid_request',
+      'There is no loadUser to ask. Give the new name, roles or claims.',
+    );
+
+  async function update(change: Change): Promise<{ changed: number }> {
+    if ((await lockUser(change.db, subject)) && isGiven)
+      throw new RetokenError(
+        'invalid_request',
+        'This subject is a built-in account. Change the account instead.',
+      );
+    await overtakeLogins(change, [subject]);
+    const sessions = await lockSessionsKeptElsewhere(change.db, subject);
+    if (sessions.length > SESSIONS_PER_COMMIT) change.takeLong();
+
+    for (const { profile, alike } of byNewProfile(sessions, given)) {
+      const sizeOf = ({ claims, audience }: Session): number =>
+        Buffer.byteLength(JSON.stringify([claims, audience]));
+      const largest = alike.reduce((most, next) => (sizeOf(next) > sizeOf(most) ? next : most));
+      if (isGiven) refuseOversized(core, change, largest, profile);
+      await outdateSessions(change, alike, isGiven ? { profile, isGiven } : {});
+    }
+    const live = sessions.filter((session) => !hasTimedOut(session, change.now));
+    const reason = given.roles
+      ? `roles: ${given.roles.join(', ') || 'none'}`
+      : Object.keys(given).join('; ') || null;
+    if (live.length > 0)
+      change.record({ type: 'user_changed', subject, username: live[0]?.username, reason });
+    return { changed: live.length };
+  }
+  return core.commit(origin, update, { line: `change ${subject}` });
+}
+
+function byNewProfile(
+  sessions: Session[],
+  given: Partial<Profile>,
+): { profile: Profile; alike: Session[] }[] {
+  const groups = new Map<string, { profile: Profile; alike: Session[] }>();
+  for (const session of sessions) {
+    const profile = { ...(session.profile as Profile), ...given };
+    const group = groups.get(profileText(profile)) ?? { profile, alike: [] };
+    groups.set(profileText(profile), group);
+    group.alike.push(session);
+  }
+  return [...groups.values()];
+}
+
+/** Refused now, rather than at the user's next request. The token is thrown away. */
+function refuseOversized(core: Parts, { now }: Change, session: Session, profile: Profile): void {
+  issueAccessToken(core, session, profile, now);
+}
+
+function without(fields: object, isGone: (name: string) => boolean): Record<string, unknown> {
+  return Object.fromEntries(Object.entries(fields).filter(([name]) => !isGone(name)));
+}

@@ -1,0 +1,53 @@
+import type { Milliseconds } from '../base/time.js';
+import { fromRow, type Profile, profileText, type Session } from './session-row.js';
+import { current } from './sessions.js';
+import { type Db, inBatches } from './store.js';
+
+/* Changes to what a session says about its user, and what a watcher needs to know of them. */
+
+/** What a change replaces. `isGiven` says that the app has supplied the profile itself. */
+export interface Revision {
+  claims?: Record<string, unknown>;
+  profile?: Profile | null;
+  isGiven?: boolean;
+}
+
+/** Marks every token that these locked sessions have issued as outdated. */
+export async function reviseSessions(db: Db, ids: readonly string[], revision: Revision): Promise<void> {
+  const { claims, profile, isGiven } = revision;
+  for (const batch of inBatches(ids)) {
+    await current(db)
+      .whereIn('id', batch)
+      .update({
+        ...(claims && { claims: JSON.stringify(claims) }),
+        ...(profile && { profile: profileText(profile) }),
+        outdated_serial: db.raw('serial'),
+        serial: db.raw('serial + 1'),
+        given_serial: isGiven ? db.raw('serial + 1') : null,
+      });
+  }
+}
+
+/** Locks the sessions of a user who is kept elsewhere, in the order of `lockSessionsOf`. */
+export async function lockSessionsKeptElsewhere(db: Db, subject: string): Promise<Session[]> {
+  return (await current(db).where({ subject }).whereNotNull('profile').orderBy('id').forUpdate()).map(
+    fromRow,
+  );
+}
+
+export interface SessionState {
+  id: string;
+  endsAt: Milliseconds;
+  outdatedSerial: number;
+}
+
+/** For those of `ids` that nobody has ended. */
+export async function statesOfSessions(db: Db, ids: readonly string[]): Promise<SessionState[]> {
+  return current(db)
+    .whereIn('id', ids)
+    .select<SessionState[]>(
+      'id',
+      'ends_at as endsAt',
+      db.raw('coalesce(outdated_serial, 0) as ??', ['outdatedSerial']),
+    );
+}
