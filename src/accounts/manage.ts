@@ -146,7 +146,7 @@ function record(change: Change, type: EventType, { id, username }: Account, reas
 }
 
 /** Refused now, rather than at the user's next login. */
-function refuseOversized({ username, roles, claims }: Account): void {
+export function refuseOversized({ username, roles, claims }: Account): void {
   if (Buffer.byteLength(JSON.stringify([username, roles, claims])) > MAX_PROFILE_BYTES) {
     throw new RetokenError(
       'invalid_request',

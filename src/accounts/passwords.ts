@@ -2,11 +2,11 @@ import { availableParallelism } from 'node:os';
 import { hash, verify } from '@node-rs/argon2';
 import pLimit from 'p-limit';
 import { RetokenError } from '../base/errors.js';
-import { isImported, verifyImported } from './imported-hash.js';
+import { isImported, NO_PASSWORD, verifyImported } from './imported-hash.js';
 
 export interface Passwords {
   hash(password: string): Promise<string>;
-  /** With no hash, as for an unknown user, it does the same work and gives false. */
+  /** With no hash, as for an unknown user or one with no password, it does the same work and gives false. */
   verify(password: string, stored: string | undefined): Promise<boolean>;
 }
 
@@ -32,7 +32,7 @@ export function createPasswords(): Passwords {
   return {
     hash: hashOf,
     async verify(password, stored) {
-      if (stored !== undefined) {
+      if (stored !== undefined && stored !== NO_PASSWORD) {
         if (!isImported(stored)) return inTurn(() => verify(stored, password.normalize('NFKC')));
         if (await inTurn(() => verifyImported(stored, password))) return true;
       }

@@ -8,6 +8,7 @@ export type ErrorCode =
   | 'not_found'
   | 'method_not_allowed'
   | 'username_taken'
+  | 'id_taken'
   | 'payload_too_large'
   | 'unsupported_media_type'
   | 'rate_limited'
