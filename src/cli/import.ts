@@ -1,7 +1,9 @@
 import type { Command } from 'commander';
+import { type ColumnMap, columnMapOf } from '../operator/import-columns.js';
+import type { ImportedUser, RowOptions } from '../operator/import-row.js';
 import { type Fault, parseImportFile } from '../operator/import-file.js';
-import { importAccounts, takenUsernames } from '../operator/import.js';
-import { hasCode, RetokenError } from '../base/errors.js';
+import { importAccounts, takenFaults } from '../operator/import.js';
+import { hasCode, messageOf, RetokenError } from '../base/errors.js';
 import { operator, withCore } from './context.js';
 import { plural, report, warn, withProgress } from './output.js';
 import { readInput } from './prompt.js';
@@ -10,18 +12,19 @@ const MOST_NAMED = 20;
 
 export async function importUsers(
   file: string,
-  { dryRun, plainPasswords }: { dryRun?: boolean; plainPasswords?: boolean },
+  { dryRun, map: pairs = [], ...options }: RowOptions & { dryRun?: boolean; map?: string[] },
   command: Command,
 ): Promise<void> {
+  const map = mapOf(command, pairs, options);
   const { text, source } = await readInput(file);
-  const { users, faults, ignored } = parseImportFile(text, source, { plainPasswords });
+  const { users, faults, ignored } = parseImportFile(text, source, { ...options, map });
   if (ignored.length > 0) {
     const more = ignored.length > MOST_NAMED ? ', …' : '';
     warn(`warning: not imported: ${ignored.slice(0, MOST_NAMED).join(', ')}${more}.`);
   }
 
   // A faulty file or a dry run must not leave a new store behind.
-  const taken = await withCore(command, 'existing', (core) => takenUsernames(core, users)).catch(
+  const taken = await withCore(command, 'existing', (core) => takenFaults(core, users)).catch(
     (error: unknown) => {
       if (hasCode(error, 'not_found')) return [];
       throw error;
@@ -40,12 +43,37 @@ export async function importUsers(
       ),
     );
   }
+  reportCounts(command, users, dryRun);
+}
+
+function mapOf(command: Command, pairs: string[], options: RowOptions): ColumnMap {
+  try {
+    return columnMapOf(pairs, options);
+  } catch (error) {
+    return command.error(`error: ${messageOf(error)}`);
+  }
+}
+
+function reportCounts(command: Command, users: ImportedUser[], dryRun = false): void {
   const locked = users.filter((user) => user.locked).length;
-  const ofThem = locked > 0 ? ` (${String(locked)} locked)` : '';
+  const without = users.filter(({ password, hash }) => (password ?? hash) === undefined).length;
+  if (without === users.length)
+    warn(
+      'warning: no account has a password, so none can log in. If the file has them, add --map password=COLUMN.',
+    );
+  const ofThem = [
+    ...(locked > 0 ? [`${String(locked)} locked`] : []),
+    ...(without > 0 ? [`${String(without)} with no password`] : []),
+  ].join(', ');
   report(
     command,
-    { imported: users.length, ...(locked > 0 && { locked }), ...(dryRun && { dry_run: true }) },
-    `${dryRun ? 'Would import' : 'Imported'} ${plural(users.length, 'account')}${ofThem}.`,
+    {
+      imported: users.length,
+      ...(locked > 0 && { locked }),
+      ...(without > 0 && { without_password: without }),
+      ...(dryRun && { dry_run: true }),
+    },
+    `${dryRun ? 'Would import' : 'Imported'} ${plural(users.length, 'account')}${ofThem && ` (${ofThem})`}.`,
   );
 }
 

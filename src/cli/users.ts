@@ -74,6 +74,12 @@ export function defineUsers(program: Command): void {
   });
   subcommand('import <file>', 'create accounts from a CSV or JSON file, all or none', 'import users.csv')
     .option('--dry-run', 'check the file, and change nothing')
+    .option('--keep-ids', 'make the column id the subject of each account')
+    .option(
+      '--map <field=column>',
+      'read a field from another column; may be repeated',
+      (pair, earlier: string[] = []) => [...earlier, pair],
+    )
     .option('--plain-passwords', 'what looks like a hash in the column password really is a password')
     .action(importUsers);
 }

@@ -80,10 +80,13 @@ export interface Flag {
   locks(value: unknown, now: Milliseconds): boolean;
 }
 
-/** What a column that is no field of an account says about a lock. Most say nothing. */
-export function flagNamed(name: string): Flag {
+/**
+ * What a column says about a lock. Most say nothing. One that `isSaidToLock` is read like `locked`, unless its name
+ * has a meaning of its own: `is_active` must not be turned round.
+ */
+export function flagNamed(name: string, isSaidToLock = false): Flag {
   const key = columnKey(name);
-  const read = COLUMNS.find(([pattern]) => pattern.test(key))?.[1];
+  const read = COLUMNS.find(([pattern]) => pattern.test(key))?.[1] ?? (isSaidToLock ? isShut : undefined);
   const doubts = LOOKALIKES.filter(([pattern]) => pattern.test(key));
   return {
     isRead: read !== undefined,

@@ -1,5 +1,3 @@
-import { isKnownHash } from '../accounts/imported-hash.js';
-
 /* What an export may hold in place of a password. Taken for one, it would open the account to whoever has the export. */
 
 const HASHES = [
@@ -18,21 +16,26 @@ const HASHES = [
 const BARE_BASE64 = /^([\w+/-]{22}|[\w+/-]{27}|[\w+/-]{38}|[\w+/-]{43,})$/;
 
 const PLACEHOLDERS = [
-  // Django's mark for no password, and Spring's for a plain one.
-  /^(![a-z\d]{40}$|\{noop\})/i,
+  // Spring's mark for a plain password.
+  /^\{noop\}/i,
   // What hides a password in an export.
   /^(([*x•])\2+|[[<(]?(redacted|filtered|hidden|undefined)[\]>)]?)$/i,
   // What tools write for a binary column.
   /^(System\.Byte\[\]|[[<(](blob|binary|object)\b.*[\]>)])$/i,
 ];
 
+/** Django's mark for an account that has no password. */
+export function isUnusable(text: string): boolean {
+  return /^!([a-z\d]{40})?$/i.test(text);
+}
+
 /** Why the text is unlikely to be a password, as the end of a sentence about it. */
 export function doubtAbout(password: string): string | undefined {
   const text = password.trim();
   if (PLACEHOLDERS.some((placeholder) => placeholder.test(text)))
     return 'looks like a placeholder. If it really is the password, add --plain-passwords';
-  if (isKnownHash(text) || HASHES.some((hash) => hash.test(text)) || isBareBase64(text))
-    return 'looks like a hash. Give a hash as password_hash. If it really is the password, add --plain-passwords';
+  if (HASHES.some((hash) => hash.test(text)) || isBareBase64(text))
+    return 'looks like a hash, but is not a whole one of a kind that can be imported. If it really is the password, add --plain-passwords';
   return undefined;
 }
 

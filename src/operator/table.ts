@@ -44,7 +44,10 @@ export function linesOf(text: string, source: string): string[] {
 }
 
 /** The first line whose column keys `fits` accepts, with the delimiter that gives it most columns. */
-export function findHeader(lines: string[], fits: (keys: string[]) => boolean): Header | undefined {
+export function findHeader(
+  lines: string[],
+  fits: (keys: string[], cells: string[]) => boolean,
+): Header | undefined {
   const start = Math.max(
     0,
     lines.findIndex((line) => line.trim() !== ''),
@@ -55,7 +58,7 @@ export function findHeader(lines: string[], fits: (keys: string[]) => boolean): 
       delimiter,
       cells: cellsOf(text, delimiter),
     }))
-      .filter(({ cells }) => fits(cells.map(columnKey)))
+      .filter(({ cells }) => fits(cells.map(columnKey), cells))
       .sort((one, other) => other.cells.length - one.cells.length);
     if (best) return best;
   }

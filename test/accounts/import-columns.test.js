@@ -26,7 +26,6 @@ test('a password that looks like a digest is refused, unless the passwords are s
     '{noop}a password',
     `$P$B${'aB3.'.repeat(7)}xy`,
     `U$S$D${'aB3.'.repeat(12)}xyz`,
-    `!${'aZ3x'.repeat(10)}`,
     digest('md5').toUpperCase().match(/../g).join('-'),
     digest('sha384', 'base64').slice(0, 48),
     `1000:${digest('sha384', 'base64').slice(0, 32)}:${digest('sha384', 'base64').slice(32)}`,

@@ -193,7 +193,9 @@ test.serial('an import creates the store, but a dry run or a faulty file does no
   const { run, json, file, store } = commandOn(t);
   const good = file('good.json', JSON.stringify([{ username: 'demo', password: ` ${PASSWORD}` }]));
   t.deepEqual(await json('users', 'import', good, '--dry-run'), { imported: 1, dry_run: true });
-  const bad = await run(['users', 'import', '-', '--json'], { input: '[{"username": "demo"}]' });
+  const bad = await run(['users', 'import', '-', '--json'], {
+    input: '[{"username": "demo", "password": "short"}]',
+  });
   t.like(JSON.parse(bad.stdout), { imported: 0, faults: [{ line: 1 }] });
   t.deepEqual(readdirSync(store.dataDir), []);
 

@@ -77,7 +77,7 @@ test('a row that could be misread is a fault, and its password is not repeated',
   for (const [text, message] of [
     [csv('demo,my-secret-1,,a,b'), /more cells than the header/],
     [csv('demo, my-secret-1'), /starts or ends with a space/],
-    [csv(`demo,${BCRYPT}`), /looks like a hash/],
+    [csv(`demo,${BCRYPT.slice(0, -1)}`), /looks like a hash/],
     [csv(`demo,pbkdf2_sha256$600000$${'a'.repeat(40)}`), /looks like a hash/],
     [csv(`demo,my-secret-1,${BCRYPT}`), /not both/],
     [csv('1.23457E+11,my-secret-1'), /spreadsheet/],
