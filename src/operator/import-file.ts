@@ -28,7 +28,7 @@ interface Entry {
 export function parseImportFile(text: string, source: string, options: ImportOptions = {}): ImportFile {
   const ignored = new Set<string>();
   // Also JSON below a comment, so that the message is about the comment and not about a missing header.
-  const isJson = /^\s*(\{|\[\s*([[\]{"\d]|$))|\n[[ ]{0,8}\{\s*"username"/.test(text);
+  const isJson = /^\s*(\{|\[\s*([[\]{"\d]|$))|\n[[ ]{0,8}\{\s*"\w+"\s*:/.test(text);
   const entries = (isJson ? entriesOfJson : entriesOfCsv)(text, source, options, ignored);
   if (entries.length === 0) throw new RetokenError('invalid_request', `${source} lists no users.`);
 
@@ -72,7 +72,10 @@ function entriesOfCsv(text: string, source: string, options: ImportOptions, igno
       const misfit = misfitOf(row, header);
       if (misfit) throw fault(misfit);
       const values = valuesOf(row);
-      return { fields: fieldsOfCells(layout.fieldsIn(values)), isLocked: () => layout.isLocked(values) };
+      return {
+        fields: fieldsOfCells(layout.fieldsIn(values), options),
+        isLocked: () => layout.isLocked(values),
+      };
     },
   }));
 }

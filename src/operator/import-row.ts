@@ -106,7 +106,10 @@ function refuseTooLarge({ id = '', username, roles, claims = {} }: ImportedUser)
 }
 
 /** Undoes, or refuses, what spreadsheets and database exports do to a CSV file's cells. */
-export function fieldsOfCells(cells: Partial<Record<Field, string>>): Partial<Record<Field, string>> {
+export function fieldsOfCells(
+  cells: Partial<Record<Field, string>>,
+  { plainPasswords }: RowOptions,
+): Partial<Record<Field, string>> {
   const filled = Object.entries(cells).filter(([, cell]) => cell !== '');
   for (const [field, cell] of filled) {
     if (/^(\d[.,]\d+E\+\d+|#(NAME\?|REF!|VALUE!|N\/A))$/.test(cell))
@@ -114,7 +117,7 @@ export function fieldsOfCells(cells: Partial<Record<Field, string>>): Partial<Re
     if (field === 'id' && /^\d+[.,]0+$/.test(cell.trim()))
       throw fault('A spreadsheet has given id decimal places. Format the column as text.');
     // A password is never trimmed, and such a space is more often a slip than a part of it.
-    if (field === 'password' && cell !== cell.trim())
+    if (field === 'password' && cell !== cell.trim() && (plainPasswords || !isKnownHash(cell.trim())))
       throw fault('password starts or ends with a space. Remove it, or use a JSON file if it belongs there.');
   }
   return Object.fromEntries(filled);

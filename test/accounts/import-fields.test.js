@@ -183,3 +183,9 @@ test.serial('a login with no password stored takes one turn at the hasher, like 
   const place = finished.indexOf(NO_PASSWORD);
   t.true(place > 5 && place < 27, `It finished as number ${place}.`);
 });
+
+test('spaces round a hash in password are dropped, unless it is said to be a password', (t) => {
+  const csv = `username,password\ndemo,${HASH}  `;
+  t.like(parseImportFile(csv, 'file').users, [{ hash: HASH }]);
+  t.regex(parseImportFile(csv, 'file', { plainPasswords: true }).faults[0].message, /ends with a space/);
+});

@@ -102,6 +102,7 @@ test('a file that cannot be read as a whole names the cause', (t) => {
     ['username,password\n\ndemo,"my-secret-1\nother,x\n', /^file, line 3: a quote is out of place/],
     ['[{"username": "demo", "password": "my-secret-1"},\n', /cut short/],
     ['// users\n[{"username": "demo"}]', /line 1: expected an object/],
+    ['// users\n[{"id": 1, "email": "demo@example.com"}]', /line 1: expected an object/],
     [`username,password\n${'a,b\n'.repeat(100_001)}`, /more than 100,000 rows/],
     ['{}'.repeat(100_001), /more than 100,000 rows/],
     [`username,password\n${'a'.repeat(70_000)}`, /line 2: it is longer/],
