@@ -1,7 +1,7 @@
 // Fills stores. Whatever is sent to a server comes from the product's own calls; the bulk is copied with SQL.
+import { inBatches } from '../../dist/base/batches.js';
 import { assemble } from '../../dist/retoken.js';
 import { endSessions, SESSIONS_PER_COMMIT } from '../../dist/sessions/end.js';
-import { inBatches } from '../../dist/store/store.js';
 import { inScratch, writeLines } from './rig.js';
 
 const RANDOM_ID = `lower(printf('%s-%s-%s-%s-%s', ${[4, 2, 2, 2, 6].map((bytes) => `hex(randomblob(${bytes}))`)}))`;

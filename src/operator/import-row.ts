@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
-import { parseInput } from '../base/input.js';
-import { customClaimsSchema, isObject, rolesSchema, subjectSchema } from '../tokens/claims.js';
+import { line, parseInput } from '../base/input.js';
+import { customClaimsSchema, isObject, rolesSchema } from '../tokens/claims.js';
 import { newPasswordSchema, usernameSchema } from '../accounts/credentials.js';
 import { doubtAbout, isUnusable } from './import-password.js';
 import { faultInHash, isKnownHash, NO_PASSWORD } from '../accounts/imported-hash.js';
@@ -31,7 +31,7 @@ export interface ImportedUser {
 const MAX_ROLES_BYTES = 4096;
 
 const rowSchema = z.object({
-  id: z.string().trim().pipe(subjectSchema).optional(),
+  id: z.string().trim().pipe(line(255)).optional(),
   username: usernameSchema,
   password: z.string().optional(),
   password_hash: z.string().trim().optional(),

@@ -1,6 +1,6 @@
+import { inBatches } from '../base/batches.js';
 import type { Origin } from '../changes/commit.js';
 import { sessionsOfSubjects } from '../store/session-owners.js';
-import { inBatches } from '../store/store.js';
 import type { Core } from '../sessions/core.js';
 import { endSessions, SESSIONS_PER_COMMIT } from '../sessions/end.js';
 import { overtakeLogins } from '../sessions/overtake.js';

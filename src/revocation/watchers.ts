@@ -1,7 +1,7 @@
+import { inBatches } from '../base/batches.js';
 import type { Log } from '../base/log.js';
 import { type Clock, type Milliseconds, MINUTE, SECOND } from '../base/time.js';
 import type { SessionState } from '../store/session-changes.js';
-import { inBatches } from '../store/store.js';
 import { placeOf, serialOfClaims } from '../tokens/access-token.js';
 import type { AccessClaims } from '../tokens/claims.js';
 import type { RevocationCache } from './cache.js';

@@ -1,8 +1,8 @@
+import { inBatches } from '../base/batches.js';
 import type { Change } from '../changes/commit.js';
 import { sessionEnded } from '../revocation/entries.js';
 import { usernamesOf } from '../store/accounts.js';
 import { deleteSessions } from '../store/sessions.js';
-import { inBatches } from '../store/store.js';
 import { hasTimedOut } from './rules.js';
 
 /** Few enough that other writes get the log's lock, or SQLite's, in time, and enough to make each wait worth while. */

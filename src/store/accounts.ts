@@ -1,8 +1,9 @@
+import { inBatches } from '../base/batches.js';
 import { systemCodeOf } from '../base/errors.js';
 import { usernameKey } from '../base/text.js';
 import type { Milliseconds } from '../base/time.js';
 import { runFixed } from './hot-path.js';
-import { type Db, inBatches } from './store.js';
+import type { Db } from './store.js';
 
 export interface Account {
   id: string;

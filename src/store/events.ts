@@ -1,7 +1,8 @@
+import { inBatches } from '../base/batches.js';
 import { usernameKey } from '../base/text.js';
 import type { Milliseconds } from '../base/time.js';
 import { runFixed } from './hot-path.js';
-import { type Db, inBatches } from './store.js';
+import type { Db } from './store.js';
 
 export const EVENT_TYPES = [
   'login',

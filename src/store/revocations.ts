@@ -1,6 +1,7 @@
+import { inBatches } from '../base/batches.js';
 import type { Milliseconds } from '../base/time.js';
 import { runFixed } from './hot-path.js';
-import { type Db, inBatches } from './store.js';
+import type { Db } from './store.js';
 
 /**
  * One entry of the revocation log.

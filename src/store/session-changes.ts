@@ -1,7 +1,8 @@
+import { inBatches } from '../base/batches.js';
 import type { Milliseconds } from '../base/time.js';
 import { fromRow, type Profile, profileText, type Session } from './session-row.js';
 import { current } from './sessions.js';
-import { type Db, inBatches } from './store.js';
+import type { Db } from './store.js';
 
 /* Changes to what a session says about its user, and what a watcher needs to know of them. */
 

@@ -1,6 +1,7 @@
+import { inBatches } from '../base/batches.js';
 import type { Milliseconds } from '../base/time.js';
 import { current, live } from './sessions.js';
-import { type Db, inBatches, isPostgres } from './store.js';
+import { type Db, isPostgres } from './store.js';
 
 /* Whose sessions are whose, for many users in one query. */
 

@@ -1,9 +1,10 @@
 import { isDeepStrictEqual } from 'node:util';
+import { inBatches } from '../base/batches.js';
 import type { Milliseconds } from '../base/time.js';
 import { runFixed } from './hot-path.js';
 import { EPOCH_SQL } from './meta.js';
 import { CHANGING_COLUMNS, fromRow, type Session, type SessionRow, toRow } from './session-row.js';
-import { type Db, inBatches } from './store.js';
+import type { Db } from './store.js';
 
 const table = (db: Db) => db<SessionRow>('retoken_sessions');
 

@@ -25,6 +25,8 @@ for (const age of ['0s', '5h']) {
       const issue = async (subject, more) => (await admin('POST', 'sessions', { subject, ...more })).body;
       const advance = (by) => Promise.all(nodes.map((node) => node.api.post(`/advance?by=${by}`)));
 
+      // They start in the past, so that their clocks and the command's agree from then on.
+      await advance(`-${age}`);
       const pairs = {
         logout: await issue('user-1'),
         command: await issue('user-1'),

@@ -217,3 +217,15 @@ testUpgrade(
     }
   },
 );
+
+testUpgrade("a release keeps a session's own end and its changed claims", {}, async (t, { old, current }) => {
+  const [after, before] = [await current(), await old()];
+  const pair = await after.admin('POST', 'sessions', { subject: 'user-1', session_ttl: '10m' });
+  await after.admin('PATCH', `sessions/${pair.session_id}`, { claims: { org: 'north' } });
+  t.is((await before.me(pair.access_token)).body.org, 'north');
+
+  const next = await refreshed(t, before, pair);
+  t.like(claimsOf(next.access_token), { org: 'north', exp: claimsOf(pair.access_token).exp });
+  const last = await refreshed(t, after, next);
+  t.is(claimsOf(last.access_token).auth_time, claimsOf(pair.access_token).auth_time);
+});

@@ -13,7 +13,7 @@ const RUNNER = `
   import { createRetoken } from 'retoken';
 
   const handler = () => {};
-  const handlers = { addOrder: handler, removeOrder: handler, showProduct: handler };
+  const handlers = { addOrder: handler, removeOrder: handler, removeAccount: handler, showProduct: handler };
   Object.assign(globalThis, handlers, { createRetoken, auth: await createRetoken() });
   for (const file of process.argv.slice(2)) {
     Object.assign(globalThis, { app: new Koa(), router: new Router() });
@@ -21,7 +21,7 @@ const RUNNER = `
   }
   process.exit();`;
 
-for (const page of ['library.md', 'migrating.md', 'frameworks.md']) {
+for (const page of ['library.md', 'managing.md', 'migrating.md', 'frameworks.md']) {
   test(`the examples in docs/${page} run`, async (t) => {
     const cwd = projectWithPackage(t, ['express', 'fastify', 'hono']);
     const blocks = readFileSync(join(ROOT, 'docs', page), 'utf8').matchAll(/^```js\n(.*?)^```$/gms);

@@ -132,7 +132,9 @@ test('a schema that appears before the store in the search path makes no second 
   await first.auth.close();
   // As the first release left it, so that there is a table to be made.
   await run(`drop table retoken_compatible_migrations, retoken_compatible_migrations_lock;
-    drop index retoken_sessions_name_index; alter table retoken_sessions drop column retry_keys;
+    drop index retoken_sessions_name_index;
+    alter table retoken_sessions drop retry_keys, drop username, drop idle_ttl, drop ends_with_browser,
+      drop authenticated_at, drop outdated_serial, drop given_serial;
     create schema ${role} authorization ${role}`);
 
   const { api } = await first.another();

@@ -10,9 +10,10 @@ const { retoken: auth } = await assemble(configFromEnv(), {
   mode: 'create',
   clock: () => Date.now() + ahead,
 });
-const app = new Koa()
-  .use(auth.routes())
-  .use((ctx) => (ctx.body = { ahead: (ahead += parseDuration(ctx.query.by)) }));
+const app = new Koa().use(auth.routes()).use(({ query: { by }, response }) => {
+  ahead += by.startsWith('-') ? -parseDuration(by.slice(1)) : parseDuration(by);
+  response.status = 204;
+});
 const server = app.listen(0, '127.0.0.1', () =>
   console.log(`listening on http://127.0.0.1:${server.address().port}`),
 );
