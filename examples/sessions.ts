@@ -148,7 +148,7 @@ new WebSocketServer({ server, maxPayload: 16 * 1024 }).on('connection', (socket)
     try {
       const user = await auth.verify(String(token));
       if (socket.readyState !== socket.OPEN) return;
-      // Whatever the reason, the page connects again with `await auth.accessToken()`, or learns that it is signed out.
+      // Whatever the reason, the page fetches /auth/me, and connects again if it still has a user.
       const stop = auth.watch(user, (reason) => socket.close(4000, reason));
       socket.on('close', stop).send(`Hello, ${user.name}`);
     } catch (error) {

@@ -39,7 +39,7 @@ const fromStart = <Query extends { after?: string | null }>(query: Query): Query
 
 export function sessionCalls(parts: RouteParts): SessionCalls {
   // A hook that revokes or changes its own user does not fail the login that it is checking.
-  const app = (): Origin => ({ ...APP, login: parts.authenticator?.caller() });
+  const app = (): Origin => ({ ...APP, ...parts.authenticator?.caller() });
   return {
     issue: async (request) => issue(parts, parseInput(issueSchema, request, 'issue()'), APP),
     async login(request) {

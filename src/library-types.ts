@@ -77,7 +77,7 @@ export interface SessionCalls<Custom extends object = object> {
     update: { claims: Claims & Fitting<Claims, Custom, null | undefined> },
   ): Promise<SessionView>;
   /** Gives a user who is kept elsewhere new values from the next request: those given, or else `loadUser`'s. */
-  userChanged(subject: Subject, values?: UserProfile): Promise<{ changed: number }>;
+  userChanged(subject: Subject, values?: UserProfile & { username?: string }): Promise<{ changed: number }>;
   /** Resolves, to the number of sessions ended, once every process refuses their tokens. */
   revoke(request: RevokeRequest<Subject>): Promise<{ revoked: number }>;
 }

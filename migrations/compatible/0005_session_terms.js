@@ -6,7 +6,7 @@ const COLUMNS = [
   'ends_with_browser integer',
   'authenticated_at bigint',
   'outdated_serial bigint',
-  'given_serial bigint',
+  'given_profile text',
 ];
 
 /** @param {import('knex').Knex} db */

@@ -10,6 +10,7 @@ import { type PendingLogin, unlessOvertaken } from '../sessions/overtake.js';
 import { overtakenLogin } from '../sessions/refusals.js';
 import { lockUser, startSession } from '../sessions/start.js';
 import { readHead } from '../store/revocations.js';
+import type { Session } from '../store/session-row.js';
 import { TokenTooLarge } from '../tokens/access-token.js';
 import { profileShape, subjectSchema } from '../tokens/claims.js';
 import type { Credentials } from './credentials.js';
@@ -20,11 +21,14 @@ type Parts = Pick<
   'settings' | 'log' | 'warnOnce' | 'store' | 'accessTokens' | 'refreshTokens' | 'commit' | 'surplusSessions'
 >;
 
+type Caller = Pick<Origin, 'login' | 'sparedSession'>;
+
 /** Logins through the app's own check of a password. */
 export interface Authenticator {
-  check(credentials: Credentials): Promise<Verdict>;
+  /** `session` is the one that is being reauthenticated, if this is no login. */
+  check(credentials: Credentials, session?: Pick<Session, 'id' | 'subject'>): Promise<Verdict>;
   /** The login whose check is making this call, as a hook does that signs the user's other devices out. */
-  caller(): Origin['login'];
+  caller(): Caller | undefined;
 }
 
 const userSchema = z.object({ subject: subjectSchema, ...profileShape });
@@ -45,15 +49,13 @@ export function createAuthenticator(
   core: Parts,
   authenticate: NonNullable<UserHooks['authenticate']>,
 ): Authenticator {
-  const asking = new AsyncLocalStorage<number>();
+  const asking = new AsyncLocalStorage<Caller>();
   let underWay = 0;
 
-  async function ask({ username, password }: Credentials, { id }: PendingLogin) {
+  async function ask(credentials: Credentials & { subject?: string }, caller: Caller) {
     underWay++;
     try {
-      return await askHook(core.log, AUTHENTICATE, () =>
-        asking.run(id, authenticate, { username, password }),
-      );
+      return await askHook(core.log, AUTHENTICATE, () => asking.run(caller, authenticate, credentials));
     } finally {
       // While it is on, Node 20 does some work for every promise of the process.
       if (--underWay === 0) asking.disable();
@@ -82,14 +84,17 @@ export function createAuthenticator(
   }
 
   return {
-    async check(credentials) {
+    async check({ username, password }, session) {
       const pending = { id: randomInt(1, 2 ** 48), since: await core.store.read(readHead) };
-      const { user, refusal } = await ask(credentials, pending);
+      const { user, refusal } = await ask(
+        { username, password, ...(session && { subject: session.subject }) },
+        { login: pending.id, sparedSession: session?.id },
+      );
       if (!user) return { refusal: refusal instanceof RetokenError ? refusal : undefined };
 
       return {
         subject: user.subject,
-        start: (change, remember) => start(change, pending, credentials.username, user, remember),
+        start: (change, remember) => start(change, pending, username, user, remember),
       };
     },
     caller: () => asking.getStore(),

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { flag, line } from '../base/input.js';
+import { line } from '../base/input.js';
 
 const MAX_PASSWORD = 1024;
 
@@ -27,10 +27,17 @@ export interface Credentials {
   password: string;
 }
 
+/** A page may post its whole form, with a checkbox of any value. Only a clear no shortens the session. */
+function tickOf(value: unknown): boolean | undefined {
+  if (value === undefined) return value;
+  return !/^(false|0|no|off)$/i.test(JSON.stringify(value).replaceAll('"', ''));
+}
+
 export const loginShape = {
   username: usernameSchema,
   password: passwordSchema,
-  remember: flag
+  remember: z
+    .preprocess(tickOf, z.boolean().optional())
     .optional()
     .describe('`false` gives a session of SHORT_SESSION_TTL, whose cookie ends with the browser.'),
 };

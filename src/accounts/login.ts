@@ -5,6 +5,7 @@ import type { Core } from '../sessions/core.js';
 import type { Pair } from '../sessions/issue.js';
 import { lockUser, startSession } from '../sessions/start.js';
 import { type Account, findAccountByUsername, updateAccount } from '../store/accounts.js';
+import type { Session } from '../store/session-row.js';
 import type { Authenticator } from './authenticate.js';
 import type { Credentials, Login } from './credentials.js';
 import { isImported } from './imported-hash.js';
@@ -71,8 +72,12 @@ export function login(
   });
 }
 
-export function checkPassword(parts: LoginParts, credentials: Credentials): Promise<Verdict> {
-  return parts.authenticator?.check(credentials) ?? checkAccount(parts, credentials);
+export function checkPassword(
+  parts: LoginParts,
+  credentials: Credentials,
+  session?: Session,
+): Promise<Verdict> {
+  return parts.authenticator?.check(credentials, session) ?? checkAccount(parts, credentials);
 }
 
 async function checkAccount(parts: LoginParts, { username, password }: Credentials): Promise<Verdict> {

@@ -52,7 +52,7 @@ export async function reauthenticateByPassword(
   const username = (session.profile && (session.username ?? session.usernameKey)) ?? profile.name;
 
   await parts.throttle.attempt(username, origin.ip, async (countWrong) => {
-    const { subject, refusal } = await checkPassword(parts, { username, password });
+    const { subject, refusal } = await checkPassword(parts, { username, password }, session);
     // The username may have passed to someone else since the login.
     if (subject === session.subject) return;
     await countWrong();

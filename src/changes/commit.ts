@@ -16,6 +16,8 @@ export interface Origin {
   reason?: string;
   /** The pending login whose `authenticate` asks for it. */
   login?: number;
+  /** The session whose reauthentication is asking for this. Revoking its user leaves it alone. */
+  sparedSession?: string;
 }
 
 export const SYSTEM: Origin = { actor: 'system' };

@@ -25,6 +25,8 @@ export interface UserHooks {
   authenticate?: (credentials: {
     username: string;
     password: string;
+    /** Whose password it must be, when a signed-in user gives it again. */
+    subject?: string;
   }) => Awaitable<(UserProfile & { subject: Subject }) | null | undefined>;
   /** Asked at each renewal and refresh. `null` or `account_locked` ends the session; any other throw is an outage. */
   loadUser?: (subject: string, session: SessionFacts) => Awaitable<UserProfile | null | undefined>;

@@ -74,7 +74,7 @@ export async function checkWithoutRenewal(
   );
   if (!inGrace && !outdated) return token.claims;
   if (!isRenewable(token, session, now, core.settings)) throw expired();
-  const loaded = outdated ? (await loadProfile(core, session)).profile : undefined;
+  const loaded = outdated ? (await loadProfile(core, session, token)).profile : undefined;
   if (loaded === null) throw revoked();
   return updatedClaims(token, session, loaded ?? profile);
 }

@@ -30,13 +30,13 @@ export async function storedProfile(db: Db, session: Session): Promise<Profile |
   return account && !account.locked ? profileOfAccount(account) : undefined;
 }
 
-/** What `loadUser` says, or `undefined` if it knows no such user. */
-export async function askLoadUser(
+/** What `loadUser` says. There is no `user` if it knows none, or has refused. */
+export function askLoadUser(
   { hooks, log }: Parts,
   { id, subject, claims }: Pick<Session, 'id' | 'subject' | 'claims'>,
-): Promise<Partial<Profile> | undefined> {
+): Promise<{ user?: Partial<Profile>; refusal?: unknown }> {
   const session = { id, claims: structuredClone(claims) };
-  return (await askHook(log, LOAD_USER, () => hooks.loadUser?.(subject, session))).user;
+  return askHook(log, LOAD_USER, () => hooks.loadUser?.(subject, session));
 }
 
 /** What was learnt of a session's user, outside any transaction. */
@@ -47,15 +47,24 @@ export interface Loaded {
   since?: number;
 }
 
-/** Asks `loadUser` about a user kept elsewhere. */
-export async function loadProfile(core: Parts, session: Session): Promise<Loaded> {
+/** What `userChanged` gave, unless the session has issued a token since. */
+export function undeliveredProfile(session: Session): Partial<Profile> | undefined {
+  return (session.serial === session.outdatedSerial + 1 && session.givenProfile) || undefined;
+}
+
+/** Asks `loadUser` about a user kept elsewhere, for the successor of `token`, or else for a refresh. */
+export async function loadProfile(
+  core: Parts,
+  session: Session,
+  token?: { serial: number },
+): Promise<Loaded> {
   if (!core.hooks.loadUser || !session.profile) return { profile: undefined };
   const since = session.outdatedSerial;
-  if (session.givenSerial === session.serial) return { profile: undefined, since };
-  const user = await askLoadUser(core, session);
+  const { user } = await askLoadUser(core, session);
   if (!user) return { profile: null, since };
   const { name = session.profile.name, roles = [], claims = {} } = user;
-  return { profile: { name, roles, claims }, since };
+  const given = token && token.serial <= since ? session.givenProfile : undeliveredProfile(session);
+  return { profile: { name, roles, claims, ...given }, since };
 }
 
 /** The user changed while `loadUser` was being asked. Its answer would put the old roles into a new token. */

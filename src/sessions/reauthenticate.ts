@@ -31,7 +31,7 @@ export async function sessionToReauthenticate(
 export function reauthenticate(core: Parts, text: string, origin: Origin): Promise<string> {
   return untilCurrent(async () => {
     const { token, session: earlier } = await sessionToReauthenticate(core, text);
-    const loaded = await loadOrEnd(core, earlier);
+    const loaded = await loadOrEnd(core, earlier, token);
     return core.commit(
       origin,
       async (change) => {

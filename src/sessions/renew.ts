@@ -66,7 +66,7 @@ export function createRenewals(core: Parts): Renewals {
     const remembered = successors.get(token.claims.jti);
     if (remembered && isStillBest(core, remembered, session)) return remembered;
 
-    const loaded = await loadOrEnd(core, session);
+    const loaded = await loadOrEnd(core, session, token);
     if (wouldChangeNothing(core, token, session, loaded.profile ?? profile)) {
       if (token.exp === toSeconds(session.expiresAt)) lastOnes.set(token.claims.jti, true);
       return undefined;
@@ -105,8 +105,9 @@ export function createRenewals(core: Parts): Renewals {
 export async function loadOrEnd(
   core: Pick<Parts, 'hooks' | 'log' | 'commit'>,
   session: Session,
+  token: AccessToken,
 ): Promise<Loaded> {
-  const loaded = await loadProfile(core, session);
+  const loaded = await loadProfile(core, session, token);
   if (loaded.profile !== null) return loaded;
   await core.commit(SYSTEM, (change) => endSessions(change, [session], 'the user is gone'));
   throw revoked();

@@ -102,7 +102,8 @@ export async function revokeSubject(
   asking?: string,
 ): Promise<number> {
   await overtakeLogins(change, [subject]);
-  const sessions = await lockSessionsOf(change.db, subject);
+  const all = await lockSessionsOf(change.db, subject);
+  const sessions = all.filter(({ id }) => id !== change.origin.sparedSession);
   sessions.sort((one, other) => Number(one.id === asking) - Number(other.id === asking));
   return endSessions(change, sessions, reason);
 }

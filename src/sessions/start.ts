@@ -110,7 +110,7 @@ function newSession(
     endsWithBrowser,
     authenticatedAt: now,
     outdatedSerial: 0,
-    givenSerial: null,
+    givenProfile: null,
     generation: 1,
     generationSerial: 1,
     refreshedAt: now,

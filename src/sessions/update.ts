@@ -1,11 +1,16 @@
 import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
-import { optionsObject, parseInput } from '../base/input.js';
+import { line, optionsObject, parseInput } from '../base/input.js';
 import type { Change, Origin } from '../changes/commit.js';
 import { sessionOutdated } from '../revocation/entries.js';
-import { lockSessionsKeptElsewhere, reviseSessions, type Revision } from '../store/session-changes.js';
-import { type Profile, profileText, type Session } from '../store/session-row.js';
+import {
+  lockSessionsKeptElsewhere,
+  renameSessions,
+  reviseSessions,
+  type Revision,
+} from '../store/session-changes.js';
+import { type Profile, type Session } from '../store/session-row.js';
 import { lockSession, type SessionMark } from '../store/sessions.js';
 import { customClaimsSchema, profileShape, subjectSchema } from '../tokens/claims.js';
 import type { Core } from './core.js';
@@ -13,7 +18,7 @@ import { SESSIONS_PER_COMMIT } from './end.js';
 import { issueAccessToken } from './issue.js';
 import { type SessionView, viewOfSession } from './list.js';
 import { overtakeLogins } from './overtake.js';
-import { storedProfile } from './profile.js';
+import { storedProfile, undeliveredProfile } from './profile.js';
 import { hasTimedOut } from './rules.js';
 import { lockUser } from './start.js';
 
@@ -22,7 +27,11 @@ type Parts = Pick<Core, 'settings' | 'hooks' | 'log' | 'accessTokens' | 'refresh
 /* Changes to what tokens say, which hold from the next request. */
 
 export const sessionUpdateSchema = optionsObject({ claims: customClaimsSchema });
-export const userChangeSchema = optionsObject({ subject: subjectSchema, ...profileShape });
+export const userChangeSchema = optionsObject({
+  subject: subjectSchema,
+  ...profileShape,
+  username: line(255).optional(),
+});
 
 /** Makes the next request with any token of these locked sessions get a new one. Every such change comes here. */
 export async function outdateSessions(
@@ -72,7 +81,9 @@ export function updateSession(
     change.revoke();
     if (!isDeepStrictEqual(after, before)) {
       refuseOversized(core, change, after, profile ?? user);
-      await outdateSessions(change, [before], { claims, profile });
+      const given = undeliveredProfile(before);
+      const givenProfile = given?.claims ? { ...given, claims: profile?.claims } : given;
+      await outdateSessions(change, [before], { claims, profile, givenProfile });
       const reason = `claims: ${Object.keys(patch).join(', ')}`;
       const username = before.profile ? before.username : user.name;
       change.record({ type: 'session_changed', subject: before.subject, username, session_id: id, reason });
@@ -85,12 +96,12 @@ export function updateSession(
 /** Gives the live sessions of a user who is kept elsewhere new values: those given, or else `loadUser`'s. */
 export async function userChanged(
   core: Parts,
-  { subject, ...values }: z.output<typeof userChangeSchema>,
+  { subject, username, ...values }: z.output<typeof userChangeSchema>,
   origin: Origin,
 ): Promise<{ changed: number }> {
   const given: Partial<Profile> = without(values, (name) => values[name as keyof Profile] === undefined);
   const isGiven = Object.keys(given).length > 0;
-  if (!isGiven && !core.hooks.loadUser)
+  if (!isGiven && username === undefined && !core.hooks.loadUser)
     throw new RetokenError(
       'invalid_request',
       'There is no loadUser to ask. Give the new name, roles or claims.',
@@ -106,33 +117,40 @@ export async function userChanged(
     const sessions = await lockSessionsKeptElsewhere(change.db, subject);
     if (sessions.length > SESSIONS_PER_COMMIT) change.takeLong();
 
-    for (const { profile, alike } of byNewProfile(sessions, given)) {
+    if (username !== undefined) await renameSessions(change.db, subject, username);
+    for (const { revision, alike } of byRevision(sessions, given)) {
       const sizeOf = ({ claims, audience }: Session): number =>
         Buffer.byteLength(JSON.stringify([claims, audience]));
       const largest = alike.reduce((most, next) => (sizeOf(next) > sizeOf(most) ? next : most));
-      if (isGiven) refuseOversized(core, change, largest, profile);
-      await outdateSessions(change, alike, isGiven ? { profile, isGiven } : {});
+      if (revision.profile) refuseOversized(core, change, largest, revision.profile);
+      await outdateSessions(change, alike, revision);
     }
     const live = sessions.filter((session) => !hasTimedOut(session, change.now));
     const reason = given.roles
       ? `roles: ${given.roles.join(', ') || 'none'}`
       : Object.keys(given).join('; ') || null;
     if (live.length > 0)
-      change.record({ type: 'user_changed', subject, username: live[0]?.username, reason });
+      change.record({ type: 'user_changed', subject, username: username ?? live[0]?.username, reason });
     return { changed: live.length };
   }
   return core.commit(origin, update, { line: `change ${subject}` });
 }
 
-function byNewProfile(
+/** Groups the sessions that one statement can revise. */
+function byRevision(
   sessions: Session[],
   given: Partial<Profile>,
-): { profile: Profile; alike: Session[] }[] {
-  const groups = new Map<string, { profile: Profile; alike: Session[] }>();
+): { revision: Revision; alike: Session[] }[] {
+  if (Object.keys(given).length === 0) return sessions.length > 0 ? [{ revision: {}, alike: sessions }] : [];
+  const groups = new Map<string, { revision: Revision; alike: Session[] }>();
   for (const session of sessions) {
-    const profile = { ...(session.profile as Profile), ...given };
-    const group = groups.get(profileText(profile)) ?? { profile, alike: [] };
-    groups.set(profileText(profile), group);
+    const revision = {
+      profile: { ...(session.profile as Profile), ...given },
+      givenProfile: { ...undeliveredProfile(session), ...given },
+    };
+    const key = JSON.stringify(revision);
+    const group = groups.get(key) ?? { revision, alike: [] as Session[] };
+    groups.set(key, group);
     group.alike.push(session);
   }
   return [...groups.values()];

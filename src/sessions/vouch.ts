@@ -14,6 +14,7 @@ import { ipSchema, userAgentSchema } from './device.js';
 import type { Pair } from './issue.js';
 import { unlessOvertaken } from './overtake.js';
 import { askLoadUser, Overtaken, untilCurrent } from './profile.js';
+import { accountLocked } from './refusals.js';
 import { lockUser, type Start, startSession } from './start.js';
 
 type Parts = Parameters<typeof startSession>[0] & Pick<Core, 'hooks' | 'store'>;
@@ -65,7 +66,9 @@ async function lookUp(core: Parts, { id, subject, claims = {} }: Omit<Start, 'ac
     async (db) => [await readHead(db), await findAccount(db, subject)] as const,
   );
   try {
-    return { since, profile: account ? undefined : await askLoadUser(core, { id, subject, claims }) };
+    const { user, refusal } = account ? {} : await askLoadUser(core, { id, subject, claims });
+    if (refusal) throw accountLocked();
+    return { since, profile: user };
   } catch (error) {
     if (error instanceof HookFailure) return { since, profile: undefined };
     throw error;

@@ -1,4 +1,5 @@
 import { inBatches } from '../base/batches.js';
+import { usernameKey } from '../base/text.js';
 import type { Milliseconds } from '../base/time.js';
 import { fromRow, type Profile, profileText, type Session } from './session-row.js';
 import { current } from './sessions.js';
@@ -6,16 +7,16 @@ import type { Db } from './store.js';
 
 /* Changes to what a session says about its user, and what a watcher needs to know of them. */
 
-/** What a change replaces. `isGiven` says that the app has supplied the profile itself. */
+/** What a change replaces. */
 export interface Revision {
   claims?: Record<string, unknown>;
   profile?: Profile | null;
-  isGiven?: boolean;
+  givenProfile?: Partial<Profile>;
 }
 
 /** Marks every token that these locked sessions have issued as outdated. */
 export async function reviseSessions(db: Db, ids: readonly string[], revision: Revision): Promise<void> {
-  const { claims, profile, isGiven } = revision;
+  const { claims, profile, givenProfile } = revision;
   for (const batch of inBatches(ids)) {
     await current(db)
       .whereIn('id', batch)
@@ -24,9 +25,16 @@ export async function reviseSessions(db: Db, ids: readonly string[], revision: R
         ...(profile && { profile: profileText(profile) }),
         outdated_serial: db.raw('serial'),
         serial: db.raw('serial + 1'),
-        given_serial: isGiven ? db.raw('serial + 1') : null,
+        given_profile: givenProfile ? JSON.stringify(givenProfile) : null,
       });
   }
+}
+
+export async function renameSessions(db: Db, subject: string, username: string): Promise<void> {
+  await current(db)
+    .where({ subject })
+    .whereNotNull('profile')
+    .update({ username, username_key: usernameKey(username) });
 }
 
 /** Locks the sessions of a user who is kept elsewhere, in the order of `lockSessionsOf`. */

@@ -42,8 +42,8 @@ export interface Session {
   authenticatedAt: Milliseconds;
   /** Tokens up to this serial carry old roles or claims. It rises with each change, which skips a serial. */
   outdatedSerial: number;
-  /** While the session is at this serial, its profile is one that the app has just given, and `loadUser` is not asked. */
-  givenSerial: number | null;
+  /** What the app gave with the latest change of its user. It wins over `loadUser` for the tokens that the change outdated. */
+  givenProfile: Partial<Profile> | null;
 
   /** The number of the one refresh token that is still unused. */
   generation: number;
@@ -107,7 +107,7 @@ export function toRow(session: Session) {
     ends_with_browser: session.endsWithBrowser ? 1 : null,
     authenticated_at: session.authenticatedAt as Milliseconds | null,
     outdated_serial: session.outdatedSerial as number | null,
-    given_serial: session.givenSerial,
+    given_profile: session.givenProfile && JSON.stringify(session.givenProfile),
     // When the sweep looks at the row next. Only the sweep moves it, which spares each refresh an index update.
     sweep_at: session.endsAt,
     profile: session.profile && profileText(session.profile),
@@ -145,7 +145,7 @@ export function fromRow(row: SessionRow): Session {
     endsWithBrowser: row.ends_with_browser === 1,
     authenticatedAt: row.authenticated_at ?? row.created_at,
     outdatedSerial: row.outdated_serial ?? 0,
-    givenSerial: row.given_serial,
+    givenProfile: row.given_profile === null ? null : (JSON.parse(row.given_profile) as Partial<Profile>),
     generation: row.generation,
     generationSerial: row.generation_serial,
     refreshedAt: row.refreshed_at,

@@ -116,3 +116,27 @@ test('an ended session is not reauthenticated', async (t) => {
   await auth.revoke({ subject: 'user-1' });
   await t.throwsAsync(auth.reauthenticate(access_token), { code: 'token_revoked' });
 });
+
+test('authenticate gets the new username and the subject, and may sign the other devices out', async (t) => {
+  const asked = [];
+  const { auth, api } = await startApp(t, {
+    async authenticate({ username, subject }) {
+      asked.push([username, subject]);
+      await auth.revoke({ subject: 7 });
+      return { subject: 7 };
+    },
+  });
+  const { access_token: token, session_id } = await api.login('old');
+  await auth.issue({ subject: 7 });
+  await auth.userChanged(7, { username: 'New' });
+
+  t.is((await api.post('/auth/reauthenticate', { password: PASSWORD }, { token })).status, 204);
+  t.deepEqual(asked, [
+    ['old', undefined],
+    ['New', '7'],
+  ]);
+  t.deepEqual(
+    (await auth.sessions({ user: 'new' })).items.map(({ id }) => id),
+    [session_id],
+  );
+});

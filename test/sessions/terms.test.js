@@ -176,3 +176,13 @@ testEachStore('a demotion while issue() is asking loadUser is not lost', async (
   slow.open();
   t.deepEqual(claimsOf((await issuing).access_token).roles, []);
 });
+
+test("a login takes a checkbox's value for remember, and only a no shortens the session", async (t) => {
+  const { api } = await startApp(t);
+  await api.register();
+  const cases = [['on'], [1], [null], [''], ['yes'], [0, false], ['off', false], ['False', false]];
+  for (const [remember, inPair] of cases) {
+    const answer = await api.post('/auth/login', { username: 'demo', password: PASSWORD, remember });
+    t.like(answer, { status: 200, body: { remember: inPair } }, String(remember));
+  }
+});

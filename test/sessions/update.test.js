@@ -1,5 +1,6 @@
 // Changes to a session that is under way.
 import test from 'ava';
+import { RetokenError } from 'retoken';
 import { SERVICE_KEY, startApp } from '../support/app.js';
 import { claimsOf } from '../support/http.js';
 import { testEachStore } from '../support/stores.js';
@@ -174,4 +175,52 @@ test("an admin's token changes neither a session nor a user who is kept elsewher
     403,
   );
   t.is((await api.post('/admin/user-changed', { subject: 'user-1', roles: [] }, { token })).status, 403);
+});
+
+testEachStore(
+  'values that are given undo no earlier change that loadUser has yet to tell',
+  async (t, store) => {
+    let user = { roles: ['admin'] };
+    const { auth, api } = await startApp(t, { ...store, loadUser: () => user });
+    const [first, second] = [await auth.issue({ subject: 7 }), await auth.issue({ subject: 7 })];
+    user = { roles: [] };
+    await auth.userChanged(7);
+    await auth.userChanged(7, { name: 'Renamed' });
+    t.like((await api.me(first.access_token)).body, { name: 'Renamed', roles: { length: 0 } });
+    user = null;
+    t.is((await api.me(second.access_token)).error, 'token_revoked');
+  },
+);
+
+testEachStore(
+  'values that are given win over a lagging loadUser, until the new token is renewed',
+  async (t, store) => {
+    const { auth, api, clock, another } = await startApp(t, {
+      ...store,
+      loadUser: () => ({ roles: ['old'] }),
+    });
+    const other = await another();
+    const [{ access_token, session_id }, idle] = [
+      await auth.issue({ subject: 7 }),
+      await auth.issue({ subject: 7 }),
+    ];
+    await auth.userChanged(7, { roles: ['new'] });
+    await auth.userChanged(7, { name: 'Renamed' });
+    await auth.updateSession(session_id, { claims: { org: 'north' } });
+
+    const { renewal, body } = await api.me(access_token);
+    t.like(body, { roles: ['new'], name: 'Renamed', org: 'north' });
+    t.deepEqual((await auth.verify(access_token)).roles, ['new']);
+    t.deepEqual((await other.api.me(access_token)).body.roles, ['new']);
+    t.deepEqual((await auth.verify((await auth.refresh(idle.refresh_token)).access_token)).roles, ['new']);
+    clock.advance('15m');
+    t.deepEqual((await api.me(renewal)).body.roles, ['old']);
+  },
+);
+
+testEachStore('issue refuses a user whom loadUser calls locked', async (t, store) => {
+  const loadUser = () => Promise.reject(new RetokenError('account_locked', 'Locked.'));
+  const { auth } = await startApp(t, { ...store, loadUser });
+  await t.throwsAsync(auth.issue({ subject: 7 }), { code: 'account_locked' });
+  t.deepEqual((await auth.sessions()).items, []);
 });
