@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
 import { Redis } from 'ioredis';
-import { inBatches } from '../base/batches.js';
+import { inBatches } from '../../dist/base/batches.js';
 import { startRedis } from '../../test/support/redis.js';
 import { printRates } from './report.js';
 import { CONNECTIONS, inScratch, interleave, load, startServer, stopAll } from './rig.js';
