@@ -1,7 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
 import { RetokenError } from 'retoken';
-import { networkOf, unmapped } from '../../dist/accounts/address.js';
+import { networkOf } from '../../dist/accounts/address.js';
+import { plainAddress } from '../../dist/sessions/device.js';
 import { Outage } from '../../dist/base/errors.js';
 import { startApp } from '../support/app.js';
 import { PASSWORD, times } from '../support/http.js';
@@ -150,7 +151,7 @@ test.serial('an address is counted in one form, however it is written', (t) => {
     ['2001::4:5:6:7:8', '2001:0:0:4::/64'],
     ['2001:db8::ffff:192.0.2.1', '2001:db8:0:0::/64'],
   ])
-    t.is(networkOf(unmapped(ip)), network);
+    t.is(networkOf(plainAddress(ip)), network);
 });
 
 testWith(REDIS, 'redis-server on PATH')(
