@@ -12,7 +12,8 @@ const ADMIN_ROLE = 'retoken:admin';
 
 /** Lets the caller in or throws. Gives the name under which audit events record the caller. */
 export async function authorize(parts: RouteParts, access: Access, ctx: Context): Promise<string> {
-  if (access === 'public' || access === 'optional' || access === 'token') return 'user';
+  if (access === 'public' || access === 'optional') return 'user';
+  if (access === 'token') return sentToken(parts, ctx).then(() => 'user');
   if (access === 'user') return admitUser(parts, ctx).then(() => 'user');
   if (access === 'read' || access === 'client') {
     if (access === 'read') admitReader(parts.settings, ctx);
@@ -30,6 +31,13 @@ export async function authorize(parts: RouteParts, access: Access, ctx: Context)
   if (access === 'service') throw new RetokenError('forbidden', 'Only the service key opens this route.');
   if (!hasAnyRole(user, [ADMIN_ROLE])) throw lacksRole([ADMIN_ROLE]);
   return `admin ${user.name} (${user.sub})`;
+}
+
+/** For a route that judges the token itself. */
+export async function sentToken({ guard, settings }: RouteParts, ctx: Context): Promise<string> {
+  const sent = await guard.findToken(ROUTES_HOST, ctx);
+  if (sent === undefined) throw tokenMissing(settings);
+  return sent;
 }
 
 async function admitUser({ guard }: RouteParts, ctx: Context): Promise<void> {

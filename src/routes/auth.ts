@@ -6,10 +6,10 @@ import { changePassword, reauthenticateByPassword } from '../accounts/own-passwo
 import { RetokenError } from '../base/errors.js';
 import { line, parseInput } from '../base/input.js';
 import { announcing } from '../guard/headers.js';
-import { tokenMissing } from '../guard/token-source.js';
 import { pageOfSessions, pageShape } from '../sessions/list.js';
 import { endOwnSession } from '../sessions/logout.js';
 import { refresh } from '../sessions/refresh.js';
+import { sentToken } from './access.js';
 import { checkRoutes } from './check.js';
 import { deliver, receiverShape, tokenToRefresh } from './cookie.js';
 import { ROUTES_HOST } from './host.js';
@@ -87,8 +87,7 @@ export const authRoutes: Route[] = [
     body: z.object({ password: passwordSchema }),
     status: 204,
     async handle({ parts, ctx, body, origin }) {
-      const sent = await parts.guard.findToken(ROUTES_HOST, ctx);
-      if (sent === undefined) throw tokenMissing(parts.settings);
+      const sent = await sentToken(parts, ctx);
       const token = await reauthenticateByPassword(parts, sent, body.password, origin);
       ROUTES_HOST.keepHeaders(ctx, announcing({ [parts.settings.renewalHeader]: token }));
     },

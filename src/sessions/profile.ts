@@ -34,7 +34,7 @@ export async function storedProfile(db: Db, session: Session): Promise<Profile |
 export function askLoadUser(
   { hooks, log }: Parts,
   { id, subject, claims }: Pick<Session, 'id' | 'subject' | 'claims'>,
-): Promise<{ user?: Partial<Profile>; refusal?: unknown }> {
+): Promise<{ user?: Partial<Profile> }> {
   const session = { id, claims: structuredClone(claims) };
   return askHook(log, LOAD_USER, () => hooks.loadUser?.(subject, session));
 }

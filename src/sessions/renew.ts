@@ -68,7 +68,8 @@ export function createRenewals(core: Parts): Renewals {
 
     const loaded = await loadOrEnd(core, session, token);
     if (wouldChangeNothing(core, token, session, loaded.profile ?? profile)) {
-      if (token.exp === toSeconds(session.expiresAt)) lastOnes.set(token.claims.jti, true);
+      // What `loadUser` says may change with no word in the log.
+      if (!loaded.profile && token.exp === toSeconds(session.expiresAt)) lastOnes.set(token.claims.jti, true);
       return undefined;
     }
 

@@ -14,7 +14,6 @@ import { ipSchema, userAgentSchema } from './device.js';
 import type { Pair } from './issue.js';
 import { unlessOvertaken } from './overtake.js';
 import { askLoadUser, Overtaken, untilCurrent } from './profile.js';
-import { accountLocked } from './refusals.js';
 import { lockUser, type Start, startSession } from './start.js';
 
 type Parts = Parameters<typeof startSession>[0] & Pick<Core, 'hooks' | 'store'>;
@@ -60,14 +59,13 @@ export async function issue(core: Parts, request: z.output<typeof issueSchema>, 
   });
 }
 
-/** The caller has vouched for the user, so a hook that has no answer, or fails, does not stop the login. */
+/** The caller has vouched for the user, so a hook that has no answer, refuses or fails does not stop the login. */
 async function lookUp(core: Parts, { id, subject, claims = {} }: Omit<Start, 'account'> & { id: string }) {
   const [since, account] = await core.store.read(
     async (db) => [await readHead(db), await findAccount(db, subject)] as const,
   );
   try {
-    const { user, refusal } = account ? {} : await askLoadUser(core, { id, subject, claims });
-    if (refusal) throw accountLocked();
+    const { user } = account ? {} : await askLoadUser(core, { id, subject, claims });
     return { since, profile: user };
   } catch (error) {
     if (error instanceof HookFailure) return { since, profile: undefined };

@@ -38,7 +38,7 @@ test('every /admin route refuses all but the service key and a live admin token'
   ];
 
   const routes = ROUTES.filter(({ path }) => path.startsWith('/admin/'));
-  t.is(routes.length, 8);
+  t.is(routes.length, 10);
   for (const { method, path } of routes) {
     for (const [token, error] of callers)
       t.like(await api.send(method, path, { token }), { error, renewal: null }, `${method} ${path}`);

@@ -119,6 +119,13 @@ for (const envelope of [false, true]) {
     });
     await call('PATCH /admin/users/{id}', { ...admin, id, json: { claims: { plan: 'pro' } } });
     for (const list of ['sessions', 'events', 'users']) await call(`GET /admin/${list}`, admin);
+    await call('PATCH /admin/sessions/{id}', {
+      ...admin,
+      id: other.session_id,
+      json: { claims: { org: 1 } },
+    });
+    await call('POST /admin/user-changed', { ...admin, json: { subject: 'user-1', roles: ['b'] } });
+    await call('POST /auth/reauthenticate', { ...user, json: { password: PASSWORD } });
     await call('DELETE /admin/users/{id}', { ...admin, id });
     await call('POST /admin/revoke', { ...admin, json: { session: other.session_id } });
     await call('POST /auth/password', {

@@ -9,7 +9,7 @@ import { eventually, gate } from '../support/waiting.js';
 
 async function loggedIn(t, options) {
   const started = await startApp(t, options);
-  const pair = await started.auth.issue({ subject: 'user-1' });
+  const pair = await started.auth.issue({ subject: 'user-1', roles: [] });
   return { ...started, pair, token: pair.access_token };
 }
 

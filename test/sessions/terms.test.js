@@ -46,12 +46,14 @@ test('a session shorter than ACCESS_TTL is renewed in the second half of its tok
 });
 
 test('a token that lasts as long as its session is looked up once, and still hears of changes', async (t) => {
-  let asked = 0;
-  const { auth, api, clock } = await startApp(t, { loadUser: () => (asked++, {}) });
+  const { auth, api, clock, parts } = await startApp(t);
   const { access_token, session_id } = await auth.issue({ subject: 'user-1', roles: [], sessionTtl: '4m' });
   clock.advance('3m');
+  t.like(await api.me(access_token), { status: 200, renewal: null });
+  const { read } = parts.store;
+  parts.store.read = (work, lane, anew) => (t.is(lane, 'log'), read(work, lane, anew));
   for (let n = 0; n < 5; n++) t.like(await api.me(access_token), { status: 200, renewal: null });
-  t.is(asked, 1);
+  parts.store.read = read;
   await auth.updateSession(session_id, { claims: { org: 'north' } });
   t.is((await api.me(access_token)).body.org, 'north');
   clock.advance('1m');

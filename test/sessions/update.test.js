@@ -218,9 +218,14 @@ testEachStore(
   },
 );
 
-testEachStore('issue refuses a user whom loadUser calls locked', async (t, store) => {
-  const loadUser = () => Promise.reject(new RetokenError('account_locked', 'Locked.'));
-  const { auth } = await startApp(t, { ...store, loadUser });
-  await t.throwsAsync(auth.issue({ subject: 7 }), { code: 'account_locked' });
-  t.deepEqual((await auth.sessions()).items, []);
-});
+testEachStore(
+  'a user whom loadUser calls locked is issued a session with no roles, which ends at its renewal',
+  async (t, store) => {
+    const loadUser = () => Promise.reject(new RetokenError('account_locked', 'Locked.'));
+    const { auth, api, clock } = await startApp(t, { ...store, loadUser });
+    const { access_token } = await auth.issue({ subject: 7 });
+    t.deepEqual((await api.me(access_token)).body.roles, []);
+    clock.advance('15m');
+    t.is((await api.me(access_token)).error, 'token_revoked');
+  },
+);

@@ -38,6 +38,7 @@ test.serial('an access token has the header and the claims of RFC 9068', async (
     sid: pair.session_id,
     iat,
     exp: iat + 1200,
+    auth_time: iat,
     name: 'user-1',
     roles: [],
   });
