@@ -7,16 +7,12 @@ import { tokenRevokedFrom } from '../store/revocations.js';
 import { findSession } from '../store/sessions.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import { decodeToken } from '../tokens/decode.js';
-import type { Core } from '../sessions/core.js';
 import { viewOfEvent } from './events.js';
 import { checkWithoutRenewal, verifySignature } from '../sessions/check.js';
 import { type Cause, causeOfEnd, type SessionFacts, factsOf } from './history.js';
 import { hasTimedOut, isRenewable, standingOf } from '../sessions/rules.js';
 
-type Parts = Pick<
-  Core,
-  'settings' | 'hooks' | 'log' | 'clock' | 'store' | 'accessTokens' | 'revocations' | 'follower'
->;
+type Parts = Parameters<typeof checkWithoutRenewal>[0];
 
 /** What an operator is told about a token. The verdict is the service's own; the rest is evidence. */
 export interface Explanation extends Cause {

@@ -13,7 +13,7 @@ const ADMIN_ROLE = 'retoken:admin';
 /** Lets the caller in or throws. Gives the name under which audit events record the caller. */
 export async function authorize(parts: RouteParts, access: Access, ctx: Context): Promise<string> {
   if (access === 'public' || access === 'optional') return 'user';
-  if (access === 'token') return sentToken(parts, ctx).then(() => 'user');
+  if (access === 'token') return noteSentToken(parts, ctx).then(() => 'user');
   if (access === 'user') return admitUser(parts, ctx).then(() => 'user');
   if (access === 'read' || access === 'client') {
     if (access === 'read') admitReader(parts.settings, ctx);
@@ -33,12 +33,16 @@ export async function authorize(parts: RouteParts, access: Access, ctx: Context)
   return `admin ${user.name} (${user.sub})`;
 }
 
-/** For a route that judges the token itself. */
-export async function sentToken({ guard, settings }: RouteParts, ctx: Context): Promise<string> {
+const SENT_TOKEN = Symbol('sent token');
+
+async function noteSentToken({ guard, settings }: RouteParts, ctx: Context): Promise<void> {
   const sent = await guard.findToken(ROUTES_HOST, ctx);
   if (sent === undefined) throw tokenMissing(settings);
-  return sent;
+  Object.assign(ctx, { [SENT_TOKEN]: sent });
 }
+
+/** In a route with the access `token`: the token as it came, which nothing has judged yet. */
+export const sentTokenOf = (ctx: Context): string => (ctx as Context & { [SENT_TOKEN]: string })[SENT_TOKEN];
 
 async function admitUser({ guard }: RouteParts, ctx: Context): Promise<void> {
   try {

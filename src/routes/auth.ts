@@ -9,7 +9,7 @@ import { announcing } from '../guard/headers.js';
 import { pageOfSessions, pageShape } from '../sessions/list.js';
 import { endOwnSession } from '../sessions/logout.js';
 import { refresh } from '../sessions/refresh.js';
-import { sentToken } from './access.js';
+import { sentTokenOf } from './access.js';
 import { checkRoutes } from './check.js';
 import { deliver, receiverShape, tokenToRefresh } from './cookie.js';
 import { ROUTES_HOST } from './host.js';
@@ -87,8 +87,7 @@ export const authRoutes: Route[] = [
     body: z.object({ password: passwordSchema }),
     status: 204,
     async handle({ parts, ctx, body, origin }) {
-      const sent = await sentToken(parts, ctx);
-      const token = await reauthenticateByPassword(parts, sent, body.password, origin);
+      const token = await reauthenticateByPassword(parts, sentTokenOf(ctx), body.password, origin);
       ROUTES_HOST.keepHeaders(ctx, announcing({ [parts.settings.renewalHeader]: token }));
     },
   }),

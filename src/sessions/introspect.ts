@@ -7,18 +7,7 @@ import { checkWithoutRenewal } from './check.js';
 import { storedProfile } from './profile.js';
 import { hasTimedOut } from './rules.js';
 
-type Parts = Pick<
-  Core,
-  | 'settings'
-  | 'hooks'
-  | 'clock'
-  | 'log'
-  | 'store'
-  | 'accessTokens'
-  | 'refreshTokens'
-  | 'revocations'
-  | 'follower'
->;
+type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'refreshTokens'>;
 
 type Facts = Record<string, unknown>;
 

@@ -7,7 +7,8 @@ import { lockName } from '../store/store.js';
 /*
  * A revocation ends the sessions that there are, but `authenticate` may be about to accept a password that the app
  * has just changed. So the revocation also leaves a mark in the log, which that login looks for before it commits.
- * A change of the user's roles does the same. Both hold a lock on the user: either the session is there to be ended, or the mark is there to be found.
+ * A change of the user's roles does the same. Both hold a lock on the user: either the session is there to be ended,
+ * or the mark is there to be found.
  */
 
 /** A login whose password the app is checking, or whose roles it is looking up. */
