@@ -29,7 +29,8 @@ function rulesOfLayer(layer, index) {
   const patterns = [
     { regex: `^(\\.\\./)+(${later.join('|')})/`, message: `${layer}/ may import only the layers before it.` },
     !MAY_ASSEMBLE.includes(layer) && {
-      regex: '^(\\.\\./)+(index|library-calls|library-types|open-core|retoken|testing|verifier)\\.js$',
+      regex:
+        '^(\\.\\./)+(index|library-calls|library-types|open-core|open-service|retoken|testing|verifier|verifier-options)\\.js$',
       message: 'The files at the top of src/ assemble the layers.',
     },
     !KNOW_KOA.includes(layer) && { regex: '^@?koa', message: `Only ${KNOW_KOA.join(', ')} know Koa.` },

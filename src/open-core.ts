@@ -6,7 +6,9 @@ import type { UserHooks } from './config/hooks.js';
 import type { Settings } from './config/schema.js';
 import { createAudit } from './changes/audit.js';
 import { createCommit } from './changes/commit.js';
-import { createFollower } from './revocation/follower.js';
+import { callRoll, ROLL_CALL_GAP } from './changes/roll-call.js';
+import { createFeed } from './revocation/feed/server.js';
+import { createFollower, type Follower } from './revocation/follower.js';
 import { createKnowledge, type Knowledge } from './revocation/knowledge.js';
 import { tendKeys } from './changes/keys.js';
 import { failingFast } from './revocation/outage.js';
@@ -22,7 +24,7 @@ import { explainedForOperator, type OpenMode, openStore } from './store/open.js'
 import { statesOfSessions } from './store/session-changes.js';
 import type { Store } from './store/store.js';
 import { createAccessTokens } from './tokens/access-token.js';
-import { createKeyring, createSharedKeyring } from './tokens/keyring.js';
+import { createKeyring, createSharedKeyring, factsOfKey } from './tokens/keyring.js';
 import { unlockStore } from './tokens/secret.js';
 
 export interface CoreSetup {
@@ -57,6 +59,7 @@ export async function openCore(settings: Settings, setup: CoreSetup): Promise<Op
       if (!settings.signingKey) await tendKeys(core);
       await core.follower.start();
       closers.push(keepSweeping(core));
+      if (core.feed) closers.push(keepCallingRoll(core));
     }
     return { ...core, close };
   } catch (error) {
@@ -79,7 +82,7 @@ async function connect(
 
   const { vault, refreshTokens } = await unlockStore(opened, settings, log);
   const keyring = settings.signingKey ? createSharedKeyring(settings.signingKey) : createKeyring(vault);
-  keyring.load(await opened.read(listKeys));
+  keyring.load((await opened.read(listKeys)).map(factsOfKey));
   const accessTokens = createAccessTokens(keyring, await issuerOf(opened, settings, setup));
 
   const redis = settings.redisUrl
@@ -96,8 +99,14 @@ async function connect(
   }));
   const { revocations, watchers } = knowledge;
   const store = failingFast(opened, () => follower.outage());
-  const follower = createFollower({
-    source: createSqlSource(store, clock),
+  const hasFeed = setup.serves && settings.verifierKey !== undefined;
+  const source = createSqlSource({ store, clock, log }, hasFeed);
+  const feed = hasFeed
+    ? createFeed({ source, follower: () => follower, timing: REAL_TIMING, clock, log })
+    : undefined;
+  const follower: Follower = createFollower({
+    source: feed ? { ...source, read: (request) => feed.read(request) } : source,
+    startOver: () => revocations.startOver(),
     channel: redis?.channel,
     apply(page) {
       knowledge.apply(page);
@@ -129,6 +138,7 @@ async function connect(
     revocations,
     watchers,
     follower,
+    feed,
     audit,
     commit,
     surplusSessions: surplusFinder(settings.maxSessions),
@@ -166,4 +176,12 @@ function keepSweeping(core: Core): () => Promise<void> {
     stopping.abort();
     await Promise.all([first, stop()]);
   };
+}
+
+function keepCallingRoll(core: Core): () => Promise<void> {
+  return repeat(ROLL_CALL_GAP, () =>
+    callRoll(core).catch((error: unknown) =>
+      core.log.debug({ error }, 'Could not call the roll of verifiers.'),
+    ),
+  );
 }

@@ -5,7 +5,13 @@ import { createPasswords } from './accounts/passwords.js';
 import { createThrottle } from './accounts/throttle.js';
 import type { Internals, RoutesOptions } from './adapters/internals.js';
 import { mustBeCalled } from './adapters/misuse.js';
-import { createProtection, foreignCheck, type Protection } from './adapters/protection.js';
+import {
+  type Checks,
+  chosenChecks,
+  createProtection,
+  foreignChecks,
+  type Protection,
+} from './adapters/protection.js';
 import { callback, parseInput } from './base/input.js';
 import type { UserHooks } from './config/hooks.js';
 import type { SettingOptions } from './config/schema.js';
@@ -20,8 +26,9 @@ import { detach } from './routes/detached.js';
 import type { RouteParts } from './routes/route.js';
 import { mountChosen } from './routes/router.js';
 import { checkAndRenew } from './sessions/check-and-renew.js';
-import { checkWithoutRenewal } from './sessions/check.js';
-import { createRenewals, type Renewals } from './sessions/renew.js';
+import { checkWithoutRenewal } from './sessions/check-without-renewal.js';
+import { storeRenewer } from './sessions/renew.js';
+import { createRenewals } from './sessions/renewals.js';
 import type { EventType } from './store/events.js';
 import { createForeignTokens, type ForeignTokens, isForeign } from './trust/foreign.js';
 import { type TrustOptions, trustOptionsShape } from './trust/options.js';
@@ -47,7 +54,7 @@ export interface Retoken<Custom extends object = object> extends Protection<Cust
 /** An instance with its parts showing, for the service and the test helpers. */
 export interface Assembly {
   retoken: Retoken;
-  parts: RouteParts & OpenCore & { renewals: Renewals };
+  parts: RouteParts & OpenCore;
 }
 
 const hooksSchema = z.object({
@@ -81,7 +88,7 @@ export async function assemble(
   const hooks = parseInput(hooksSchema, options, 'The options', 'invalid_setting');
 
   const core = await openCore(settings, { ...setup, serves: true, hooks });
-  const renewals = createRenewals(core);
+  const renewals = createRenewals(core, storeRenewer(core));
   const defaultAudiences = [settings.audience];
   const check: TokenCheck = (text, audiences = defaultAudiences) =>
     checkAndRenew(core, renewals, text, audiences);
@@ -117,16 +124,15 @@ function protectionOf(
   foreign: ForeignTokens | undefined,
   routes: Internals['routes'],
 ): Protection {
-  const checkOwn = (text: string, audiences: readonly string[] = [core.settings.audience]) =>
-    checkWithoutRenewal(core, text, { audiences });
-  if (!foreign) return createProtection({ guard, routes }, core.watchers, checkOwn);
+  const own: Checks = {
+    check: guard.check,
+    verify: (text, audiences = [core.settings.audience]) => checkWithoutRenewal(core, text, { audiences }),
+  };
+  if (!foreign) return createProtection({ guard, routes }, core.watchers, own.verify);
 
-  const checkForeign = foreignCheck(foreign);
-  const isOwn = (text: string): boolean => !isForeign(foreign, core.accessTokens, text);
-  const check: TokenCheck = (text, audiences) => (isOwn(text) ? guard.check : checkForeign)(text, audiences);
-  return createProtection(
-    { guard: createGuard({ ...guard, check }), routes },
-    core.watchers,
-    (text, audiences) => (isOwn(text) ? checkOwn : foreign.check)(text, audiences),
+  const other = foreignChecks(foreign);
+  const { check, verify } = chosenChecks((text) =>
+    isForeign(foreign, core.accessTokens, text) ? other : own,
   );
+  return createProtection({ guard: createGuard({ ...guard, check }), routes }, core.watchers, verify);
 }

@@ -1,15 +1,19 @@
 import type { Context } from 'koa';
-import { z } from 'zod';
-import { optionsObject, parseInput } from './base/input.js';
+import {
+  type Checks,
+  chosenChecks,
+  createProtection,
+  foreignChecks,
+  type Protection,
+} from './adapters/protection.js';
 import { createLog } from './base/log.js';
-import type { SettingOptions } from './config/schema.js';
-import { parseSettings, settingError } from './config/settings.js';
+import { settingError } from './config/settings.js';
 import { createGuard } from './guard/guard.js';
-import { type GuardOptions, guardOptionsShape } from './guard/options.js';
-import { createProtection, foreignCheck, type Protection } from './adapters/protection.js';
+import { openService, type Service } from './open-service.js';
 import { createWatchers } from './revocation/watchers.js';
-import { createForeignTokens } from './trust/foreign.js';
-import { type TrustOptions, trustOptionsShape } from './trust/options.js';
+import { looksLikeRetokens } from './tokens/access-token.js';
+import { createForeignTokens, type ForeignTokens, isForeign } from './trust/foreign.js';
+import { parseVerifierOptions, type VerifierOptions } from './verifier-options.js';
 
 export { allowAnonymous } from './adapters/koa/anonymous.js';
 export type { AuthState } from './adapters/koa/host.js';
@@ -21,29 +25,18 @@ export type { SessionClaims, User } from './guard/options.js';
 export type { Requirement } from './guard/require.js';
 export type { WatchReason } from './revocation/watchers.js';
 export type { TrustedIssuer, Validator } from './trust/options.js';
+export type { VerifierOptions } from './verifier-options.js';
 
-/** The options of `createRetoken` that need no database. */
-export type VerifierOptions<Custom extends object = object, Request = Context> = TrustOptions &
-  GuardOptions<Custom, Request> &
-  Pick<SettingOptions, 'header' | 'scheme' | 'clockSkew' | 'logLevel'>;
-
-/** Checks signatures and times. It sees no revocation, and renews nothing. */
+/** Checks tokens with no database. */
 export interface Verifier<Custom extends object = object> extends Protection<Custom> {
-  /** Gives up any fetch of keys that is under way. */
+  /** Signs off at the service, so that no revocation waits for it. */
   close(): Promise<void>;
 }
 
-const setting = z.unknown().optional();
-const optionsSchema = optionsObject({
-  ...trustOptionsShape,
-  ...guardOptionsShape,
-  header: setting,
-  scheme: setting,
-  clockSkew: setting,
-  logLevel: setting,
-});
-
-/** For a service with no database. A revoked token works here until it expires. */
+/**
+ * For a service with no database. With `service` and `verifierKey` it answers each token as `createRetoken` would.
+ * The tokens of `trust` and `validators` get no renewal and no revocation.
+ */
 export function createVerifier<Custom extends object = object, Request = Context>(
   options: VerifierOptions<Custom, NoInfer<Request>>,
 ): Promise<Verifier<Custom>>;
@@ -51,28 +44,46 @@ export function createVerifier<Custom extends object = object, Request = Context
 export function createVerifier<Custom extends object = object>(
   options: VerifierOptions<Custom>,
 ): Promise<Verifier<Custom>>;
-// eslint-disable-next-line @typescript-eslint/require-await -- a wrong option rejects, as with createRetoken
 export async function createVerifier<Custom extends object>(
   options: VerifierOptions<Custom>,
 ): Promise<Verifier<Custom>> {
-  const given = parseInput(optionsSchema, options ?? {}, 'createVerifier()', 'invalid_setting');
-  const settings = parseSettings(given);
+  const { given, settings, setup } = parseVerifierOptions(options);
   const log = createLog(settings.logLevel);
   const clock = (): number => Date.now();
   const foreign = createForeignTokens(given, { clock, clockSkew: settings.clockSkew, log });
-  if (!foreign)
-    throw settingError('createVerifier() needs trust or validators: it has no tokens of its own.');
+  const service = setup && (await openService({ ...setup, clock, log }));
+  const checks =
+    service && foreign ? eitherOf(service, foreign) : (service ?? (foreign && foreignChecks(foreign)));
+  if (!checks)
+    throw settingError('createVerifier() needs service, trust or validators: it has no tokens of its own.');
 
-  const guard = createGuard({ settings, options: given, clock, log, check: foreignCheck(foreign) });
-  const watchers = createWatchers(clock, log);
+  const guard = createGuard({ settings, options: given, clock, log, check: checks.check });
+  const watchers = service?.watchers ?? createWatchers(clock, log);
+  let closing: Promise<void> | undefined;
   const verifier: Verifier = {
-    ...createProtection({ guard, routes }, watchers, foreign.check),
+    ...createProtection({ guard, routes }, watchers, checks.verify),
     close() {
       watchers.close();
-      return Promise.resolve(foreign.close());
+      foreign?.close();
+      return (closing ??= service?.close() ?? Promise.resolve());
     },
   };
   return verifier as Verifier<Custom>;
+}
+
+function eitherOf(service: Service, foreign: ForeignTokens): Checks {
+  const other = foreignChecks(foreign);
+  const onceMet: Checks = {
+    check: (text, audiences) => service.meet().then(() => either.check(text, audiences)),
+    verify: (text, audiences) => service.meet().then(() => either.verify(text, audiences)),
+  };
+  const either = chosenChecks((text) => {
+    const own = service.accessTokens();
+    if (own) return isForeign(foreign, own, text) ? other : service;
+    // An entry in `trust` that has the service's key would accept its tokens after their revocation.
+    return looksLikeRetokens(text) ? onceMet : other;
+  });
+  return either;
 }
 
 function routes(): never {

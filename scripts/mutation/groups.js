@@ -1,7 +1,7 @@
 // The code that decides who gets in. Each group has its quick tests in suites/, since they run again for each mutant.
 export const GROUPS = {
   tokens: [
-    'src/sessions/{rules,check,check-and-renew,confirm-in-store,renew,retire,refresh}.ts',
+    'src/sessions/{rules,check,check-and-renew,check-without-renewal,confirm-in-store,renew,renewals,refresh}.ts',
     'src/tokens/{access-token,refresh-token,token-cache}.ts',
     'src/revocation/{cache,entries}.ts',
   ],

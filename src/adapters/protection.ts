@@ -47,8 +47,8 @@ const verifyOptionsSchema = optionsObject({ audience: audiencesSchema.optional()
 
 export function createProtection(
   internals: Internals,
-  watchers: Watchers,
-  checkWithoutRenewal: (text: string, audiences: readonly string[] | undefined) => Awaitable<User>,
+  watchers: Pick<Watchers, 'watch'>,
+  checkWithoutRenewal: Checks['verify'],
 ): Protection {
   const { guard } = internals;
   return {
@@ -73,12 +73,31 @@ export function createProtection(
   };
 }
 
+/** The two ways in which the tokens of one source are checked. */
+export interface Checks {
+  /** For a protected route. */
+  check: TokenCheck;
+  /** For `verify`, which never renews. */
+  verify: (text: string, audiences: readonly string[] | undefined) => Awaitable<User>;
+}
+
 /** A foreign token is never renewed: the request goes on with the one that came. */
-export function foreignCheck(foreign: ForeignTokens): TokenCheck {
-  return (text, audiences) => {
-    const checked = foreign.check(text, audiences);
-    return checked instanceof Promise
-      ? checked.then((claims) => ({ text, claims }))
-      : { text, claims: checked };
+export function foreignChecks(foreign: ForeignTokens): Checks {
+  return {
+    check(text, audiences) {
+      const checked = foreign.check(text, audiences);
+      return checked instanceof Promise
+        ? checked.then((claims) => ({ text, claims }))
+        : { text, claims: checked };
+    },
+    verify: foreign.check,
+  };
+}
+
+/** Checks each token as `choose` says. */
+export function chosenChecks(choose: (text: string) => Checks): Checks {
+  return {
+    check: (text, audiences) => choose(text).check(text, audiences),
+    verify: (text, audiences) => choose(text).verify(text, audiences),
   };
 }

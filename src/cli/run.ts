@@ -6,6 +6,7 @@ import { printable } from '../base/text.js';
 import { defineBackup } from './backup.js';
 import { example } from './context.js';
 import { defineEvents } from './events.js';
+import { defineFollowers } from './followers.js';
 import { defineInspect } from './inspect.js';
 import { defineKeys } from './keys.js';
 import { defineMigrate } from './migrate.js';
@@ -25,6 +26,7 @@ const COMMANDS = [
   defineEvents,
   defineUsers,
   defineKeys,
+  defineFollowers,
   defineMigrate,
   defineBackup,
 ];

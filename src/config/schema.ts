@@ -3,6 +3,7 @@ import { MINUTE, SECOND } from '../base/time.js';
 import { postgresUrl } from './postgres-url.js';
 import {
   duration,
+  headerSecret,
   type Kind,
   loginLimit,
   oneOf,
@@ -82,6 +83,8 @@ const SCHEMA = {
   serviceKey: secret('characters'),
   /** Opens only `/metrics` and `/oauth/introspect`. */
   readKey: secret('characters'),
+  /** Turns on the feed, which verifiers follow. It opens nothing else. */
+  verifierKey: headerSecret,
   /** Wrong passwords allowed per username and address, or `off`. */
   loginLimit: { ...loginLimit, default: '10/15m' },
   /** The number of proxies in front whose `X-Forwarded-*` headers are believed. */
@@ -103,7 +106,7 @@ export type SettingOptions = {
   [Name in SettingName]?: Parameters<(typeof SCHEMA)[Name]['read']>[0];
 } & Partial<
   Record<
-    `${'databaseUrl' | 'redisUrl' | 'secret' | 'previousSecret' | `${'signing' | 'service' | 'read'}Key`}File`,
+    `${'databaseUrl' | 'redisUrl' | 'secret' | 'previousSecret' | `${'signing' | 'service' | 'read' | 'verifier'}Key`}File`,
     string
   >
 >;

@@ -88,7 +88,11 @@ function refuseContradictions(settings: Settings, nameOf: Naming): void {
     }
   }
   // Each of these is handed to different parties, so a shared value would give one of them another's power.
-  const keys = (['secret', 'signingKey', 'serviceKey', 'readKey'] as const).filter((name) => settings[name]);
+  const keys = (['secret', 'signingKey', 'serviceKey', 'readKey', 'verifierKey'] as const).filter(
+    (name) => settings[name],
+  );
+  if (settings.verifierKey && settings.verifierKey === settings.previousSecret)
+    throw settingError(`${nameOf('verifierKey')} and ${nameOf('previousSecret')} must differ.`);
   for (const name of keys) {
     const twin = keys.find((other) => other !== name && settings[other] === settings[name]);
     if (twin) throw settingError(`${nameOf(name)} and ${nameOf(twin)} must differ.`);

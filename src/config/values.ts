@@ -61,6 +61,13 @@ export function secret(unit: 'characters' | 'bytes'): Kind<string, string> {
   };
 }
 
+/** A secret that Retoken itself sends in a header. */
+export const headerSecret: Kind<string, string> = {
+  ...secret('characters'),
+  expected: '32 characters or more of ASCII, with no space (openssl rand -base64 32 makes one)',
+  read: (given) => (typeof given === 'string' && /^[!-~]{32,}$/.test(given.trim()) ? given : undefined),
+};
+
 /** Secret, because the address may hold a password. */
 export function serverUrl(scheme: string, alternative: string): Kind<string, string> {
   return {

@@ -8,7 +8,8 @@ import { findSession } from '../store/sessions.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import { decodeToken } from '../tokens/decode.js';
 import { viewOfEvent } from './events.js';
-import { checkWithoutRenewal, verifySignature } from '../sessions/check.js';
+import { checkWithoutRenewal } from '../sessions/check-without-renewal.js';
+import { verifySignature } from '../sessions/check.js';
 import { type Cause, causeOfEnd, type SessionFacts, factsOf } from './history.js';
 import { hasTimedOut, isRenewable, standingOf } from '../sessions/rules.js';
 

@@ -5,7 +5,9 @@ import type { Entry } from './entries.js';
 
 /** What this process knows of the revocation log. It holds ids, never a token's text. */
 export interface RevocationCache {
-  apply(entry: Entry): void;
+  apply(entry: Omit<Entry, 'keep_until'>): void;
+  /** Forgets the epoch and the serials, which would refuse new tokens of a store that has gone back. What was ended stays so. */
+  startOver(): void;
   isRevoked(token: AccessToken, now: Milliseconds): boolean;
   /** Whether this token alone is revoked, or will be. */
   isRetiring(token: AccessToken): boolean;
@@ -50,6 +52,10 @@ export function createRevocationCache(): RevocationCache {
       else if (kind === 'token') merge(tokens, Math.min);
       else if (kind === 'outdated') merge(outdated, Math.max);
       else if (kind === 'everyone') epoch = Math.max(epoch, threshold);
+    },
+    startOver() {
+      epoch = 0;
+      outdated.clear();
     },
     isRevoked: (token, now) =>
       token.epoch < epoch ||

@@ -21,6 +21,7 @@ const KNOWN: Record<Entry['kind'], true> = {
   everyone: true,
   user: true,
   keys: true,
+  'optional:roll call': true,
 };
 
 /** Whether this release knows what an entry means, or is told that it need not. Any other may revoke anything. */
@@ -62,4 +63,9 @@ export function everyoneRevoked(epoch: number): Entry {
 
 export function keysChanged(): Entry {
   return entry('keys', '', 0, FOR_EVER);
+}
+
+/** No process reads it. It only moves the head, which each follower must then confirm. */
+export function rollCall(): Entry {
+  return entry('optional:roll call', '', 0, 0);
 }

@@ -4,6 +4,7 @@ import { answerTo, type Ask, isLeased, type Obstacle, obstacleIn } from './machi
 import { isCutOff, RETRY } from './machine-reading.js';
 import { runMachine, type RunnerParts } from './machine-runner.js';
 import type { Event, State } from './machine-state.js';
+import { Rebuff } from './source.js';
 
 /** Keeps a process in step with the revocation log. */
 export interface Follower {
@@ -20,6 +21,8 @@ export interface Follower {
   syncSoon(): Promise<void>;
   /** Resolves when every process that follows, this one too, has the log as it stands now, or has lost its lease. */
   waitForAll(): Promise<void>;
+  /** Passes on that a verifier has come this far, to the revocations that are waiting here and elsewhere. */
+  relay(verifier: string, position: number): void;
   /** The error to answer with, while the process knows that it cannot follow the log. */
   outage(): Outage | undefined;
   /** The time since the latest read began. */
@@ -39,7 +42,7 @@ export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }
   let askers: Asker[] = [];
   const revokers: (Waiter & { ticket: number })[] = [];
   let nextSync: Promise<void> | undefined;
-  let isReported = false;
+  let reported: 'cut off' | 'rebuffed' | undefined;
   const runner = runMachine(parts, onStep);
 
   function onStep(before: State, event: Event): boolean {
@@ -93,17 +96,19 @@ export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }
         'A newer Retoken has logged a change that this one does not understand. Upgrade this one.',
       );
     const cause = runner.failure;
+    if (cause instanceof Rebuff) return cause;
     return new Outage(`Retoken is cut off from ${source.name}. The token may be good: try again.`, { cause });
   }
 
   function report(before: State, state: State): void {
     if (state.unknownKind !== undefined && before.unknownKind === undefined)
       log.error({ kind: state.unknownKind }, errorFor('unknown entry').message);
-    if (isCutOff(state) && !isReported) {
-      isReported = true;
+    const isNews = reported === undefined || (state.isRebuffed && reported !== 'rebuffed');
+    if (isCutOff(state) && isNews) {
+      reported = state.isRebuffed ? 'rebuffed' : 'cut off';
       log.error({ error: runner.failure }, `Cut off from ${source.name}.`);
-    } else if (isReported && state.latest !== before.latest) {
-      isReported = false;
+    } else if (reported && state.latest !== before.latest) {
+      reported = undefined;
       log.info({}, `In touch with ${source.name} again.`);
     }
   }
@@ -140,6 +145,10 @@ export function createFollower(parts: RunnerParts & { staleLimit: Milliseconds }
       );
       runner.tell({ type: 'wait wanted' });
       await Promise.all([here, others]);
+    },
+    relay(follower, position) {
+      if (runner.state.rounds.length > 0) runner.tell({ type: 'confirmed', follower, position });
+      parts.channel?.confirm(follower, position);
     },
     outage() {
       const obstacle = obstacleIn(runner.state, runner.now());

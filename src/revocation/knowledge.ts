@@ -1,7 +1,6 @@
 import type { Log } from '../base/log.js';
 import type { Clock } from '../base/time.js';
-import type { KeyRow } from '../store/keys.js';
-import type { Keyring } from '../tokens/keyring.js';
+import type { KeyFacts, Keyring } from '../tokens/keyring.js';
 import { createRevocationCache, type RevocationCache } from './cache.js';
 import type { Entry } from './entries.js';
 import { createWatchers, type WatchedSessions, type Watchers } from './watchers.js';
@@ -11,7 +10,7 @@ export interface Knowledge {
   revocations: RevocationCache;
   watchers: Watchers;
   /** Puts entries and keys into effect. It may get the same ones again. */
-  apply(page: { entries: readonly Entry[]; keys?: readonly KeyRow[] }): void;
+  apply(page: { entries: readonly Omit<Entry, 'keep_until'>[]; keys?: readonly KeyFacts[] }): void;
 }
 
 export function createKnowledge(

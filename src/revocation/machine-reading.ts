@@ -8,11 +8,15 @@ import { LEASE } from './timing.js';
 
 export const POLL = 100;
 /** A read that takes longer is not waited for. The next may be answered sooner, or may just keep a slow source in view. */
-const OVERLAP = 400;
+export const OVERLAP = 400;
 /** The pause after a failed read that someone is waiting for. */
 export const RETRY = 25;
 /** The revoker hears from us through the channel, and the write would only compete with that. */
 const LET_CHANNEL_GO_FIRST = 15;
+
+/** The longest that a source may hold a read, and how much of the lease must be left when it answers. */
+export const LONGEST_HOLD = 350;
+const SPARE = 350;
 
 /** One failed connection is no outage, and nor is a server that only takes no new ones. */
 export function isCutOff({ hasFailed }: State): boolean {
@@ -24,15 +28,21 @@ export function forgetFailures(state: State): void {
   state.hasFailed = NO_FAILURES;
 }
 
+const isWanted = ({ wanted, latest }: State): boolean => wanted > (latest?.id ?? 0);
+
+function holdFor(state: State, now: Milliseconds): Milliseconds {
+  if (!state.isHeld || isWanted(state)) return 0;
+  return Math.max(0, Math.min(LONGEST_HOLD, Math.floor(state.leasedAt.monotonic + LEASE - SPARE - now)));
+}
+
 export function nextReadAt(state: State): Milliseconds {
   const { role, underWay, hasFailed, lastEndedAt } = state;
-  const isWanted = state.wanted > (state.latest?.id ?? 0);
-  if (role === 'stopped' || (role === 'on demand' && !isWanted)) return Infinity;
+  if (role === 'stopped' || (role === 'on demand' && !isWanted(state))) return Infinity;
 
   const newest = underWay.at(-1);
   if (newest) return newest.began.monotonic + OVERLAP;
   if (state.unknownKind !== undefined) return lastEndedAt + LEASE;
-  if (!isWanted || isCutOff(state)) return lastEndedAt + POLL;
+  if (!isWanted(state) || isCutOff(state)) return state.pollAt;
   return lastEndedAt + (hasFailed.usual || hasFailed.anew ? RETRY : 0);
 }
 
@@ -53,6 +63,8 @@ function beginRead({ state, effects, now }: Step, anew: boolean): void {
   const read = {
     id: state.nextRead++,
     after: state.position,
+    mark: state.mark,
+    wait: holdFor(state, now.monotonic),
     began: now,
     anew,
     announced: state.isAnnounced,
@@ -61,11 +73,12 @@ function beginRead({ state, effects, now }: Step, anew: boolean): void {
   effects.push({ type: 'read', read });
 }
 
-export function onReadFailed({ state, now }: Step, read: Read): void {
+export function onReadFailed({ state, now }: Step, read: Read, isRebuff: boolean): void {
   if (!state.underWay.includes(read)) return;
   state.underWay = state.underWay.filter((other) => other !== read);
-  state.lastEndedAt = now.monotonic;
+  Object.assign(state, { lastEndedAt: now.monotonic, pollAt: now.monotonic + POLL });
   if (read.id < state.failuresFrom) return;
+  state.isRebuffed = isRebuff;
   // An earlier read may yet be answered, on the only connection that a busy server lets this process have.
   if (read.anew || state.underWay.every(({ id, anew }) => anew || id > read.id))
     state.hasFailed = { ...state.hasFailed, [read.anew ? 'anew' : 'usual']: true };
@@ -77,24 +90,29 @@ export function onPage(step: Step, read: Read, page: Page): void {
   forgetFailures(state);
   if (!state.underWay.includes(read)) return;
   state.underWay = state.underWay.filter(({ id }) => id > read.id);
-  state.lastEndedAt = now.monotonic;
+  Object.assign(state, { lastEndedAt: now.monotonic, pollAt: now.monotonic + POLL });
 
-  if (page.history !== state.history || page.head < read.after) {
+  if (page.isAstray || page.history !== state.history || page.head < read.after) {
     // Numbers may be used again from now on, so the log is read from its start.
     Object.assign(state, {
       history: page.history,
       position: 0,
+      mark: 0,
+      latest: undefined,
+      leasedAt: NEVER,
       claims: [],
       underWay: [],
       recordAt: Infinity,
     });
+    effects.push({ type: 'start over' });
     if (read.after > 0) return wantRead(state, read.announced);
   }
 
   effects.push({ type: 'apply', page });
   const unknown = page.entries.find((entry) => !isUnderstood(entry));
   state.unknownKind = unknown?.kind;
-  state.position = Math.max(state.position, unknown ? unknown.seq - 1 : page.reached);
+  if (!unknown && page.reached >= state.position)
+    Object.assign(state, { position: page.reached, mark: page.mark });
   // The reads under way would bring this page again, and perhaps older keys with it.
   if (unknown || page.reached < page.head || page.keys) state.underWay = [];
 
@@ -125,9 +143,15 @@ function onHeadReached({ state, effects, now }: Step, read: Read, { head, record
   state.leasedAt = claims[earned]?.began ?? state.leasedAt;
   state.claims = claims.slice(earned + 1).filter(({ began }) => now.monotonic - began.monotonic < LEASE);
 
-  // An idle process writes nothing.
-  const delay = read.announced ? LET_CHANNEL_GO_FIRST : 0;
-  state.recordAt = recorded === head ? Infinity : Math.min(state.recordAt, now.monotonic + delay);
+  if (state.isHeld) {
+    // The next read confirms the news, and waits for more. A source that does not hold it is only polled.
+    const isDue = head > read.after || (read.wait === 0 && holdFor(state, now.monotonic) > 0);
+    state.pollAt = isDue ? now.monotonic : read.began.monotonic + POLL;
+  } else {
+    // An idle process writes nothing.
+    const delay = read.announced ? LET_CHANNEL_GO_FIRST : 0;
+    state.recordAt = recorded === head ? Infinity : Math.min(state.recordAt, now.monotonic + delay);
+  }
 }
 
 export function nextRecordAt({ role, isRecording, recordAt }: State): Milliseconds {

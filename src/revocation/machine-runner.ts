@@ -2,14 +2,17 @@ import type { Log } from '../base/log.js';
 import { nextStepAt, step } from './machine.js';
 import { type Effect, type Event, INITIAL_STATE, type State } from './machine-state.js';
 import type { Channel } from './redis.js';
-import type { LogSource, Page, Register } from './source.js';
+import { type LogSource, type Page, Rebuff, type Register } from './source.js';
 import type { Instant, Timing } from './timing.js';
 
 export interface RunnerParts {
-  source: LogSource & Register;
-  channel: Channel | undefined;
+  /** Only a process that revokes needs the register. */
+  source: LogSource & Partial<Register>;
+  channel?: Channel;
   /** Puts entries and keys into effect. It may get the same ones again. */
-  apply: (page: Pick<Page, 'entries' | 'keys'>) => void;
+  apply: (page: Page) => void;
+  /** The log will be read from its start, and no token is judged until that is done. */
+  startOver: () => void;
   timing: Timing;
   log: Log;
 }
@@ -29,13 +32,13 @@ export interface Runner {
  * still waiting for a later one.
  */
 export function runMachine(
-  { source, channel, apply, timing, log }: RunnerParts,
+  { source, channel, apply, startOver, timing, log }: RunnerParts,
   onStep: (before: State, event: Event) => boolean,
 ): Runner {
   let timer: { at: number; isAwaited: boolean; cancel(): void } | undefined;
   let toldMeanwhile: Event[] | undefined;
   const runner: Runner = {
-    state: INITIAL_STATE,
+    state: { ...INITIAL_STATE, isHeld: !source.record },
     failure: undefined,
     recording: Promise.resolve(),
     now: () => ({ monotonic: timing.monotonic(), wall: timing.wall() }),
@@ -84,19 +87,20 @@ export function runMachine(
     switch (effect.type) {
       case 'apply':
         return apply(effect.page);
+      case 'start over':
+        return startOver();
       case 'read': {
         const { read } = effect;
         return void source
-          .read(read.after, read.anew)
+          .read(read)
           .then((page) => tell({ type: 'page came', read, page }))
           .catch((error: unknown) => {
             runner.failure = error;
-            tell({ type: 'read failed', read });
+            tell({ type: 'read failed', read, isRebuff: error instanceof Rebuff });
           });
       }
       case 'record':
-        runner.recording = source
-          .record(effect.place)
+        runner.recording = Promise.resolve(source.record?.(effect.place))
           .catch(note('record progress along the revocation log'))
           .then(() => tell({ type: 'record ended' }));
         return;
@@ -106,12 +110,12 @@ export function runMachine(
         return channel?.announce();
       case 'call roll':
         return void source
-          .callRoll()
+          .callRoll?.()
           .catch(note('see which processes have the revocation'))
           .then((roll) => tell({ type: 'roll call ended', roll }));
       case 'strike off':
         return void source
-          .strikeOff(effect.place)
+          .strikeOff?.(effect.place)
           .catch(note('strike off a silent process'))
           .then(() => tell({ type: 'strike ended', ticket: effect.ticket }));
     }

@@ -1,17 +1,14 @@
 import type { Milliseconds } from '../base/time.js';
 import type { Place } from '../store/followers.js';
-import type { Page, Roll } from './source.js';
+import type { Page, ReadRequest, Roll } from './source.js';
 import type { Instant } from './timing.js';
 
 /* What the machine that follows the log knows, hears and asks for. A bare time is by the monotonic clock. */
 
-export interface Read {
+export interface Read extends ReadRequest {
   /** Counts up from 1, so it tells exactly whether a read began after something else. */
   id: number;
-  after: number;
   began: Instant;
-  /** Whether it opens a connection of its own. */
-  anew: boolean;
   /** Whether a revoker has asked for it through the channel, and waits to hear back. */
   announced: boolean;
 }
@@ -29,10 +26,13 @@ export interface Round {
 export interface State {
   /** A command only reads on demand: it gets no lease, and nobody waits for it. */
   role: 'on demand' | 'following' | 'stopped';
+  /** Whether the source holds a read until there is news, and takes it as the record of its position. */
+  isHeld: boolean;
   steppedAt: Instant;
 
   history: string;
   position: number;
+  mark: number;
   /** The kind of the entry that stands in the way, if this release does not know it. */
   unknownKind?: string;
 
@@ -40,6 +40,8 @@ export interface State {
   /** Oldest first. */
   underWay: readonly Read[];
   lastEndedAt: Milliseconds;
+  /** When to read again, if nobody asks. */
+  pollAt: Milliseconds;
   /** Someone waits for the read with this id, or a later one. */
   wanted: number;
   isAnnounced: boolean;
@@ -55,6 +57,8 @@ export interface State {
   /** The failures of earlier reads say nothing of now: a read has succeeded since, or the process was paused. */
   failuresFrom: number;
   hasFailed: { usual: boolean; anew: boolean };
+  /** Whether the latest failure was a `Rebuff`. */
+  isRebuffed: boolean;
 
   /**
    * Each waiting revocation has a ticket. Those up to `called` are in a round, and those up to `released` are done. Of
@@ -69,17 +73,17 @@ export interface State {
 export type Event =
   | { type: 'time passed' | 'start' | 'stop' | 'read wanted' | 'announced' | 'record ended' | 'wait wanted' }
   | { type: 'page came'; read: Read; page: Page }
-  | { type: 'read failed'; read: Read }
+  | { type: 'read failed'; read: Read; isRebuff: boolean }
   | { type: 'roll call ended'; roll?: Roll }
   | { type: 'confirmed'; follower: string; position: number }
   | { type: 'strike ended'; ticket: number };
 
 export type Effect =
-  | { type: 'apply'; page: Pick<Page, 'entries' | 'keys'> }
+  | { type: 'apply'; page: Page }
   | { type: 'read'; read: Read }
   | { type: 'record'; place: Place }
   | { type: 'confirm'; position: number }
-  | { type: 'call roll' | 'announce' }
+  | { type: 'call roll' | 'announce' | 'start over' }
   | { type: 'strike off'; place: Place; ticket: number };
 
 /** One step while it is being worked out. `state` is a copy, whose fields are replaced and never changed in place. */
@@ -94,13 +98,16 @@ export const NO_FAILURES = { usual: false, anew: false };
 
 export const INITIAL_STATE: State = {
   role: 'on demand',
+  isHeld: false,
   steppedAt: NEVER,
   history: '',
   position: 0,
+  mark: 0,
   unknownKind: undefined,
   nextRead: 1,
   underWay: [],
   lastEndedAt: -Infinity,
+  pollAt: -Infinity,
   wanted: 0,
   isAnnounced: false,
   latest: undefined,
@@ -110,6 +117,7 @@ export const INITIAL_STATE: State = {
   isRecording: false,
   failuresFrom: 1,
   hasFailed: NO_FAILURES,
+  isRebuffed: false,
   tickets: { issued: 0, called: 0, released: 0, failed: 0 },
   rounds: [],
   isCalling: false,

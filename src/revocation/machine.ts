@@ -37,7 +37,7 @@ function handle(next: Step, event: Event): void {
     case 'page came':
       return reading.onPage(next, event.read, event.page);
     case 'read failed':
-      return reading.onReadFailed(next, event.read);
+      return reading.onReadFailed(next, event.read, event.isRebuff);
     case 'record ended':
       return void (state.isRecording = false);
     case 'wait wanted':
@@ -94,7 +94,10 @@ export function answerTo(ask: Ask, state: State, now: Instant): 'go on' | 'wait'
   // The lease may have run out by now. With a slow source it always has, and still it spares most of a wait.
   if (staleLimit !== undefined && isLeased(state, at.monotonic, at.wall)) return 'go on';
   if (!obstacle) return now.monotonic < ask.until ? 'wait' : 'too late';
-  return staleLimit !== undefined && latest && timeBetween(latest.began, now) <= staleLimit
+  return staleLimit !== undefined &&
+    latest &&
+    !state.isRebuffed &&
+    timeBetween(latest.began, now) <= staleLimit
     ? 'go on'
     : obstacle;
 }

@@ -1,6 +1,19 @@
+import { Outage } from '../base/errors.js';
+import type { Milliseconds } from '../base/time.js';
 import type { Place } from '../store/followers.js';
-import type { KeyRow } from '../store/keys.js';
 import type { LoggedRevocation } from '../store/revocations.js';
+import type { KeyFacts } from '../tokens/keyring.js';
+
+export interface ReadRequest {
+  /** The position after which entries are wanted. */
+  after: number;
+  /** What the page that led to this position gave as its `mark`. */
+  mark: number;
+  /** Whether it opens a connection of its own. */
+  anew: boolean;
+  /** How long a source that holds reads may wait for an entry. */
+  wait: Milliseconds;
+}
 
 /** What one read gives. All but `keys` is as it stood at one instant during that read. */
 export interface Page {
@@ -9,11 +22,15 @@ export interface Page {
   head: number;
   /** The position that the source has on record for this follower, if it has one and has looked. */
   recorded: number | null;
-  entries: readonly LoggedRevocation[];
+  entries: readonly Omit<LoggedRevocation, 'keep_until'>[];
   /** The position that these entries lead to. Short of `head` if there are more. */
   reached: number;
+  /** Tells the entry at `reached` from one with the same number in a log that was restored from a backup. */
+  mark: number;
+  /** The log does not go on from the position and the mark that were given. */
+  isAstray?: boolean;
   /** All the signing keys, if an entry says that they have changed. */
-  keys?: readonly KeyRow[];
+  keys?: readonly KeyFacts[];
 }
 
 /** The head of the log, and the other followers that are on record as being short of it. */
@@ -31,10 +48,12 @@ export interface LogSource {
   id: string;
   /** What messages call the source, such as "the database". */
   name: string;
-  /** The entries after a position. `anew` asks for a new connection. */
-  read(after: number, anew: boolean): Promise<Page>;
-  /** Signs the follower on if need be. What is on record never moves back. */
-  record(place: Place): Promise<void>;
+  read(request: ReadRequest): Promise<Page>;
+  /**
+   * Signs the follower on if need be. What is on record never moves back. A source without this call puts the position of each
+   * read on record, and holds the read until there is news.
+   */
+  record?(place: Place): Promise<void>;
   signOff(): Promise<void>;
 }
 
@@ -44,3 +63,6 @@ export interface Register {
   /** Removes the followers that are short of this place. */
   strikeOff(place: Place): Promise<void>;
 }
+
+/** Something has answered, but not with the log. Revocations may be going on, so what the follower knows is not enough. */
+export class Rebuff extends Outage {}

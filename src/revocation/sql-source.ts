@@ -1,41 +1,64 @@
 import { randomUUID } from 'node:crypto';
+import type { Log } from '../base/log.js';
 import type { Clock } from '../base/time.js';
 import {
   deleteFollower,
   readLagging,
   readProgress,
-  recordPosition,
+  recordPositions,
   strikeOffBehind,
+  VERIFIER,
 } from '../store/followers.js';
 import { listKeys } from '../store/keys.js';
 import type { Db, Store } from '../store/store.js';
-import type { LogSource, Page, Register } from './source.js';
+import { factsOfKey } from '../tokens/keyring.js';
+import type { FeedLog, Sight } from './feed/server.js';
+import { processName } from './process-name.js';
+import type { LogSource, Register } from './source.js';
 
 /** Small enough for a narrow link, on which overlapping reads may bring the same page. */
 const PAGE_SIZE = 1000;
 
-/** The log as the database has it. */
-export function createSqlSource(store: Store, clock: Clock): LogSource & Register {
-  const id = randomUUID();
+/** The log as the database has it. With `hasFeed`, each read also shows how far the verifiers have come. */
+export function createSqlSource(
+  { store, clock, log }: { store: Store; clock: Clock; log: Log },
+  hasFeed: boolean,
+): LogSource & Register & FeedLog {
+  const self = { id: randomUUID(), name: processName(), startedAt: clock() };
+  const { id } = self;
 
-  async function readPage(db: Db, after: number, anew: boolean): Promise<Page> {
+  async function readPage(db: Db, after: number, anew: boolean): Promise<Sight> {
     // A read that decides whether this process is cut off must not fail for a lock on the table of followers.
-    const progress = await readProgress(db, anew ? undefined : id, { after, now: clock(), limit: PAGE_SIZE });
+    const rows = anew ? {} : { id, withVerifiers: hasFeed };
+    const { headMark, ...progress } = await readProgress(db, rows, { after, now: clock(), limit: PAGE_SIZE });
     const { entries, head } = progress;
+    const last = entries[PAGE_SIZE - 1];
     return {
       ...progress,
-      reached: entries[PAGE_SIZE - 1]?.seq ?? head,
-      keys: entries.some(({ kind }) => kind === 'keys') ? await listKeys(db) : undefined,
+      after,
+      reached: last?.seq ?? head,
+      mark: last?.created_at ?? headMark,
+      keys: entries.some(({ kind }) => kind === 'keys') ? (await listKeys(db)).map(factsOfKey) : undefined,
     };
   }
 
+  const record: FeedLog['recordFor'] = (followers) =>
+    store.write((db) => recordPositions(db, followers, clock()), 'log');
+  const remove = (row: string) => store.write((db) => deleteFollower(db, row), 'log');
   return {
     id,
     name: 'the database',
-    read: (after, anew) => store.read((db) => readPage(db, after, anew), 'log', anew),
-    record: (place) => store.write((db) => recordPosition(db, id, place), 'log'),
-    signOff: () => store.write((db) => deleteFollower(db, id), 'log'),
+    read: ({ after, anew }) => store.read((db) => readPage(db, after, anew), 'log', anew),
+    record: (place) => record([{ ...self, ...place }]),
+    signOff: () => remove(id),
+    rowOf: (verifier) => VERIFIER + verifier,
+    recordFor: record,
+    remove,
     callRoll: () => store.read((db) => readLagging(db, id), 'log'),
-    strikeOff: (place) => store.write((db) => strikeOffBehind(db, place), 'log'),
+    async strikeOff(place) {
+      const followers = await store.write((db) => strikeOffBehind(db, place), 'log');
+      if (followers.length > 0)
+        log.info({ followers }, 'These did not confirm within a second, and were struck off.');
+    },
   };
 }

@@ -30,6 +30,15 @@ export const REAL_TIMING: Timing = {
   },
 };
 
+/** Resolves when `work` has ended, in any way, or after `limit`. */
+export function atMost(timing: Timing, limit: Milliseconds, work: Promise<unknown>): Promise<void> {
+  return new Promise((resolve) => {
+    const cancel = timing.setTimer(limit, true, resolve);
+    const end = (): void => resolve(cancel());
+    work.then(end, end);
+  });
+}
+
 /** By whichever clock makes it longer. */
 export function timeBetween(earlier: Instant, later: Instant): Milliseconds {
   return Math.max(later.monotonic - earlier.monotonic, later.wall - earlier.wall);

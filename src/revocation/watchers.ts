@@ -17,7 +17,7 @@ export interface Watchers {
   /** Returns the function that stops it. */
   watch(claims: Readonly<Record<string, unknown>>, listener: WatchListener): () => void;
   /** Call it once the cache has these entries. */
-  notify(entries: readonly Entry[]): void;
+  notify(entries: readonly Pick<Entry, 'kind' | 'target'>[]): void;
   /** Any token may have been forged with a key that is now revoked. */
   doubtAll(): void;
   close(): void;

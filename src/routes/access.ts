@@ -3,9 +3,9 @@ import { hasCode, RetokenError } from '../base/errors.js';
 import { countRefusal } from '../guard/guard.js';
 import { hasAnyRole, lacksRole } from '../guard/insufficient.js';
 import { headerReader, tokenMissing } from '../guard/token-source.js';
-import { checkWithoutRenewal } from '../sessions/check.js';
+import { checkWithoutRenewal } from '../sessions/check-without-renewal.js';
 import { ROUTES_HOST } from './host.js';
-import { admitClient, admitReader, bearerOf, isKey, KEY_PLACE } from './keys.js';
+import { admitClient, admitReader, admitVerifier, bearerOf, isKey, KEY_PLACE } from './keys.js';
 import type { Access, RouteParts } from './route.js';
 
 const ADMIN_ROLE = 'retoken:admin';
@@ -15,6 +15,7 @@ export async function authorize(parts: RouteParts, access: Access, ctx: Context)
   if (access === 'public' || access === 'optional') return 'user';
   if (access === 'token') return noteSentToken(parts, ctx).then(() => 'user');
   if (access === 'user') return admitUser(parts, ctx).then(() => 'user');
+  if (access === 'verifier') return admitVerifier(parts.settings, ctx);
   if (access === 'read' || access === 'client') {
     if (access === 'read') admitReader(parts.settings, ctx);
     else await admitClient(parts.settings, ctx);

@@ -2,6 +2,7 @@ import type { Context } from 'koa';
 import { RetokenError } from '../base/errors.js';
 import type { Settings } from '../config/schema.js';
 import { bodyOfError, headersOfError } from '../guard/headers.js';
+import { FEED_PATH } from '../revocation/feed/protocol.js';
 import type { Core } from '../sessions/core.js';
 import { ROUTES_HOST } from './host.js';
 import { KEY_PLACE } from './keys.js';
@@ -11,7 +12,7 @@ type Parts = Pick<Core, 'settings' | 'log'>;
 
 /** `path` is the route's own, without a prefix. */
 export function isWrapped(settings: Settings, path: string): boolean {
-  return settings.envelope && /^\/(auth|admin)\//.test(path);
+  return settings.envelope && /^\/(auth|admin)\//.test(path) && !path.startsWith(FEED_PATH);
 }
 
 export function sendResult(parts: Parts, ctx: Context, path: string, status: number, body: unknown): void {
@@ -31,7 +32,7 @@ export function sendError(parts: Parts, ctx: Context, path: string, thrown: unkn
   } else if (error.code === 'unavailable' && error.cause) {
     parts.log.warn({ error, path }, 'A request could not be served.');
   }
-  const { scheme } = path.startsWith('/auth/') ? parts.settings : KEY_PLACE;
+  const { scheme } = path.startsWith('/auth/') && !path.startsWith(FEED_PATH) ? parts.settings : KEY_PLACE;
   ROUTES_HOST.startRefusal(ctx, error.status, headersOfError(error, scheme));
   const body = bodyOfError(error);
   if (isWrapped(parts.settings, path)) ctx.body = { code: error.status, message: error.message, data: body };

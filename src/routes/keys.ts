@@ -8,7 +8,7 @@ import { isObject } from '../tokens/claims.js';
 import { readBody } from './body.js';
 import { OAuthError } from './oauth-error.js';
 
-/* The service key and the read key, as requests carry them. */
+/* The service key, the read key and the verifier key, as requests carry them. */
 
 /** Keys always come as `Authorization: Bearer`, wherever access tokens do. */
 export const KEY_PLACE = { header: 'Authorization', scheme: 'Bearer' };
@@ -25,7 +25,18 @@ export function admitReader(settings: Settings, ctx: Context): void {
   if (refusal) throw refusal;
 }
 
-/** The same for an OAuth client, which may send the key as its secret (RFC 6749, section 2.3.1). */
+export function admitVerifier({ verifierKey }: Settings, ctx: Context): string {
+  const given = bearerOf(ctx.req);
+  if (isKey(given, verifierKey)) return 'verifier';
+  throw given === undefined
+    ? new RetokenError(
+        'token_missing',
+        'Send the key of the feed in the header "Authorization: Bearer <key>".',
+      )
+    : new RetokenError('token_invalid', 'Only VERIFIER_KEY opens this route.');
+}
+
+/** As `admitReader`, for an OAuth client, which may send the key as its secret (RFC 6749, section 2.3.1). */
 export async function admitClient(settings: Settings, ctx: Context): Promise<void> {
   const refusal = refusalOf(settings, await secretsOf(ctx));
   if (refusal) throw new OAuthError('invalid_client', refusal);

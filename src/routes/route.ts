@@ -5,10 +5,12 @@ import type { Guard } from '../guard/guard.js';
 import type { User } from '../guard/options.js';
 import type { Origin } from '../changes/commit.js';
 import type { Core } from '../sessions/core.js';
+import type { Renewals } from '../sessions/renewals.js';
 
 /** What the routes work with. Its guard accepts only tokens that this service issued. */
 export interface RouteParts extends Core, LoginParts {
   guard: Guard;
+  renewals: Renewals;
 }
 
 /**
@@ -20,8 +22,10 @@ export interface RouteParts extends Core, LoginParts {
  * - `service`: the service key only
  * - `read`: the read key or the service key
  * - `client`: the same, also as an OAuth client's secret
+ * - `verifier`: the verifier key only
  */
-export type Access = 'public' | 'optional' | 'token' | 'user' | 'admin' | 'service' | 'read' | 'client';
+export type Access =
+  'public' | 'optional' | 'token' | 'user' | 'admin' | 'service' | 'read' | 'client' | 'verifier';
 
 export interface Call<Body, Query> {
   parts: RouteParts;

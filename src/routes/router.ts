@@ -18,21 +18,25 @@ import { clientReader } from './client.js';
 import { corsFor } from './cors.js';
 import { DISCOVERY_PATH, discoveryPathFor } from './discovery.js';
 import { withDocs } from './docs/routes.js';
+import { feedRoutes } from './feed.js';
 import { mountPathOf } from './host.js';
 import { oauthRoutes } from './oauth.js';
 import type { Route, RouteParts } from './route.js';
 import { wellKnownRoutes } from './well-known.js';
 
-const GROUPS: Record<(typeof ROUTE_GROUPS)[number], readonly Route[]> = {
-  auth: authRoutes,
-  admin: [...adminRoutes, ...adminUserRoutes],
-  oauth: oauthRoutes,
-  'well-known': wellKnownRoutes,
-  client: [browserClientRoute],
-};
+type Group = (typeof ROUTE_GROUPS)[number];
 
 /** The routes of the library. The service adds its own. */
-export const ROUTES: readonly Route[] = Object.values(GROUPS).flat();
+export function routesOf(parts: RouteParts, only: readonly Group[] = ROUTE_GROUPS): Route[] {
+  const groups: Record<Group, readonly Route[]> = {
+    auth: [...authRoutes, ...feedRoutes(parts)],
+    admin: [...adminRoutes, ...adminUserRoutes],
+    oauth: oauthRoutes,
+    'well-known': wellKnownRoutes,
+    client: [browserClientRoute],
+  };
+  return ROUTE_GROUPS.flatMap((group) => (only.includes(group) ? groups[group] : []));
+}
 
 const optionsSchema = optionsObject({
   prefix: z
@@ -54,12 +58,8 @@ export interface MountedRoutes extends Pick<DetachedRoutes, 'paths' | 'serves'> 
 
 /** What `routes(options)` serves. */
 export function mountChosen(parts: RouteParts, options: RoutesOptions = {}): MountedRoutes {
-  const {
-    prefix,
-    only = ROUTE_GROUPS,
-    docs,
-  } = parseInput(optionsSchema, options, 'routes()', 'invalid_setting');
-  const routes = ROUTE_GROUPS.flatMap((group) => (only.includes(group) ? GROUPS[group] : []));
+  const { prefix, only, docs } = parseInput(optionsSchema, options, 'routes()', 'invalid_setting');
+  const routes = routesOf(parts, only);
   return mountRoutes(parts, docs ? withDocs(routes) : routes, prefix);
 }
 

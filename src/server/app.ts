@@ -2,7 +2,7 @@ import Koa from 'koa';
 import { RetokenError } from '../base/errors.js';
 import type { Assembly } from '../retoken.js';
 import { sendError } from '../routes/answer.js';
-import { mountRoutes, ROUTES } from '../routes/router.js';
+import { mountRoutes, routesOf } from '../routes/router.js';
 import { withDocs } from '../routes/docs/routes.js';
 import { healthRoutes } from './health.js';
 import { metricsRoute } from './metrics.js';
@@ -21,7 +21,7 @@ export function createApp({ retoken, parts }: Assembly, pages?: Koa.Middleware):
   if (['debug', 'trace'].includes(parts.settings.logLevel)) app.use(logRequests(parts.log));
   const { middleware: routes } = mountRoutes(
     parts,
-    withDocs([...ROUTES, ...healthRoutes, metricsRoute(parts)]),
+    withDocs([...routesOf(parts), ...healthRoutes, metricsRoute(parts)]),
   );
   app.use((ctx, next): unknown =>
     hasPath(ctx)

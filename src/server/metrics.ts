@@ -1,4 +1,5 @@
 import { SECOND } from '../base/time.js';
+import { followersOf } from '../operator/followers.js';
 import type { Assembly } from '../retoken.js';
 import { type Route, route } from '../routes/route.js';
 
@@ -54,6 +55,22 @@ async function collect(parts: Parts) {
   gauge('retoken_revocation_delay_seconds', 'Age of the latest revocation when it arrived here.').set(
     revocationDelay / SECOND,
   );
+
+  // An outage is when the other figures matter most.
+  const followers = await followersOf(parts).catch(() => undefined);
+  const count = gauge('retoken_followers', 'Those that a revocation waits for, by kind.', 'kind');
+  const lag = gauge(
+    'retoken_follower_lag_seconds',
+    'How long a follower has been behind, or else took to confirm the latest revocation.',
+    'kind',
+    'name',
+    'id',
+  );
+  if (followers) for (const kind of ['process', 'verifier']) count.set({ kind }, 0);
+  for (const { kind, name, id, lag_ms } of followers ?? []) {
+    count.inc({ kind });
+    lag.set({ kind, name: name ?? '', id }, (lag_ms ?? 0) / SECOND);
+  }
 
   const entries = gauge('retoken_cache_entries', 'Entries held in memory, by cache.', 'cache');
   entries.set({ cache: 'tokens' }, parts.accessTokens.cacheSize());

@@ -1,12 +1,9 @@
 import { hasCode } from '../base/errors.js';
 import { type Milliseconds, TIME_LIMITS, withDeadline } from '../base/time.js';
 import type { AccessToken } from '../tokens/access-token.js';
-import type { Core } from './core.js';
-import { type Audiences, verifySignature, judgeInMemory } from './check.js';
+import { type Audiences, type CheckParts as Parts, judgeInMemory, verifySignature } from './check.js';
 import { expired } from './refusals.js';
-import type { Renewals } from './renew.js';
-
-type Parts = Pick<Core, 'settings' | 'clock' | 'store' | 'accessTokens' | 'revocations' | 'follower'>;
+import type { Renewals } from './renewals.js';
 
 type Admitted = AccessToken & { renewed?: true };
 

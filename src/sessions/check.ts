@@ -1,27 +1,25 @@
 import { type Milliseconds, SECOND } from '../base/time.js';
-import { findSession } from '../store/sessions.js';
-import { type AccessToken, invalid, updatedClaims } from '../tokens/access-token.js';
+import { type AccessToken, invalid } from '../tokens/access-token.js';
 import type { AccessClaims } from '../tokens/claims.js';
-import { confirmInStore } from './confirm-in-store.js';
 import type { Core } from './core.js';
-import { loadProfile } from './profile.js';
 import { expired, revoked } from './refusals.js';
-import { isRenewable, standingOf } from './rules.js';
+import { standingOf } from './rules.js';
 
-type Parts = Pick<Core, 'settings' | 'clock' | 'store' | 'accessTokens' | 'revocations' | 'follower'>;
+/** All that a verifier has, too. */
+export type CheckParts = Pick<Core, 'settings' | 'clock' | 'accessTokens' | 'revocations' | 'follower'>;
 
-/* Questions about an access token that change nothing. */
+/* Questions about an access token that need no store. */
 
 /** The audiences that are accepted, or `any`. */
 export type Audiences = readonly string[] | 'any';
 
 /** Proves that this service issued the token, however long ago, with the caches fit to judge it. */
-export async function verifySignature({ follower, accessTokens }: Parts, text: string): Promise<AccessToken> {
-  await follower.catchUp();
-  let token = accessTokens.verify(text);
+export async function verifySignature(core: CheckParts, text: string): Promise<AccessToken> {
+  await core.follower.catchUp();
+  let token = core.accessTokens.verify(text);
   if (!token) {
-    await follower.syncSoon();
-    token = accessTokens.verify(text);
+    await core.follower.syncSoon();
+    token = core.accessTokens.verify(text);
   }
   if (!token) throw invalid('Its signing key is unknown');
   return token;
@@ -29,7 +27,7 @@ export async function verifySignature({ follower, accessTokens }: Parts, text: s
 
 /** What this process can tell without I/O. Throws if that is already enough to refuse the token. */
 export function judgeInMemory(
-  core: Parts,
+  core: CheckParts,
   token: AccessToken,
   audiences: Audiences,
   now: Milliseconds,
@@ -53,28 +51,16 @@ export interface Scrutiny {
   askStore?: boolean;
 }
 
-/** The claims of a good token, with the user's current roles and claims, and without a renewal. */
-export async function checkWithoutRenewal(
-  core: Parts & Pick<Core, 'hooks' | 'log'>,
-  text: string,
+/** The claims of a good token, or `undefined` if only the database can tell what they are now. */
+export function claimsFromMemory(
+  core: CheckParts,
+  token: AccessToken,
   scrutiny: Scrutiny,
-): Promise<AccessClaims> {
-  const token = await verifySignature(core, text);
-  const now = core.clock();
-  const inGrace = judgeInMemory(core, token, scrutiny.audiences, now) === 'grace';
-  if (inGrace && !scrutiny.allowGrace) throw expired();
-
-  const outdated = core.revocations.isOutdated(token);
+  now: Milliseconds,
+): AccessClaims | undefined {
+  if (judgeInMemory(core, token, scrutiny.audiences, now) === 'grace' && !scrutiny.allowGrace)
+    throw expired();
   // Past its expiry, if only within the skew, a token may have outlived its session.
-  const needsDatabase = outdated || scrutiny.askStore || now >= token.exp * SECOND;
-  if (!needsDatabase) return token.claims;
-
-  const { session, profile } = await core.store.read(async (db) =>
-    confirmInStore(db, token, await findSession(db, token.claims.sid), now),
-  );
-  if (!inGrace && !outdated) return token.claims;
-  if (!isRenewable(token, session, now, core.settings)) throw expired();
-  const loaded = outdated ? (await loadProfile(core, session, token)).profile : undefined;
-  if (loaded === null) throw revoked();
-  return updatedClaims(token, session, loaded ?? profile);
+  const isInDoubt = core.revocations.isOutdated(token) || scrutiny.askStore || now >= token.exp * SECOND;
+  return isInDoubt ? undefined : token.claims;
 }

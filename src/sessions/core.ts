@@ -5,6 +5,7 @@ import type { Settings } from '../config/schema.js';
 import type { Audit } from '../changes/audit.js';
 import type { RevocationCache } from '../revocation/cache.js';
 import type { Commit } from '../changes/commit.js';
+import type { Feed } from '../revocation/feed/server.js';
 import type { Follower } from '../revocation/follower.js';
 import type { RedisLink } from '../revocation/redis.js';
 import type { Watchers } from '../revocation/watchers.js';
@@ -31,6 +32,8 @@ export interface Core {
   revocations: RevocationCache;
   watchers: Watchers;
   follower: Follower;
+  /** With `VERIFIER_KEY`. */
+  feed: Feed | undefined;
   audit: Audit;
   commit: Commit;
   surplusSessions: SurplusSessions;

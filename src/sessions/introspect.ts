@@ -3,7 +3,7 @@ import { SECOND, toSeconds } from '../base/time.js';
 import { findSession } from '../store/sessions.js';
 import { parseRefreshToken, type RefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';
-import { checkWithoutRenewal } from './check.js';
+import { checkWithoutRenewal } from './check-without-renewal.js';
 import { storedProfile } from './profile.js';
 import { hasTimedOut } from './rules.js';
 

@@ -3,7 +3,7 @@ import type { Origin } from '../changes/commit.js';
 import { findSession } from '../store/sessions.js';
 import { decodeToken } from '../tokens/decode.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
-import { checkWithoutRenewal } from './check.js';
+import { checkWithoutRenewal } from './check-without-renewal.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
 import { invalidGrant, revoked } from './refusals.js';

@@ -10,7 +10,8 @@ import { expired } from './refusals.js';
 import { loadOrEnd } from './renew.js';
 import { afterAuthenticating, isRenewable } from './rules.js';
 
-type Parts = Parameters<typeof verifySignature>[0] & Pick<Core, 'hooks' | 'log' | 'refreshTokens' | 'commit'>;
+type Parts = Parameters<typeof verifySignature>[0] &
+  Pick<Core, 'store' | 'hooks' | 'log' | 'refreshTokens' | 'commit'>;
 
 /** A token that a protected route would take, with its session as the store has it. */
 export async function sessionToReauthenticate(

@@ -1,7 +1,8 @@
 import { isDeepStrictEqual } from 'node:util';
-import { LRUCache } from 'lru-cache';
-import { type Milliseconds, SECOND, toSeconds } from '../base/time.js';
+import { type Milliseconds, toSeconds } from '../base/time.js';
 import { type Change, SYSTEM } from '../changes/commit.js';
+import { tokenRevoked } from '../revocation/entries.js';
+import { tokenRevokedFrom } from '../store/revocations.js';
 import type { Profile, Session } from '../store/session-row.js';
 import { findSession, lockSession, saveSession } from '../store/sessions.js';
 import { type AccessToken, userClaimsOf } from '../tokens/access-token.js';
@@ -12,7 +13,7 @@ import { endSessions } from './end.js';
 import { reissueAccessToken } from './issue.js';
 import { type Loaded, loadProfile, refuseIfOvertaken, untilCurrent } from './profile.js';
 import { revoked } from './refusals.js';
-import { retirer } from './retire.js';
+import { isInForce, type Renewer } from './renewals.js';
 import { afterIssuing, afterUse, isRenewable, needsTimeToRefresh, standingOf } from './rules.js';
 
 type Parts = Pick<
@@ -25,81 +26,50 @@ type Parts = Pick<
   | 'accessTokens'
   | 'refreshTokens'
   | 'revocations'
-  | 'follower'
   | 'commit'
   | 'counts'
 >;
 
-export interface Renewals {
-  /** The successor that this process has already given an unexpired token, if it is fresh. It does no I/O. */
-  recall(token: AccessToken, now: Milliseconds): AccessToken | undefined;
-  /** Whether an unexpired token is known to last as long as its session can. It does no I/O. */
-  isLast(token: AccessToken, now: Milliseconds): boolean;
-  /** The token's successor, or `undefined` if it gets none. Throws if the database knows it to be dead. */
-  renew(token: AccessToken): Promise<AccessToken | undefined>;
-  /** Starts `RETIRE_AFTER` for a token whose successor is about to be sent. */
-  retire(token: AccessToken): Promise<void>;
-  cacheSize(): number;
+/** Renewal as the database decides it. Each is written once: later requests with the same token get the same successor. */
+export function storeRenewer(core: Parts): Renewer {
+  return {
+    renew: (token, remembered) => untilCurrent(() => renew(core, token, remembered)),
+    retires: () => core.settings.retireAfter !== undefined,
+    retire: (token) => core.commit(SYSTEM, (change) => retire(change, token, core.settings.retireAfter ?? 0)),
+  };
 }
 
-/** The bound on remembered successors, in characters of token text. */
-const MEMORY_SIZE = 4_000_000;
+async function renew(
+  core: Parts,
+  token: AccessToken,
+  remembered?: AccessToken,
+): ReturnType<Renewer['renew']> {
+  const { session, profile } = await core.store.read(async (db) =>
+    confirmInStore(db, token, await findSession(db, token.claims.sid), core.clock()),
+  );
+  if (!isRenewable(token, session, core.clock(), core.settings)) {
+    if (needsTimeToRefresh(token, session, core.clock(), core.settings)) await keepAlive(core, token);
+    return undefined;
+  }
+  if (remembered && isStillBest(core, remembered, session)) return remembered;
 
-/** Each renewal is written once. Later requests with the same token get the same successor. */
-export function createRenewals(core: Parts): Renewals {
-  const underWay = new Map<string, Promise<AccessToken | undefined>>();
-  const successors = new LRUCache<string, AccessToken>({
-    maxSize: MEMORY_SIZE,
-    sizeCalculation: ({ text }) => text.length,
-  });
-  const lastOnes = new LRUCache<string, true>({ maxSize: MEMORY_SIZE, sizeCalculation: () => 100 });
-
-  async function renewOnce(token: AccessToken): Promise<AccessToken | undefined> {
-    const { session, profile } = await core.store.read(async (db) =>
-      confirmInStore(db, token, await findSession(db, token.claims.sid), core.clock()),
-    );
-    if (!isRenewable(token, session, core.clock(), core.settings)) {
-      if (needsTimeToRefresh(token, session, core.clock(), core.settings)) await keepAlive(core, token);
-      return undefined;
-    }
-
-    const remembered = successors.get(token.claims.jti);
-    if (remembered && isStillBest(core, remembered, session)) return remembered;
-
-    const loaded = await loadOrEnd(core, session, token);
-    if (wouldChangeNothing(core, token, session, loaded.profile ?? profile)) {
-      // What `loadUser` says may change with no word in the log.
-      if (!loaded.profile && token.exp === toSeconds(session.expiresAt)) lastOnes.set(token.claims.jti, true);
-      return undefined;
-    }
-
-    const successor = await core.commit(SYSTEM, (change) => writeRenewal(core, change, token, loaded), {
-      line: `renew ${session.id}`,
-    });
-    if (successor) {
-      successors.set(token.claims.jti, successor);
-      core.counts.renewals++;
-    }
-    return successor;
+  const loaded = await loadOrEnd(core, session, token);
+  if (wouldChangeNothing(core, token, session, loaded.profile ?? profile)) {
+    // What `loadUser` says may change with no word in the log.
+    return !loaded.profile && token.exp === toSeconds(session.expiresAt) ? 'last' : undefined;
   }
 
-  return {
-    recall(token, now) {
-      const successor = now < token.exp * SECOND ? successors.get(token.claims.jti) : undefined;
-      const isGood = successor && isInForce(core, successor, now);
-      return isGood && standingOf(successor, now, core.settings) === 'fresh' ? successor : undefined;
-    },
-    isLast: (token, now) => now < token.exp * SECOND && lastOnes.has(token.claims.jti),
-    renew(token) {
-      const { jti } = token.claims;
-      const renewal =
-        underWay.get(jti) ?? untilCurrent(() => renewOnce(token)).finally(() => underWay.delete(jti));
-      underWay.set(jti, renewal);
-      return renewal;
-    },
-    retire: retirer(core),
-    cacheSize: () => successors.size,
-  };
+  const successor = await core.commit(SYSTEM, (change) => writeRenewal(core, change, token, loaded), {
+    line: `renew ${session.id}`,
+  });
+  if (successor) core.counts.renewals++;
+  return successor;
+}
+
+async function retire(change: Change, token: AccessToken, overlap: Milliseconds): Promise<void> {
+  const session = await lockSession(change.db, token.claims.sid);
+  if (session && (await tokenRevokedFrom(change.db, token.claims.jti)) === undefined)
+    change.schedule(tokenRevoked(token, session, change.now + overlap));
 }
 
 /** Asks `loadUser`, and ends the session of a user who is gone. */
@@ -137,10 +107,6 @@ function keepAlive({ commit, settings }: Parts, token: AccessToken): Promise<voi
     const { session } = await confirmInStore(db, token, await lockSession(db, token.claims.sid), now);
     await saveSession(db, afterUse(session, now, settings), session);
   });
-}
-
-function isInForce({ revocations }: Parts, token: AccessToken, now: Milliseconds): boolean {
-  return !revocations.isRevoked(token, now) && !revocations.isOutdated(token);
 }
 
 function isStillBest(core: Parts, successor: AccessToken, session: Session): boolean {

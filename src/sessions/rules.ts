@@ -15,11 +15,14 @@ export function standingOf(token: AccessToken, now: Milliseconds, settings: Sett
   return -left <= settings.grace && settings.grace > 0 ? 'grace' : 'expired';
 }
 
+export function usualTokenLife({ accessTtl, idleTtl, sessionTtl }: Settings): Milliseconds {
+  return Math.min(accessTtl, idleTtl, sessionTtl);
+}
+
 /** A short session has short tokens, and their window shrinks with them. Otherwise each request would renew. */
 function renewalWindowOf({ claims }: AccessToken, settings: Settings): Milliseconds {
-  const usualLife = Math.min(settings.accessTtl, settings.idleTtl, settings.sessionTtl);
   const life = Math.max(0, claims.exp - claims.iat) * SECOND;
-  return settings.renewWithin * Math.min(1, life / usualLife);
+  return settings.renewWithin * Math.min(1, life / usualTokenLife(settings));
 }
 
 function idleTtlOf(session: Session, settings: Settings): Milliseconds {

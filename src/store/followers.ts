@@ -1,3 +1,4 @@
+import { inBatches } from '../base/batches.js';
 import { runFixed } from './hot-path.js';
 import { HEAD_SQL, type LoggedRevocation } from './revocations.js';
 import type { Milliseconds } from '../base/time.js';
@@ -11,36 +12,67 @@ export interface Place {
   position: number;
 }
 
+/** Who a follower is, for the operator. */
+export interface Identity {
+  id: string;
+  name: string;
+  startedAt: Milliseconds;
+}
+
 interface Progress {
   history: string;
   head: number;
   /** The position in the follower's row, if it has one. */
   recorded: number | null;
+  /** When the entries at the head, and at `after`, were logged. It is 0 where there is none. */
+  headMark: number;
+  markAfter: number;
 }
+
+/** Starts the id of a verifier's row, so that no verifier can speak for a process. */
+export const VERIFIER = 'verifier:';
+
+const VERIFIERS_SQL = `select string_agg(id || ' ' || applied, ',') from retoken_followers where id like '${VERIFIER}%'`;
+const markSql = (seq: string): string =>
+  `coalesce((select created_at from retoken_revocations where seq = ${seq}), 0)`;
 
 /** Another server, or the same one started again, may have less of the log than there was. */
 function historySql(db: Db): string {
   return isPostgres(db) ? 'extract(epoch from pg_postmaster_start_time())::text' : "''";
 }
 
-/** The head of the log, a follower's row, and the entries after `after` that a cache still needs, at one instant. */
+/** The head of the log, the rows of followers, and the entries after `after` that a cache still needs, at one instant. */
 export async function readProgress(
   db: Db,
-  id: string | undefined,
+  { id, withVerifiers }: { id?: string; withVerifiers?: boolean },
   page: { after: number; now: Milliseconds; limit: number },
-): Promise<Progress & { entries: LoggedRevocation[] }> {
-  const rows = await runFixed<Progress & (LoggedRevocation | { seq: null })>(
+): Promise<Progress & { entries: LoggedRevocation[]; verifiers?: Map<string, number> }> {
+  type Row = Progress & { verifiers?: string | null };
+  const rows = await runFixed<Row & (LoggedRevocation | { seq: null })>(
     db,
-    `select * from (
+    `select * ${withVerifiers ? `, case when row_number() over (order by seq) = 1 then (${VERIFIERS_SQL}) end as verifiers` : ''}
+     from (
        select ${historySql(db)} as history, ${HEAD_SQL} as head,
-         ${id ? '(select applied from retoken_followers where id = ?)' : 'null'} as recorded
+         ${id ? '(select applied from retoken_followers where id = ?)' : 'null'} as recorded,
+         ${markSql(HEAD_SQL)} as "headMark", ${markSql('?')} as "markAfter"
      ) as progress left join (
        select * from retoken_revocations where seq > ? and cache_until > ? order by seq limit ${String(page.limit)}
      ) as entries on true order by seq`,
-    [...(id ? [id] : []), page.after, page.now],
+    [...(id ? [id] : []), page.after, page.after, page.now],
   );
-  const { history, head, recorded } = rows[0] as Progress;
-  return { history, head, recorded, entries: rows.filter((row) => row.seq !== null) };
+  const { history, head, recorded, headMark, markAfter, verifiers } = rows[0] as Row;
+  const positions = (verifiers?.split(',') ?? []).map((row) => row.split(' '));
+  return {
+    history,
+    head,
+    recorded,
+    headMark,
+    markAfter,
+    entries: rows.filter((row) => row.seq !== null),
+    verifiers: withVerifiers
+      ? new Map(positions.map(([row = '', position]) => [row, Number(position)]))
+      : undefined,
+  };
 }
 
 /** The head of the log, and the followers other than `id` that have not reached it. */
@@ -61,22 +93,68 @@ export async function readLagging(
   };
 }
 
-/** Signs the follower on, if need be. A write that arrives late never moves its row back. */
-export async function recordPosition(db: Db, id: string, { history, position }: Place): Promise<void> {
-  await runFixed(
-    db,
-    `insert into retoken_followers (id, applied) select ?, cast(? as bigint) where ${historySql(db)} = ?
-     on conflict (id) do update set applied = excluded.applied
-     where retoken_followers.applied < excluded.applied or retoken_followers.applied > ${HEAD_SQL}`,
-    [id, position, history],
-  );
+/** Signs the followers on, if need be. A write that arrives late never moves a row back. */
+export async function recordPositions(
+  db: Db,
+  followers: readonly (Identity & Place)[],
+  now: Milliseconds,
+): Promise<void> {
+  // Always in the same order, so that two of these cannot wait for each other.
+  for (const batch of inBatches(followers.toSorted((one, other) => (one.id < other.id ? -1 : 1)))) {
+    await runFixed(
+      db,
+      `insert into retoken_followers (id, name, started_at, applied, confirmed_at)
+       select column1, column2, column3, column4, cast(? as bigint)
+       from (values ${batch.map(() => '(?, ?, cast(? as bigint), cast(? as bigint), ?)').join()}) as confirmed
+       where column5 = ${historySql(db)}
+       on conflict (id) do update set applied = excluded.applied, confirmed_at = excluded.confirmed_at
+       where retoken_followers.applied < excluded.applied or retoken_followers.applied > ${HEAD_SQL}`,
+      [
+        now,
+        ...batch.flatMap(({ id, name, startedAt, position, history }) => [
+          id,
+          name,
+          startedAt,
+          position,
+          history,
+        ]),
+      ],
+    );
+  }
 }
 
 export async function deleteFollower(db: Db, id: string): Promise<void> {
   await runFixed(db, 'delete from retoken_followers where id = ?', [id]);
 }
 
-export async function strikeOffBehind(db: Db, { history, position }: Place): Promise<void> {
-  const sql = `delete from retoken_followers where applied < ? and ${historySql(db)} = ?`;
-  await runFixed(db, sql, [position, history]);
+/** Gives the names of those that it has removed. */
+export async function strikeOffBehind(db: Db, { history, position }: Place): Promise<string[]> {
+  const rows = await runFixed<{ name: string }>(
+    db,
+    `delete from retoken_followers where applied < ? and ${historySql(db)} = ? returning coalesce(name, id) as name`,
+    [position, history],
+  );
+  return rows.map(({ name }) => name);
+}
+
+export interface FollowerRow {
+  id: string;
+  name: string | null;
+  started_at: Milliseconds | null;
+  confirmed_at: Milliseconds | null;
+  behind: number;
+  /** When the last entry that it has was logged, and the first that it lacks. */
+  has_from: Milliseconds | null;
+  lacks_from: Milliseconds | null;
+}
+
+export function listFollowers(db: Db): Promise<FollowerRow[]> {
+  return runFixed<FollowerRow>(
+    db,
+    `select id, name, started_at, confirmed_at, ${HEAD_SQL} - applied as behind,
+       (select created_at from retoken_revocations where seq = applied) as has_from,
+       (select created_at from retoken_revocations where seq > applied order by seq limit 1) as lacks_from
+     from retoken_followers order by name, id`,
+    [],
+  );
 }

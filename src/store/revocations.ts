@@ -14,11 +14,12 @@ import type { Db } from './store.js';
  * | `everyone` |            | an epoch  | tokens of earlier epochs are refused              |
  * | `user`     | a user     | a login   | that user's pending logins fail, but for that one |
  * | `keys`     |            |           | the signing keys have changed                     |
+ * | `optional:roll call` |  |           | nothing: whoever does not confirm it has gone     |
  *
  * A later release may add kinds. One that older processes can safely skip starts with `optional:`.
  */
 export interface Revocation {
-  kind: 'session' | 'token' | 'outdated' | 'everyone' | 'user' | 'keys';
+  kind: 'session' | 'token' | 'outdated' | 'everyone' | 'user' | 'keys' | 'optional:roll call';
   target: string;
   threshold: number;
   created_at: Milliseconds;

@@ -73,9 +73,12 @@ const updatedTo = new WeakMap<object, number>();
 
 /** The same token's claims, with the name, roles and custom claims that its session has now. */
 export function updatedClaims({ claims }: AccessToken, session: Session, profile: Profile): AccessClaims {
-  const updated = withUserPart(claims, userClaimsOf(session, profile));
-  updatedTo.set(updated, session.serial);
-  return updated;
+  return asOfSerial(withUserPart(claims, userClaimsOf(session, profile)), session.serial);
+}
+
+export function asOfSerial(claims: AccessClaims, serial: number): AccessClaims {
+  updatedTo.set(claims, serial);
+  return claims;
 }
 
 /** The serial that a change must reach to outdate these claims. */
@@ -176,13 +179,23 @@ function describe(text: string, claims: AccessClaims, key: Key): AccessToken {
   };
 }
 
-function isAccessClaims(claims: Record<string, unknown>): claims is AccessClaims {
+export function isAccessClaims(claims: Record<string, unknown>): claims is AccessClaims {
   const { aud, sub, sid, jti, iat, exp, nbf = 0, roles } = claims;
   return (
     [aud, sub, sid, jti].every((claim) => typeof claim === 'string') &&
     [iat, exp, nbf].every(Number.isSafeInteger) &&
     Array.isArray(roles)
   );
+}
+
+/** Whether a token says that some Retoken made it. Only its `iss` tells which. */
+export function looksLikeRetokens(text: string): boolean {
+  try {
+    const { header, claims } = decodeToken(text);
+    return header.typ === TYPE && claims.client_id === CLIENT_ID;
+  } catch {
+    return false;
+  }
 }
 
 const anotherIssuer = (): RetokenError => invalid('Another issuer made it');

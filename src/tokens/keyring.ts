@@ -22,13 +22,19 @@ export interface Key {
   revoked: boolean;
 }
 
+/** What it takes to check a key's tokens. Only the store's own processes get the private half. */
+export interface KeyFacts extends Pick<Key, 'id' | 'signsFrom' | 'verifiesUntil' | 'revoked'> {
+  publicKey: string;
+  sealedPrivateKey?: string;
+}
+
 export interface Keyring {
   find(kid: unknown): Key | undefined;
   signer(now: Milliseconds): Key & { signing: KeyObject };
   /** The public keys that a verifier needs now or within the hour (RFC 7517). */
   jwks(now: Milliseconds): { keys: JsonWebKey[] };
   /** Takes all the keys that there are. One that is missing counts as revoked. */
-  load(rows: readonly KeyRow[]): void;
+  load(facts: readonly KeyFacts[]): void;
 }
 
 /** Other processes go on signing with a replaced key until they have read the log. */
@@ -38,24 +44,30 @@ export function verifiesUntil(row: KeyRow): Milliseconds {
   return row.signs_until === null ? Infinity : row.signs_until + row.token_life + HANDOVER;
 }
 
-/** The ES256 keys that the store holds. Empty until the first `load`. */
-export function createKeyring(vault: Vault): Keyring {
+export function factsOfKey(row: KeyRow): KeyFacts {
+  return {
+    id: row.id,
+    publicKey: row.public_key,
+    sealedPrivateKey: row.sealed_private_key,
+    signsFrom: row.signs_from,
+    verifiesUntil: verifiesUntil(row),
+    revoked: row.revoked_at !== null,
+  };
+}
+
+/** The ES256 keys that the store holds. Empty until the first `load`. With no vault, none of them can sign. */
+export function createKeyring(vault?: Vault): Keyring {
   let keys = new Map<string, Key>();
 
-  function fromRow(row: KeyRow): Key {
-    const state = {
-      signsFrom: row.signs_from,
-      verifiesUntil: verifiesUntil(row),
-      revoked: row.revoked_at !== null,
-    };
-    const known = keys.get(row.id);
+  function keyFrom({ id, publicKey, sealedPrivateKey, ...state }: KeyFacts): Key {
+    const known = keys.get(id);
     if (known) return Object.assign(known, state);
 
-    const opened = vault.open(row.sealed_private_key, row.id);
+    const opened = sealedPrivateKey === undefined ? undefined : vault?.open(sealedPrivateKey, id);
     return {
-      id: row.id,
+      id,
       algorithm: 'ES256',
-      verifying: createPublicKey(row.public_key),
+      verifying: createPublicKey(publicKey),
       signing: opened && createPrivateKey(opened.text),
       ...state,
     };
@@ -86,19 +98,24 @@ export function createKeyring(vault: Vault): Keyring {
         use: 'sig',
       })),
     }),
-    load(rows) {
+    load(facts) {
       const previous = keys;
-      keys = new Map(rows.map((row) => [row.id, fromRow(row)]));
+      keys = new Map(facts.map((key) => [key.id, keyFrom(key)]));
       for (const key of previous.values()) if (!keys.has(key.id)) key.revoked = true;
     },
   };
+}
+
+/** It is in the header of each token, and tells nothing of the key. */
+export function idOfSharedKey(signingKey: string): string {
+  return deriveKey(signingKey, 'key id', 8).toString('hex');
 }
 
 /** The one HS256 key of `SIGNING_KEY`. It is never published. */
 export function createSharedKeyring(signingKey: string): Keyring {
   const material = createSecretKey(signingKey, 'utf8');
   const key = {
-    id: deriveKey(signingKey, 'key id', 8).toString('hex'),
+    id: idOfSharedKey(signingKey),
     algorithm: 'HS256' as const,
     verifying: material,
     signing: material,

@@ -3,10 +3,11 @@ import ava from 'ava';
 import jwt from 'jsonwebtoken';
 import { RetokenError } from 'retoken';
 import { createVerifier } from 'retoken/verifier';
-import { SERVICE_KEY, startApp } from '../support/app.js';
+import { createClock, SERVICE_KEY, startApp, VERIFIER_KEY } from '../support/app.js';
 import { claimsOf, listen, PASSWORD } from '../support/http.js';
 import { SHARED_SECRET } from '../support/issuers.js';
 import { rawRequest } from '../support/service-app.js';
+import { verifierFor } from '../support/verifiers.js';
 import { HOSTS } from './hosts.js';
 
 const DEMO = { username: 'demo', password: PASSWORD };
@@ -333,5 +334,20 @@ for (const [name, { listenerOf, isNative }] of Object.entries(HOSTS)) {
     const ambient = name === 'node:http' ? undefined : 'user-2';
     t.like((await api.get('/orders', token)).body, { user: 'user-2', ambient });
     t.is((await api.post('/auth/login', DEMO)).error, 'token_missing');
+  });
+
+  test('a verifier follows a service that is mounted under a prefix', async (t) => {
+    const clock = createClock(Date.now() - 16 * 60_000);
+    const { auth } = await startApp(t, { verifierKey: VERIFIER_KEY }, { clock });
+    const service = await listen(t, await listenerOf(auth, { at: '/api', parsesFirst: true }));
+    const { access_token } = await auth.issue({ subject: 'user-1' });
+    clock.advance('16m');
+    const api = await listen(t, await listenerOf(await verifierFor(t, `${service.url}/api/`), {}));
+
+    const { body, renewal } = await api.get('/orders', access_token);
+    t.is(body.user, 'user-1');
+    t.like(await api.get('/orders', renewal), { status: 200, renewal: null });
+    await auth.revoke({ subject: 'user-1' });
+    t.is((await api.get('/orders', renewal)).error, 'token_revoked');
   });
 }

@@ -69,8 +69,8 @@ test('a verifier loads no database driver, and lets the process exit', async (t)
 
 test('a verifier needs someone to trust, and takes no option that needs a database', async (t) => {
   for (const [options, message] of [
-    [undefined, /needs trust or validators/],
-    [{ trust: [] }, /needs trust or validators/],
+    [undefined, /needs service, trust or validators/],
+    [{ trust: [] }, /needs service, trust or validators/],
     [{ trust, dataDir: './data' }, /cannot take "dataDir"/],
     [{ trust, clockSkew: 'a bit' }, /clockSkew must be a duration/],
   ])

@@ -50,6 +50,6 @@ test('retoken/verifier and the adapters load no store, routes, accounts or frame
   const { code, stdout, stderr } = await launch(process.execPath, ['app.js'], { cwd }).exited;
   t.is(code, 0, stderr);
   t.regex(stdout, /dist.guard.guard/);
-  t.notRegex(stdout, /dist.(store|routes|accounts|sessions|changes|operator)\//);
+  t.notRegex(stdout, /dist.(store|routes|accounts|changes|operator)\//);
   t.notRegex(stdout, /node_modules.(koa|@koa|knex|better-sqlite3|pg|ioredis|@node-rs)\//);
 });

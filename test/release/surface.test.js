@@ -13,6 +13,7 @@ import * as verifierEntry from 'retoken/verifier';
 import { createProgram } from '../../dist/cli/run.js';
 import { definitionOf, envNameOf, OPTION_NAMES, SETTING_NAMES } from '../../dist/config/schema.js';
 import { EVENT_TYPES } from '../../dist/store/events.js';
+import { VERIFIER_KEY } from '../support/app.js';
 import { deployment } from '../support/command.js';
 import { migrationFiles, ROOT } from '../support/folders.js';
 import { SHARED_SECRET } from '../support/issuers.js';
@@ -52,7 +53,8 @@ const PARTS = {
     };
   },
   async routes(t) {
-    const { paths } = (await (await deployment(t).serve()).api.get('/openapi.json')).body;
+    const { api } = await deployment(t, { verifierKey: VERIFIER_KEY }).serve();
+    const { paths } = (await api.get('/openapi.json')).body;
     return Object.fromEntries(
       Object.entries(paths).map(([path, methods]) => [path, namesOf(methods).join(' ')]),
     );

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { ROUTES } from '../../dist/routes/router.js';
+import { routesOf } from '../../dist/routes/router.js';
 import { SERVICE_KEY, startApp } from '../support/app.js';
 import { claimsOf, PASSWORD, times } from '../support/http.js';
 import { READ_KEY } from '../support/service-app.js';
@@ -20,7 +20,7 @@ async function start(t, options) {
 }
 
 test('every /admin route refuses all but the service key and a live admin token', async (t) => {
-  const { api, auth, clock } = await start(t);
+  const { api, auth, clock, parts } = await start(t);
   const issue = async (more) =>
     (await auth.issue({ subject: 'user-1', roles: ['retoken:admin'], ...more })).access_token;
   const inGrace = await issue();
@@ -37,7 +37,7 @@ test('every /admin route refuses all but the service key and a live admin token'
     [revoked, 'token_revoked'],
   ];
 
-  const routes = ROUTES.filter(({ path }) => path.startsWith('/admin/'));
+  const routes = routesOf(parts, ['admin']);
   t.is(routes.length, 10);
   for (const { method, path } of routes) {
     for (const [token, error] of callers)

@@ -1,7 +1,7 @@
 import test from 'ava';
 import fc from 'fast-check';
-import { ROUTES } from '../../dist/routes/router.js';
-import { SERVICE_KEY } from '../support/app.js';
+import { routesOf } from '../../dist/routes/router.js';
+import { SERVICE_KEY, VERIFIER_KEY } from '../support/app.js';
 import { claimsOf, PASSWORD } from '../support/http.js';
 import { rawRequest, READ_KEY, startServiceApp } from '../support/service-app.js';
 import { testEachStore } from '../support/stores.js';
@@ -57,11 +57,14 @@ function assertAnswered(t, { status, body }) {
 }
 
 testEachStore('no value in any field of any body causes a 5xx', async (t, store) => {
-  const { api } = await startServiceApp(t, { ...store, loginLimit: 'off' });
-  for (const [n, route] of ROUTES.filter(({ body }) => body).entries()) {
+  const { api, parts } = await startServiceApp(t, { ...store, loginLimit: 'off', verifierKey: VERIFIER_KEY });
+  for (const [n, route] of routesOf(parts)
+    .filter(({ body }) => body)
+    .entries()) {
     const { access_token } = await api.register(`user-${n}`);
     const path = route.path.replace(':id', claimsOf(access_token).sub);
-    const token = route.path.startsWith('/auth/') ? access_token : SERVICE_KEY;
+    const key = route.access === 'verifier' ? VERIFIER_KEY : SERVICE_KEY;
+    const token = /^\/auth\/(?!feed)/.test(route.path) ? access_token : key;
     await check(40, bodiesFor(route), fc.constantFrom('json', 'json', 'form'), async (body, type) =>
       assertAnswered(t, await api.send(route.method, path, { token, [type]: structuredClone(body) })),
     );
@@ -69,14 +72,14 @@ testEachStore('no value in any field of any body causes a 5xx', async (t, store)
 });
 
 testEachStore('no cursor, filter or id causes a 5xx', async (t, store) => {
-  const { api, auth } = await startServiceApp(t, store);
+  const { api, auth, parts: core } = await startServiceApp(t, store);
   const { access_token: token } = await auth.issue({ subject: 'user-1', roles: ['retoken:admin'] });
   const cursor = fc.oneof(text, fc.bigInt().map(String), fc.uint8Array());
   const query = fc.oneof(
     fc.record({ after: cursor.map((position) => Buffer.from(position).toString('base64url')) }),
     fc.dictionary(fc.constantFrom('after', 'limit', 'user', 'subject', 'role'), text, { maxKeys: 1 }),
   );
-  for (const { path } of ROUTES.filter((route) => route.query)) {
+  for (const { path } of routesOf(core).filter((route) => route.query)) {
     await check(60, query, async (sent) =>
       assertAnswered(t, await api.get(`${path}?${new URLSearchParams(sent)}`, token)),
     );
@@ -123,7 +126,8 @@ test.serial('no bytes as a body cause a 5xx', async (t) => {
 });
 
 test.serial('no header causes a 5xx on any route', async (t) => {
-  const { api, auth } = await startServiceApp(t, {
+  const { api, auth, parts } = await startServiceApp(t, {
+    verifierKey: VERIFIER_KEY,
     issuer: 'a name',
     trustProxy: 1,
     corsOrigins: 'http://a',
@@ -133,15 +137,21 @@ test.serial('no header causes a 5xx on any route', async (t) => {
   const forwarded = ['For', 'Host', 'Proto'].map((name) => `X-Forwarded-${name}`);
   const headers = fc.dictionary(fc.constantFrom(...names, ...forwarded), headerText, { minKeys: 3 });
 
-  await check(300, fc.constantFrom(...ROUTES), headerText, headers, async ({ method, path }, host, sent) => {
-    const lines = Object.entries({ ...sent, Host: host }).map((header) => header.join(': '));
-    const { status } = await rawRequest(
-      api.url,
-      `${method.replace('ALL', 'GET')} ${path} HTTP/1.1`,
-      ...lines,
-    );
-    return status < 500;
-  });
+  await check(
+    300,
+    fc.constantFrom(...routesOf(parts)),
+    headerText,
+    headers,
+    async ({ method, path }, host, sent) => {
+      const lines = Object.entries({ ...sent, Host: host }).map((header) => header.join(': '));
+      const { status } = await rawRequest(
+        api.url,
+        `${method.replace('ALL', 'GET')} ${path} HTTP/1.1`,
+        ...lines,
+      );
+      return status < 500;
+    },
+  );
   await check(100, headers, async (sent) => {
     const request = { headers: { ...sent, 'Retoken-Storage': 'cookie' } };
     assertAnswered(t, await api.post('/auth/refresh', { refresh_token }, request));

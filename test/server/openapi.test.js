@@ -3,8 +3,8 @@ import { join } from 'node:path';
 import { Validator } from '@seriousme/openapi-schema-validator';
 import test from 'ava';
 import { z } from 'zod';
-import { ROUTES } from '../../dist/routes/router.js';
-import { SERVICE_KEY } from '../support/app.js';
+import { routesOf } from '../../dist/routes/router.js';
+import { SERVICE_KEY, VERIFIER_KEY } from '../support/app.js';
 import { ROOT } from '../support/folders.js';
 import { PASSWORD } from '../support/http.js';
 import { startServiceApp } from '../support/service-app.js';
@@ -38,14 +38,14 @@ test('the document is valid OpenAPI 3.1, whatever the settings', async (t) => {
   }
 });
 
-test('it lists every route, and so does docs/api.md', async (t) => {
-  const { operations } = await described(t);
-  const ofLibrary = ROUTES.map(({ method, path }) => `${method.replace('ALL', 'GET')} ${path}`);
+test('it lists every route, and so does the manual', async (t) => {
+  const { operations, parts } = await described(t, { verifierKey: VERIFIER_KEY });
+  const ofLibrary = routesOf(parts).map(({ method, path }) => `${method.replace('ALL', 'GET')} ${path}`);
   const ofService = ['/healthz', '/readyz', '/metrics', '/docs', '/docs/:file', '/openapi.json'];
   const listed = [...operations.keys()].map((name) => name.replace(/{(\w+)}/, ':$1'));
   t.deepEqual(listed.toSorted(), [...ofLibrary, ...ofService.map((path) => `GET ${path}`)].sort());
 
-  const manual = readFileSync(join(ROOT, 'docs/api.md'), 'utf8');
+  const manual = ['api', 'feed'].map((page) => readFileSync(join(ROOT, `docs/${page}.md`), 'utf8')).join();
   t.deepEqual(
     listed.filter((name) => !manual.includes(`\`${name}\``)),
     [],

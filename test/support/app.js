@@ -7,6 +7,7 @@ import { listen } from './http.js';
 import { eventually } from './waiting.js';
 
 export const SERVICE_KEY = 'the-service-key-of-the-tests-0123456789';
+export const VERIFIER_KEY = 'the-verifier-key-of-the-tests-0123456789';
 
 /** A clock that stands still, on a whole second, until it is moved. */
 export function createClock(start = Math.floor(Date.now() / 1000) * 1000) {

@@ -13,9 +13,10 @@ export const SECURITY: Record<Access, object[]> = {
   service: anyOf('serviceKey'),
   read: anyOf('readKey', 'serviceKey'),
   client: anyOf('readKey', 'serviceKey', 'clientSecret'),
+  verifier: anyOf('verifierKey'),
 };
 
-export function securitySchemesOf({ header, scheme }: Settings): object {
+export function securitySchemesOf({ header, scheme, verifierKey }: Settings): object {
   const bearer = (description: string) => ({ type: 'http', scheme: 'bearer', description });
   const token = 'The `access_token` of a pair. For `/admin` it needs the role `retoken:admin`.';
   return {
@@ -30,6 +31,7 @@ export function securitySchemesOf({ header, scheme }: Settings): object {
           },
     serviceKey: bearer('The value of `RETOKEN_SERVICE_KEY`.'),
     readKey: bearer('The value of `RETOKEN_READ_KEY`.'),
+    ...(verifierKey && { verifierKey: bearer('The value of `RETOKEN_VERIFIER_KEY`.') }),
     clientSecret: {
       type: 'http',
       scheme: 'basic',

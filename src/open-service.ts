@@ -1,0 +1,186 @@
+import type { Checks } from './adapters/protection.js';
+import type { Log } from './base/log.js';
+import { type Clock, MINUTE, repeat } from './base/time.js';
+import type { Settings } from './config/schema.js';
+import { settingError } from './config/settings.js';
+import { createFeedClient, type FeedClient, WrongOption } from './revocation/feed/client.js';
+import type { Terms } from './revocation/feed/protocol.js';
+import { createFeedSource } from './revocation/feed/source.js';
+import { createFollower } from './revocation/follower.js';
+import { createKnowledge, type Knowledge } from './revocation/knowledge.js';
+import { REAL_TIMING } from './revocation/timing.js';
+import { createWatchers, type Watchers } from './revocation/watchers.js';
+import { checkAtService, serviceRenewer, statesAtService } from './sessions/at-service.js';
+import { checkAndRenew } from './sessions/check-and-renew.js';
+import { type CheckParts, claimsFromMemory, verifySignature } from './sessions/check.js';
+import { createRenewals } from './sessions/renewals.js';
+import { type AccessTokens, createAccessTokens } from './tokens/access-token.js';
+import { decodeToken } from './tokens/decode.js';
+import { createKeyring, createSharedKeyring, idOfSharedKey, type Keyring } from './tokens/keyring.js';
+
+/* The parts of a verifier that has a service: what `open-core.ts` connects, with the feed in the place of the store. */
+
+export interface ServiceSetup {
+  url: string;
+  name: string;
+  follow: boolean;
+  settings: Settings & { verifierKey: string };
+  /** The verifier's own values, which win over the service's. */
+  overrides: Partial<Pick<Settings, 'audience' | 'clockSkew' | 'staleLimit'>>;
+  clock: Clock;
+  log: Log;
+}
+
+export interface Service extends Checks {
+  /** `undefined` until the service has said who it is. */
+  accessTokens(): AccessTokens | undefined;
+  /** Resolves once it has, and rejects if it cannot be reached. */
+  meet(): Promise<void>;
+  watchers: Pick<Watchers, 'watch' | 'close'>;
+  close(): Promise<void>;
+}
+
+/** A service that is down does not stop the start. One that refuses an option does. */
+export async function openService(setup: ServiceSetup): Promise<Service> {
+  const client = createFeedClient(setup.url, setup.settings.verifierKey.trim());
+  const { start, ...service } = (setup.follow ? following : asking)(setup, client);
+  const failure = await start().catch((error: unknown) => error);
+  if (!(failure instanceof WrongOption)) return service;
+  await service.close();
+  throw settingError(failure.message);
+}
+
+type Unstarted = Service & { start: () => Promise<void> };
+
+/** The settings and the issuer, kept as the service says that they are. */
+function underTerms({ settings: given, overrides }: ServiceSetup, keyring: Keyring) {
+  const known = {
+    settings: given as Settings,
+    accessTokens: createAccessTokens(keyring, ''),
+    audiences: [given.audience],
+    terms: undefined as Terms | undefined,
+    adopt(terms: Terms): void {
+      if (JSON.stringify(terms) === JSON.stringify(known.terms)) return;
+      if (terms.issuer !== known.accessTokens.issuer)
+        known.accessTokens = createAccessTokens(keyring, terms.issuer);
+      const { audience, token_life: life, renew_within, grace, clock_skew, stale_limit } = terms;
+      known.settings = {
+        ...given,
+        ...{ audience, accessTtl: life, idleTtl: life, sessionTtl: life, renewWithin: renew_within, grace },
+        ...{ clockSkew: clock_skew, staleLimit: stale_limit },
+        ...overrides,
+      };
+      Object.assign(known, { terms, audiences: [known.settings.audience] });
+    },
+  };
+  return known;
+}
+
+function following(setup: ServiceSetup, client: FeedClient): Unstarted {
+  const { clock, log, name } = setup;
+  const { signingKey } = setup.settings;
+  const keyring = signingKey ? createSharedKeyring(signingKey) : createKeyring();
+  const keyId = signingKey ? idOfSharedKey(signingKey) : null;
+  const known = underTerms(setup, keyring);
+
+  function onTerms(terms: Terms): void {
+    if (terms.signing_key_id !== keyId) throw wrongSigningKey(terms, signingKey);
+    known.adopt(terms);
+  }
+
+  // Otherwise each renewal would wait out its time limit while the service is frozen.
+  const call: FeedClient['call'] = (...args) => {
+    const outage = follower.outage();
+    return outage ? Promise.reject(outage) : client.call(...args);
+  };
+  const knowledge: Knowledge = createKnowledge({ keyring, clock, log }, () => ({
+    issuer: known.accessTokens.issuer,
+    follower,
+    staleLimit: known.settings.staleLimit,
+    statesOf: (ids) => statesAtService(call, ids),
+  }));
+  const { revocations, watchers } = knowledge;
+  const follower = createFollower({
+    source: createFeedSource({ client, name, onTerms, clock, timing: REAL_TIMING }),
+    apply: (page) => knowledge.apply(page),
+    startOver: () => revocations.startOver(),
+    get staleLimit() {
+      return known.settings.staleLimit;
+    },
+    timing: REAL_TIMING,
+    log,
+  });
+  const core = Object.assign(known, { clock, log, revocations, follower }) satisfies CheckParts;
+  const renewals = createRenewals(
+    core,
+    serviceRenewer(core, call, () => known.terms?.retires ?? false),
+  );
+  const stopSweeping = repeat(MINUTE, () => Promise.resolve(revocations.sweep(clock())));
+
+  const service: Unstarted = {
+    start: () => follower.start(),
+    meet: () => follower.catchUp(),
+    accessTokens: () => known.terms && known.accessTokens,
+    watchers,
+    check: (text, audiences) =>
+      known.terms
+        ? checkAndRenew(core, renewals, text, audiences ?? known.audiences)
+        : service.meet().then(() => service.check(text, audiences)),
+    async verify(text, given) {
+      const token = await verifySignature(core, text);
+      const audiences = [...(given ?? known.audiences)];
+      const request = { token: text, audiences, renew: false, outdated: revocations.isOutdated(token) };
+      return (
+        claimsFromMemory(core, token, { audiences }, clock()) ?? (await checkAtService(call, request)).claims
+      );
+    },
+    async close() {
+      await Promise.all([stopSweeping(), follower.stop()]);
+      client.close();
+    },
+  };
+  return service;
+}
+
+function wrongSigningKey({ signing_key_id: id }: Terms, signingKey: string | undefined): WrongOption {
+  if (id === null) return new WrongOption('The service has no SIGNING_KEY. Leave out the option signingKey.');
+  return new WrongOption(
+    signingKey
+      ? "The option signingKey is not the service's SIGNING_KEY."
+      : 'The service signs with SIGNING_KEY. Give that as the option signingKey.',
+  );
+}
+
+/** With `follow: false`. It has no timer and no lease, so it can be frozen between requests. */
+function asking(setup: ServiceSetup, client: FeedClient): Unstarted {
+  const known = underTerms(setup, createKeyring());
+  const watchers = createWatchers(setup.clock, setup.log);
+  const meet = async (): Promise<void> => known.adopt((await client.call('terms', {})).terms);
+
+  const { audience } = setup.overrides;
+  const usual = audience === undefined ? undefined : [audience];
+
+  async function ask(token: string, given: readonly string[] | undefined, renew: boolean) {
+    // What is no JWT at all costs no call.
+    decodeToken(token);
+    const request = { token, audiences: given ? [...given] : usual, renew };
+    return checkAtService(client.call, request, (terms) => known.adopt(terms));
+  }
+
+  return {
+    start: meet,
+    meet,
+    accessTokens: () => known.terms && known.accessTokens,
+    check: (text, audiences) => ask(text, audiences, true),
+    verify: async (text, audiences) => (await ask(text, audiences, false)).claims,
+    watchers: {
+      ...watchers,
+      watch(claims, listener) {
+        if (claims.iss === known.terms?.issuer)
+          throw settingError('With follow: false, a verifier hears of no revocation, and cannot watch().');
+        return watchers.watch(claims, listener);
+      },
+    },
+    close: () => Promise.resolve(client.close()),
+  };
+}

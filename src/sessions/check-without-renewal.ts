@@ -1,0 +1,31 @@
+import { findSession } from '../store/sessions.js';
+import { updatedClaims } from '../tokens/access-token.js';
+import type { AccessClaims } from '../tokens/claims.js';
+import { type CheckParts, claimsFromMemory, type Scrutiny, verifySignature } from './check.js';
+import { confirmInStore } from './confirm-in-store.js';
+import type { Core } from './core.js';
+import { loadProfile } from './profile.js';
+import { expired, revoked } from './refusals.js';
+import { isRenewable, standingOf } from './rules.js';
+
+/** The claims of a good token, with the user's current roles and claims. It changes nothing. */
+export async function checkWithoutRenewal(
+  core: CheckParts & Pick<Core, 'store' | 'hooks' | 'log'>,
+  text: string,
+  scrutiny: Scrutiny,
+): Promise<AccessClaims> {
+  const token = await verifySignature(core, text);
+  const now = core.clock();
+  const known = claimsFromMemory(core, token, scrutiny, now);
+  if (known) return known;
+
+  const outdated = core.revocations.isOutdated(token);
+  const { session, profile } = await core.store.read(async (db) =>
+    confirmInStore(db, token, await findSession(db, token.claims.sid), now),
+  );
+  if (!outdated && standingOf(token, now, core.settings) !== 'grace') return token.claims;
+  if (!isRenewable(token, session, now, core.settings)) throw expired();
+  const loaded = outdated ? (await loadProfile(core, session, token)).profile : undefined;
+  if (loaded === null) throw revoked();
+  return updatedClaims(token, session, loaded ?? profile);
+}
