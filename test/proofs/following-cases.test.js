@@ -1,14 +1,14 @@
 // What following the log costs, and how long it makes a request wait, in simulated time.
 import test from 'ava';
-import { createFollower } from '../../dist/revocation/follower.js';
 import { step } from '../../dist/revocation/machine.js';
 import { INITIAL_STATE } from '../../dist/revocation/machine-state.js';
-import { createProcess, STALE_LIMIT } from './following/process.js';
+import { CODE } from './following/code.js';
+import { createProcess, createVerifier, STALE_LIMIT } from './following/process.js';
 import { createWorld } from './following/world.js';
 
 async function running(count, options) {
   const world = createWorld(1);
-  const processes = Array.from({ length: count }, () => createProcess(world, createFollower, options));
+  const processes = Array.from({ length: count }, () => createProcess(world, CODE, options));
   for (const process of processes) void process.start();
   await world.runFor(500);
   return { world, processes };
@@ -129,6 +129,55 @@ test('a step changes nothing that it is given, and gives the same again', (t) =>
     state = taken.state;
     effects.push(...taken.effects.map(({ type }) => type));
   }
-  t.deepEqual(effects, ['read', 'apply', 'record', 'call roll', 'read', 'announce']);
+  t.deepEqual(effects, ['read', 'start over', 'apply', 'record', 'call roll', 'read', 'announce']);
   t.is(state.tickets.released, 1);
+});
+
+/** Two processes of the service, and verifiers that follow them. */
+async function withVerifiers(count, options) {
+  const { world, processes } = await running(2, { hasFeed: true, ...options });
+  const verifiers = Array.from({ length: count }, () => createVerifier(world, CODE));
+  for (const [n, verifier] of verifiers.entries()) world.after(17 * n, () => void verifier.start());
+  await world.runFor(2000);
+  return { world, processes, verifiers };
+}
+
+async function callsIn(world, duration, callers) {
+  const count = () => callers.reduce((sum, { network }) => sum + network.calls, 0);
+  const before = count();
+  await world.runFor(duration);
+  return count() - before;
+}
+
+async function timeToRevoke(world, process) {
+  const began = world.now;
+  let took;
+  void process.revoke().then(() => (took = world.now - began));
+  await world.runFor(2000);
+  return took;
+}
+
+test("idle verifiers add nothing to the database's load, and each asks a few times a second", async (t) => {
+  const [none, many] = [await withVerifiers(0), await withVerifiers(50)];
+  const usual = await callsIn(none.world, 10_000, none.processes);
+  t.true((await callsIn(many.world, 10_000, many.processes)) < 1.05 * usual);
+  t.true((await callsIn(many.world, 10_000, many.verifiers)) < 50 * 4 * 10);
+});
+
+test('no request waits at a verifier, in a quiet time or in a stream of revocations', async (t) => {
+  const { world, processes, verifiers } = await withVerifiers(3);
+  for (let at = 3000; at < 6000; at += 30) world.after(at, () => void processes[1].revoke());
+  t.is(longest(await requests(world, verifiers[0], 6000)), 0);
+});
+
+test('a verifier that has died delays one revocation by a lease, and one that has closed delays none', async (t) => {
+  const { world, processes, verifiers } = await withVerifiers(3, { hasChannel: true });
+  void verifiers[0].follower.stop();
+  await world.runFor(500);
+  t.true((await timeToRevoke(world, processes[0])) < 500);
+
+  verifiers[1].host.isDead = true;
+  const delayed = await timeToRevoke(world, processes[0]);
+  t.true(delayed > 1000 && delayed < 1100, `${delayed} ms`);
+  t.true((await timeToRevoke(world, processes[0])) < 500);
 });

@@ -1,34 +1,38 @@
 // Promise 1, tried on real followers in simulated time. `npm test -- test/proofs/following.test.js -- 100000` runs more.
 import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { pathToFileURL } from 'node:url';
 import test from 'ava';
-import { createFollower } from '../../dist/revocation/follower.js';
 import { ROOT, tempFolder } from '../support/folders.js';
+import { CODE, codeIn } from './following/code.js';
 import { runSchedule } from './following/schedule.js';
 
 const SCHEDULES = Number(process.argv[2] ?? 10_000);
 
-test.serial(
-  `in ${SCHEDULES} schedules, only a process that is cut off accepts a revoked token`,
-  async (t) => {
+const WITH_FEED = { hasFeed: true };
+
+for (const [who, schedules, options] of [
+  ['a process', SCHEDULES],
+  ['a verifier or a process', SCHEDULES / 4, WITH_FEED],
+]) {
+  test.serial(`in ${schedules} schedules, only ${who} that is cut off accepts a revoked token`, async (t) => {
     const totals = {};
-    for (let seed = 1; seed <= SCHEDULES; seed++) {
-      const { faults, story, counts } = await runSchedule(seed, createFollower);
+    for (let seed = 1; seed <= schedules; seed++) {
+      const { faults, story, counts } = await runSchedule(seed, CODE, options);
       if (faults.length > 0) return t.fail([`Seed ${seed}: ${faults[0]}`, ...story].join('\n'));
       for (const [name, count] of Object.entries(counts)) totals[name] = (totals[name] ?? 0) + count;
-      if (seed % 1000 === 0) t.timeout(300_000);
+      if (seed % 500 === 0) t.timeout(300_000);
     }
     t.log(totals);
-    t.true(totals.revocations > 3 * SCHEDULES);
+    t.true(totals.revocations > 3 * schedules);
     t.true(totals.excused > 0 && totals.excused + totals.unavailable < totals.checks / 10);
-  },
-);
+  });
+}
 
-/** The built follower, with one piece of text changed. */
-async function followerWith(t, file, sound, broken) {
+/** The built code, with one piece of text changed. */
+async function codeWith(t, file, sound, broken) {
   const folder = tempFolder(t);
   writeFileSync(join(folder, 'package.json'), '{"type": "module"}');
+  symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'), 'junction');
   for (const name of readdirSync(join(ROOT, 'dist'))) {
     const [from, to] = [join(ROOT, 'dist', name), join(folder, name)];
     if (name === 'revocation') cpSync(from, to, { recursive: true });
@@ -38,10 +42,10 @@ async function followerWith(t, file, sound, broken) {
   const code = readFileSync(path, 'utf8');
   t.is(code.split(sound).length, 2, `${file} has "${sound}" once`);
   writeFileSync(path, code.replace(sound, broken));
-  return (await import(pathToFileURL(join(folder, 'revocation/follower.js')))).createFollower;
+  return codeIn(folder);
 }
 
-for (const [fault, ...change] of [
+for (const [fault, file, sound, unsound, options] of [
   [
     'a lease is too long',
     'machine.js',
@@ -69,11 +73,33 @@ for (const [fault, ...change] of [
     'page.history !== state.history',
     "state.history === ''",
   ],
+  [
+    'the feed answers from a read that began before the request',
+    'feed/server.js',
+    'if (isFresh && timing.monotonic()',
+    'if (timing.monotonic() + LONGEST_HOLD',
+    WITH_FEED,
+  ],
+  [
+    "the feed takes a verifier's word for its record",
+    'feed/answer.js',
+    'sight.verifiers?.get(row) ?? null',
+    'place.position',
+    WITH_FEED,
+  ],
+  [
+    'the feed records the head for a verifier',
+    'feed/server.js',
+    'confirm(row, ask, sight);',
+    'confirm(row, { ...ask, position: sight.head }, sight);',
+    WITH_FEED,
+  ],
+  ['the feed ignores marks', 'feed/answer.js', ' && mark === sight.markAfter', '', WITH_FEED],
 ]) {
   test.serial(`the simulation fails if ${fault}`, async (t) => {
-    const broken = await followerWith(t, ...change);
+    const broken = await codeWith(t, file, sound, unsound);
     for (let seed = 1; seed <= 10_000; seed++) {
-      const { faults } = await runSchedule(seed, broken);
+      const { faults } = await runSchedule(seed, broken, options);
       if (faults.some((each) => each.includes('accepts the token'))) return t.log(`Seed ${seed}`);
     }
     t.fail('No schedule found it.');

@@ -1,4 +1,4 @@
-// One process's connections to the simulated database.
+// One process's connections to the simulated database, or a verifier's to the service.
 
 const TIME_LIMIT = 2000;
 
@@ -64,8 +64,11 @@ export function createNetwork(world, host) {
           if (faults.refused)
             return answer(oneWay(), () => (open.delete(connection), reject(new Error('gone'))));
           const result = work(world.database);
-          if (connection.spoilt !== 'reply')
+          const reply = () =>
+            connection.spoilt !== 'reply' &&
             answer(oneWay(), () => ((connection.isBusy = false), resolve(result)));
+          if (result instanceof Promise) result.then(reply, reply);
+          else reply();
         });
       }
     });

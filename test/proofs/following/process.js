@@ -1,4 +1,4 @@
-// A process in the simulated world: its clocks, its sleep, and the real follower that runs in it.
+// A process in the simulated world: its clocks, its sleep, and the real follower and feed that run in it.
 import { createNetwork } from './network.js';
 
 export const STALE_LIMIT = 4000;
@@ -71,36 +71,89 @@ function createChannel(world) {
   return channel;
 }
 
-export function createProcess(world, createFollower, { hasChannel = false } = {}) {
-  const id = `process ${world.processes.length}`;
+/** `code` has the product's `createFollower`, and with `hasFeed` its `createFeed`. */
+export function createProcess(world, code, { hasChannel = false, hasFeed = false } = {}) {
+  const channel = hasChannel ? createChannel(world) : undefined;
+  let feed;
+  const process = followerOn(world, code, 'process', { channel }, ({ id, network, timing, host }) => {
+    const log = {
+      id,
+      name: 'the log',
+      read: ({ after, anew }) =>
+        network.call((database) => database.read(anew ? undefined : id, after), anew),
+      record: (place) => network.call((database) => database.record(id, place)),
+      signOff: () => log.remove(id),
+      callRoll: () => network.call((database) => database.callRoll(id)),
+      strikeOff: (place) => network.call((database) => database.strikeOff(place)),
+      rowOf: (verifier) => `verifier:${verifier}`,
+      recordFor: (rows) => network.call((database) => rows.forEach((row) => database.record(row.id, row))),
+      remove: (row) => network.call((database) => database.rows.delete(row)),
+    };
+    if (!hasFeed) return log;
+    feed = code.createFeed({
+      source: log,
+      follower: () => process.follower,
+      timing,
+      clock: host.wall,
+      log: NO_LOG,
+    });
+    return { ...log, read: feed.read };
+  });
+  return Object.assign(process, { feed });
+}
+
+/** Each of its calls goes to any process that has a feed, as through a load balancer. */
+export function createVerifier(world, code) {
+  function atService(name, request) {
+    const servers = world.processes.filter(({ feed, isServing, host }) => feed && isServing && !host.isDead);
+    if (servers.length === 0) return Promise.reject(new Error('bad gateway'));
+    const { host, feed } = world.random.pick(servers);
+    return new Promise((resolve) =>
+      host.receive(0, () => resolve(name === 'follow' ? feed.follow(request) : feed.leave(request.id))),
+    );
+  }
+
+  return followerOn(world, code, 'verifier', {}, ({ id, network, timing, host }) => {
+    function call(name, request, anew) {
+      const triedAt = world.now;
+      // The service may have failed where the network has not.
+      return network
+        .call(() => atService(name, { ...request, id }), anew)
+        .catch((error) => {
+          if (anew) network.failedAnewAt = Math.max(network.failedAnewAt, triedAt);
+          throw error;
+        });
+    }
+    return code.createFeedSource({ client: { call }, name: id, onTerms() {}, clock: host.wall, timing });
+  });
+}
+
+function followerOn(world, { createFollower }, kind, { channel }, sourceFor) {
+  const id = `${kind} ${world.processes.length}`;
   const host = createHost(world);
   const network = createNetwork(world, host);
-  const channel = hasChannel ? createChannel(world) : undefined;
+  const timing = { ...host, setTimer: (delay, _isAwaited, fire) => host.setTimer(delay, fire) };
+  const source = sourceFor({ id, network, timing, host });
   const known = new Set();
   let answeredAt = -Infinity;
 
   const follower = createFollower({
     source: {
-      id,
-      name: 'the log',
-      read: (after, anew) =>
-        network
-          .call((database) => database.read(anew ? undefined : id, after), anew)
-          .then((page) => ((answeredAt = world.now), page)),
-      record: (place) => network.call((database) => database.record(id, place)),
-      signOff: () => network.call((database) => database.rows.delete(id)),
-      callRoll: () => network.call((database) => database.callRoll(id)),
-      strikeOff: (place) => network.call((database) => database.strikeOff(place)),
+      ...source,
+      read: (request) => source.read(request).then((page) => ((answeredAt = world.now), page)),
     },
     channel,
-    apply: ({ entries }) => entries.forEach((entry) => known.add(entry)),
+    apply: ({ entries }) => entries.forEach((entry) => known.add(world.database.entryFor(entry))),
+    // The worst that a cache may do.
+    startOver: () => known.clear(),
     staleLimit: STALE_LIMIT,
-    timing: { ...host, setTimer: (delay, _isAwaited, fire) => host.setTimer(delay, fire) },
+    timing,
     log: NO_LOG,
   });
 
   const process = {
     id,
+    isVerifier: kind === 'verifier',
     host,
     network,
     channel,

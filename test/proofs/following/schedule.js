@@ -1,5 +1,5 @@
 // One random run of revocations, checks and mishaps, and what must hold in it.
-import { createProcess } from './process.js';
+import { createProcess, createVerifier } from './process.js';
 import { createWorld } from './world.js';
 
 const TROUBLED_TIME = 4000;
@@ -11,6 +11,8 @@ function whileInForce(world, processes, fault, duration) {
   for (const { network } of processes) network.faults[fault]++;
   world.after(duration, () => processes.forEach(({ network }) => network.faults[fault]--));
 }
+
+const clientsOfDatabase = (world) => world.processes.filter(({ isVerifier }) => !isVerifier);
 
 const HAZARDS = {
   pause: ({ victim, duration }) => victim.host.sleep(duration),
@@ -32,27 +34,27 @@ const HAZARDS = {
   'no room': ({ world, victim, duration }) => whileInForce(world, [victim], 'full', duration),
   kill({ victim, join }) {
     victim.host.isDead = true;
-    join();
+    join(victim.isVerifier);
   },
   restart({ victim, join }) {
     victim.host.receive(0, () => void victim.follower.stop());
-    join();
+    join(victim.isVerifier);
   },
   switchover({ world, duration }) {
-    whileInForce(world, [...world.processes], 'refused', duration);
+    whileInForce(world, clientsOfDatabase(world), 'refused', duration);
     world.database.failOver(0);
   },
   // No server takes over within a lease, and until one has, nothing is committed.
   'failover with loss'({ world, duration, random }) {
     const downtime = Math.max(duration, 1100);
-    whileInForce(world, [...world.processes], 'refused', downtime);
+    whileInForce(world, clientsOfDatabase(world), 'refused', downtime);
     world.downUntil = Math.max(world.downUntil ?? 0, world.now + downtime);
     world.database.failOver(random.pick([1, 2, 3]));
   },
 };
 
 /** Resolves to `{faults, story, counts}`. */
-export async function runSchedule(seed, createFollower) {
+export async function runSchedule(seed, code, { hasFeed = false } = {}) {
   const world = createWorld(seed);
   const { random } = world;
   const hasChannel = random.chance(0.5);
@@ -62,9 +64,12 @@ export async function runSchedule(seed, createFollower) {
   const returned = [];
   const alive = () => world.processes.filter(({ host, follower }) => !host.isDead && follower.isFollowing());
 
-  function join() {
-    const process = createProcess(world, createFollower, { hasChannel });
-    process.start().catch(() => (process.host.isDead = true));
+  function join(isVerifier) {
+    const process = isVerifier
+      ? createVerifier(world, code)
+      : createProcess(world, code, { hasChannel, hasFeed });
+    // A service that is down does not stop a verifier's start.
+    process.start().catch(() => (isVerifier ? (process.isServing = true) : (process.host.isDead = true)));
   }
 
   function check(process) {
@@ -101,8 +106,9 @@ export async function runSchedule(seed, createFollower) {
       world.after(delay, () => check(victim));
   }
 
-  const command = createProcess(world, createFollower, { hasChannel });
-  for (let count = random.pick([2, 2, 3]); count > 0; count--) join();
+  const command = createProcess(world, code, { hasChannel });
+  for (let count = random.pick(hasFeed ? [1, 2] : [2, 2, 3]); count > 0; count--) join(false);
+  for (let count = hasFeed ? 2 : 0; count > 0; count--) world.after(random.between(0, 500), () => join(true));
   const sometimes = (most, act) => {
     for (let count = random.between(0, most); count > 0; count--)
       world.after(random.between(0, TROUBLED_TIME), () => alive().length > 0 && act(random.pick(alive())));
@@ -110,10 +116,12 @@ export async function runSchedule(seed, createFollower) {
   // A few kinds in each run, so that they meet each other, and themselves.
   const kinds = [0, 1, 2].map(() => random.pick(Object.keys(HAZARDS)));
   sometimes(6, (victim) => befall(random.pick(kinds), victim));
-  sometimes(12, (process) => revoke(random.chance(0.4) ? command : process));
+  sometimes(12, (process) => revoke(random.chance(0.4) || process.isVerifier ? command : process));
   sometimes(30, check);
   await world.runFor(TROUBLED_TIME + LONGEST_HAZARD);
 
+  // Every process of the service may have failed to start.
+  if (hasFeed) join(false);
   const isWell = ({ follower }) => follower.hasLease();
   for (let waited = 0; waited < HEALING_TIME && !alive().every(isWell); waited += 100)
     await world.runFor(100);

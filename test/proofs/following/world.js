@@ -22,18 +22,33 @@ function createDatabase() {
   let history = 1;
   const log = [];
   const rows = new Map();
+  /** Every entry there has been, by its mark, which is also its target. */
+  const ever = [undefined];
+  const markAt = (seq) => log[seq - 1]?.created_at ?? 0;
   const isNow = (place) => place.history === String(history);
 
   return {
     rows,
     append(kind) {
-      log.push({ seq: log.length + 1, kind });
-      return log.at(-1);
+      const entry = { seq: log.length + 1, kind, target: String(ever.length), created_at: ever.length };
+      for (const list of [log, ever]) list.push(entry);
+      return entry;
     },
+    entryFor: ({ target }) => ever[target],
     read(id, after) {
       const entries = log.slice(after, after + PAGE_SIZE);
       const reached = entries[PAGE_SIZE - 1]?.seq ?? log.length;
-      return { history: String(history), head: log.length, recorded: rows.get(id) ?? null, entries, reached };
+      return {
+        history: String(history),
+        head: log.length,
+        recorded: rows.get(id) ?? null,
+        verifiers: id && new Map([...rows].filter(([row]) => row.startsWith('verifier'))),
+        entries,
+        after,
+        markAfter: markAt(after),
+        reached,
+        mark: markAt(reached),
+      };
     },
     record(id, place) {
       if (isNow(place)) rows.set(id, Math.max(place.position, rows.get(id) ?? 0));
