@@ -21,9 +21,11 @@ import { sweep } from './sessions/sweep.js';
 import { listKeys } from './store/keys.js';
 import { keepFirstMeta, readMeta } from './store/meta.js';
 import { explainedForOperator, type OpenMode, openStore } from './store/open.js';
+import { snapshotsInBatches } from './store/postgres-snapshots.js';
 import { statesOfSessions } from './store/session-changes.js';
+import { snapshotsOneByOne } from './store/snapshot.js';
 import type { Store } from './store/store.js';
-import { createAccessTokens } from './tokens/access-token.js';
+import { createAccessTokens } from './tokens/signing.js';
 import { createKeyring, createSharedKeyring, factsOfKey } from './tokens/keyring.js';
 import { unlockStore } from './tokens/secret.js';
 
@@ -83,7 +85,11 @@ async function connect(
   const { vault, refreshTokens } = await unlockStore(opened, settings, log);
   const keyring = settings.signingKey ? createSharedKeyring(settings.signingKey) : createKeyring(vault);
   keyring.load((await opened.read(listKeys)).map(factsOfKey));
-  const accessTokens = createAccessTokens(keyring, await issuerOf(opened, settings, setup));
+  const accessTokens = createAccessTokens(
+    keyring,
+    await issuerOf(opened, settings, setup),
+    settings.tokenCache,
+  );
 
   const redis = settings.redisUrl
     ? await connectRedis(settings.redisUrl, await firstValue(opened, 'deployment', randomUUID()), log)
@@ -129,6 +135,7 @@ async function connect(
     log,
     warnOnce: warningOnce(log),
     store,
+    snapshots: settings.databaseUrl ? snapshotsInBatches(store) : snapshotsOneByOne(store),
     migrated,
     redis,
     vault,

@@ -14,7 +14,8 @@ import { checkAtService, serviceRenewer, statesAtService } from './sessions/at-s
 import { checkAndRenew } from './sessions/check-and-renew.js';
 import { type CheckParts, claimsFromMemory, verifySignature } from './sessions/check.js';
 import { createRenewals } from './sessions/renewals.js';
-import { type AccessTokens, createAccessTokens } from './tokens/access-token.js';
+import type { AccessTokens } from './tokens/access-token.js';
+import { createAccessTokens } from './tokens/signing.js';
 import { decodeToken } from './tokens/decode.js';
 import { createKeyring, createSharedKeyring, idOfSharedKey, type Keyring } from './tokens/keyring.js';
 
@@ -56,13 +57,13 @@ type Unstarted = Service & { start: () => Promise<void> };
 function underTerms({ settings: given, overrides }: ServiceSetup, keyring: Keyring) {
   const known = {
     settings: given as Settings,
-    accessTokens: createAccessTokens(keyring, ''),
+    accessTokens: createAccessTokens(keyring, '', given.tokenCache),
     audiences: [given.audience],
     terms: undefined as Terms | undefined,
     adopt(terms: Terms): void {
       if (JSON.stringify(terms) === JSON.stringify(known.terms)) return;
       if (terms.issuer !== known.accessTokens.issuer)
-        known.accessTokens = createAccessTokens(keyring, terms.issuer);
+        known.accessTokens = createAccessTokens(keyring, terms.issuer, given.tokenCache);
       const { audience, token_life: life, renew_within, grace, clock_skew, stale_limit } = terms;
       known.settings = {
         ...given,

@@ -93,7 +93,7 @@ export async function assemble(
   const check: TokenCheck = (text, audiences = defaultAudiences) =>
     checkAndRenew(core, renewals, text, audiences);
   const guard = createGuard({ settings, options: hooks, clock: core.clock, log: core.log, check });
-  const foreign = createForeignTokens(hooks, { ...core, clockSkew: settings.clockSkew });
+  const foreign = createForeignTokens(hooks, { ...settings, ...core });
   const parts = {
     ...core,
     renewals,

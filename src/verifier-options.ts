@@ -10,7 +10,7 @@ import { processName } from './revocation/process-name.js';
 import { isSafeAddress } from './trust/discovery.js';
 import { type TrustOptions, trustOptionsShape } from './trust/options.js';
 
-const SETTINGS = ['header', 'scheme', 'clockSkew', 'logLevel'] as const;
+const SETTINGS = ['header', 'scheme', 'clockSkew', 'tokenCache', 'logLevel'] as const;
 const SETTINGS_WITH_SERVICE = [
   'verifierKey',
   'verifierKeyFile',

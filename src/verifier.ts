@@ -9,7 +9,7 @@ import {
 import { createLog } from './base/log.js';
 import { settingError } from './config/settings.js';
 import { createGuard } from './guard/guard.js';
-import { openService, type Service } from './open-service.js';
+import type { Service } from './open-service.js';
 import { createWatchers } from './revocation/watchers.js';
 import { looksLikeRetokens } from './tokens/access-token.js';
 import { createForeignTokens, type ForeignTokens, isForeign } from './trust/foreign.js';
@@ -50,8 +50,9 @@ export async function createVerifier<Custom extends object>(
   const { given, settings, setup } = parseVerifierOptions(options);
   const log = createLog(settings.logLevel);
   const clock = (): number => Date.now();
-  const foreign = createForeignTokens(given, { clock, clockSkew: settings.clockSkew, log });
-  const service = setup && (await openService({ ...setup, clock, log }));
+  const foreign = createForeignTokens(given, { ...settings, clock, log });
+  // Loaded only here, with jsonwebtoken, since a verifier of other issuers' tokens needs neither.
+  const service = setup && (await (await import('./open-service.js')).openService({ ...setup, clock, log }));
   const checks =
     service && foreign ? eitherOf(service, foreign) : (service ?? (foreign && foreignChecks(foreign)));
   if (!checks)

@@ -44,9 +44,22 @@ type Visit = Context & { [KEPT]?: ResponseHeaders[] };
 
 const targetOf = (c: Context): HeaderTarget => ({
   getHeader: (name) => c.res.headers.get(name),
-  setHeader: (name, value) => c.header(name, value),
+  setHeader: (name, value) => (name === 'Vary' && variesInPlace(c, value)) || c.header(name, value),
   removeHeader: (name) => c.res.headers.has(name) && c.header(name, undefined),
 });
+
+/**
+ * `c.header` copies a finished response as a stream, which is slow. That is needed for a token, since an app may send one
+ * response to many users, and for the headers of `fetch`, which cannot be changed.
+ */
+function variesInPlace(c: Context, value: string): boolean {
+  try {
+    if (c.finalized) c.res.headers.set('Vary', value);
+    return c.finalized;
+  } catch {
+    return false;
+  }
+}
 
 const HONO: Host<Visit> = {
   requestOf: (c) => c.req.raw,

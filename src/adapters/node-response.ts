@@ -1,17 +1,60 @@
-import type { ServerResponse } from 'node:http';
-import onHeaders from 'on-headers';
-import { mergeHeaders, type ResponseHeaders } from '../guard/headers.js';
+import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
+import { type HeaderTarget, mergeHeaders, type ResponseHeaders } from '../guard/headers.js';
 
-/** Sets headers just as they leave, because a handler may replace them and an error handler may clear them. */
+type Given = OutgoingHttpHeaders | OutgoingHttpHeader[];
+
+/**
+ * Sets headers just as they leave, because a handler may replace them and an error handler may clear them. Not with
+ * on-headers, which moves the headers of `writeHead` into the response one by one, and so slows Fastify.
+ */
 export function keepHeaders(res: ServerResponse | undefined, headers: ResponseHeaders): void {
   // A WebSocket's context has no response.
   if (!res) return;
   // At once too, for middleware that would otherwise cache the response.
   if (headers['Cache-Control'] && !res.headersSent) mergeHeaders(res, headers);
 
-  onHeaders(res, () => mergeHeaders(res, headers));
-  const writeHead = res.writeHead.bind(res) as (...args: unknown[]) => ServerResponse;
-  // on-headers would drop the headers of `writeHead(200, undefined, headers)`, which is how some proxies call it.
-  res.writeHead = (status: number, reason?: unknown, given?: unknown) =>
-    typeof reason === 'string' ? writeHead(status, reason, given) : writeHead(status, given ?? reason);
+  // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called on `res`
+  const writeHead = res.writeHead as (...args: unknown[]) => ServerResponse;
+  // Named first: V8 puts a function that is written straight into a property in its old space, and the request with it.
+  const writeMergedHead = (status: number, reason?: string | Given, last?: Given): ServerResponse => {
+    const hasReason = typeof reason === 'string';
+    // Some proxies call `writeHead(200, undefined, headers)`.
+    const given = hasReason ? last : (last ?? reason);
+    // Not a spread: V8 is slow to add a property to its result.
+    const fields = given && (Array.isArray(given) ? fieldsIn(given) : Object.assign({}, given));
+    if (!res.headersSent) mergeHeaders(fields ? overlay(fields, res) : res, headers);
+    return hasReason ? writeHead.call(res, status, reason, fields) : writeHead.call(res, status, fields);
+  };
+  res.writeHead = writeMergedHead;
+}
+
+/** Node takes a list of pairs, or names and values in turn. A name may be repeated. */
+function fieldsIn(list: OutgoingHttpHeader[]): OutgoingHttpHeaders {
+  const flat = Array.isArray(list[0]) ? list.flat() : list;
+  const fields = Object.create(null) as OutgoingHttpHeaders;
+  for (let at = 0; at < flat.length; at += 2) {
+    const name = spellingIn(fields, String(flat[at]));
+    fields[name] = name in fields ? ([fields[name], flat[at + 1]].flat() as string[]) : flat[at + 1];
+  }
+  return fields;
+}
+
+/** The headers that will leave: those given to `writeHead`, over those that the response has. */
+function overlay(fields: OutgoingHttpHeaders, res: ServerResponse): HeaderTarget {
+  return {
+    getHeader: (name) => fields[spellingIn(fields, name)] ?? res.getHeader(name),
+    setHeader: (name, value) => (fields[spellingIn(fields, name)] = value),
+    removeHeader(name) {
+      for (const other in fields) if (isSameName(other, name)) delete fields[other];
+      res.removeHeader(name);
+    },
+  };
+}
+
+const isSameName = (one: string, other: string): boolean =>
+  one.length === other.length && one.toLowerCase() === other.toLowerCase();
+
+/** Of two spellings, Node lets the last one win. */
+function spellingIn(fields: OutgoingHttpHeaders, name: string): string {
+  return Object.keys(fields).findLast((other) => isSameName(other, name)) ?? name;
 }

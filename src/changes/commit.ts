@@ -88,7 +88,7 @@ export function createCommit({ store, knowledge, follower, audit, clock }: Parts
     doneFirst = 0,
   ): Promise<T> {
     const facts = { origin, doneFirst, isBulk: lane === 'bulk' };
-    const done = await store.write((db) => runChange({ ...facts, db, now: clock() }, work), lane, line);
+    const done = await store.write((db) => runChange(db, clock(), facts, work), lane, line);
     // The follower will read them too, but it may not get to if an outage begins just now.
     knowledge.apply(done);
     try {
@@ -115,13 +115,17 @@ export function createCommit({ store, knowledge, follower, audit, clock }: Parts
 }
 
 async function runChange<T>(
-  { isBulk, ...given }: Pick<Change, 'db' | 'now' | 'origin' | 'doneFirst'> & { isBulk: boolean },
+  db: Db,
+  now: Milliseconds,
+  { origin, doneFirst, isBulk }: Pick<Change, 'origin' | 'doneFirst'> & { isBulk: boolean },
   work: (change: Change) => Promise<T>,
 ) {
-  const { db, now, origin } = given;
   const done = { events: [] as EventRow[], entries: [] as Entry[], awaited: false };
   const result = await work({
-    ...given,
+    db,
+    now,
+    origin,
+    doneFirst,
     record: (facts) => done.events.push(eventOf(facts, origin, now)),
     revoke(...entries) {
       done.entries.push(...entries);
@@ -140,7 +144,7 @@ async function runChange<T>(
     db,
     done.entries.map((entry) => ({ ...entry, created_at: now })),
   );
-  return { ...done, result };
+  return Object.assign(done, { result });
 }
 
 function eventOf(facts: EventFacts, origin: Origin, at: Milliseconds): EventRow {

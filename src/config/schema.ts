@@ -69,6 +69,8 @@ const SCHEMA = {
   maxSessions: { ...wholeNumber(1, 10_000_000), default: '100' },
   /** How long a process that is cut off from the database answers from what it knows. */
   staleLimit: { ...duration(), default: '30s' },
+  /** How many tokens of the usual size a process remembers as verified. */
+  tokenCache: { ...wholeNumber(100, 10_000_000), default: '120000' },
   /** The request header that carries the access token. */
   header: { ...headerName, default: 'Authorization' },
   /** The word before the token; may be empty. */

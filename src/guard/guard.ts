@@ -38,6 +38,7 @@ export interface Guard extends GuardParts {
 export function createGuard(parts: GuardParts): Guard {
   const { settings, options, log, check, outcomes = { accepted: 0, renewed: 0 } } = parts;
   const { getToken, onVerified, onRejected, errorBody } = options;
+  const renewal = announcing({ [settings.renewalHeader]: '' });
   const readHeader = headerReader(settings);
   const fromHeader = <C extends object>(host: Host<C>, context: C) => readHeader(host.requestOf(context));
 
@@ -69,7 +70,7 @@ export function createGuard(parts: GuardParts): Guard {
 
   function accept<C extends object>(host: Host<C>, context: C, token: Accepted): Awaitable<User> {
     const outcome = token.renewed ? 'renewed' : 'accepted';
-    if (token.renewed) host.keepHeaders(context, announcing({ [settings.renewalHeader]: token.text }));
+    if (token.renewed) host.keepHeaders(context, { ...renewal, [settings.renewalHeader]: token.text });
     host.setUser(context, token);
     if (onVerified) return askApp(forHooks(host, context), token.claims, outcome);
     outcomes[outcome]++;

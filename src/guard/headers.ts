@@ -65,7 +65,8 @@ export function mergeHeaders(target: HeaderTarget, headers: ResponseHeaders): vo
   for (const name in headers) {
     const before = target.getHeader(name);
     const value = headers[name] as string;
-    target.setHeader(name, before ? merged(name, [before].flat().join(', '), value) : value);
+    if (before !== value)
+      target.setHeader(name, before ? merged(name, [before].flat().join(', '), value) : value);
     if (name === 'Cache-Control') for (const other of STORING) target.removeHeader(other);
   }
 }

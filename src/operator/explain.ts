@@ -9,11 +9,12 @@ import type { AccessToken } from '../tokens/access-token.js';
 import { decodeToken } from '../tokens/decode.js';
 import { viewOfEvent } from './events.js';
 import { checkWithoutRenewal } from '../sessions/check-without-renewal.js';
+import type { Core } from '../sessions/core.js';
 import { verifySignature } from '../sessions/check.js';
 import { type Cause, causeOfEnd, type SessionFacts, factsOf } from './history.js';
 import { hasTimedOut, isRenewable, standingOf } from '../sessions/rules.js';
 
-type Parts = Parameters<typeof checkWithoutRenewal>[0];
+type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'store'>;
 
 /** What an operator is told about a token. The verdict is the service's own; the rest is evidence. */
 export interface Explanation extends Cause {

@@ -1,25 +1,26 @@
 import { hasCode } from '../base/errors.js';
 import { type Milliseconds, TIME_LIMITS, withDeadline } from '../base/time.js';
+import type { Awaitable } from '../config/hooks.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import { type Audiences, type CheckParts as Parts, judgeInMemory, verifySignature } from './check.js';
 import { expired } from './refusals.js';
 import type { Renewals } from './renewals.js';
 
-type Admitted = AccessToken & { renewed?: true };
+type Admitted = Pick<AccessToken, 'text' | 'claims'> & { renewed?: true };
 
 /** A request that could do without a renewal does not wait longer for one. */
 const OPTIONAL_RENEWAL_LIMIT = 1000;
 
 /**
  * The check behind a protected route. It gives the token that the request goes on with: the one that came, or its
- * successor. For a fresh token it does no I/O and returns no promise.
+ * successor. For a fresh token, or one that it has renewed before, it does no I/O and returns no promise.
  */
 export function checkAndRenew(
   core: Parts,
   renewals: Renewals,
   text: string,
   audiences: Audiences,
-): Admitted | Promise<Admitted> {
+): Awaitable<Admitted> {
   const token = core.follower.hasLease() ? core.accessTokens.verify(text) : undefined;
   if (token) return renewIfDue(core, renewals, token, audiences, TIME_LIMITS.request);
   const deadline = performance.now() + TIME_LIMITS.request;
@@ -34,7 +35,7 @@ function renewIfDue(
   token: AccessToken,
   audiences: Audiences,
   timeLeft: Milliseconds,
-): Admitted | Promise<Admitted> {
+): Awaitable<Admitted> {
   const now = core.clock();
   const standing = judgeInMemory(core, token, audiences, now);
   const isOutdated = core.revocations.isOutdated(token);
@@ -89,7 +90,11 @@ async function successorOf(
   return successor && handOver(renewals, token, successor);
 }
 
-async function handOver(renewals: Renewals, token: AccessToken, successor: AccessToken): Promise<Admitted> {
-  await renewals.retire(token);
-  return { ...successor, renewed: true };
+function handOver(
+  renewals: Renewals,
+  token: AccessToken,
+  { text, claims }: AccessToken,
+): Awaitable<Admitted> {
+  const admitted = { text, claims, renewed: true } as const;
+  return renewals.retire(token)?.then(() => admitted) ?? admitted;
 }

@@ -1,8 +1,7 @@
-import { findSession } from '../store/sessions.js';
 import { updatedClaims } from '../tokens/access-token.js';
 import type { AccessClaims } from '../tokens/claims.js';
 import { type CheckParts, claimsFromMemory, type Scrutiny, verifySignature } from './check.js';
-import { confirmInStore } from './confirm-in-store.js';
+import { confirm, wantedFor } from './confirm.js';
 import type { Core } from './core.js';
 import { loadProfile } from './profile.js';
 import { expired, revoked } from './refusals.js';
@@ -10,7 +9,7 @@ import { isRenewable, standingOf } from './rules.js';
 
 /** The claims of a good token, with the user's current roles and claims. It changes nothing. */
 export async function checkWithoutRenewal(
-  core: CheckParts & Pick<Core, 'store' | 'hooks' | 'log'>,
+  core: CheckParts & Pick<Core, 'snapshots' | 'hooks' | 'log'>,
   text: string,
   scrutiny: Scrutiny,
 ): Promise<AccessClaims> {
@@ -20,9 +19,7 @@ export async function checkWithoutRenewal(
   if (known) return known;
 
   const outdated = core.revocations.isOutdated(token);
-  const { session, profile } = await core.store.read(async (db) =>
-    confirmInStore(db, token, await findSession(db, token.claims.sid), now),
-  );
+  const { session, profile } = confirm(token, await core.snapshots.read(wantedFor(token)), now);
   if (!outdated && standingOf(token, now, core.settings) !== 'grace') return token.claims;
   if (!isRenewable(token, session, now, core.settings)) throw expired();
   const loaded = outdated ? (await loadProfile(core, session, token)).profile : undefined;

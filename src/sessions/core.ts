@@ -9,6 +9,7 @@ import type { Feed } from '../revocation/feed/server.js';
 import type { Follower } from '../revocation/follower.js';
 import type { RedisLink } from '../revocation/redis.js';
 import type { Watchers } from '../revocation/watchers.js';
+import type { Snapshots } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
 import type { AccessTokens } from '../tokens/access-token.js';
 import type { Keyring } from '../tokens/keyring.js';
@@ -24,6 +25,7 @@ export interface Core {
   log: Log;
   warnOnce: Log['warn'];
   store: Store;
+  snapshots: Snapshots;
   redis: RedisLink | undefined;
   vault: Vault;
   keyring: Keyring;

@@ -10,7 +10,7 @@ import type { Core } from './core.js';
 import type { Renewals } from './renewals.js';
 import { usualTokenLife } from './rules.js';
 
-type Parts = Parameters<typeof checkWithoutRenewal>[0] & { renewals: Renewals };
+type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'store'> & { renewals: Renewals };
 
 /* What the service decides for a verifier. `at-service.ts` is the side that asks. */
 
@@ -56,8 +56,8 @@ export function checkFor(
       return { claims, serial: serialOfClaims(claims) };
     }
     const admitted = await checkAndRenew(core, core.renewals, text, audiences);
-    const { claims, serial } = admitted;
-    return { claims, serial, successor: admitted.renewed && admitted.text };
+    const { claims } = admitted;
+    return { claims, serial: serialOfClaims(claims), successor: admitted.renewed && admitted.text };
   });
 }
 

@@ -1,6 +1,5 @@
 import { RetokenError } from '../base/errors.js';
 import { SECOND, toSeconds } from '../base/time.js';
-import { findSession } from '../store/sessions.js';
 import { parseRefreshToken, type RefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';
 import { checkWithoutRenewal } from './check-without-renewal.js';
@@ -32,20 +31,20 @@ async function aboutAccessToken(core: Parts, text: string): Promise<Facts | unde
 }
 
 /** It has no `aud` and no `roles`, so that an API which checks either does not take it for an access token. */
-function aboutRefreshToken(core: Parts, token: RefreshToken): Promise<Facts | undefined> {
-  return core.store.read(async (db) => {
-    const session = await findSession(db, token.sessionId);
-    if (session?.generation !== token.generation || hasTimedOut(session, core.clock())) return undefined;
-    const profile = core.refreshTokens.isGenuine(token, session) && (await storedProfile(db, session));
-    if (!profile) return undefined;
-    return {
-      token_type: 'refresh_token',
-      iss: core.accessTokens.issuer,
-      sub: session.subject,
-      username: profile.name,
-      sid: session.id,
-      iat: toSeconds(session.refreshedAt),
-      exp: toSeconds(session.endsAt),
-    };
-  });
+async function aboutRefreshToken(core: Parts, token: RefreshToken): Promise<Facts | undefined> {
+  const snapshot = await core.snapshots.read({ id: token.sessionId });
+  if (snapshot?.session.generation !== token.generation) return undefined;
+  const { session } = snapshot;
+  const isGood = !hasTimedOut(session, core.clock()) && core.refreshTokens.isGenuine(token, session);
+  const profile = isGood && storedProfile(snapshot);
+  if (!profile) return undefined;
+  return {
+    token_type: 'refresh_token',
+    iss: core.accessTokens.issuer,
+    sub: session.subject,
+    username: profile.name,
+    sid: session.id,
+    iat: toSeconds(session.refreshedAt),
+    exp: toSeconds(session.endsAt),
+  };
 }

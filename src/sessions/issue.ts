@@ -30,7 +30,7 @@ export interface Issued {
   token: AccessToken;
 }
 
-/** Signs the session's next access token. Call it inside the transaction, so that a failure uses nothing up. */
+/** Signs the session's next access token. Call it before the session is saved, so that a failure uses nothing up. */
 export function issueAccessToken(core: Parts, before: Session, profile: Profile, now: Milliseconds): Issued {
   const { session, exp } = afterIssuing(before, now, core.settings);
   if (session.profile) session.profile = profile;

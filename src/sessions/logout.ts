@@ -9,7 +9,7 @@ import { endSessions } from './end.js';
 import { invalidGrant, revoked } from './refusals.js';
 import { revokeOthers, revokeSubject, sessionIdOfToken } from './revoke.js';
 
-type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'refreshTokens' | 'commit'>;
+type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'store' | 'refreshTokens' | 'commit'>;
 
 /** The tokens of a logout, by where they came. Each kind counts only in its own place. */
 export interface LogoutTokens {

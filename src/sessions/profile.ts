@@ -1,9 +1,8 @@
 import { z } from 'zod';
 import { hasCode, RetokenError } from '../base/errors.js';
 import { TIME_LIMITS } from '../base/time.js';
-import { type Account, findAccount } from '../store/accounts.js';
 import type { Profile, Session } from '../store/session-row.js';
-import type { Db } from '../store/store.js';
+import type { Snapshot } from '../store/snapshot.js';
 import { profileShape } from '../tokens/claims.js';
 import { askHook, type Hook } from './ask-hook.js';
 import type { Core } from './core.js';
@@ -19,15 +18,13 @@ const LOAD_USER: Hook<Partial<Profile>> = {
   apology: 'The user could not be looked up. Try again.',
 };
 
-export function profileOfAccount({ username, roles, claims }: Account): Profile {
+export function profileOfAccount({ username, roles, claims }: NonNullable<Snapshot['account']>): Profile {
   return { name: username, roles, claims };
 }
 
 /** The user's profile as the store has it now. `undefined` if the account is locked or gone. */
-export async function storedProfile(db: Db, session: Session): Promise<Profile | undefined> {
-  if (session.profile) return session.profile;
-  const account = await findAccount(db, session.subject);
-  return account && !account.locked ? profileOfAccount(account) : undefined;
+export function storedProfile({ session, account }: Snapshot): Profile | undefined {
+  return session.profile ?? (account && !account.locked ? profileOfAccount(account) : undefined);
 }
 
 /** What `loadUser` says. There is no `user` if it knows none, or has refused. */
@@ -74,7 +71,7 @@ export class Overtaken extends RetokenError {
   }
 }
 
-/** Call it with the session under lock, before `loaded` is used. */
+/** Call it with the session that will be saved, before `loaded` is used. */
 export function refuseIfOvertaken({ since }: Loaded, session: Session): void {
   if (since !== undefined && since !== session.outdatedSerial) throw new Overtaken();
 }

@@ -1,8 +1,9 @@
 import type { Origin } from '../changes/commit.js';
-import { findSession, lockSession, saveSession } from '../store/sessions.js';
+import { saveSession } from '../store/sessions.js';
+import { readSnapshot } from '../store/snapshot.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import { judgeInMemory, verifySignature } from './check.js';
-import { type Confirmed, confirmInStore } from './confirm-in-store.js';
+import { confirm, type Confirmed, wantedFor } from './confirm.js';
 import type { Core } from './core.js';
 import { reissueAccessToken } from './issue.js';
 import { refuseIfOvertaken, untilCurrent } from './profile.js';
@@ -11,7 +12,7 @@ import { loadOrEnd } from './renew.js';
 import { afterAuthenticating, isRenewable } from './rules.js';
 
 type Parts = Parameters<typeof verifySignature>[0] &
-  Pick<Core, 'store' | 'hooks' | 'log' | 'refreshTokens' | 'commit'>;
+  Pick<Core, 'snapshots' | 'hooks' | 'log' | 'refreshTokens' | 'commit'>;
 
 /** A token that a protected route would take, with its session as the store has it. */
 export async function sessionToReauthenticate(
@@ -21,9 +22,7 @@ export async function sessionToReauthenticate(
   const token = await verifySignature(core, text);
   const now = core.clock();
   const inGrace = judgeInMemory(core, token, 'any', now) === 'grace';
-  const confirmed = await core.store.read(async (db) =>
-    confirmInStore(db, token, await findSession(db, token.claims.sid), now),
-  );
+  const confirmed = confirm(token, await core.snapshots.read(wantedFor(token)), now);
   if (inGrace && !isRenewable(token, confirmed.session, now, core.settings)) throw expired();
   return { ...confirmed, token };
 }
@@ -37,7 +36,7 @@ export function reauthenticate(core: Parts, text: string, origin: Origin): Promi
       origin,
       async (change) => {
         const { db, now } = change;
-        const { session, profile } = await confirmInStore(db, token, await lockSession(db, earlier.id), now);
+        const { session, profile } = confirm(token, await readSnapshot(db, wantedFor(token), true), now);
         refuseIfOvertaken(loaded, session);
         const issued = reissueAccessToken(
           core,

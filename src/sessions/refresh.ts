@@ -1,7 +1,9 @@
+import type { Milliseconds } from '../base/time.js';
 import type { Change, Origin } from '../changes/commit.js';
 import type { Session } from '../store/session-row.js';
-import { findSession, lockSession, saveSession } from '../store/sessions.js';
+import type { Snapshot } from '../store/snapshot.js';
 import { parseRefreshToken, type RefreshToken } from '../tokens/refresh-token.js';
+import { type Amendment, amendSession } from './amend.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
 import { type Pair, pairOf, reissueAccessToken } from './issue.js';
@@ -12,7 +14,15 @@ import { afterRotating, hasTimedOut, meaningOfRefresh } from './rules.js';
 
 type Parts = Pick<
   Core,
-  'settings' | 'hooks' | 'clock' | 'log' | 'store' | 'accessTokens' | 'refreshTokens' | 'commit' | 'counts'
+  | 'settings'
+  | 'hooks'
+  | 'clock'
+  | 'log'
+  | 'snapshots'
+  | 'accessTokens'
+  | 'refreshTokens'
+  | 'commit'
+  | 'counts'
 >;
 
 interface Attempt {
@@ -28,9 +38,8 @@ export async function refresh(core: Parts, text: string, origin: Origin, retry: 
 
   const outcome = await untilCurrent(async () => {
     const loaded = (core.hooks.loadUser && (await loadBeforehand(core, attempt))) ?? { profile: undefined };
-    return core.commit(origin, (change) => redeem(core, change, attempt, loaded), {
-      line: `refresh ${token.sessionId}`,
-    });
+    const target = { id: token.sessionId, origin, line: `refresh ${token.sessionId}` };
+    return amendSession(core, target, (snapshot, now) => redeem(core, snapshot, attempt, loaded, now));
   });
   if (outcome === 'theft') core.counts.thefts++;
   if (outcome === 'superseded') throw superseded(token.generation);
@@ -42,42 +51,39 @@ export async function refresh(core: Parts, text: string, origin: Origin, retry: 
 
 /** Asks the app only about an attempt that will succeed, so that its outage cannot hide a theft. */
 async function loadBeforehand(core: Parts, attempt: Attempt): Promise<Loaded | undefined> {
-  const session = await core.store.read((db) => findSession(db, attempt.token.sessionId));
+  const session = (await core.snapshots.read({ id: attempt.token.sessionId }))?.session;
   const meaning = session && meaningOf(core, session, attempt, core.clock());
   return session && (meaning === 'rotate' || meaning === 'repeat') ? loadProfile(core, session) : undefined;
 }
 
-async function redeem(
+function redeem(
   core: Parts,
-  change: Change,
+  snapshot: Snapshot | undefined,
   attempt: Attempt,
   loaded: Loaded,
-): Promise<Pair | 'superseded' | 'refuse' | 'theft'> {
-  const { db, now } = change;
-  const session = await lockSession(db, attempt.token.sessionId);
-  if (!session) return 'refuse';
+  now: Milliseconds,
+): Amendment<Pair | 'superseded' | 'refuse' | 'theft'> {
+  if (!snapshot) return { result: 'refuse' };
+  const { session } = snapshot;
 
   const meaning = meaningOf(core, session, attempt, now);
-  if (meaning === 'refuse' || meaning === 'superseded') return meaning;
-  if (meaning === 'theft') {
-    const reason = 'a used refresh token came again';
-    change.record({ type: 'theft_detected', subject: session.subject, session_id: session.id, reason });
-    await endSessions(change, [session], reason);
-    return meaning;
-  }
+  if (meaning === 'refuse' || meaning === 'superseded') return { result: meaning };
+  if (meaning === 'theft') return (change) => endAsStolen(change, session).then(() => meaning);
 
   refuseIfOvertaken(loaded, session);
-  const profile = loaded.profile === undefined ? await storedProfile(db, session) : loaded.profile;
-  if (!profile) {
-    await endSessions(change, [session], 'the user is gone');
-    return 'refuse';
-  }
+  const profile = loaded.profile === undefined ? storedProfile(snapshot) : loaded.profile;
+  if (!profile) return (change) => endSessions(change, [session], 'the user is gone').then(() => 'refuse');
 
   const rotated =
     meaning === 'rotate' ? afterRotating(session, attempt.redemption, now, core.settings) : session;
   const issued = reissueAccessToken(core, rotated, profile, now);
-  await saveSession(db, issued.session, session);
-  return pairOf(core, issued);
+  return { result: pairOf(core, issued), save: issued.session };
+}
+
+async function endAsStolen(change: Change, session: Session): Promise<void> {
+  const reason = 'a used refresh token came again';
+  change.record({ type: 'theft_detected', subject: session.subject, session_id: session.id, reason });
+  await endSessions(change, [session], reason);
 }
 
 function meaningOf(core: Parts, session: Session, { token, redemption }: Attempt, now: number) {

@@ -4,10 +4,11 @@ import { type Change, SYSTEM } from '../changes/commit.js';
 import { tokenRevoked } from '../revocation/entries.js';
 import { tokenRevokedFrom } from '../store/revocations.js';
 import type { Profile, Session } from '../store/session-row.js';
-import { findSession, lockSession, saveSession } from '../store/sessions.js';
+import { lockSession } from '../store/sessions.js';
 import { type AccessToken, userClaimsOf } from '../tokens/access-token.js';
 import { userPartOf } from '../tokens/claims.js';
-import { confirmInStore } from './confirm-in-store.js';
+import { type Amendment, amendSession } from './amend.js';
+import { confirm, type Confirmed, wantedFor } from './confirm.js';
 import type { Core } from './core.js';
 import { endSessions } from './end.js';
 import { reissueAccessToken } from './issue.js';
@@ -22,7 +23,7 @@ type Parts = Pick<
   | 'hooks'
   | 'clock'
   | 'log'
-  | 'store'
+  | 'snapshots'
   | 'accessTokens'
   | 'refreshTokens'
   | 'revocations'
@@ -44,11 +45,21 @@ async function renew(
   token: AccessToken,
   remembered?: AccessToken,
 ): ReturnType<Renewer['renew']> {
-  const { session, profile } = await core.store.read(async (db) =>
-    confirmInStore(db, token, await findSession(db, token.claims.sid), core.clock()),
-  );
+  const wanted = wantedFor(token);
+  const snapshot = await core.snapshots.read(wanted);
+  const { session, profile } = confirm(token, snapshot, core.clock());
+  // While `loadUser` is asked, the snapshot grows old.
+  const known = core.hooks.loadUser ? undefined : snapshot;
+  const target = { ...wanted, origin: SYSTEM, line: `renew ${session.id}`, known };
+  const amend = <T>(decide: (latest: Confirmed, now: Milliseconds) => Amendment<T>): Promise<T> =>
+    amendSession(core, target, (latest, now) => decide(confirm(token, latest, now), now));
+
   if (!isRenewable(token, session, core.clock(), core.settings)) {
-    if (needsTimeToRefresh(token, session, core.clock(), core.settings)) await keepAlive(core, token);
+    if (needsTimeToRefresh(token, session, core.clock(), core.settings))
+      await amend((latest, now) => ({
+        result: undefined,
+        save: afterUse(latest.session, now, core.settings),
+      }));
     return undefined;
   }
   if (remembered && isStillBest(core, remembered, session)) return remembered;
@@ -59,9 +70,7 @@ async function renew(
     return !loaded.profile && token.exp === toSeconds(session.expiresAt) ? 'last' : undefined;
   }
 
-  const successor = await core.commit(SYSTEM, (change) => writeRenewal(core, change, token, loaded), {
-    line: `renew ${session.id}`,
-  });
+  const successor = await amend((latest, now) => renewalOf(core, token, latest, loaded, now));
   if (successor) core.counts.renewals++;
   return successor;
 }
@@ -84,29 +93,18 @@ export async function loadOrEnd(
   throw revoked();
 }
 
-/** Decides again under the session's lock: a refresh or a logout may have come since the first read. */
-async function writeRenewal(
+/** Decides again: a refresh may have come since the first read, and time has passed. */
+function renewalOf(
   core: Parts,
-  change: Change,
   token: AccessToken,
+  { session, profile }: Confirmed,
   loaded: Loaded,
-): Promise<AccessToken | undefined> {
-  const { db, now } = change;
-  const { settings } = core;
-  const { session, profile } = await confirmInStore(db, token, await lockSession(db, token.claims.sid), now);
-  if (!isRenewable(token, session, now, settings)) return undefined;
-
+  now: Milliseconds,
+): Amendment<AccessToken | undefined> {
+  if (!isRenewable(token, session, now, core.settings)) return { result: undefined };
   refuseIfOvertaken(loaded, session);
   const issued = reissueAccessToken(core, session, loaded.profile ?? profile, now);
-  await saveSession(db, issued.session, session);
-  return issued.token;
-}
-
-function keepAlive({ commit, settings }: Parts, token: AccessToken): Promise<void> {
-  return commit(SYSTEM, async ({ db, now }) => {
-    const { session } = await confirmInStore(db, token, await lockSession(db, token.claims.sid), now);
-    await saveSession(db, afterUse(session, now, settings), session);
-  });
+  return { result: issued.token, save: issued.session };
 }
 
 function isStillBest(core: Parts, successor: AccessToken, session: Session): boolean {

@@ -1,10 +1,10 @@
-import { LRUCache } from 'lru-cache';
 import { type Milliseconds, SECOND, withDeadline } from '../base/time.js';
 import type { AccessToken } from '../tokens/access-token.js';
+import { createTokenCache } from '../tokens/token-cache.js';
 import type { Core } from './core.js';
 import { standingOf } from './rules.js';
 
-type Parts = Pick<Core, 'settings' | 'log' | 'revocations' | 'follower'>;
+type Parts = Pick<Core, 'settings' | 'clock' | 'log' | 'revocations' | 'follower'>;
 
 /** What a process remembers of renewals, and shares between its requests. */
 export interface Renewals {
@@ -16,9 +16,9 @@ export interface Renewals {
   renew(token: AccessToken): Promise<AccessToken | undefined>;
   /**
    * Starts `RETIRE_AFTER`. Call it only for a request that is sure to be answered with the successor. It never fails:
-   * the token then lives on, and the next request with it tries again.
+   * the token then lives on, and the next request with it tries again. It gives no promise if there is nothing to do.
    */
-  retire(token: AccessToken): Promise<void>;
+  retire(token: AccessToken): Promise<void> | undefined;
   cacheSize(): number;
 }
 
@@ -30,22 +30,25 @@ export interface Renewer {
   retire(token: AccessToken): Promise<void>;
 }
 
-/** The bound on remembered successors, in characters of token text. */
-const MEMORY_SIZE = 4_000_000;
+/** How a token's renewal went. With no successor, it will never get one. */
+interface Outcome {
+  successor: AccessToken | undefined;
+  /** The token's expiry. */
+  until: Milliseconds;
+}
+
 const RETIREMENT_LIMIT = 1000;
 
 export function createRenewals(core: Parts, renewer: Renewer): Renewals {
-  const successors = new LRUCache<string, AccessToken>({
-    maxSize: MEMORY_SIZE,
-    sizeCalculation: ({ text }) => text.length,
-  });
-  const lastOnes = new LRUCache<string, true>({ maxSize: MEMORY_SIZE, sizeCalculation: () => 100 });
+  const outcomes = createTokenCache<Outcome>(core.settings.tokenCache, ({ until }) => core.clock() < until);
+  const outcomeOf = (token: AccessToken, now: Milliseconds): Outcome | undefined =>
+    now < token.exp * SECOND ? outcomes.get(token.claims.jti) : undefined;
 
   const renew = oneAtATime(async (token) => {
     const { jti } = token.claims;
-    const successor = await renewer.renew(token, successors.get(jti));
-    if (successor === 'last') return void lastOnes.set(jti, true);
-    if (successor) successors.set(jti, successor);
+    const answer = await renewer.renew(token, outcomes.get(jti)?.successor);
+    const successor = answer === 'last' ? undefined : answer;
+    if (answer) outcomes.set(jti, { successor, until: token.exp * SECOND }, successor?.text.length ?? 0);
     return successor;
   });
 
@@ -57,19 +60,22 @@ export function createRenewals(core: Parts, renewer: Renewer): Renewals {
 
   return {
     recall(token, now) {
-      const successor = now < token.exp * SECOND ? successors.get(token.claims.jti) : undefined;
+      const successor = outcomeOf(token, now)?.successor;
       const isGood = successor && isInForce(core, successor, now);
       return isGood && standingOf(successor, now, core.settings) === 'fresh' ? successor : undefined;
     },
-    isLast: (token, now) => now < token.exp * SECOND && lastOnes.has(token.claims.jti),
+    isLast(token, now) {
+      const outcome = outcomeOf(token, now);
+      return outcome !== undefined && !outcome.successor;
+    },
     renew,
-    async retire(token) {
-      if (!renewer.retires() || core.revocations.isRetiring(token)) return;
-      await withDeadline(retire(token), RETIREMENT_LIMIT, 'The retirement').catch((error: unknown) =>
+    retire(token) {
+      if (!renewer.retires() || core.revocations.isRetiring(token)) return undefined;
+      return withDeadline(retire(token), RETIREMENT_LIMIT, 'The retirement').catch((error: unknown) =>
         core.log.warn({ error }, 'A renewed token may not have been retired.'),
       );
     },
-    cacheSize: () => successors.size,
+    cacheSize: () => outcomes.size(),
   };
 }
 

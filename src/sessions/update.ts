@@ -11,7 +11,8 @@ import {
   type Revision,
 } from '../store/session-changes.js';
 import { type Profile, type Session } from '../store/session-row.js';
-import { lockSession, type SessionMark } from '../store/sessions.js';
+import type { SessionMark } from '../store/sessions.js';
+import { readSnapshot } from '../store/snapshot.js';
 import { customClaimsSchema, profileShape, subjectSchema } from '../tokens/claims.js';
 import type { Core } from './core.js';
 import { SESSIONS_PER_COMMIT } from './end.js';
@@ -56,9 +57,10 @@ export function updateSession(
   origin: Origin,
 ): Promise<SessionView> {
   async function update(change: Change): Promise<SessionView> {
-    const before = await lockSession(change.db, id);
-    const user = before && !hasTimedOut(before, change.now) && (await storedProfile(change.db, before));
-    if (!before || !user) throw new RetokenError('not_found', 'There is no live session with that id.');
+    const snapshot = await readSnapshot(change.db, { id }, true);
+    const user = snapshot && !hasTimedOut(snapshot.session, change.now) && storedProfile(snapshot);
+    if (!user) throw new RetokenError('not_found', 'There is no live session with that id.');
+    const { session: before } = snapshot;
     const shadowed = !before.profile && Object.keys(patch).find((name) => Object.hasOwn(user.claims, name));
     if (shadowed)
       throw new RetokenError(

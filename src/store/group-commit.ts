@@ -95,7 +95,8 @@ export function createGroupCommit(
   return {
     write: (work, lane = 'request') =>
       new Promise((resolve, reject) => {
-        waiting.push({ work, deadline: performance.now() + TIME_LIMITS[lane], resolve, reject });
+        const deadline = performance.now() + TIME_LIMITS[lane === 'single' ? 'request' : lane];
+        waiting.push({ work, deadline, resolve, reject });
         draining ??= drain();
       }),
     idle: () => draining ?? Promise.resolve(),

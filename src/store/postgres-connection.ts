@@ -22,6 +22,7 @@ export interface Limits {
 type Answer = pg.QueryResult<{ read_only?: string }>;
 
 const READ_ONLY = '25006';
+const NOT_SERIALIZABLE = '40001';
 /** So that a server which is only busy says so before its connection is given up. */
 const SERVER_GOES_FIRST = 100;
 /** For each step of the handshake, of which there may be six. */
@@ -111,6 +112,7 @@ export class Connection {
       const [about, answer] = await this.#inTime(sendTogether(this.#client, this.#preamble, text, values));
       if (about?.rows[0]?.read_only === 'off') return answer;
     } catch (error) {
+      if (systemCodeOf(error) === NOT_SERIALIZABLE) return this.#runReadCommitted(text, values);
       if (systemCodeOf(error) !== READ_ONLY) throw error;
     }
     // A pooler keeps its own connection to that server, unless a client leaves in the middle of a transaction.
@@ -127,6 +129,13 @@ export class Connection {
     // A frozen server never answers the goodbye.
     const timer = setTimeout(() => this.drop(), GOODBYE_LIMIT);
     return this.#client.end().finally(() => clearTimeout(timer));
+  }
+
+  /** A lone statement runs at the server's default level, and a strict one refuses it if another write comes between. */
+  async #runReadCommitted(text: string, values?: unknown[]): Promise<Answer> {
+    await this.begin();
+    // After an error, `commit` rolls back.
+    return this.run(text, values).finally(() => this.run('commit'));
   }
 
   async #inTime<T>(answer: Promise<T>): Promise<T> {

@@ -44,7 +44,7 @@ export function openPostgres(givenUrl: string, log: Log): Store {
       return run(work, lane, db).finally(() => void db.destroy());
     },
     write(work, lane = 'request', line) {
-      if (lane === 'log') return run(work, lane);
+      if (lane === 'log' || lane === 'single') return run(work, lane === 'log' ? lane : 'request');
       const write = () => run((db) => transact(db, work, performance.now() + TIME_LIMITS[lane]), lane);
       return line === undefined ? write() : inLine(line, write);
     },

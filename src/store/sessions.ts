@@ -9,7 +9,7 @@ import type { Db } from './store.js';
 const table = (db: Db) => db<SessionRow>('retoken_sessions');
 
 /** Rows of an earlier epoch only wait for the sweep. The `+ 0` keeps the planner from using the epoch's index. */
-const IS_CURRENT = `epoch + 0 = ${EPOCH_SQL}`;
+export const IS_CURRENT = `epoch + 0 = ${EPOCH_SQL}`;
 export const current = (db: Db) => table(db).whereRaw(IS_CURRENT);
 export const live = (db: Db, now: Milliseconds) => current(db).where('ends_at', '>', now);
 

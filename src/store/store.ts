@@ -16,9 +16,10 @@ export interface Store {
   read<T>(work: Work<T>, lane?: Lane, anew?: boolean): Promise<T>;
   /**
    * Runs `work` as one transaction, and resolves once that is on disk. `work` must wait for nothing but `db`, and may
-   * be run again. Writes that want the same lock should name the same `line`.
+   * be run again. Writes that want the same lock should name the same `line`. `single` is the lane of
+   * requests, for work that is one statement and so needs no round trips to begin and commit.
    */
-  write<T>(work: Work<T>, lane?: Lane, line?: string): Promise<T>;
+  write<T>(work: Work<T>, lane?: Lane | 'single', line?: string): Promise<T>;
   close(): Promise<void>;
 }
 

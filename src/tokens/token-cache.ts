@@ -1,37 +1,101 @@
+import { MINUTE, repeat } from '../base/time.js';
 import { tailHash } from './tail-hash.js';
 
-/** Verified tokens by their text. */
-export interface TokenCache<Token> {
-  get(text: string): Token | undefined;
-  add(token: Token): void;
+/** What is known of tokens, by a text that ends in random characters, such as the token itself. */
+export interface TokenCache<Value> {
+  get(text: string): Value | undefined;
+  /** `length` is that of the token that the value holds on to. */
+  set(text: string, value: Value, length: number): void;
   size(): number;
+  /** Drops what has not been used lately. It runs by itself, each minute while the cache holds anything. */
+  sweep(): void;
 }
 
-/** The bound on each half, in characters of token text: some 8,000 tokens of the usual size. */
-const HALF = 4_000_000;
+interface Entry<Value> {
+  text: string;
+  value: Value;
+  /** Each use raises it, and each sweep halves it. */
+  heat: number;
+  weight: number;
+  /** Its index in the list of all entries. */
+  place: number;
+}
+
+/** A longer token counts for more than one. */
+const USUAL_LENGTH = 640;
+/** An entry leaves three sweeps after its only use, and seven after the last of many. */
+const [WARMTH, MOST_HEAT] = [4, 64];
+const CANDIDATES = 4;
 
 /**
- * Two halves, of which the older is dropped when the newer is full. A hit is then one look-up and no bookkeeping.
- * The key is a number, since hashing a whole token would cost as much as the rest of its check.
+ * Holds up to `capacity` usual tokens. When it is full, the coldest of a few random entries leaves. Dropping the
+ * least recently used one would leave no hits at all once slightly too many tokens come in turn. A cold entry that
+ * `isNeeded` outlasts the sweeps.
  */
-export function createTokenCache<Token extends { text: string }>(): TokenCache<Token> {
-  let newer = new Map<number, Token>();
-  let older = new Map<number, Token>();
-  let filled = 0;
+export function createTokenCache<Value>(
+  capacity: number,
+  isNeeded?: (value: Value) => boolean,
+): TokenCache<Value> {
+  // The key is a number, since hashing a whole token would cost as much as the rest of its check.
+  const byHash = new Map<number, Entry<Value>>();
+  const entries: Entry<Value>[] = [];
+  let room = capacity * USUAL_LENGTH;
+  let stopSweeping: (() => Promise<void>) | undefined;
+
+  function remove(entry: Entry<Value>): void {
+    const last = entries.pop() as Entry<Value>;
+    if (last !== entry) entries[(last.place = entry.place)] = last;
+    byHash.delete(tailHash(entry.text));
+    room += entry.weight;
+  }
+
+  function coldest(): Entry<Value> {
+    const any = () => entries[Math.floor(Math.random() * entries.length)] as Entry<Value>;
+    return Array.from({ length: CANDIDATES }, any).reduce((one, other) =>
+      other.heat < one.heat ? other : one,
+    );
+  }
+
+  function sweep(): void {
+    for (const entry of entries.filter((each) => (each.heat >>= 1) === 0))
+      if (!isNeeded?.(entry.value)) remove(entry);
+    if (entries.length === 0) stopSweeping = void stopSweeping?.();
+  }
 
   return {
     get(text) {
-      const key = tailHash(text);
-      const token = newer.get(key) ?? older.get(key);
-      return token?.text === text ? token : undefined;
+      const entry = byHash.get(tailHash(text));
+      if (entry?.text !== text) return undefined;
+      if (entry.heat < MOST_HEAT) entry.heat += WARMTH;
+      return entry.value;
     },
-    add(token) {
-      if (filled + token.text.length > HALF) [older, newer, filled] = [newer, new Map<number, Token>(), 0];
-      newer.set(tailHash(token.text), token);
-      filled += token.text.length;
+    set(text, value, length) {
+      const [hash, weight] = [tailHash(text), Math.max(length, USUAL_LENGTH)];
+      const earlier = byHash.get(hash);
+      if (earlier) remove(earlier);
+      if (weight > capacity * USUAL_LENGTH) return;
+      while (room < weight) remove(coldest());
+
+      const entry = { text, value, heat: WARMTH, weight, place: entries.length };
+      entries.push(entry);
+      byHash.set(hash, entry);
+      room -= weight;
+      stopSweeping ??= keepSweeping(new WeakRef(sweep));
     },
-    size: () => newer.size + older.size,
+    size: () => entries.length,
+    sweep,
   };
+}
+
+/** Held weakly, so that the cache goes with its owner. */
+function keepSweeping(held: WeakRef<() => void>): () => Promise<void> {
+  const stop = repeat(MINUTE, () => {
+    const sweep = held.deref();
+    if (sweep) sweep();
+    else void stop();
+    return Promise.resolve();
+  });
+  return stop;
 }
 
 /** A copy to cache. A slice would keep alive the whole header that it came from, which a client can pad. */

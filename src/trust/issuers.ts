@@ -1,11 +1,10 @@
-import { LRUCache } from 'lru-cache';
 import type { Log } from '../base/log.js';
 import type { Clock, Milliseconds } from '../base/time.js';
 import type { Awaitable } from '../config/hooks.js';
 import { invalid } from '../tokens/access-token.js';
 import { isObject } from '../tokens/claims.js';
 import { decodeToken } from '../tokens/decode.js';
-import { detached } from '../tokens/token-cache.js';
+import { createTokenCache, detached } from '../tokens/token-cache.js';
 import {
   asUser,
   checkTimes,
@@ -21,6 +20,7 @@ import { candidatesFor, type Issuer, type Signer, signerOf } from './signer.js';
 export interface TrustParts {
   clock: Clock;
   clockSkew: Milliseconds;
+  tokenCache: number;
   log: Log;
 }
 
@@ -38,19 +38,13 @@ interface Verified extends Signer {
   user: ForeignClaims;
 }
 
-/** The cache's bound, in characters of token text. */
-const CACHE_SIZE = 4_000_000;
-
 export function createTrustedIssuers(entries: TrustEntry[], parts: TrustParts): TrustedIssuers {
   const { clock, clockSkew, log } = parts;
   const issuers = entries.map((entry) => ({
     ...entry,
     keys: 'key' in entry ? fixedKey(entry.key) : fetchedKeys(entry, clock, log),
   }));
-  const verified = new LRUCache<string, Verified>({
-    maxSize: CACHE_SIZE,
-    sizeCalculation: (_verified, text) => text.length,
-  });
+  const verified = createTokenCache<Verified>(parts.tokenCache);
 
   function inTime({ checked, user }: Verified): ForeignClaims {
     checkTimes(checked, clock(), clockSkew);
@@ -66,12 +60,12 @@ export function createTrustedIssuers(entries: TrustEntry[], parts: TrustParts): 
     const checked = { aud, nbf, exp: issuer.unsafeIgnoreExpiration ? undefined : exp };
     checkTimes(checked, clock(), clockSkew);
     const user = await userOf(issuer, token.claims);
-    verified.set(detached(text), { issuer, key, checked, user });
+    verified.set(detached(text), { issuer, key, checked, user }, text.length);
     return user;
   }
 
   return {
-    knows: (text) => verified.has(text),
+    knows: (text) => verified.get(text) !== undefined,
     check(text, audiences) {
       const known = verified.get(text);
       return known?.issuer.keys.holds(known.key) &&

@@ -5,10 +5,12 @@ import express5 from 'express';
 import express4 from 'express4';
 import Fastify from 'fastify';
 import { Hono } from 'hono';
+import { cors } from 'hono/cors';
 import { forExpress } from 'retoken/express';
 import { forFastify } from 'retoken/fastify';
 import { forHono } from 'retoken/hono';
 import { createTestAuth } from 'retoken/testing';
+import { startApp } from '../support/app.js';
 import { listen } from '../support/http.js';
 
 const auth = await createTestAuth();
@@ -80,4 +82,27 @@ test('Hono: the routes take a form that was read before them, and say so if it i
   }
   t.is((await refreshAfter((req) => req.formData())).status, 200);
   t.regex(await (await refreshAfter((req) => req.raw.text())).text(), /Mount routes\(\) before that/);
+});
+
+test("Hono: a handler's Vary is kept beside cors(), and in a response that cannot be changed", async (t) => {
+  const { url } = await listen(t, (_req, res) => res.setHeader('Vary', 'Accept-Language').end());
+  const { access_token } = await auth.issue({ subject: 'user-1' });
+  const protect = forHono(auth).protect();
+  for (const chain of [[protect], [cors(), protect], [protect, cors()]]) {
+    for (const handler of [(c) => c.json({}, 200, { Vary: 'Accept-Language' }), () => fetch(url)]) {
+      const app = new Hono().use(...chain).get('/', handler);
+      const answer = await app.request('/', { headers: { Authorization: `Bearer ${access_token}` } });
+      t.is(answer.headers.get('Vary'), 'Accept-Language, Authorization');
+    }
+  }
+});
+
+test('Hono: a response that the app sends again and again never keeps a renewed token', async (t) => {
+  const shared = new Response(null, { status: 204 });
+  const { auth, clock } = await startApp(t);
+  const app = new Hono().use(forHono(auth).protect()).get('/', () => shared);
+  const { access_token } = await auth.issue({ subject: 'user-1' });
+  clock.advance('15m');
+  const answer = await app.request('/', { headers: { Authorization: `Bearer ${access_token}` } });
+  t.deepEqual([answer.headers.has('ReToken'), shared.headers.has('ReToken')], [true, false]);
 });

@@ -54,6 +54,23 @@ test('the headers that a handler gives to writeHead all leave, in each of its fo
   }
 });
 
+test("writeHead's lists and spellings keep their meaning, and its argument is not changed", async (t) => {
+  for (const given of [
+    ['Set-Cookie', 'a=1', 'vary', 'Origin', 'set-cookie', 'b=2'],
+    [
+      ['Set-Cookie', 'a=1'],
+      ['VARY', 'Origin'],
+      ['Set-Cookie', 'b=2'],
+    ],
+    { 'Set-Cookie': ['a=1', 'b=2'], vary: ['Origin'] },
+  ]) {
+    const handler = (ctx) => void ctx.res.writeHead(200, Object.freeze(given)).end();
+    const { api, token } = await startChain(t, (auth) => [auth.protect(), handler]);
+    const answer = await api.get('/', token);
+    t.deepEqual([answer.headers.getSetCookie(), varyOf(answer)], [['a=1', 'b=2'], 'Origin, Authorization']);
+  }
+});
+
 test("protect() works on a WebSocket's context, which has no response", async (t) => {
   const { auth, app, token } = await startChain(t, () => []);
   const ctx = app.createContext({ url: '/', headers: { authorization: `Bearer ${token}` } });

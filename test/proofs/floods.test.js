@@ -25,7 +25,7 @@ function countCalls({ store }) {
 }
 
 test.serial('distinct genuine tokens fill the caches only to their bounds, and all still work', async (t) => {
-  const { api, auth, parts, clock } = await startApp(t, { signingKey: SIGNING_KEY });
+  const { api, auth, parts, clock } = await startApp(t, { signingKey: SIGNING_KEY, tokenCache: 5000 });
   const pairs = await times(2000, (n) => auth.issue({ subject: `user-${n}`, ...LARGE }));
   const tokens = pairs.map(({ access_token }) => access_token);
   const { length } = tokens[0];
@@ -36,10 +36,8 @@ test.serial('distinct genuine tokens fill the caches only to their bounds, and a
     await times(20, (n) => parts.guard.check(tokens[from + n]));
   t.is(parts.counts.renewals, tokens.length);
 
-  for (const [cache, bound] of [
-    [parts.accessTokens, 8 * MEGABYTE],
-    [parts.renewals, 4 * MEGABYTE],
-  ]) {
+  const bound = 5000 * 640;
+  for (const cache of [parts.accessTokens, parts.renewals]) {
     t.true(cache.cacheSize() * length <= bound);
     t.true(cache.cacheSize() * length > bound / 2, 'the flood reached the cache');
   }
