@@ -1,35 +1,24 @@
 import { execFileSync } from 'node:child_process';
 import { Redis } from 'ioredis';
 import { inBatches } from '../../dist/base/batches.js';
+import { startPostgres } from '../../test/support/postgres.js';
 import { startRedis } from '../../test/support/redis.js';
+import { raceGuards } from './race.js';
+import { onPostgres } from './refresh.js';
 import { printRates } from './report.js';
-import { CONNECTIONS, inScratch, interleave, load, startServer, stopAll } from './rig.js';
+import { inScratch, startService, stopAll, VERIFIER_KEY } from './rig.js';
 import { fillStore } from './stores.js';
 
 const signingKey = 'the-shared-signing-key-of-the-benchmark';
 
-/** Three times what the cache of verified tokens holds, so that each has been evicted before its next turn. */
-const UNCACHED = 50_000;
+/** With these each token has left the cache before its next turn, but for at most one in 200. */
+const UNCACHED = 20_000;
+const NO_CACHE = { tokenCache: 100 };
 
-/** Each entry is `[the config of servers/guarded.js, a file of tokens, their header, 'renewed']`. */
-export async function raceGuards(entries) {
-  const servers = [];
-  const contenders = {};
-  for (const [name, [config, file, header = 'Authorization', ...rest]] of Object.entries(entries)) {
-    const server = await startServer('guarded', config);
-    servers.push(server);
-    if (config.guard !== 'none' && (await server.api.get('/', 'a.b.c')).status < 400)
-      throw new Error(`${name} lets anything in.`);
-    // Each round goes on where the last one stopped, or it would begin with tokens that are still cached.
-    let sent = 0;
-    contenders[name] = async () => {
-      const result = await load(server.url, 'get', [file, header, sent, ...rest]);
-      sent += result.requests + 2 * CONNECTIONS;
-      return result;
-    };
-  }
-  return interleave(contenders).finally(() => stopAll(servers));
-}
+const fastJwts = (config, file) => ({
+  'fast-jwt with its cache, no revocation': [{ ...config, guard: 'fast-jwt' }, file],
+  'fast-jwt with the token as its cache key': [{ ...config, guard: 'fast-jwt', byText: true }, file],
+});
 
 export async function guarded() {
   const ours = await fillStore('guarded', { revoked: 100_000, tokens: [1000] });
@@ -44,21 +33,44 @@ export async function guarded() {
     await client.mset(batch.flatMap(({ id }) => [`revoked:${id}`, 1]));
   client.disconnect();
 
+  const service = await startService({ ...ours.options, verifierKey: VERIFIER_KEY }, { cores: '1' });
+  const following = { service: service.url, verifierKey: VERIFIER_KEY };
+
   const results = await raceGuards({
     'No guard': [{ guard: 'none' }, ours.files[1000]],
+    'Only a look-up in a Map': [{ guard: 'map', file: ours.files[1000] }, ours.files[1000]],
+    'The same, and a Vary header': [{ guard: 'map', file: ours.files[1000], vary: true }, ours.files[1000]],
     Retoken: [{ guard: 'retoken', options: ours.options }, ours.files[1000]],
     'Retoken, behind its own routes()': [
       { guard: 'retoken', options: ours.options, withRoutes: true },
       ours.files[1000],
     ],
-    'fast-jwt with its cache, no revocation': [{ guard: 'fast-jwt', jwk: ours.jwk }, ours.files[1000]],
+    'Retoken, at a verifier': [{ guard: 'verifier', options: following }, ours.files[1000]],
+    ...fastJwts({ jwk: ours.jwk }, ours.files[1000]),
     'koa-jwt (HS256) with a Redis lookup': [
       { guard: 'koa-jwt', signingKey, redisUrl: redis.url },
       shared.files[1000],
     ],
-    'Better Auth, session read': [{ guard: 'better-auth', signingKey, cookieFile }, cookieFile, 'Cookie'],
-  }).finally(redis.kill);
-  return printRates('Guarded GET', results, 'Retoken');
+    'Better Auth, session read': [
+      { guard: 'better-auth', signingKey, cookieFile },
+      cookieFile,
+      { header: 'Cookie' },
+    ],
+  }).finally(() => Promise.all([redis.kill(), stopAll([service])]));
+  return printRates('Guarded GET', results, 'No guard');
+}
+
+export async function frameworks() {
+  const { options, jwk, files } = await fillStore('frameworks', { revoked: 100_000, tokens: [1000] });
+  for (const name of ['Express', 'Fastify', 'Hono']) {
+    const framework = name.toLowerCase();
+    const results = await raceGuards({
+      'No guard': [{ framework, guard: 'none' }, files[1000]],
+      Retoken: [{ framework, guard: 'retoken', options }, files[1000]],
+      ...fastJwts({ framework, jwk }, files[1000]),
+    });
+    printRates(`Guarded GET on ${name}`, results, 'No guard');
+  }
 }
 
 export async function uncached() {
@@ -72,19 +84,34 @@ export async function uncached() {
       tokens: [UNCACHED],
     });
     const results = await raceGuards({
-      Retoken: [{ guard: 'retoken', options }, files[UNCACHED]],
+      Retoken: [{ guard: 'retoken', options: { ...options, ...NO_CACHE } }, files[UNCACHED]],
       'koa-jwt, no revocation': [{ guard: 'koa-jwt', jwk, signingKey }, files[UNCACHED]],
     });
-    printRates(`Each token seen for the first time, ${algorithm}`, results, 'Retoken');
+    printRates(`Each token seen for the first time, ${algorithm}`, results, 'koa-jwt, no revocation');
   }
 }
 
 export async function renewal() {
-  const { options, files } = await fillStore('renewal', { accessTtl: '9m', tokens: [1000, UNCACHED] });
-  const config = { guard: 'retoken', options: { ...options, accessTtl: undefined } };
-  const results = await raceGuards({
-    'First renewal': [config, files[UNCACHED], 'Authorization', 'renewed'],
-    'The old token again': [config, files[1000], 'Authorization', 'renewed'],
-  });
-  printRates('Renewal', results, 'First renewal');
+  const postgres = await startPostgres();
+  try {
+    const due = { accessTtl: '2h', age: 61 * 60_000, tokens: [1000, UNCACHED] };
+    const [shared, own] = [
+      await fillStore('due-pg', { ...due, ...onPostgres(postgres) }),
+      await fillStore('due', due),
+    ];
+    const entry = ({ options, files }, count, settings) => [
+      { guard: 'retoken', options: { ...options, ...settings } },
+      files[count],
+      { renewed: true },
+    ];
+    const results = await raceGuards({
+      'No guard': [{ guard: 'none' }, own.files[1000]],
+      'The old token again': entry(own, 1000),
+      'First renewal, on SQLite': entry(own, UNCACHED, NO_CACHE),
+      'First renewal, on PostgreSQL': entry(shared, UNCACHED, NO_CACHE),
+    });
+    printRates('Renewal', results, 'No guard');
+  } finally {
+    await postgres.stop();
+  }
 }

@@ -1,5 +1,7 @@
+import { randomUUID } from 'node:crypto';
 import { times } from '../../test/support/http.js';
 import { startPostgres } from '../../test/support/postgres.js';
+import { startRelay } from '../../test/support/relay.js';
 import { printRates } from './report.js';
 import {
   CONNECTIONS,
@@ -14,16 +16,14 @@ import {
 } from './rig.js';
 
 /** Each round starts new chains, since the last one ended with requests under way. */
-async function followChains(url, startChain) {
-  const tokens = await times(CONNECTIONS + 1, async (n) => (await startChain(n)).body.refresh_token);
-  return load(url, 'refresh', [writeLines('chains', tokens)]);
+async function followChains(url, startChain, chains = CONNECTIONS) {
+  const tokens = await times(chains + 1, async (n) => (await startChain(n)).body.refresh_token);
+  return load(url, 'refresh', [writeLines('chains', tokens)], chains);
 }
 
-export function refreshesOf({ url, api }) {
-  return () =>
-    followChains(`${url}/auth/refresh`, (n) =>
-      api.post('/admin/sessions', { subject: `chain-${n}` }, { token: SERVICE_KEY }),
-    );
+export function refreshesOf({ url, api }, chains) {
+  const startChain = () => api.post('/admin/sessions', { subject: randomUUID() }, { token: SERVICE_KEY });
+  return () => followChains(`${url}/auth/refresh`, startChain, chains);
 }
 
 export function onPostgres({ url }) {
@@ -44,5 +44,19 @@ export async function refresh() {
     'Retoken on PostgreSQL': refreshesOf(shared),
     'oidc-provider in memory': () => followChains(`${peer.url}/token`, () => peer.api.post('/chain')),
   }).finally(() => stopAll(servers).then(postgres.stop));
-  return printRates('Refresh', results, 'Retoken on SQLite');
+  return printRates('Refresh', results, 'oidc-provider in memory');
+}
+
+export async function distant() {
+  const postgres = await startPostgres();
+  let closeRelay;
+  const relay = await startRelay({ teardown: (close) => (closeRelay = close) }, postgres.url);
+  relay.delay = 2;
+  const [near, far] = [await startService(onPostgres(postgres)), await startService(onPostgres(relay))];
+
+  const results = await interleave({
+    'On loopback': refreshesOf(near, 256),
+    '2 ms away': refreshesOf(far, 256),
+  }).finally(() => stopAll([near, far]).then(closeRelay).then(postgres.stop));
+  printRates('Refresh on PostgreSQL, with 256 chains', results, 'On loopback');
 }

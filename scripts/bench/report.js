@@ -10,9 +10,10 @@ export function figure(value) {
   return value.toLocaleString('en', { maximumSignificantDigits: 3 });
 }
 
-/** The median, with the least and the greatest. */
+/** The median, with the quartiles. */
 export function spread(values) {
-  return `${figure(median(values))} (${figure(Math.min(...values))}–${figure(Math.max(...values))})`;
+  const [low, middle, high] = [0.25, 0.5, 0.75].map((share) => figure(percentile(values, share)));
+  return `${middle} (${low}–${high})`;
 }
 
 export function printTable(title, header, rows) {
@@ -22,14 +23,20 @@ export function printTable(title, header, rows) {
   );
 }
 
-/** Prints rates, and how `ours` compares with each, round by round. Gives the medians, for the chart. */
-export function printRates(title, results, ours) {
+/** Prints rates, and each as a share of `base`, round by round. Gives the medians, for the chart. */
+export function printRates(title, results, base, { withMemory = false } = {}) {
   const ratesOf = (name) => results[name].map(({ rate }) => rate);
-  const rows = Object.keys(results).map((name) => {
-    const ratios = ratesOf(name).map((rate, round) => ratesOf(ours)[round] / rate);
-    return [name, spread(ratesOf(name)), name === ours ? '' : spread(ratios)];
-  });
-  printTable(title, ['', 'Per second', `${ours} ÷ this`], rows);
+  const ratio = (one, other) =>
+    one === other ? '' : spread(ratesOf(one).map((rate, round) => rate / ratesOf(other)[round]));
+  const columns = {
+    '': (name) => name,
+    'Per second': (name) => spread(ratesOf(name)),
+    [`÷ ${base}`]: (name) => ratio(name, base),
+    ...(results.Retoken && { 'Retoken ÷ this': (name) => ratio('Retoken', name) }),
+    ...(withMemory && { 'Peak memory, MB': (name) => figure(results[name].at(-1).memory) }),
+  };
+  const rows = Object.keys(results).map((name) => Object.values(columns).map((cellOf) => cellOf(name)));
+  printTable(title, Object.keys(columns), rows);
   return { title, bars: Object.keys(results).map((name) => [name, median(ratesOf(name))]) };
 }
 

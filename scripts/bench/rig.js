@@ -1,15 +1,16 @@
 // The server gets core 0, and whatever makes the load gets core 1.
-import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdtempSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { COMMAND, environment, whenListening } from '../../test/support/command.js';
 import { launch } from '../../test/support/programs.js';
 
-export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 5);
-export const SECONDS = Number(process.env.BENCH_SECONDS ?? 3);
+export const ROUNDS = Number(process.env.BENCH_ROUNDS ?? 21);
+export const SECONDS = Number(process.env.BENCH_SECONDS ?? 1);
 export const CONNECTIONS = 32;
 export const SERVICE_KEY = 'the-service-key-of-the-benchmark';
+export const VERIFIER_KEY = 'the-verifier-key-of-the-benchmark';
 
 const here = (path) => fileURLToPath(new URL(path, import.meta.url));
 
@@ -36,15 +37,15 @@ export function startService(settings, { cores } = {}) {
 }
 
 /** One of the files in servers/. */
-export function startServer(name, config = {}) {
-  return startNode([here(`servers/${name}.js`), JSON.stringify(config)]);
+export function startServer(name, config = {}, { cores } = {}) {
+  return startNode([here(`servers/${name}.js`), JSON.stringify(config)], { cores });
 }
 
 export const stopAll = (servers) => Promise.all(servers.map((server) => server.kill('SIGTERM')));
 
 /** Runs wrk with a script of this folder. Any response that the script does not expect fails the benchmark. */
-export async function load(url, script, args, seconds = SECONDS) {
-  const flags = ['-t1', `-c${CONNECTIONS}`, `-d${seconds}s`, '--timeout', '10s', '-s', `${script}.lua`];
+export async function load(url, script, args, connections = CONNECTIONS) {
+  const flags = ['-t1', `-c${connections}`, `-d${SECONDS}s`, '--timeout', '10s', '-s', `${script}.lua`];
   const { code, stdout, stderr } = await launch('taskset', ['-c', '1', 'wrk', ...flags, url, '--', ...args], {
     cwd: here('wrk'),
   }).exited;
@@ -72,6 +73,13 @@ export async function interleave(contenders) {
 /** The most memory that a process has held, in MB. */
 export function peakMemoryOf({ child }) {
   return Number(/VmHWM:\s+(\d+)/.exec(readFileSync(`/proc/${child.pid}/status`, 'utf8'))[1]) * 0.001024;
+}
+
+/** The processor time that a process has used, in milliseconds. */
+export function busyTimeOf({ child }) {
+  const threads = readdirSync(`/proc/${child.pid}/task`);
+  const timeOf = (id) => parseInt(readFileSync(`/proc/${child.pid}/task/${id}/schedstat`, 'utf8')) / 1e6;
+  return threads.reduce((sum, id) => sum + timeOf(id), 0);
 }
 
 export async function timed(work) {

@@ -4,15 +4,30 @@ import { existsSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { POSTGRES } from '../../test/support/postgres.js';
 import { findProgram } from '../../test/support/programs.js';
-import { guarded, renewal, uncached } from './checks.js';
+import { frameworks, guarded, renewal, uncached } from './checks.js';
+import { crowd, overflow } from './crowd.js';
 import { hashing } from './hashing.js';
 import { invalidation } from './invalidation.js';
-import { refresh } from './refresh.js';
+import { loading } from './loading.js';
+import { distant, refresh } from './refresh.js';
 import { drawChart } from './report.js';
 import { ROUNDS, SECONDS } from './rig.js';
 import { scale } from './scale.js';
 
-const BENCHMARKS = { guarded, uncached, refresh, renewal, hashing, scale, invalidation };
+const BENCHMARKS = {
+  guarded,
+  crowd,
+  overflow,
+  frameworks,
+  uncached,
+  refresh,
+  distant,
+  renewal,
+  hashing,
+  scale,
+  invalidation,
+  loading,
+};
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 
 const objections = [

@@ -7,7 +7,6 @@ import {
   interleave,
   load,
   peakMemoryOf,
-  ROUNDS,
   SERVICE_KEY,
   startService,
   stopAll,
@@ -16,6 +15,7 @@ import {
 import { fillStore } from './stores.js';
 
 const [SMALL, LARGE] = [100_000, 1_000_000];
+const COPIES = 5;
 const nameOf = (live) => `${figure(live)} sessions`;
 
 export async function scale() {
@@ -33,17 +33,17 @@ export async function scale() {
     [nameOf(SMALL)]: checksOf(small, stores[0]),
     [nameOf(LARGE)]: checksOf(large, stores[1]),
   });
-  printRates('GET /auth/me, by the size of the store', checks, nameOf(LARGE));
+  printRates('GET /auth/me, by the size of the store', checks, nameOf(SMALL));
   const refreshes = await interleave({
     [nameOf(SMALL)]: refreshesOf(small),
     [nameOf(LARGE)]: refreshesOf(large),
   });
-  printRates('Refresh, by the size of the store', refreshes, nameOf(LARGE));
+  printRates('Refresh, by the size of the store', refreshes, nameOf(SMALL));
   const memory = peakMemoryOf(large);
   await stopAll([small, large]);
 
   const rounds = [];
-  for (let round = 0; round < ROUNDS; round++)
+  for (let round = 0; round < COPIES; round++)
     rounds.push(await startAndRevoke(stores[1].options.dataDir, round));
   printTable(
     `With ${nameOf(LARGE)}`,

@@ -1,4 +1,6 @@
-// Fills stores. Whatever is sent to a server comes from the product's own calls; the bulk is copied with SQL.
+// Fills stores. Whatever is sent to a server comes from the product's own code; the bulk is copied with SQL.
+import { randomUUID } from 'node:crypto';
+import { appendFile } from 'node:fs/promises';
 import { inBatches } from '../../dist/base/batches.js';
 import { assemble } from '../../dist/retoken.js';
 import { endSessions, SESSIONS_PER_COMMIT } from '../../dist/sessions/end.js';
@@ -8,12 +10,15 @@ const RANDOM_ID = `lower(printf('%s-%s-%s-%s-%s', ${[4, 2, 2, 2, 6].map((bytes) 
 
 /**
  * A SQLite store with `live` and `revoked` sessions, each of a user of its own, among them one for each of `tokens`
- * access tokens. Gives its options, its public key, and a file of Authorization headers for each count in `tokens`.
+ * access tokens, issued `age` ms ago. Gives its options, its public key, and a file of Authorization headers for each count in `tokens`.
  */
-export async function fillStore(name, { live = 0, revoked = 0, tokens = [], ...settings }) {
+export async function fillStore(name, { live = 0, revoked = 0, tokens = [], age = 0, ...settings }) {
   // The tokens must stay fresh for as long as the benchmark runs.
   const options = { dataDir: inScratch(name), ...settings };
-  const { retoken, parts } = await assemble({ accessTtl: '2h', ...options }, { mode: 'create' });
+  const { retoken, parts } = await assemble(
+    { accessTtl: '2h', ...options },
+    { mode: 'create', clock: () => Date.now() - age },
+  );
 
   const headers = [];
   for (const batch of inBatches([...Array(Math.max(1, ...tokens)).keys()])) {
@@ -36,7 +41,29 @@ export async function fillStore(name, { live = 0, revoked = 0, tokens = [], ...s
   return { options, jwk, files, ended };
 }
 
+/** A file of Authorization headers of one length, each for a session and a user of its own. No check reads their rows. */
+export async function signTokens(options, count) {
+  const { retoken, parts } = await assemble(options, { mode: 'create' });
+  const { session_id: id } = await retoken.issue({ subject: 'model' });
+  const { session } = await parts.snapshots.read({ id });
+  const [file, now] = [inScratch(`tokens-${randomUUID()}`), Date.now()];
+
+  function lineOf(n) {
+    const subject = `user-${String(n).padStart(7, '0')}`;
+    const [own, profile] = [
+      { ...session, id: randomUUID(), subject },
+      { name: subject, roles: ['customer'], claims: {} },
+    ];
+    return `Bearer ${parts.accessTokens.sign(own, profile, now, Math.floor(now / 1000) + 7200).text}\n`;
+  }
+  for (const batch of inBatches([...Array(count).keys()], 2000))
+    await appendFile(file, batch.map(lineOf).join(''));
+  await retoken.close();
+  return file;
+}
+
 function copySessions({ store }, prefix, count) {
+  if (count === 0) return [];
   return store.write(async (db) => {
     await db.raw('pragma cache_size = -500000');
     const model = await db('retoken_sessions').first();

@@ -1,89 +1,51 @@
-// One Koa app, behind the guard that `config.guard` names. Only that guard's library is loaded.
-import { createHmac, createPublicKey, createSecretKey } from 'node:crypto';
-import { writeFileSync } from 'node:fs';
-import Koa from 'koa';
+// One app on `config.framework`, behind the guard that `config.guard` names. Only those two are loaded.
+import { GUARDS } from './guards.js';
 import { config, listen } from './listen.js';
 
-const keyObject = () =>
-  config.jwk
-    ? createPublicKey({ key: config.jwk, format: 'jwk' })
-    : createSecretKey(config.signingKey, 'utf8');
-const algorithms = [config.jwk ? 'ES256' : 'HS256'];
+const { auth, userOf, middleware } = await GUARDS[config.guard]();
+const adapter = (name) => import(`../../../dist/adapters/${name}.js`);
 
-const guards = {
-  none: () => [],
-
-  async retoken() {
-    const { createRetoken } = await import('../../../dist/index.js');
-    const auth = await createRetoken(config.options);
-    process.once('SIGTERM', () => auth.close().then(() => process.exit()));
-    return config.withRoutes ? [auth.routes(), auth.protect()] : [auth.protect()];
-  },
-
-  async 'fast-jwt'() {
-    const { createVerifier } = await import('fast-jwt');
-    const key = keyObject().export({ type: 'spki', format: 'pem' });
-    const verify = createVerifier({
-      key,
-      algorithms,
-      allowedIss: 'retoken',
-      allowedAud: 'api',
-      cache: 10_000,
+const APPS = {
+  async koa() {
+    const app = new (await import('koa')).default();
+    app.silent = true;
+    if (config.withRoutes) app.use(auth.routes());
+    if (auth || middleware) app.use(middleware ?? auth.protect());
+    if (userOf) app.use((ctx, next) => ((ctx.state.user = userOf(ctx.get('Authorization'))), next()));
+    return app.use((ctx) => {
+      if (config.vary) ctx.set('Vary', 'Authorization');
+      ctx.body = { orders: [] };
     });
-    return [
-      (ctx, next) => {
-        ctx.state.user = verify(ctx.get('Authorization').slice('Bearer '.length));
-        return next();
-      },
-    ];
   },
 
-  async 'koa-jwt'() {
-    const { default: jwt } = await import('koa-jwt');
-    const { Redis } = await import('ioredis');
-    const redis = config.redisUrl && new Redis(config.redisUrl, { enableAutoPipelining: true });
-    const isRevoked = redis && (async (_ctx, { sid }) => (await redis.exists(`revoked:${sid}`)) === 1);
-    return [jwt({ secret: keyObject(), algorithms, issuer: 'retoken', audience: 'api', isRevoked })];
+  async express() {
+    const app = (await import('express')).default();
+    if (auth) app.use((await adapter('express')).forExpress(auth).protect());
+    if (userOf) app.use((req, _res, next) => ((req.user = userOf(req.headers.authorization)), next()));
+    return app.get('/', (_req, res) => res.json({ orders: [] }));
   },
 
-  async 'better-auth'() {
-    const { betterAuth } = await import('better-auth');
-    const { getMigrations } = await import('better-auth/db/migration');
-    const { default: Database } = await import('better-sqlite3');
-    const database = new Database(':memory:');
-    const options = {
-      database,
-      secret: config.signingKey,
-      baseURL: 'http://127.0.0.1',
-      telemetry: { enabled: false },
-    };
-    await (await getMigrations(options)).runMigrations();
-    const auth = betterAuth(options);
-
-    const { internalAdapter, authCookies } = await auth.$context;
-    const cookies = [];
-    for (let n = 0; n < 1000; n++) {
-      const user = await internalAdapter.createUser({ name: `user-${n}`, email: `user-${n}@example.com` });
-      const { token } = await internalAdapter.createSession(user.id);
-      const signature = createHmac('sha256', config.signingKey).update(token).digest('base64');
-      cookies.push(`${authCookies.sessionToken.name}=${encodeURIComponent(`${token}.${signature}`)}`);
+  async fastify() {
+    const app = (await import('fastify')).default();
+    if (auth) app.addHook('onRequest', (await adapter('fastify')).forFastify(auth).protect());
+    if (userOf) {
+      app.decorateRequest('user', null);
+      app.addHook(
+        'onRequest',
+        (request, _reply, done) => ((request.user = userOf(request.headers.authorization)), done()),
+      );
     }
-    writeFileSync(config.cookieFile, cookies.join('\n'));
+    await app.get('/', () => ({ orders: [] })).ready();
+    return app.server;
+  },
 
-    return [
-      async (ctx, next) => {
-        ctx.state.user = (
-          await auth.api.getSession({ headers: new Headers({ cookie: ctx.get('Cookie') }) })
-        )?.user;
-        return ctx.state.user ? next() : ctx.throw(401);
-      },
-    ];
+  async hono() {
+    const app = new (await import('hono')).Hono();
+    if (auth) app.use((await adapter('hono')).forHono(auth).protect());
+    if (userOf) app.use((c, next) => (c.set('user', userOf(c.req.header('Authorization'))), next()));
+    app.get('/', (c) => c.json({ orders: [] }));
+    return (await import('@hono/node-server')).createAdaptorServer(app);
   },
 };
 
-const app = new Koa();
-for (const middleware of await guards[config.guard]()) app.use(middleware);
-app.use((ctx) => {
-  ctx.body = { orders: [] };
-});
-listen(app);
+listen(await APPS[config.framework ?? 'koa']());

@@ -1,0 +1,92 @@
+// Each gives one of: `auth`, a Retoken instance; `userOf`, a function of the header; `middleware`, for Koa alone.
+import assert from 'node:assert';
+import { createHmac, createPublicKey, createSecretKey } from 'node:crypto';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { config } from './listen.js';
+
+const keyObject = () =>
+  config.jwk
+    ? createPublicKey({ key: config.jwk, format: 'jwk' })
+    : createSecretKey(config.signingKey, 'utf8');
+const algorithms = [config.jwk ? 'ES256' : 'HS256'];
+
+function closing(auth) {
+  process.once('SIGTERM', () => auth.close().then(() => process.exit()));
+  return { auth };
+}
+
+export const GUARDS = {
+  none: () => ({}),
+
+  retoken: async () => closing(await (await import('../../../dist/index.js')).createRetoken(config.options)),
+
+  verifier: async () =>
+    closing(await (await import('../../../dist/verifier.js')).createVerifier(config.options)),
+
+  map() {
+    const users = new Map(
+      readFileSync(config.file, 'utf8')
+        .split('\n')
+        .map((header, n) => [header, { sub: `user-${n}` }]),
+    );
+    return { userOf: (header) => users.get(header) ?? assert.fail('An unknown token.') };
+  },
+
+  async 'fast-jwt'() {
+    const { createVerifier } = await import('fast-jwt');
+    const verify = createVerifier({
+      key: keyObject().export({ type: 'spki', format: 'pem' }),
+      algorithms,
+      allowedIss: 'retoken',
+      allowedAud: 'api',
+      cache: 120_000,
+      cacheTTL: 2 * 3600_000,
+      ...(config.byText && { cacheKeyBuilder: (token) => token }),
+    });
+    return { userOf: (header) => verify(header.slice('Bearer '.length)) };
+  },
+
+  async 'koa-jwt'() {
+    const { default: jwt } = await import('koa-jwt');
+    const { Redis } = await import('ioredis');
+    const redis = config.redisUrl && new Redis(config.redisUrl, { enableAutoPipelining: true });
+    const isRevoked = redis && (async (_ctx, { sid }) => (await redis.exists(`revoked:${sid}`)) === 1);
+    return {
+      middleware: jwt({ secret: keyObject(), algorithms, issuer: 'retoken', audience: 'api', isRevoked }),
+    };
+  },
+
+  async 'better-auth'() {
+    const { betterAuth } = await import('better-auth');
+    const { getMigrations } = await import('better-auth/db/migration');
+    const { default: Database } = await import('better-sqlite3');
+    const database = new Database(':memory:');
+    const options = {
+      database,
+      secret: config.signingKey,
+      baseURL: 'http://127.0.0.1',
+      telemetry: { enabled: false },
+    };
+    await (await getMigrations(options)).runMigrations();
+    const auth = betterAuth(options);
+
+    const { internalAdapter, authCookies } = await auth.$context;
+    const cookies = [];
+    for (let n = 0; n < 1000; n++) {
+      const user = await internalAdapter.createUser({ name: `user-${n}`, email: `user-${n}@example.com` });
+      const { token } = await internalAdapter.createSession(user.id);
+      const signature = createHmac('sha256', config.signingKey).update(token).digest('base64');
+      cookies.push(`${authCookies.sessionToken.name}=${encodeURIComponent(`${token}.${signature}`)}`);
+    }
+    writeFileSync(config.cookieFile, cookies.join('\n'));
+
+    return {
+      async middleware(ctx, next) {
+        ctx.state.user = (
+          await auth.api.getSession({ headers: new Headers({ cookie: ctx.get('Cookie') }) })
+        )?.user;
+        return ctx.state.user ? next() : ctx.throw(401);
+      },
+    };
+  },
+};
