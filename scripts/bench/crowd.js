@@ -20,13 +20,13 @@ export const crowd = () =>
     };
   });
 
+// A race each: while one contender warms up for minutes, the unused tokens of another would leave its cache.
 export const overflow = () =>
-  raceCrowds('More tokens than the cache holds', async (ours) => ({
-    '150,000 in turn': [ours, await signTokens(ours.options, 150_000), { warmUp: 450_000 }],
-    '240,000 in turn': [ours, await signTokens(ours.options, 240_000), { warmUp: 480_000 }],
-    '1,000,000, skewed': [
-      ours,
-      await signTokens(ours.options, 1_000_000),
-      { script: 'skewed', warmUp: 800_000 },
-    ],
+  raceCrowds('150,000 tokens in turn', async (ours) => ({
+    Retoken: [ours, await signTokens(ours.options, 150_000), { warmUp: 450_000 }],
+  }));
+
+export const skewed = () =>
+  raceCrowds('1,000,000 tokens, skewed', async (ours) => ({
+    Retoken: [ours, await signTokens(ours.options, 1_000_000), { script: 'skewed', warmUp: 800_000 }],
   }));

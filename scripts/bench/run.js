@@ -5,7 +5,7 @@ import { availableParallelism, cpus } from 'node:os';
 import { POSTGRES } from '../../test/support/postgres.js';
 import { findProgram } from '../../test/support/programs.js';
 import { frameworks, guarded, renewal, uncached } from './checks.js';
-import { crowd, overflow } from './crowd.js';
+import { crowd, overflow, skewed } from './crowd.js';
 import { hashing } from './hashing.js';
 import { invalidation } from './invalidation.js';
 import { loading } from './loading.js';
@@ -18,6 +18,7 @@ const BENCHMARKS = {
   guarded,
   crowd,
   overflow,
+  skewed,
   frameworks,
   uncached,
   refresh,
