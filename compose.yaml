@@ -1,4 +1,8 @@
 # Three processes behind nginx, at http://127.0.0.1:3000. See docs/deploy.md.
+#
+#   export RETOKEN_SECRET=$(openssl rand -base64 32) POSTGRES_PASSWORD=$(openssl rand -hex 16)   # Keep both.
+#   docker compose up --build
+#   docker compose exec retoken retoken users add demo
 services:
   proxy:
     image: nginx:stable-alpine

@@ -62,14 +62,13 @@ router.post('/users', allowAnonymous(), bodyParser(), async (ctx) => {
   ctx.assert(insert.run(id, email, await hash(password)).changes, 409, 'This address has an account.');
   ctx.status = 201;
   ctx.set('Cache-Control', 'no-store');
-  ctx.body = await auth.issue({ subject: id, ...profileOf(byId.get(id)) });
+  ctx.body = await auth.issue({ subject: id, username: email });
 });
 router.get('/reports', auth.require({ claims: { plan: 'paid' } }), (ctx) => {
   ctx.body = { for: ctx.state.user.name };
 });
 router.delete('/users/me', async (ctx) => {
   remove.run(ctx.state.user.sub);
-  // loadUser would end the sessions at their next renewal. This ends them now.
   await auth.revoke({ subject: ctx.state.user.sub });
   ctx.status = 204;
 });

@@ -1,5 +1,5 @@
 // The everyday jobs round a session, in an app that keeps its own users.
-// Run it with: npx tsx examples/sessions.ts
+// sessions-page.js has the page's half. Run it with: npx tsx examples/sessions.ts
 // Then sign up with: curl localhost:3000/users -d email=demo@example.com -d password=a-long-password
 import { randomUUID } from 'node:crypto';
 import type { AddressInfo } from 'node:net';
@@ -46,7 +46,6 @@ function field(ctx: Context, name: string): string {
   const value = (ctx.request.body as Record<string, unknown>)[name];
   return typeof value === 'string' && value !== '' ? value : ctx.throw(400, `${name} is required.`);
 }
-const deviceOf = (ctx: Context) => ({ ip: ctx.ip, userAgent: ctx.get('User-Agent') });
 
 const open = new Router();
 open.post('/users', async (ctx) => {
@@ -61,17 +60,18 @@ open.post('/users', async (ctx) => {
     roles: members.size === 0 ? ['admin'] : ['editor'],
     orgs: ['north', 'south'],
   });
-  ctx.body = await auth.issue({ subject: id, username: email, ...deviceOf(ctx) });
+  ctx.body = await auth.issue({ subject: id, username: email, ip: ctx.ip, userAgent: ctx.get('User-Agent') });
 });
 
 // "Remember me". A checkbox that is not ticked sends nothing.
 open.post('/login', async (ctx) => {
-  const remember = Boolean((ctx.request.body as { remember?: unknown }).remember);
+  const { remember } = ctx.request.body as { remember?: unknown };
   ctx.body = await auth.login({
     username: field(ctx, 'email'),
     password: field(ctx, 'password'),
-    remember,
-    ...deviceOf(ctx),
+    remember: Boolean(remember),
+    ip: ctx.ip,
+    userAgent: ctx.get('User-Agent'),
   });
 });
 
@@ -98,7 +98,8 @@ router.get('/devices', async (ctx) => {
   ctx.body = (await auth.sessions({ subject: ctx.state.user.sub })).items;
 });
 router.delete('/devices/others', async (ctx) => {
-  ctx.body = await auth.revoke({ subject: ctx.state.user.sub, except: ctx.state.user.sid });
+  const { sub, sid } = ctx.state.user;
+  ctx.body = await auth.revoke({ subject: sub, except: sid });
 });
 
 router.put('/org', async (ctx) => {
@@ -111,7 +112,6 @@ router.get('/projects', auth.require({ has: 'org' }), (ctx) => {
   ctx.body = { of: ctx.state.user.org };
 });
 
-// After its 401, the page asks for the password and sends it to POST /auth/reauthenticate.
 router.post('/members/:id/demote', auth.require({ role: 'admin', maxAge: '5m' }), async (ctx) => {
   const member = members.get(ctx.params.id ?? '') ?? ctx.throw(404);
   member.roles = [];
@@ -127,6 +127,7 @@ const app = new Koa()
     } catch (error) {
       if (!(error instanceof RetokenError)) throw error;
       ctx.status = error.status;
+      if (error.retryAfter) ctx.set('Retry-After', String(error.retryAfter));
       ctx.body = { error: error.code, error_description: error.message };
     }
   })
@@ -139,7 +140,7 @@ const server = app.listen(Number(port), '127.0.0.1', () => {
   console.log(`listening on http://127.0.0.1:${(server.address() as AddressInfo).port}`);
 });
 
-// A socket's first message is the token, since a browser cannot set a header there and URLs get logged.
+// A socket's first message is the token.
 new WebSocketServer({ server, maxPayload: 16 * 1024 }).on('connection', (socket) => {
   const waiting = setTimeout(() => socket.terminate(), 10_000);
   socket.on('error', () => socket.terminate());
@@ -148,7 +149,6 @@ new WebSocketServer({ server, maxPayload: 16 * 1024 }).on('connection', (socket)
     try {
       const user = await auth.verify(String(token));
       if (socket.readyState !== socket.OPEN) return;
-      // Whatever the reason, the page fetches /auth/me, and connects again if it still has a user.
       const stop = auth.watch(user, (reason) => socket.close(4000, reason));
       socket.on('close', stop).send(`Hello, ${user.name}`);
     } catch (error) {

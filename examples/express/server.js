@@ -6,12 +6,18 @@ import { forExpress } from 'retoken/express';
 
 const { port = 3000, ...settings } = configFromEnv();
 const auth = await createRetoken({ registration: 'open', ...settings });
-const { routes, protect } = forExpress(auth);
-
 const notes = new Map();
+
+const guard = forExpress(auth);
 const app = express();
 app.use(express.static(join(import.meta.dirname, 'public')));
-app.use('/api', routes(), protect(), express.json());
+app.use('/api', guard.routes());
+app.use(guard.protect({ except: ['GET /api/products'] }));
+app.use(express.json());
+
+app.get('/api/products', (req, res) => res.json(['bread', 'wine']));
+app.get('/api/orders', (req, res) => res.json({ owner: req.user.sub }));
+app.get('/api/sales', guard.require({ role: 'admin' }), (req, res) => res.json({ total: 0 }));
 
 app.get('/api/notes', (req, res) => res.json(notes.get(req.user.sub) ?? []));
 app.post('/api/notes', (req, res) => {

@@ -6,6 +6,7 @@ import { build } from 'esbuild';
 import { createClient } from 'retoken/browser';
 import { DEMO, startScene, test } from '../support/browser.js';
 import { ROOT } from '../support/folders.js';
+import { sampleWith } from '../support/manual.js';
 import { launch } from '../support/programs.js';
 
 /** Bundles code as an app's build would. */
@@ -60,15 +61,15 @@ ava('a bad option is refused by name', (t) => {
 test('the examples in docs/browser.md run, the React one among them', async (t) => {
   const { tab, api, count, rows } = await startScene(t, { signedIn: false });
   await api.invalidate((await api.register()).access_token);
-  const manual = readFileSync(join(ROOT, 'docs/browser.md'), 'utf8').replaceAll(
-    'https://api.example.com',
-    api.url,
-  );
-  const examples = [...manual.matchAll(/```jsx?\n([^]*?)```/g)].map(([, code]) => code);
+  const samples = [
+    sampleWith('docs/browser.md', 'createClient'),
+    sampleWith('docs/browser.md', 'useSyncExternalStore'),
+    sampleWith('docs/browser.md', 'attachAxios'),
+  ];
   const content = await bundle(`
     import { createRoot } from 'react-dom/client';
     const { username, password } = ${JSON.stringify(DEMO)};
-    ${examples.join('\n')}
+    ${samples.join('\n').replaceAll('https://api.example.com', api.url)}
     createRoot(document.body.appendChild(document.createElement('div'))).render(<Account />);`);
   await tab.addScriptTag({ content, type: 'module' });
 

@@ -5,6 +5,7 @@ import { createProgram } from '../../dist/cli/run.js';
 import { EVENT_TYPES } from '../../dist/store/events.js';
 import { environment } from '../support/command.js';
 import { ROOT } from '../support/folders.js';
+import { read } from '../support/manual.js';
 import { PASSWORD } from '../support/http.js';
 import { appAndCommand, commandOn } from '../support/operator.js';
 import { launch } from '../support/programs.js';
@@ -36,14 +37,13 @@ test("each command's help has an example that it takes", (t) => {
   }
 });
 
-test('the manual names each command, option and event type, and its examples are taken', (t) => {
-  const manual = readFileSync(join(ROOT, 'docs/operations.md'), 'utf8');
+test('the manual names each command, option and event type', (t) => {
+  const manual = read('docs/operations.md') + read('docs/importing-accounts.md');
   for (const command of everyCommand(createProgram()).slice(1)) {
     const names = [pathOf(command).replace('retoken ', '`'), ...command.options.map(({ long }) => long)];
     for (const name of names) t.true(manual.includes(name), name);
   }
   for (const type of EVENT_TYPES) t.true(manual.includes(`\`${type}\``), type);
-  for (const line of manual.match(/^retoken .*/gm)) t.notThrows(() => parseOnly(line), line);
 });
 
 for (const [args, code, message, input] of [

@@ -1,20 +1,14 @@
 // These tests install the package as its users do, so they need the npm registry or a warm npm cache.
 import { execFileSync } from 'node:child_process';
-import {
-  cpSync,
-  existsSync,
-  mkdirSync,
-  readdirSync,
-  readFileSync,
-  symlinkSync,
-  writeFileSync,
-} from 'node:fs';
+import { cpSync, existsSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import test from 'ava';
 import { environment, whenListening } from '../support/command.js';
 import { ROOT, tempFolder } from '../support/folders.js';
+import { freePort } from '../support/http.js';
 import { doMainJob, SHORT_LIFETIMES } from '../support/main-job.js';
+import { deadLinks, runShell, sampleWith } from '../support/manual.js';
 import { launchGroup } from '../support/programs.js';
 
 const USE = `.createRetoken({ dataDir: 'library' }).then(async (auth) => {
@@ -32,7 +26,7 @@ function userEnvironment(settings) {
 
 /** A copy of the sources. Packing here would rebuild dist/ under the other tests. */
 function checkout(t) {
-  const folder = tempFolder(t);
+  const folder = join(tempFolder(t), 'retoken');
   const tracked = execFileSync('git', ['ls-files', '--cached', '--others', '--exclude-standard'], {
     cwd: ROOT,
     encoding: 'utf8',
@@ -61,15 +55,25 @@ async function succeed(t, cwd, command, args, env) {
   return stdout;
 }
 
-async function installAndUse(t, source) {
-  const cwd = join(tempFolder(t), 'app');
-  mkdirSync(cwd);
-  writeFileSync(join(cwd, 'package.json'), '{}');
-  await succeed(t, cwd, 'npm', ['install', '--prefer-offline', '--no-audit', source], {
-    ...prebuiltSqlite(t),
-    SCARF_ANALYTICS: 'false',
-  });
+const forInstalling = (t) => ({
+  ...prebuiltSqlite(t),
+  npm_config_prefer_offline: 'true',
+  npm_config_audit: 'false',
+  SCARF_ANALYTICS: 'false',
+});
 
+async function runFirstApp(t, cwd) {
+  const port = await freePort();
+  writeFileSync(join(cwd, 'app.mjs'), sampleWith('README.md', 'createRetoken').replaceAll('4000', port));
+  const options = { cwd, env: userEnvironment() };
+  const { kill } = await whenListening(launchGroup(t, process.execPath, ['app.mjs'], options));
+  const printed = await runShell(t, sampleWith('README.md', 'curl').replace('4000', port), options);
+  t.regex(printed, /^{"owner":"demo","orders":\[]}\n{"error":"token_revoked",.*}\n$/);
+  await kill();
+  rmSync(join(cwd, 'data'), { recursive: true });
+}
+
+async function useInstalled(t, cwd) {
   t.is(await succeed(t, cwd, process.execPath, ['-e', `require('retoken')${USE}`]), 'user-1\n');
   t.is(
     await succeed(t, cwd, process.execPath, ['--input-type=module', '-e', `(await import('retoken'))${USE}`]),
@@ -91,22 +95,31 @@ async function installAndUse(t, source) {
 }
 
 test.serial(
-  'the packed tarball is sound, holds only what users need, and works in an empty folder',
+  "the README's commands pack a sound tarball with its manual, and its app then works",
   async (t) => {
     t.timeout(15 * 60_000);
     const folder = checkout(t);
     symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'));
-    const [{ filename, files }] = JSON.parse(await succeed(t, folder, 'npm', ['pack', '--json']));
-    const needed =
-      /^(package\.json|README\.md|LICENSE|migrations\/[\w/]+\.js|dist\/[\w./-]+\.(js|d\.ts|html|css|svg))$/;
-    t.deepEqual(
-      files.map(({ path }) => path).filter((path) => !needed.test(path)),
-      [],
+    await succeed(t, folder, 'bash', ['-e', '-c', sampleWith('README.md', 'npm pack')], forInstalling(t));
+    const cwd = join(folder, '../my-api');
+    const tarball = join(
+      cwd,
+      readdirSync(cwd).find((name) => name.endsWith('.tgz')),
     );
 
-    await succeed(t, folder, 'npx', ['--no', '--', 'publint', '--strict', filename]);
-    await succeed(t, folder, 'npx', ['--no', '--', 'attw', '--profile', 'esm-only', filename]);
-    await installAndUse(t, join(folder, filename));
+    const needed =
+      /^package\/(package\.json|[A-Z]+(\.md)?|(docs|examples)\/.+|migrations\/[\w/]+\.js|dist\/[\w./-]+\.(js|d\.ts|html|css|svg))$/;
+    const paths = execFileSync('tar', ['-tzf', tarball], { encoding: 'utf8' }).trim().split('\n');
+    t.deepEqual(
+      paths.filter((path) => !needed.test(path)),
+      [],
+    );
+    t.deepEqual(deadLinks(join(cwd, 'node_modules/retoken')), []);
+    await succeed(t, folder, 'npx', ['--no', '--', 'publint', '--strict', tarball]);
+    await succeed(t, folder, 'npx', ['--no', '--', 'attw', '--profile', 'esm-only', tarball]);
+
+    await runFirstApp(t, cwd);
+    await useInstalled(t, cwd);
   },
 );
 
@@ -123,7 +136,10 @@ test.serial('the package installs from a git URL, and works in an empty folder',
   ];
   for (const args of [['init'], ['add', '.'], [...identity, 'commit', '-m', 'Sources']])
     await succeed(t, folder, 'git', args);
-  await installAndUse(t, `git+${pathToFileURL(folder)}`);
+  const cwd = tempFolder(t);
+  writeFileSync(join(cwd, 'package.json'), '{}');
+  await succeed(t, cwd, 'npm', ['install', `git+${pathToFileURL(folder)}`], forInstalling(t));
+  await useInstalled(t, cwd);
 });
 
 test.serial('pack:browser makes a package of the client that installs nothing else', async (t) => {

@@ -7,7 +7,7 @@ import ava from 'ava';
 import { SERVICE_KEY, VERIFIER_KEY } from '../support/app.js';
 import { makeCertificates, OPENSSL } from '../support/certificates.js';
 import { deployment } from '../support/command.js';
-import { exampleWith } from '../support/examples.js';
+import { sampleWith } from '../support/manual.js';
 import { tempFolder } from '../support/folders.js';
 import { claimsOf, freePort, headerOf, times, timesInTurn } from '../support/http.js';
 import { PROXIES } from '../support/proxies.js';
@@ -20,7 +20,7 @@ const all = (answer) => [answer, answer, answer];
 
 /** The manual's own configuration. */
 const nginxFor = (ports) => (address) =>
-  exampleWith('docs/verifiers.md', 'proxy_next_upstream')
+  sampleWith('docs/verifiers.md', 'proxy_next_upstream')
     .replace(/server 10\.0\.0\.(\d):3000/g, (_, n) => `server 127.0.0.1:${ports[n - 1]}`)
     .replace('listen 443 ssl', `listen ${address}`);
 

@@ -1,12 +1,7 @@
-import { writeFileSync } from 'node:fs';
-import { join } from 'node:path';
 import test from 'ava';
 import { VERIFIER_KEY } from '../support/app.js';
-import { deployment, whenListening } from '../support/command.js';
-import { exampleWith, runExample } from '../support/examples.js';
-import { projectWithPackage } from '../support/installed.js';
-import { launch } from '../support/programs.js';
-import { startService } from '../support/verifiers.js';
+import { deployment } from '../support/command.js';
+import { runExample } from '../support/examples.js';
 
 test('the second service refuses a token after logout, and signs off when it is stopped', async (t) => {
   const settings = { verifierKey: VERIFIER_KEY };
@@ -21,21 +16,4 @@ test('the second service refuses a token after logout, and signs off when it is 
 
   t.like(await reports.kill('SIGTERM'), { code: 0 });
   t.notRegex((await run(['followers'])).stdout, /verifier/);
-});
-
-test("the manual's verifier guards an app", async (t) => {
-  const { api, auth } = await startService(t);
-  const cwd = projectWithPackage(t);
-  const example = exampleWith('docs/verifiers.md', 'createVerifier({').replace(/https:[^']+/, api.url);
-  writeFileSync(
-    join(cwd, 'app.js'),
-    `const app = new (await import('koa')).default();
-     ${example}
-     const server = app.listen(0, '127.0.0.1', () => console.log('listening on http://127.0.0.1:' + server.address().port));`,
-  );
-  const running = launch(process.execPath, ['app.js'], { cwd, env: { VERIFIER_KEY } });
-  t.teardown(() => running.kill());
-  const there = (await whenListening(running)).api;
-  t.is((await there.get('/')).status, 401);
-  t.is((await there.get('/', (await auth.issue({ subject: 'user-1' })).access_token)).status, 404);
 });

@@ -2,7 +2,7 @@ import { existsSync, mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { build } from 'esbuild';
-import { exampleWith } from '../support/examples.js';
+import { sampleWith } from '../support/manual.js';
 import { ROOT } from '../support/folders.js';
 import { projectWithPackage } from '../support/installed.js';
 import { PARTNER, partnerToken, SHARED_SECRET } from '../support/issuers.js';
@@ -69,9 +69,9 @@ for (const format of ['esm', 'cjs']) {
 
 test("the manual's command bundles the README's app, which then starts", async (t) => {
   const cwd = projectWithPackage(t);
-  const app = exampleWith('README.md', 'createRetoken').replace('3000', '0');
+  const app = sampleWith('README.md', 'createRetoken').replaceAll('4000', '0');
   writeFileSync(join(cwd, 'server.js'), `${app}\nconsole.log('Started.');\nprocess.exit();`);
-  const [, ...args] = exampleWith('docs/library.md', 'esbuild').trim().split(' ');
+  const [, ...args] = sampleWith('docs/library.md', 'esbuild').trim().split(' ');
   t.like(await launch(join(ROOT, 'node_modules/.bin/esbuild'), args, { cwd }).exited, { code: 0 });
   const { stdout, stderr } = await launch(process.execPath, ['dist/server/server.js'], { cwd }).exited;
   t.is(stdout, 'Started.\n', stderr);

@@ -1,4 +1,3 @@
-import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { environment, whenListening } from './command.js';
 import { ROOT, tempFolder } from './folders.js';
@@ -14,10 +13,4 @@ export async function runExample(t, file, settings, env) {
   });
   t.teardown(() => running.kill());
   return { ...(await whenListening(running)), cwd };
-}
-
-/** The first block of code on a page of the manual that holds `text`. */
-export function exampleWith(page, text) {
-  const blocks = readFileSync(join(ROOT, page), 'utf8').matchAll(/^```\w+\n(.*?)^```$/gms);
-  return [...blocks].find(([, code]) => code.includes(text))[1];
 }

@@ -1,6 +1,7 @@
 import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ROOT, tempFolder } from './folders.js';
+import { launch } from './programs.js';
 
 /** An ES module project with the built package and its production dependencies, and nothing else but `extras`. */
 export function projectWithPackage(t, extras = []) {
@@ -17,4 +18,13 @@ export function projectWithPackage(t, extras = []) {
     symlinkSync(join(ROOT, path), join(folder, path), 'junction');
   }
   return folder;
+}
+
+/** Checks files with `tsc`, strictly. */
+export async function compile(cwd, ...args) {
+  const flags = '--ignoreConfig --noEmit --strict --module nodenext --target es2022 --types node';
+  const tsc = join(ROOT, 'node_modules/typescript/bin/tsc');
+  const { code, stdout } = await launch(process.execPath, [tsc, ...flags.split(' '), ...args], { cwd })
+    .exited;
+  return { code, stdout };
 }

@@ -1,12 +1,10 @@
 import { symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { exampleWith } from '../support/examples.js';
+import { sampleWith } from '../support/manual.js';
 import { ROOT } from '../support/folders.js';
 import { projectWithPackage } from '../support/installed.js';
 import { launch } from '../support/programs.js';
-
-const recipe = (text) => exampleWith('docs/library.md', text);
 
 /** Runs the manual's command in a project that has `files` and no configuration. */
 async function passesJest(t, type, files, expected) {
@@ -15,7 +13,7 @@ async function passesJest(t, type, files, expected) {
   for (const [name, text] of Object.entries({ ...files, 'package.json': JSON.stringify({ type }) }))
     writeFileSync(join(cwd, name), text);
 
-  const [, ...args] = recipe('jest.js').trim().split(' ');
+  const [, ...args] = sampleWith('docs/recipes/testing.md', 'jest.js').trim().split(' ');
   const options = ['--json', '--runInBand', '--testTimeout=60000', `--cacheDirectory=${join(cwd, '.cache')}`];
   const env = { ...process.env, NODE_ENV: 'test' };
   const { code, stdout, stderr } = await launch(process.execPath, [...args, ...options], { cwd, env }).exited;
@@ -24,14 +22,24 @@ async function passesJest(t, type, files, expected) {
 }
 
 test("the manual's recipe for Jest works in ES modules", async (t) => {
-  await passesJest(t, 'module', { 'app.test.js': recipe('rejects.toMatchObject') }, 1);
+  await passesJest(
+    t,
+    'module',
+    { 'app.test.js': sampleWith('docs/recipes/testing.md', 'rejects.toMatchObject') },
+    1,
+  );
 });
 
 test("the manual's recipe for Jest works for an app that requires retoken", async (t) => {
   const app = `
     const { decodeToken } = require('retoken');
     exports.userOf = async (auth, token) => (await auth.verify(token)) && decodeToken(token).claims.sub;`;
-  await passesJest(t, 'commonjs', { 'app.js': app, 'app.test.js': recipe('jest.doMock') }, 1);
+  await passesJest(
+    t,
+    'commonjs',
+    { 'app.js': app, 'app.test.js': sampleWith('docs/recipes/testing.md', 'jest.doMock') },
+    1,
+  );
 });
 
 // Each file has an Error class of its own, and the SQLite driver goes on throwing that of the first.

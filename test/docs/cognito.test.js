@@ -2,13 +2,13 @@ import { generateKeyPairSync } from 'node:crypto';
 import test from 'ava';
 import Koa from 'koa';
 import { createRetoken, RetokenError } from 'retoken';
-import { exampleWith } from '../support/examples.js';
+import { sampleWith } from '../support/manual.js';
 import { tempFolder } from '../support/folders.js';
 import { listen } from '../support/http.js';
 import { partnerToken } from '../support/issuers.js';
 
 const AsyncFunction = (async () => {}).constructor;
-const RECIPE = exampleWith('docs/library.md', 'token_use');
+const RECIPE = sampleWith('docs/other-issuers.md', 'token_use');
 
 /** Runs the manual's recipe, with a pool on loopback in the place of Amazon's. */
 async function withPool(t) {

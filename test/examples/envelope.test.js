@@ -1,0 +1,41 @@
+import { join } from 'node:path';
+import test from 'ava';
+import Database from 'better-sqlite3';
+import { createClient } from '../../dist/browser/index.js';
+import { runExample } from '../support/examples.js';
+import { PASSWORD } from '../support/http.js';
+import { runShell, sampleWith } from '../support/manual.js';
+import { movedClock } from '../support/moved-clock.js';
+
+test('results, refusals, errors and outages all have one shape', async (t) => {
+  const clock = movedClock(t);
+  const { api, url, cwd } = await runExample(t, 'envelope.js', {}, clock.env);
+  async function dataOf(status, answering) {
+    const answer = await answering;
+    t.deepEqual(Object.keys(answer.body), ['code', 'message', 'data']);
+    t.deepEqual([answer.status, answer.body.code, typeof answer.body.message], [status, status, 'string']);
+    return answer.body.data;
+  }
+  t.deepEqual(
+    (await api.get('/orders')).body,
+    JSON.parse(sampleWith('docs/recipes/one-answer-shape.md', '"code"')),
+  );
+
+  const auth = createClient({ baseUrl: url, envelope: true });
+  await auth.register({ username: 'demo', password: PASSWORD });
+  const token = await auth.accessToken();
+  const lockNobody = () => api.post('/users/nobody/lock', {}, { token });
+  t.deepEqual(await dataOf(200, api.get('/orders', token)), [{ owner: 'demo' }]);
+  t.like(await dataOf(200, api.me(token)), { name: 'demo' });
+  t.like(await dataOf(401, api.refresh('no good')), { error: 'invalid_grant' });
+  t.like(await dataOf(403, lockNobody()), { error: 'forbidden' });
+  t.is(await dataOf(404, api.get('/nothing', token)), null);
+  await runShell(t, 'retoken users roles demo admin', { cwd });
+  t.like(await dataOf(404, lockNobody()), { error: 'not_found' });
+
+  // A token in grace needs a write.
+  const db = new Database(join(cwd, 'data/retoken.db')).exec('BEGIN IMMEDIATE');
+  t.teardown(() => db.close());
+  clock.advance(45);
+  t.like(await dataOf(503, api.get('/orders', token)), { error: 'unavailable' });
+});
