@@ -3,7 +3,7 @@ import type { Database } from 'better-sqlite3';
 import { systemCodeOf } from '../base/errors.js';
 import { TIME_LIMITS } from '../base/time.js';
 import { asOutage } from './failure.js';
-import type { Db, Store, Work } from './store.js';
+import { type Db, laneOf, type Store, type Work } from './store.js';
 
 interface Job {
   work: Work<unknown>;
@@ -95,7 +95,7 @@ export function createGroupCommit(
   return {
     write: (work, lane = 'request') =>
       new Promise((resolve, reject) => {
-        const deadline = performance.now() + TIME_LIMITS[lane === 'single' ? 'request' : lane];
+        const deadline = performance.now() + TIME_LIMITS[laneOf(lane)];
         waiting.push({ work, deadline, resolve, reject });
         draining ??= drain();
       }),

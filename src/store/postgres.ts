@@ -5,7 +5,7 @@ import { asOutage } from './failure.js';
 import { Connection, type Fleet } from './postgres-connection.js';
 import { createPool } from './postgres-pool.js';
 import { urlForDriver } from './postgres-url.js';
-import type { Db, Lane, Store, Work } from './store.js';
+import { type Db, type Lane, laneOf, type Store, type Work } from './store.js';
 import { createWriteLines } from './write-lines.js';
 
 /** The log's pool grows past two only while the database is slow, and reads overlap. */
@@ -44,7 +44,7 @@ export function openPostgres(givenUrl: string, log: Log): Store {
       return run(work, lane, db).finally(() => void db.destroy());
     },
     write(work, lane = 'request', line) {
-      if (lane === 'log' || lane === 'single') return run(work, lane === 'log' ? lane : 'request');
+      if (lane === 'log' || lane === 'single') return run(work, laneOf(lane));
       const write = () => run((db) => transact(db, work, performance.now() + TIME_LIMITS[lane]), lane);
       return line === undefined ? write() : inLine(line, write);
     },

@@ -10,16 +10,23 @@ export type Work<T> = (db: Db) => Promise<T>;
  */
 export type Lane = 'request' | 'log' | 'bulk';
 
+/** A write may also ask for `single`: it is one statement, and so needs no round trips to begin and commit. */
+export type WriteLane = Lane | 'single';
+
+/** The lane whose connections and time limit a write gets. */
+export function laneOf(lane: WriteLane): Lane {
+  return lane === 'single' ? 'request' : lane;
+}
+
 /** The database. Whatever goes wrong in it comes out as an `Outage`, and so does an answer from a standby. */
 export interface Store {
   /** `anew` opens a connection for this read alone. */
   read<T>(work: Work<T>, lane?: Lane, anew?: boolean): Promise<T>;
   /**
    * Runs `work` as one transaction, and resolves once that is on disk. `work` must wait for nothing but `db`, and may
-   * be run again. Writes that want the same lock should name the same `line`. `single` is the lane of
-   * requests, for work that is one statement and so needs no round trips to begin and commit.
+   * be run again. Writes that want the same lock should name the same `line`.
    */
-  write<T>(work: Work<T>, lane?: Lane | 'single', line?: string): Promise<T>;
+  write<T>(work: Work<T>, lane?: WriteLane, line?: string): Promise<T>;
   close(): Promise<void>;
 }
 
