@@ -13,13 +13,19 @@ export interface Confirmed {
 
 export const wantedFor = ({ claims }: AccessToken): Wanted => ({ id: claims.sid, jti: claims.jti });
 
+/** The session with its user's profile, unless it has ended or timed out, or its account is locked or gone. */
+export function liveSessionIn(snapshot: Snapshot | undefined, now: Milliseconds): Confirmed | undefined {
+  if (!snapshot || hasTimedOut(snapshot.session, now)) return undefined;
+  const profile = storedProfile(snapshot);
+  return profile && { session: snapshot.session, profile };
+}
+
 /** The database's word on a token. Throws unless both it and its session are live. */
 export function confirm(token: AccessToken, snapshot: Snapshot | undefined, now: Milliseconds): Confirmed {
   if (snapshot?.session.subject !== token.claims.sub) throw revoked();
   const { session, revokedFrom = Infinity } = snapshot;
   if (now >= revokedFrom) throw revoked();
-  if (hasTimedOut(session, now)) throw expired();
-  const profile = storedProfile(snapshot);
-  if (!profile) throw revoked();
-  return { session, profile };
+  const live = liveSessionIn(snapshot, now);
+  if (!live) throw hasTimedOut(session, now) ? expired() : revoked();
+  return live;
 }

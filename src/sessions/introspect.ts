@@ -3,8 +3,7 @@ import { SECOND, toSeconds } from '../base/time.js';
 import { parseRefreshToken, type RefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';
 import { checkWithoutRenewal } from './check-without-renewal.js';
-import { storedProfile } from './profile.js';
-import { hasTimedOut } from './rules.js';
+import { liveSessionIn } from './confirm.js';
 
 type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'refreshTokens'>;
 
@@ -32,12 +31,10 @@ async function aboutAccessToken(core: Parts, text: string): Promise<Facts | unde
 
 /** It has no `aud` and no `roles`, so that an API which checks either does not take it for an access token. */
 async function aboutRefreshToken(core: Parts, token: RefreshToken): Promise<Facts | undefined> {
-  const snapshot = await core.snapshots.read({ id: token.sessionId });
-  if (snapshot?.session.generation !== token.generation) return undefined;
-  const { session } = snapshot;
-  const isGood = !hasTimedOut(session, core.clock()) && core.refreshTokens.isGenuine(token, session);
-  const profile = isGood && storedProfile(snapshot);
-  if (!profile) return undefined;
+  const live = liveSessionIn(await core.snapshots.read({ id: token.sessionId }), core.clock());
+  if (live?.session.generation !== token.generation) return undefined;
+  const { session, profile } = live;
+  if (!core.refreshTokens.isGenuine(token, session)) return undefined;
   return {
     token_type: 'refresh_token',
     iss: core.accessTokens.issuer,

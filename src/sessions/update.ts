@@ -14,12 +14,13 @@ import { type Profile, type Session } from '../store/session-row.js';
 import type { SessionMark } from '../store/sessions.js';
 import { readSnapshot } from '../store/snapshot.js';
 import { customClaimsSchema, profileShape, subjectSchema } from '../tokens/claims.js';
+import { liveSessionIn } from './confirm.js';
 import type { Core } from './core.js';
 import { SESSIONS_PER_COMMIT } from './end.js';
 import { issueAccessToken } from './issue.js';
 import { type SessionView, viewOfSession } from './list.js';
 import { overtakeLogins } from './overtake.js';
-import { storedProfile, undeliveredProfile } from './profile.js';
+import { undeliveredProfile } from './profile.js';
 import { hasTimedOut } from './rules.js';
 import { lockUser } from './start.js';
 
@@ -57,10 +58,9 @@ export function updateSession(
   origin: Origin,
 ): Promise<SessionView> {
   async function update(change: Change): Promise<SessionView> {
-    const snapshot = await readSnapshot(change.db, { id }, true);
-    const user = snapshot && !hasTimedOut(snapshot.session, change.now) && storedProfile(snapshot);
-    if (!user) throw new RetokenError('not_found', 'There is no live session with that id.');
-    const { session: before } = snapshot;
+    const live = liveSessionIn(await readSnapshot(change.db, { id }, true), change.now);
+    if (!live) throw new RetokenError('not_found', 'There is no live session with that id.');
+    const { session: before, profile: user } = live;
     const shadowed = !before.profile && Object.keys(patch).find((name) => Object.hasOwn(user.claims, name));
     if (shadowed)
       throw new RetokenError(
