@@ -16,10 +16,7 @@ import { profileShape, subjectSchema } from '../tokens/claims.js';
 import type { Credentials } from './credentials.js';
 import type { Verdict } from './verdict.js';
 
-type Parts = Pick<
-  Core,
-  'settings' | 'log' | 'warnOnce' | 'store' | 'accessTokens' | 'refreshTokens' | 'commit' | 'surplusSessions'
->;
+type Parts = Parameters<typeof startSession>[0] & Pick<Core, 'store'>;
 
 type Caller = Pick<Origin, 'login' | 'sparedSession'>;
 

@@ -60,6 +60,11 @@ export function hasCode(error: unknown, code: ErrorCode): error is RetokenError 
   return error instanceof RetokenError && error.code === code;
 }
 
+/** Whether a token or a password was refused, for whatever reason. */
+export function isUnauthorized(error: unknown): boolean {
+  return error instanceof RetokenError && error.status === 401;
+}
+
 export function messageOf(error: unknown): string {
   return error instanceof Error ? error.message : String(error);
 }

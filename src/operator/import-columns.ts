@@ -1,8 +1,7 @@
-import { RetokenError } from '../base/errors.js';
 import { didYouMean } from '../base/text.js';
 import { flagNamed } from './import-flags.js';
 import type { Field, RowOptions } from './import-row.js';
-import { columnKey } from './table.js';
+import { columnKey, fault } from './table.js';
 
 /* Which column of a file holds which field of an account. */
 
@@ -161,8 +160,4 @@ function placesOf(
     claims: find('claims', unmapped('claims')),
     locked: find('locked', []),
   };
-}
-
-function fault(message: string): RetokenError {
-  return new RetokenError('invalid_request', message);
 }

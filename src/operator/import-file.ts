@@ -1,6 +1,6 @@
-import { hasCode, RetokenError } from '../base/errors.js';
+import { hasCode } from '../base/errors.js';
 import { jsonRowsOf } from './json-rows.js';
-import { findHeader, type Header, lineFault, linesOf, misfitOf, rowsBelow } from './table.js';
+import { fault, findHeader, type Header, lineFault, linesOf, misfitOf, rowsBelow } from './table.js';
 import { usernameKey } from '../base/text.js';
 import { headerTests, type ImportOptions, layoutOf, requireColumns } from './import-columns.js';
 import { type Field, fieldsOfCells, type ImportedUser, userOf } from './import-row.js';
@@ -30,7 +30,7 @@ export function parseImportFile(text: string, source: string, options: ImportOpt
   // Also JSON below a comment, so that the message is about the comment and not about a missing header.
   const isJson = /^\s*(\{|\[\s*([[\]{"\d]|$))|\n[[ ]{0,8}\{\s*"\w+"\s*:/.test(text);
   const entries = (isJson ? entriesOfJson : entriesOfCsv)(text, source, options, ignored);
-  if (entries.length === 0) throw new RetokenError('invalid_request', `${source} lists no users.`);
+  if (entries.length === 0) throw fault(`${source} lists no users.`);
 
   const users = new Map<string, ImportFile['users'][number]>();
   const lineOfId = new Map<string, number>();
@@ -115,8 +115,4 @@ function entriesOfJson(text: string, source: string, options: ImportOptions, ign
       return { fields: found, isLocked: () => layout.isLocked(values) };
     },
   }));
-}
-
-function fault(message: string): RetokenError {
-  return new RetokenError('invalid_request', message);
 }

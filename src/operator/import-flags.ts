@@ -1,5 +1,5 @@
-import { RetokenError } from '../base/errors.js';
-import { columnKey } from './table.js';
+import type { RetokenError } from '../base/errors.js';
+import { columnKey, fault } from './table.js';
 import { type Milliseconds, SECOND } from '../base/time.js';
 import { isObject } from '../tokens/claims.js';
 
@@ -119,8 +119,7 @@ function textOf(value: unknown): string {
 }
 
 function notUnderstood(name: string): RetokenError {
-  return new RetokenError(
-    'invalid_request',
+  return fault(
     `${name.slice(0, 100)} is not understood, and may mean that this account is shut out. ` +
       'Write a date as 2030-01-31. Or remove the column, and give true or false in one named locked.',
   );

@@ -1,11 +1,11 @@
 import { z } from 'zod';
-import { RetokenError } from '../base/errors.js';
 import { line, parseInput } from '../base/input.js';
 import { customClaimsSchema, isObject, rolesSchema } from '../tokens/claims.js';
 import { newPasswordSchema, usernameSchema } from '../accounts/credentials.js';
 import { doubtAbout, isUnusable } from './import-password.js';
 import { faultInHash, isKnownHash, NO_PASSWORD } from '../accounts/imported-hash.js';
 import { refuseOversized } from '../accounts/manage.js';
+import { fault } from './table.js';
 
 export type Field = 'id' | 'username' | 'password' | 'password_hash' | 'roles' | 'claims';
 
@@ -131,8 +131,4 @@ function rolesIn(text: string): string[] {
     .split(/[,;|\n]/, MAX_ROLES_BYTES + 1)
     .map((role) => role.trim().replace(/^(["'])(.*)\1$/, '$2'))
     .filter((role) => role !== '');
-}
-
-function fault(message: string): RetokenError {
-  return new RetokenError('invalid_request', message);
 }

@@ -1,7 +1,6 @@
-import { RetokenError } from '../base/errors.js';
 import { isObject } from '../tokens/claims.js';
 import { hasPasswordColumn, type ImportOptions } from './import-columns.js';
-import { columnKey, type Header, type Row } from './table.js';
+import { columnKey, fault, type Header, type Row } from './table.js';
 
 /* What the exports of other systems do to a plain table of users, undone. */
 
@@ -17,8 +16,7 @@ export function flatRowOf(object: Fields, options: ImportOptions): Fields {
 /** A dump of a whole Django site has other records with an email, which must not become accounts. */
 export function refuseOtherModel(object: Fields): void {
   if (isDjangoRecord(object) && !('password' in object.fields)) {
-    throw new RetokenError(
-      'invalid_request',
+    throw fault(
       `It is a record of ${object.model.slice(0, 100)}, and no user. Dump only the users: dumpdata auth.user.`,
     );
   }

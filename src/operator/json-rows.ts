@@ -1,5 +1,4 @@
-import { RetokenError } from '../base/errors.js';
-import { lineFault, MAX_ROWS, tooManyRows } from './table.js';
+import { fault, lineFault, MAX_ROWS, tooManyRows } from './table.js';
 
 export interface JsonRow {
   line: number;
@@ -35,11 +34,7 @@ export function jsonRowsOf(text: string, source: string): JsonRow[] {
       );
     }
   }
-  if (brackets === '[')
-    throw new RetokenError(
-      'invalid_request',
-      `${source} is cut short, or a bracket or a quote is never closed.`,
-    );
+  if (brackets === '[') throw fault(`${source} is cut short, or a bracket or a quote is never closed.`);
   return rows;
 }
 

@@ -24,12 +24,17 @@ export function columnKey(name: string): string {
   return name.toLowerCase().replace(/[^\p{L}\p{N}]/gu, '');
 }
 
+/** What is wrong with a file, a row or an option, in words for the operator. */
+export function fault(message: string): RetokenError {
+  return new RetokenError('invalid_request', message);
+}
+
 export function lineFault(source: string, line: number, what: string): RetokenError {
-  return new RetokenError('invalid_request', `${source}, line ${String(line)}: ${what}`);
+  return fault(`${source}, line ${String(line)}: ${what}`);
 }
 
 export function tooManyRows(source: string): RetokenError {
-  return new RetokenError('invalid_request', `${source} has more than 100,000 rows. Split it.`);
+  return fault(`${source} has more than 100,000 rows. Split it.`);
 }
 
 /** Splits a file into lines, within the limits that keep its parsing quick and small. */

@@ -1,6 +1,6 @@
-import { RetokenError } from '../base/errors.js';
 import {
   columnKey,
+  fault,
   findHeader,
   type Header,
   linesOf,
@@ -32,8 +32,7 @@ const LIST_HEADERS = [...USER_COLUMNS, 'users', 'usernames', 'subjects', 'name',
 
 /** Reads users from a list, one a line, or from `column` or the likeliest column of a CSV export. */
 export function parseUserList(text: string, source: string, column?: string): UserList {
-  if (/^\s*(\{\s*"|\[\s*["{])/.test(text))
-    throw new RetokenError('invalid_request', `${source} is JSON. Give one user a line, or CSV.`);
+  if (/^\s*(\{\s*"|\[\s*["{])/.test(text)) throw fault(`${source} is JSON. Give one user a line, or CSV.`);
 
   const lines = linesOf(text, source);
   const wanted = column === undefined ? USER_COLUMNS : [columnKey(column)];
@@ -43,7 +42,7 @@ export function parseUserList(text: string, source: string, column?: string): Us
   );
   const isTable = header && (column !== undefined || !followsRows(header, lines));
   const list = isTable ? fromTable(header, wanted, lines, source) : fromLines(lines, source, column);
-  if (list.entries.length === 0) throw new RetokenError('invalid_request', `${source} lists no users.`);
+  if (list.entries.length === 0) throw fault(`${source} lists no users.`);
   return list;
 }
 
@@ -70,8 +69,7 @@ function fromLines(lines: string[], source: string, column: string | undefined):
   if (entries.length > MAX_ROWS + 1) throw tooManyRows(source);
   const headers = column === undefined ? LIST_HEADERS : [columnKey(column)];
   const header = entries.slice(0, 5).findIndex(({ user }) => headers.includes(columnKey(user)));
-  if (column !== undefined && header === -1)
-    throw new RetokenError('invalid_request', `${source} has no column "${column}".`);
+  if (column !== undefined && header === -1) throw fault(`${source} has no column "${column}".`);
   return {
     entries: entries.map((entry, index) => ({
       ...entry,

@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { RetokenError } from '../base/errors.js';
+import { isUnauthorized, RetokenError } from '../base/errors.js';
 import { optionsObject } from '../base/input.js';
 import { pageOfEvents } from '../operator/events.js';
 import { listQuerySchema, pageOfSessions } from '../sessions/list.js';
@@ -75,7 +75,7 @@ export const adminRoutes: Route[] = [
         return { revoked: await revoke(parts, body, origin) };
       } catch (error) {
         // A 401 would say that the caller's own credentials are at fault.
-        if (!(error instanceof RetokenError && error.status === 401)) throw error;
+        if (!isUnauthorized(error)) throw error;
         throw new RetokenError('invalid_request', 'token is not a token that this service issued.');
       }
     },

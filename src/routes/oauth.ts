@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { RetokenError } from '../base/errors.js';
+import { isUnauthorized, RetokenError } from '../base/errors.js';
 import { introspect } from '../sessions/introspect.js';
 import { refresh } from '../sessions/refresh.js';
 import { revoke } from '../sessions/revoke.js';
@@ -64,7 +64,7 @@ export const oauthRoutes: Route[] = [
         await revoke(parts, { token: token.trim() }, origin);
       } catch (error) {
         // Section 2.2: a token that is no good is answered like one that was.
-        if (!(error instanceof RetokenError && error.status === 401)) throw error;
+        if (!isUnauthorized(error)) throw error;
       }
       return {};
     },

@@ -1,4 +1,4 @@
-import { RetokenError } from '../base/errors.js';
+import { isUnauthorized } from '../base/errors.js';
 import { SECOND, toSeconds } from '../base/time.js';
 import { parseRefreshToken, type RefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from './core.js';
@@ -24,7 +24,7 @@ async function aboutAccessToken(core: Parts, text: string): Promise<Facts | unde
     if (core.clock() >= claims.exp * SECOND) return undefined;
     return { username: claims.name, ...claims, token_type: 'Bearer' };
   } catch (error) {
-    if (error instanceof RetokenError && error.status === 401) return undefined;
+    if (isUnauthorized(error)) return undefined;
     throw error;
   }
 }

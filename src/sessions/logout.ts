@@ -1,4 +1,4 @@
-import { hasCode, RetokenError } from '../base/errors.js';
+import { hasCode, isUnauthorized, RetokenError } from '../base/errors.js';
 import type { Origin } from '../changes/commit.js';
 import { findSession } from '../store/sessions.js';
 import { decodeToken } from '../tokens/decode.js';
@@ -88,8 +88,8 @@ async function byAccessToken(core: Parts, token: string, cookie = ''): Promise<s
   } catch (error) {
     // A token whose key is revoked or gone proves nothing. It still says which session is meant, and the cookie
     // can prove that one.
-    const isRefused = error instanceof RetokenError && error.status === 401;
-    if (!isRefused || sid === undefined || parseRefreshToken(cookie)?.sessionId !== sid) throw error;
+    if (!isUnauthorized(error) || sid === undefined || parseRefreshToken(cookie)?.sessionId !== sid)
+      throw error;
     return sessionIdOfToken(core, cookie);
   }
 }
