@@ -12,8 +12,8 @@ interface Call<Item, Result> {
 
 /**
  * Turns a function of many items into one of a single item. The calls that come while one batch is under way form the
- * next. So a lone call waits for nothing, and each is served by a batch that began after it. If a batch fails with an
- * error that `mayBeOfOne` of its items, each is tried alone.
+ * next. So a lone call waits for nothing, and each is served by a batch that began after it. If a batch fails, and
+ * `mayBeOfOne` says that a single item could have caused the error, each item is tried alone.
  */
 export function gathering<Item, Result>(
   run: (items: Item[]) => Promise<Result[]>,

@@ -11,11 +11,12 @@ export const POLL = 100;
 export const OVERLAP = 400;
 /** The pause after a failed read that someone is waiting for. */
 export const RETRY = 25;
-/** The revoker hears from us through the channel, and the write would only compete with that. */
+/** The delay before a position is recorded, when the revoker already hears of it through Redis. The write would slow that. */
 const LET_CHANNEL_GO_FIRST = 15;
 
-/** The longest that a source may hold a read, and how much of the lease must be left when it answers. */
+/** The longest that a source may hold a read while it waits for news. */
 export const LONGEST_HOLD = 350;
+/** How much of the lease must be left when a held read is answered. */
 const SPARE = 350;
 
 /** One failed connection is no outage, and nor is a server that only takes no new ones. */

@@ -4,7 +4,7 @@ import { type Event, NEVER, type State, type Step } from './machine-state.js';
 import * as waiting from './machine-waiting.js';
 import { type Instant, LEASE, timeBetween } from './timing.js';
 
-/* Following the log, as pure functions of state, event and time. The I/O and the timer are in follower.ts. */
+/* Following the log, as pure functions of state, event and time. The I/O and the timer are in machine-runner.ts. */
 
 /** A busy machine is stepped at least once a poll. A longer gap means that the process was stopped, or blocked. */
 const PAUSE = 750;

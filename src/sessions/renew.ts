@@ -48,7 +48,7 @@ async function renew(
   const wanted = wantedFor(token);
   const snapshot = await core.snapshots.read(wanted);
   const { session, profile } = confirm(token, snapshot, core.clock());
-  // While `loadUser` is asked, the snapshot grows old.
+  // `loadUser` may take a while, so with that hook the session is read again before it is saved.
   const known = core.hooks.loadUser ? undefined : snapshot;
   const target = { ...wanted, origin: SYSTEM, line: `renew ${session.id}`, known };
   const amend = <T>(decide: (latest: Confirmed, now: Milliseconds) => Amendment<T>): Promise<T> =>
@@ -66,7 +66,7 @@ async function renew(
 
   const loaded = await loadOrEnd(core, session, token);
   if (wouldChangeNothing(core, token, session, loaded.profile ?? profile)) {
-    // What `loadUser` says may change with no word in the log.
+    // `last` is remembered, so it is not said after asking `loadUser`, whose answer may change with no entry in the log.
     return !loaded.profile && token.exp === toSeconds(session.expiresAt) ? 'last' : undefined;
   }
 

@@ -13,7 +13,7 @@ export interface Retry {
   idempotencyKey?: string;
   /** The keys that came with the token's cookie. They take the place of `idempotencyKey`. */
   cookieKeys?: readonly string[];
-  /** The sender will report a refusal for a token that it still holds. */
+  /** The sender promises to say so if a token that it still holds is refused, which is how a theft shows. */
   willReport?: boolean;
   /** That report: the `superseded` of the refusal. */
   superseded?: number;

@@ -74,7 +74,7 @@ export function updateSession(
       without(merged, (name) => patch[name] === null),
       "The session's claims",
     );
-    // What `authenticate` or `loadUser` last gave under the same name would win.
+    // The profile's claims, from `authenticate` or `loadUser`, win over the session's. So the patched names leave it.
     const profile = before.profile && {
       ...user,
       claims: without(user.claims, (name) => Object.hasOwn(patch, name)),

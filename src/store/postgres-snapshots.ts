@@ -41,7 +41,7 @@ const NOW = '(extract(epoch from clock_timestamp()) * 1000)::bigint';
 const revokedFrom = (jti: string): string =>
   `(select min(threshold) from retoken_revocations where target = ${jti} and kind = 'token')`;
 
-// Each `limit` keeps its look-up to the index, whatever the statistics say.
+// Each `limit 1` makes the planner look its row up by index, even when stale statistics favour a scan.
 const READ = `select wanted.place, wanted.jti, stored.*, owner.*, ${NOW} as read_at,
     ${revokedFrom('wanted.jti')} as revoked_from
   from unnest(?::text[], ?::text[]) with ordinality as wanted (id, jti, place)

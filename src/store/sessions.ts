@@ -93,7 +93,7 @@ export async function insertSession(db: Db, session: Session): Promise<void> {
 export async function saveSession(db: Db, session: Session, before: Session): Promise<void> {
   const row = toRow(session);
   await runFixed(db, UPDATE_ONE, [...CHANGING_COLUMNS.map((name) => row[name]), session.id]);
-  // Apart, because SQLite rewrites the index of names whenever the column is set.
+  // A separate statement, because SQLite rewrites the index of names whenever the column is set.
   if (!isDeepStrictEqual(session.profile, before.profile))
     await table(db).where({ id: session.id }).update({ profile: row.profile });
 }

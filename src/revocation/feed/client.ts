@@ -43,7 +43,7 @@ export function createFeedClient(service: string, key: string): FeedClient {
   const transport = service.startsWith('https:') ? https : http;
   const pool = (maxSockets: number) =>
     new transport.Agent({ keepAlive: true, timeout: 5 * SECOND, maxSockets });
-  // Apart, so that a crowd of renewals cannot pass for an outage.
+  // Reads of the log have their own connections. Queued behind many renewals, they would time out as in an outage.
   const agents = { log: pool(Infinity), request: pool(64) };
   const underWay = new Set<http.ClientRequest>();
   let isClosed = false;
