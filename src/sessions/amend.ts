@@ -25,8 +25,9 @@ export function amendSession<T>(
   target: Target,
   decide: (snapshot: Snapshot | undefined, now: Milliseconds) => Amendment<T>,
 ): Promise<T> {
-  // One limit for all the steps. Nothing is saved after it, since the caller has then been told that it failed.
-  const deadline = performance.now() + TIME_LIMITS.request;
+  // The steps with and without the lock share one limit. Nothing is saved after it, since the caller has then been told
+  // that it failed. Where there is only the transaction, as on SQLite, the store's own limit applies.
+  const deadline = snapshots.saveIfUnchanged ? performance.now() + TIME_LIMITS.request : Infinity;
   const timeLeft = (): Milliseconds => deadline - performance.now();
   const withLock = (): Promise<T> => commit(target.origin, underLock, { line: target.line });
 

@@ -1,6 +1,9 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import Database from 'better-sqlite3';
+import { TIME_LIMITS } from '../../dist/base/time.js';
 import { createGroupCommit } from '../../dist/store/group-commit.js';
+import { startApp } from '../support/app.js';
 
 test('a rollback that fails acknowledges nothing, and is made up for before the next commit', async (t) => {
   const database = new Database(':memory:').exec('create table notes (text)');
@@ -18,4 +21,13 @@ test('a rollback that fails acknowledges nothing, and is made up for before the 
   await t.throwsAsync(add('refused'), { code: 'unavailable' });
   await add('kept');
   t.deepEqual(database.prepare('select text from notes').pluck().all(), ['kept']);
+});
+
+test('a refresh that has waited behind a long write of its own process succeeds', async (t) => {
+  const { auth, parts } = await startApp(t);
+  const { refresh_token } = await auth.issue({ subject: 'user-1' });
+  const long = parts.store.write(() => sleep(TIME_LIMITS.request + 100), 'bulk');
+
+  const [pair] = await Promise.all([auth.refresh(refresh_token), long]);
+  t.is((await auth.verify(pair.access_token)).sub, 'user-1');
 });
