@@ -12,11 +12,22 @@ const SWAGGER_FILES = ['swagger-ui.css', 'swagger-ui-bundle.js', 'favicon-32x32.
 const POLICY =
   "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'";
 
-const START = `SwaggerUIBundle({
+/** Every field of the Authorize dialog takes the focus as it appears, so without the plugin it opens on the last. */
+const START = `const openOnFirstField = (Dialog, { React }) => (props) => {
+  React.useLayoutEffect(() => {
+    const content = document.querySelector('.modal-ux-content');
+    content.scrollTop = 0;
+    content.querySelector('input')?.focus();
+  }, []);
+  return React.createElement(Dialog, props);
+};
+
+SwaggerUIBundle({
   url: new URL('../openapi.json', document.currentScript.src).href,
   dom_id: '#docs',
   validatorUrl: null,
   tryItOutEnabled: true,
+  plugins: [() => ({ wrapComponents: { authorizationPopup: openOnFirstField } })],
 });
 `;
 
