@@ -21,8 +21,8 @@ for (const [place, settings] of [
       const field = await first.locator('input').evaluate((input) => {
         const { x, y, width, height } = input.getBoundingClientRect();
         return {
-          isFocused: document.activeElement === input,
-          isInView: document.elementFromPoint(x + width / 2, y + height / 2) === input,
+          isFocused: input.ownerDocument.activeElement === input,
+          isInView: input.ownerDocument.elementFromPoint(x + width / 2, y + height / 2) === input,
           scrolledBy: input.closest('.modal-ux-content').scrollTop,
         };
       });
