@@ -144,11 +144,12 @@ function following(setup: ServiceSetup, client: FeedClient): Unstarted {
 }
 
 function wrongSigningKey({ signing_key_id: id }: Terms, signingKey: string | undefined): WrongOption {
-  if (id === null) return new WrongOption('The service has no SIGNING_KEY. Leave out the option signingKey.');
+  if (id === null)
+    return new WrongOption('The service has no shared signing key. Leave out the option signingKey.');
   return new WrongOption(
     signingKey
-      ? "The option signingKey is not the service's SIGNING_KEY."
-      : 'The service signs with SIGNING_KEY. Give that as the option signingKey.',
+      ? 'The option signingKey is not the key that the service signs with.'
+      : 'The service signs with a shared key. Give that as the option signingKey.',
   );
 }
 

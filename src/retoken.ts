@@ -14,6 +14,7 @@ import {
 } from './adapters/protection.js';
 import { callback, parseInput } from './base/input.js';
 import type { UserHooks } from './config/hooks.js';
+import type { Naming } from './config/naming.js';
 import type { SettingOptions } from './config/schema.js';
 import { parseSettings, refuseUnknownOptions } from './config/settings.js';
 import { createGuard, type Guard, type TokenCheck } from './guard/guard.js';
@@ -81,10 +82,10 @@ export async function createRetoken<Custom extends object>(
 
 export async function assemble(
   options: RetokenOptions,
-  setup: Omit<CoreSetup, 'serves' | 'hooks'>,
+  { naming, ...setup }: Omit<CoreSetup, 'serves' | 'hooks'> & { naming?: Naming },
 ): Promise<Assembly> {
   refuseUnknownOptions(options, Object.keys(hooksSchema.shape));
-  const settings = parseSettings(options);
+  const settings = parseSettings(options, naming);
   const hooks = parseInput(hooksSchema, options, 'The options', 'invalid_setting');
 
   const core = await openCore(settings, { ...setup, serves: true, hooks });

@@ -67,7 +67,8 @@ export function parseVerifierOptions(options: unknown) {
   }
 
   const { verifierKey } = settings;
-  if (!verifierKey) throw settingError("service needs the option verifierKey, the service's VERIFIER_KEY.");
+  if (!verifierKey)
+    throw settingError('service needs the option verifierKey, the same key as the service has.');
   const idle = follow ? undefined : SETTINGS_OF_FOLLOWING.find((option) => given[option] !== undefined);
   // Other issuers' tokens are still judged here.
   if (idle && !(idle === 'clockSkew' && given.trust.length > 0))

@@ -35,9 +35,10 @@ export async function register(
   if (parts.authenticator)
     throw new RetokenError('forbidden', 'This app keeps its own users. Register there.');
   if (parts.settings.registration !== 'open') {
+    const { assignment, addUser } = parts.settings.naming;
     throw new RetokenError(
       'forbidden',
-      'Registration is closed. Set RETOKEN_REGISTRATION=open, or run "retoken users add".',
+      `Registration is closed. Set ${assignment('registration', 'open')}, or ${addUser}.`,
     );
   }
   await parts.throttle.countRegistration(origin.ip);

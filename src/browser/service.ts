@@ -56,9 +56,13 @@ export function createService(settings: Settings, session: Session): Service {
       const json = (await response.json().catch(() => undefined)) as Body | undefined;
       return Object.assign(response, { said: settings.envelope ? json?.data : json });
     } catch (cause) {
-      throw new RetokenError('unavailable', `${url} did not answer. Check the network and CORS_ORIGINS.`, {
-        cause,
-      });
+      throw new RetokenError(
+        'unavailable',
+        `${url} did not answer. Check the network, and the service's corsOrigins (RETOKEN_CORS_ORIGINS).`,
+        {
+          cause,
+        },
+      );
     } finally {
       stopTimer();
       await settle(sentAt);

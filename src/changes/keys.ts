@@ -87,7 +87,7 @@ function withKeys<T>(
   if (parts.settings.signingKey) {
     throw new RetokenError(
       'invalid_setting',
-      'RETOKEN_SIGNING_KEY is set, so there are no generated keys. Change it instead.',
+      `${parts.settings.naming.nameOf('signingKey')} is set, so there are no generated keys. Change it instead.`,
     );
   }
   return parts.commit(origin, async (change) => {
@@ -118,7 +118,7 @@ async function addKey(
   await insertKey(db, {
     id,
     public_key: publicKey,
-    sealed_private_key: await sealForStore(db, vault, privateKey, id),
+    sealed_private_key: await sealForStore(db, { vault, settings }, privateKey, id),
     created_at: now,
     signs_from: from,
     signs_until: null,

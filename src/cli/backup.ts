@@ -2,9 +2,9 @@ import { statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import type { Command } from 'commander';
 import { RetokenError } from '../base/errors.js';
-import { parseSettings, settingError } from '../config/settings.js';
+import { settingError } from '../config/settings.js';
 import { databaseFileIn } from '../store/data-dir.js';
-import { example, optionsOf } from './context.js';
+import { example, settingsOf } from './context.js';
 import { report } from './output.js';
 
 export function defineBackup(program: Command): void {
@@ -13,7 +13,7 @@ export function defineBackup(program: Command): void {
     .description('copy a SQLite store to a new file, while the service runs')
     .addHelpText('after', example('retoken backup retoken-backup.db'))
     .action(async (name: string, _options: object, command: Command) => {
-      const { databaseUrl, dataDir, secret } = parseSettings(optionsOf(command));
+      const { databaseUrl, dataDir, secret } = settingsOf(command);
       if (databaseUrl) throw settingError('backup copies a SQLite store. For PostgreSQL, use pg_dump.');
       const store = databaseFileIn(dataDir);
       if (!statSync(store, { throwIfNoEntry: false })?.size)

@@ -5,7 +5,8 @@ import type { z } from 'zod';
 import { messageOf } from '../base/errors.js';
 import { parseInput } from '../base/input.js';
 import { configFromEnv } from '../config/env.js';
-import type { SettingOptions } from '../config/schema.js';
+import { AS_VARIABLES } from '../config/naming.js';
+import type { SettingOptions, Settings } from '../config/schema.js';
 import { parseSettings } from '../config/settings.js';
 import { openCore, type OpenCore } from '../open-core.js';
 import type { Origin } from '../changes/commit.js';
@@ -19,13 +20,17 @@ export function optionsOf(command: Command): SettingOptions {
   return configFromEnv(process.env, { envFile, onWarning: (message) => warn(`warning: ${message}`) });
 }
 
+export function settingsOf(command: Command): Settings {
+  return parseSettings(optionsOf(command), AS_VARIABLES);
+}
+
 /** Opens the store for the length of one command. */
 export async function withCore<T>(
   command: Command,
   mode: 'create' | 'existing',
   work: (core: OpenCore) => Promise<T>,
 ): Promise<T> {
-  const core = await openCore(parseSettings(optionsOf(command)), { mode, serves: false });
+  const core = await openCore(settingsOf(command), { mode, serves: false });
   try {
     return await work(core);
   } finally {

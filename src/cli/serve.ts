@@ -1,6 +1,6 @@
 import type { Command } from 'commander';
 import { formatDuration } from '../config/duration.js';
-import { envNameOf, type SettingOptions } from '../config/schema.js';
+import type { SettingOptions } from '../config/schema.js';
 import type { Service } from '../server/service.js';
 import { keepTicksFast } from '../server/ticks.js';
 import { locationOf } from '../store/open.js';
@@ -50,7 +50,7 @@ function welcome({ url, settings }: Service): string[] {
 function aboutDemo({ url, settings }: Service, given: SettingOptions): string[] {
   const shortened = (['accessTtl', 'grace'] as const)
     .filter((name) => given[name] === undefined)
-    .map((name) => `${envNameOf(name)}=${formatDuration(settings[name])}`);
+    .map((name) => settings.naming.assignment(name, formatDuration(settings[name])));
   return [
     `Open the demo at ${url}/`,
     ...(shortened.length > 0

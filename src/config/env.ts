@@ -1,6 +1,7 @@
 import { closest } from 'fastest-levenshtein';
 import { printable } from '../base/text.js';
 import { readEnvFile } from './env-file.js';
+import { AS_VARIABLES } from './naming.js';
 import { definitionOf, envNameOf, OPTION_NAMES, SETTING_NAMES, type SettingOptions } from './schema.js';
 import { type Variable, withoutServiceLinks } from './service-links.js';
 import { parseSettings } from './settings.js';
@@ -35,7 +36,7 @@ export function configFromEnv(env: Environment = process.env, options: EnvOption
     ...fromEnv,
   ]);
 
-  parseSettings(merged, envNameOf);
+  parseSettings(merged, AS_VARIABLES);
   return merged;
 }
 

@@ -1,5 +1,6 @@
 import { LOG_LEVELS } from '../base/log.js';
 import { MINUTE, SECOND } from '../base/time.js';
+import type { Naming } from './naming.js';
 import { postgresUrl } from './postgres-url.js';
 import {
   duration,
@@ -113,13 +114,13 @@ export type SettingOptions = {
   >
 >;
 
-/** Settings once checked. Durations are milliseconds. */
+/** Settings once checked. Durations are milliseconds. `naming` is how they were given, and so how messages name them. */
 export type Settings = Readonly<
   {
     [Name in SettingName]: (typeof SCHEMA)[Name] extends { default: string }
       ? NonNullable<ReturnType<(typeof SCHEMA)[Name]['read']>>
       : ReturnType<(typeof SCHEMA)[Name]['read']>;
-  } & { renewWithin: number }
+  } & { renewWithin: number; naming: Naming }
 >;
 
 export function definitionOf(name: SettingName): Definition {

@@ -5,21 +5,23 @@ import { messageOf, RetokenError } from '../base/errors.js';
 import { readTextFile } from '../base/text-file.js';
 import { didYouMean, printable } from '../base/text.js';
 import { formatDuration } from './duration.js';
+import { AS_OPTIONS, type Naming } from './naming.js';
 import { definitionOf, OPTION_NAMES, SETTING_NAMES, type SettingName, type Settings } from './schema.js';
-
-/** Spells a setting's name as the person who set it would. */
-type Naming = (option: string) => string;
 
 export function settingError(message: string, cause?: unknown): RetokenError {
   return new RetokenError('invalid_setting', message, { cause });
 }
 
 /** Checks settings and fills in the defaults. */
-export function parseSettings(options: object, nameOf: Naming = (option) => option): Settings {
+export function parseSettings(options: object, naming: Naming = AS_OPTIONS): Settings {
   const given = new Map(Object.entries(options).filter(([, value]) => value !== undefined));
-  const values = Object.fromEntries(SETTING_NAMES.map((name) => [name, valueOf(name, given, nameOf)]));
-  const settings = { ...values, renewWithin: values.renewWithin ?? Number(values.accessTtl) / 2 } as Settings;
-  refuseContradictions(settings, nameOf);
+  const values = Object.fromEntries(SETTING_NAMES.map((name) => [name, valueOf(name, given, naming)]));
+  const settings = {
+    ...values,
+    naming,
+    renewWithin: values.renewWithin ?? Number(values.accessTtl) / 2,
+  } as Settings;
+  refuseContradictions(settings);
 
   // No token outlives its session, and a window as long as a token's life would renew it at every request.
   const life = Math.min(settings.accessTtl, settings.idleTtl, settings.sessionTtl);
@@ -46,7 +48,7 @@ export function readSecretFile(path: string): string {
   return text;
 }
 
-function valueOf(name: SettingName, given: Map<string, unknown>, nameOf: Naming): unknown {
+function valueOf(name: SettingName, given: Map<string, unknown>, { nameOf }: Naming): unknown {
   const definition = definitionOf(name);
   const fileName = `${name}File`;
   const inFile = given.has(fileName);
@@ -73,7 +75,8 @@ function fromFile(path: unknown, name: string): string {
   }
 }
 
-function refuseContradictions(settings: Settings, nameOf: Naming): void {
+function refuseContradictions(settings: Settings): void {
+  const { nameOf } = settings.naming;
   if (settings.renewWithin >= settings.accessTtl) {
     throw settingError(
       `${nameOf('renewWithin')} (${formatDuration(settings.renewWithin)}) must be shorter than ` +

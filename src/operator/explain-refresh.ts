@@ -38,7 +38,10 @@ function verdictOn(
     case 'rotate':
       return [true, `It is unused, and good until ${toIso(session.endsAt)}.`];
     case 'repeat':
-      return [true, 'It was used within REUSE_WINDOW, and would get the same successor again.'];
+      return [
+        true,
+        `It was used within ${settings.naming.nameOf('reuseWindow')}, and would get the same successor again.`,
+      ];
     case 'theft':
       return [
         false,

@@ -96,7 +96,10 @@ function revocationOf(
         target: jti,
       });
     return from <= core.clock()
-      ? { why: `It was renewed, and then retired at ${toIso(from)} (RETIRE_AFTER).`, event: null }
+      ? {
+          why: `It was renewed, and then retired at ${toIso(from)} (${core.settings.naming.nameOf('retireAfter')}).`,
+          event: null,
+        }
       : undefined;
   }, 'bulk');
 }
@@ -117,5 +120,5 @@ function prospectOf(core: Parts, token: AccessToken, renewable: boolean): string
   if (standing === 'fresh' && !outdated) return '';
   return renewable
     ? `${outdated}${standing === 'grace' ? 'It is in grace. ' : ''}A request with it would get a renewed token.`
-    : `${outdated}It cannot be renewed: its session has been refreshed since, or SLIDE_LIMIT has passed.`;
+    : `${outdated}It cannot be renewed: its session has been refreshed since, or ${core.settings.naming.nameOf('slideLimit')} has passed.`;
 }

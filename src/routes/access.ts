@@ -62,7 +62,7 @@ async function adminCandidate(parts: RouteParts, token: string | undefined) {
     if (!hasCode(error, 'token_malformed')) throw error;
     throw new RetokenError(
       error.code,
-      'This is neither the service key (RETOKEN_SERVICE_KEY) nor an access token.',
+      `This is neither the service key (${parts.settings.naming.nameOf('serviceKey')}) nor an access token.`,
     );
   }
 }

@@ -1,10 +1,14 @@
 import type { Context } from 'koa';
 import { type Log, warningOnce } from '../base/log.js';
 import type { Origin } from '../changes/commit.js';
+import type { Settings } from '../config/schema.js';
 import { plainAddress, plainUserAgent } from '../sessions/device.js';
 
 /** Returns the function that tells where a request came from, given the number of proxies in front. */
-export function clientReader(proxies: number, log: Log): (ctx: Context) => Omit<Origin, 'actor'> {
+export function clientReader(
+  { trustProxy: proxies, naming }: Settings,
+  log: Log,
+): (ctx: Context) => Omit<Origin, 'actor'> {
   const warn = warningOnce(log);
 
   function ipOf(ctx: Context): string | undefined {
@@ -17,7 +21,7 @@ export function clientReader(proxies: number, log: Log): (ctx: Context) => Omit<
     } else if (forwarded !== '') {
       warn(
         {},
-        'X-Forwarded-For is ignored. Behind a proxy, set RETOKEN_TRUST_PROXY, or all clients share one login limit.',
+        `X-Forwarded-For is ignored. Behind a proxy, set ${naming.nameOf('trustProxy')}, or all clients share one login limit.`,
       );
     }
     return plainAddress(ctx.socket.remoteAddress ?? '');

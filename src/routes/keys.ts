@@ -25,7 +25,7 @@ export function admitReader(settings: Settings, ctx: Context): void {
   if (refusal) throw refusal;
 }
 
-export function admitVerifier({ verifierKey }: Settings, ctx: Context): string {
+export function admitVerifier({ verifierKey, naming }: Settings, ctx: Context): string {
   const given = bearerOf(ctx.req);
   if (isKey(given, verifierKey)) return 'verifier';
   throw given === undefined
@@ -33,7 +33,7 @@ export function admitVerifier({ verifierKey }: Settings, ctx: Context): string {
         'token_missing',
         'Send the key of the feed in the header "Authorization: Bearer <key>".',
       )
-    : new RetokenError('token_invalid', 'Only VERIFIER_KEY opens this route.');
+    : new RetokenError('token_invalid', `Only ${naming.nameOf('verifierKey')} opens this route.`);
 }
 
 /** As `admitReader`, for an OAuth client, which may send the key as its secret (RFC 6749, section 2.3.1). */
@@ -57,9 +57,9 @@ async function secretsOf(ctx: Context): Promise<string[]> {
   return isObject(body) && typeof body.client_secret === 'string' ? [body.client_secret] : [];
 }
 
-function refusalOf({ readKey, serviceKey }: Settings, given: string[]): RetokenError | undefined {
+function refusalOf({ readKey, serviceKey, naming }: Settings, given: string[]): RetokenError | undefined {
   if (given.some((key) => isKey(key, readKey) || isKey(key, serviceKey))) return undefined;
-  const keys = 'the read key (RETOKEN_READ_KEY) or the service key';
+  const keys = `the read key (${naming.nameOf('readKey')}) or the service key`;
   return given.length === 0
     ? new RetokenError('token_missing', `Send ${keys} in the header "Authorization: Bearer <key>".`)
     : new RetokenError('token_invalid', `Only ${keys} opens this route.`);

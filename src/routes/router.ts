@@ -64,7 +64,7 @@ export function mountChosen(parts: RouteParts, options: RoutesOptions = {}): Mou
 }
 
 export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix = ''): MountedRoutes {
-  const clientOf = clientReader(parts.settings.trustProxy, parts.log);
+  const clientOf = clientReader(parts.settings, parts.log);
   const cors = corsFor(parts.settings);
 
   async function run(route: Route, ctx: RouterContext): Promise<unknown> {

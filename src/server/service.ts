@@ -1,5 +1,6 @@
 import { setMaxListeners } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import { AS_VARIABLES } from '../config/naming.js';
 import type { SettingOptions, Settings } from '../config/schema.js';
 import { parseSettings } from '../config/settings.js';
 import { assemble } from '../retoken.js';
@@ -17,11 +18,12 @@ export interface Service {
 export async function startService(given: SettingOptions, { demo = false } = {}): Promise<Service> {
   const options = demo ? withDemoDefaults(given) : given;
   // The port comes first: a busy one then leaves no data folder behind, and the default issuer needs its number.
-  const { server, url } = await listen(parseSettings(options));
+  const { server, url } = await listen(parseSettings(options, AS_VARIABLES));
   const early: [IncomingMessage, ServerResponse][] = [];
   server.on('request', (request, response) => early.push([request, response]));
 
-  const assembly = await assemble(options, { mode: 'create', defaultIssuer: url }).catch((error: unknown) => {
+  const setup = { mode: 'create', defaultIssuer: url, naming: AS_VARIABLES } as const;
+  const assembly = await assemble(options, setup).catch((error: unknown) => {
     server.close().closeAllConnections();
     throw error;
   });

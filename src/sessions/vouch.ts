@@ -5,6 +5,7 @@ import { flag, line, optionsObject } from '../base/input.js';
 import { SECOND } from '../base/time.js';
 import type { Change, Origin } from '../changes/commit.js';
 import { durationSchema, formatDuration } from '../config/duration.js';
+import type { Settings } from '../config/schema.js';
 import { findAccount } from '../store/accounts.js';
 import { readHead } from '../store/revocations.js';
 import { audienceSchema, profileShape, subjectSchema } from '../tokens/claims.js';
@@ -35,8 +36,8 @@ export const issueSchema = optionsObject({
 /** Starts a session for a user whom the caller vouches for. */
 export async function issue(core: Parts, request: z.output<typeof issueSchema>, from: Origin): Promise<Pair> {
   const { name, roles, ip, userAgent, ...rest } = request;
-  refuseLonger(request.sessionTtl, core.settings.sessionTtl, 'SESSION_TTL');
-  refuseLonger(request.idleTtl, core.settings.idleTtl, 'IDLE_TTL');
+  refuseLonger(request.sessionTtl, core.settings, 'sessionTtl');
+  refuseLonger(request.idleTtl, core.settings, 'idleTtl');
   const start = { ...rest, id: randomUUID(), profile: { name, roles } };
   const origin = { ...from, ip: ip ?? from.ip, userAgent: userAgent ?? from.userAgent };
   const commit = (work: (change: Change) => Promise<Pair>): Promise<Pair> =>
@@ -73,10 +74,11 @@ async function lookUp(core: Parts, { id, subject, claims = {} }: Omit<Start, 'ac
   }
 }
 
-function refuseLonger(given: number | undefined, limit: number, setting: string): void {
+function refuseLonger(given: number | undefined, settings: Settings, name: 'sessionTtl' | 'idleTtl'): void {
+  const limit = settings[name];
   if (given === undefined || given <= limit) return;
   throw new RetokenError(
     'invalid_request',
-    `A session's own lifetime (${formatDuration(given)}) cannot be above the setting ${setting} (${formatDuration(limit)}).`,
+    `A session's own lifetime (${formatDuration(given)}) cannot be above the setting ${settings.naming.nameOf(name)} (${formatDuration(limit)}).`,
   );
 }

@@ -3,6 +3,7 @@ import fs from 'node:fs';
 import { dirname, join, resolve } from 'node:path';
 import { messageOf, systemCodeOf } from '../base/errors.js';
 import { fileFault } from '../base/text-file.js';
+import type { Settings } from '../config/schema.js';
 import { readSecretFile, settingError } from '../config/settings.js';
 import { flushFolder } from './flush.js';
 
@@ -11,9 +12,10 @@ export function databaseFileIn(dataDir: string): string {
 }
 
 /** Makes the folder and the database file, for the owner only. SQLite gives its side files the same mode. */
-export function prepareDataDir(dataDir: string): void {
+export function prepareDataDir(settings: Settings): void {
+  const { dataDir } = settings;
   const file = databaseFileIn(dataDir);
-  writingTo(dataDir, () => {
+  writingTo(settings, () => {
     makeFolder(resolve(dataDir));
     fs.accessSync(dataDir, fs.constants.W_OK);
     // An existing file is not opened here: closing it would drop the locks that SQLite holds on it in this process.
@@ -39,16 +41,17 @@ function makeFolder(path: string): void {
 }
 
 /** The generated secret. A new one is made only for a new store: it could not open an old one. */
-export function generatedSecret(dataDir: string, { isNewStore }: { isNewStore: boolean }): string {
+export function generatedSecret(settings: Settings, { isNewStore }: { isNewStore: boolean }): string {
+  const { dataDir, naming } = settings;
   const file = resolve(dataDir, 'secret');
-  if (isNewStore && !fs.existsSync(file)) writingTo(dataDir, () => writeSecret(dataDir, file));
+  if (isNewStore && !fs.existsSync(file)) writingTo(settings, () => writeSecret(dataDir, file));
 
   let secret: string;
   try {
     secret = readSecretFile(file);
   } catch (error) {
     throw settingError(
-      `${messageOf(error)} Restore that file, or give this store's secret as RETOKEN_SECRET.`,
+      `${messageOf(error)} Restore that file, or give this store's secret as the setting ${naming.nameOf('secret')}.`,
     );
   }
   if (secret.trim().length < 32)
@@ -70,13 +73,13 @@ function writeSecret(dataDir: string, file: string): void {
   flushFolder(dataDir);
 }
 
-function writingTo(dataDir: string, write: () => void): void {
+function writingTo({ dataDir, naming }: Settings, write: () => void): void {
   try {
     write();
   } catch (error) {
     throw settingError(
       `Cannot write to the data folder ${resolve(dataDir)}: ${fileFault(error)}. ` +
-        'Mend that, or choose another with RETOKEN_DATA_DIR (dataDir).',
+        `Mend that, or choose another with ${naming.nameOf('dataDir')}.`,
     );
   }
 }

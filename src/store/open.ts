@@ -59,14 +59,15 @@ async function connect(settings: Settings, mode: OpenMode, log: Log): Promise<St
 
   const file = mode === 'memory' ? ':memory:' : databaseFileIn(settings.dataDir);
   if (mode === 'existing' && !existsSync(file)) throw noStore(settings);
-  if (mode !== 'memory') prepareDataDir(settings.dataDir);
+  if (mode !== 'memory') prepareDataDir(settings);
   return (await import('./sqlite.js')).openSqlite(file);
 }
 
 function noStore(settings: Settings): RetokenError {
+  const { nameOf } = settings.naming;
   return new RetokenError(
     'not_found',
     `Found no store at ${locationOf(settings)}. ` +
-      'Run this where the service runs, or set RETOKEN_DATA_DIR or RETOKEN_DATABASE_URL as the service has them.',
+      `Run this where the service runs, or set ${nameOf('dataDir')} or ${nameOf('databaseUrl')} as the service has them.`,
   );
 }

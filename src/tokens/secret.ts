@@ -1,4 +1,5 @@
 import type { Log } from '../base/log.js';
+import type { Naming } from '../config/naming.js';
 import type { Settings } from '../config/schema.js';
 import { settingError } from '../config/settings.js';
 import { generatedSecret } from '../store/data-dir.js';
@@ -21,10 +22,13 @@ export async function unlockStore(
   settings: Settings,
   log: Log,
 ): Promise<{ vault: Vault; refreshTokens: RefreshTokens }> {
+  const { naming } = settings;
   const sealed = await store.read((db) => readMeta(db, REFRESH_KEYS));
-  const given = settings.secret ?? generatedSecret(settings.dataDir, { isNewStore: sealed === undefined });
+  const given = settings.secret ?? generatedSecret(settings, { isNewStore: sealed === undefined });
   const stored =
-    sealed === undefined ? undefined : openRefreshKeys(createVault(given, settings.previousSecret), sealed);
+    sealed === undefined
+      ? undefined
+      : openRefreshKeys(createVault(given, settings.previousSecret), sealed, naming);
 
   let [secret, previous] = [given, settings.previousSecret];
   if (stored?.underPrevious && previous !== undefined && cameBefore(secret, previous, stored.keys)) {
@@ -32,22 +36,29 @@ export async function unlockStore(
     [secret, previous] = [previous, secret];
     log.warn(
       {},
-      'The store has moved on from RETOKEN_SECRET (secret) to the value of RETOKEN_PREVIOUS_SECRET (previousSecret), ' +
+      `The store has moved on from the value of ${naming.nameOf('secret')} to that of ${naming.nameOf('previousSecret')}, ` +
         'and stays under that one. Swap the two.',
     );
   }
 
   const vault = createVault(secret, previous);
   const isCurrent = stored && (!stored.underPrevious || secret !== given);
-  const keys = isCurrent ? stored.keys : await store.write((db) => adopt(db, vault, refreshKeyOf(secret)));
+  const keys = isCurrent
+    ? stored.keys
+    : await store.write((db) => adopt(db, vault, refreshKeyOf(secret), naming));
   // Before a rolling change, processes are given the coming secret as the previous one, and so know its key.
   const other = previous === undefined ? {} : refreshKeyOf(previous);
   return { vault, refreshTokens: createRefreshTokens({ ...other, ...keys }, idOf(secret)) };
 }
 
 /** Seals with the secret that the store is under now, which a process that awaits its restart has as the previous. */
-export async function sealForStore(db: Db, vault: Vault, text: string, label: string): Promise<string> {
-  const { underPrevious } = openRefreshKeys(vault, (await readMeta(db, REFRESH_KEYS)) ?? '');
+export async function sealForStore(
+  db: Db,
+  { vault, settings }: { vault: Vault; settings: Settings },
+  text: string,
+  label: string,
+): Promise<string> {
+  const { underPrevious } = openRefreshKeys(vault, (await readMeta(db, REFRESH_KEYS)) ?? '', settings.naming);
   return vault.seal(text, label, { underPrevious });
 }
 
@@ -66,10 +77,15 @@ function refreshKeyOf(secret: string): Record<string, string> {
 }
 
 /** Seals everything with the current secret: at the first start, and at a change of secret. */
-async function adopt(db: Db, vault: Vault, newKey: Record<string, string>): Promise<Record<string, string>> {
+async function adopt(
+  db: Db,
+  vault: Vault,
+  newKey: Record<string, string>,
+  naming: Naming,
+): Promise<Record<string, string>> {
   await lockName(db, 'keys');
   const sealed = await readMeta(db, REFRESH_KEYS);
-  const keys = { ...(sealed === undefined ? {} : openRefreshKeys(vault, sealed).keys), ...newKey };
+  const keys = { ...(sealed === undefined ? {} : openRefreshKeys(vault, sealed, naming).keys), ...newKey };
   await writeMeta(db, REFRESH_KEYS, vault.seal(JSON.stringify(keys), REFRESH_KEYS));
 
   for (const { id, sealed_private_key } of await listKeys(db)) {
@@ -82,12 +98,13 @@ async function adopt(db: Db, vault: Vault, newKey: Record<string, string>): Prom
 function openRefreshKeys(
   vault: Vault,
   sealed: string,
+  { nameOf }: Naming,
 ): { keys: Record<string, string>; underPrevious: boolean } {
   const opened = vault.open(sealed, REFRESH_KEYS);
   if (!opened) {
     throw settingError(
-      'RETOKEN_SECRET (secret) is not the secret of this store. ' +
-        'To change it, give the old one as RETOKEN_PREVIOUS_SECRET (previousSecret).',
+      `The setting ${nameOf('secret')} is not the secret of this store. ` +
+        `To change it, give the old one as ${nameOf('previousSecret')}.`,
     );
   }
   return { keys: JSON.parse(opened.text) as Record<string, string>, underPrevious: opened.underPrevious };

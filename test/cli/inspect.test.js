@@ -88,7 +88,7 @@ test.serial('a token that was retired after its renewal says so', async (t) => {
   t.truthy((await api.get('/', access_token)).renewal);
   const { error, why } = await json('inspect', access_token);
   t.is(error, 'token_revoked');
-  t.regex(why, /retired at .*RETIRE_AFTER/);
+  t.regex(why, /retired at .*RETOKEN_RETIRE_AFTER/);
 });
 
 test.serial(

@@ -160,7 +160,7 @@ test('a key that the service stops taking, or a feed that is turned off, gives 5
   const token = await issue();
   for (const [verifierKey, cause] of [
     ['another-verifier-key-0123456789-0123456789', /refuses the verifierKey/],
-    [undefined, /Set VERIFIER_KEY at the service/],
+    [undefined, /Set verifierKey at the service/],
   ]) {
     proxy.target = (await startApp(t, { ...options, verifierKey })).api.url;
     const { status } = await eventually('it says why', async () => {

@@ -37,7 +37,7 @@ test('the feed is off without VERIFIER_KEY, takes no other key, and its key open
     for (const path of ['', '/leave', '/terms', '/renew', '/retire', '/check', '/sessions']) {
       const { status, body } = await api.post(`/auth/feed${path}`, START, { token });
       t.is(status, 401);
-      t.regex(body.error_description, token ? /VERIFIER_KEY/ : /Send the key/);
+      t.regex(body.error_description, token ? /Only RETOKEN_VERIFIER_KEY/ : /Send the key/);
     }
   }
   for (const path of ['/admin/users', '/admin/sessions', '/admin/events', '/metrics', '/auth/me'])

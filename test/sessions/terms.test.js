@@ -23,8 +23,8 @@ testEachStore('a session has its own lifetimes, from the call or the route', asy
 test('a lifetime above its setting, or one that is none, starts nothing', async (t) => {
   const { auth, rows } = await startApp(t);
   for (const [terms, message] of [
-    [{ sessionTtl: '91d' }, /\(91d\) cannot be above the setting SESSION_TTL \(90d\)/],
-    [{ idleTtl: '15d' }, /IDLE_TTL/],
+    [{ sessionTtl: '91d' }, /\(91d\) cannot be above the setting sessionTtl \(90d\)/],
+    [{ idleTtl: '15d' }, /idleTtl/],
     [{ idleTtl: 0 }, /idleTtl must be at least 1s/],
     [{ sessionTtl: 'a week' }, /sessionTtl must be a duration/],
     [{ ip: 'somewhere' }, /ip must be one IP address/],

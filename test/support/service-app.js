@@ -1,5 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
+import { AS_VARIABLES } from '../../dist/config/naming.js';
 import { assemble } from '../../dist/retoken.js';
 import { createApp } from '../../dist/server/app.js';
 import { createClock, SERVICE_KEY } from './app.js';
@@ -22,7 +23,7 @@ export async function startServiceApp(t, options = {}) {
       ...(options.dataDir || options.databaseUrl ? {} : { dataDir: tempFolder(t) }),
       ...options,
     },
-    { mode: 'create', clock, defaultIssuer: api.url },
+    { mode: 'create', clock, defaultIssuer: api.url, naming: AS_VARIABLES },
   );
   t.teardown(() => assembly.retoken.close());
   const handle = createApp(assembly).callback();

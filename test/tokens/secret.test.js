@@ -17,7 +17,7 @@ testEachStore('a wrong secret stops the start', async (t, store) => {
   const { another } = await startApp(t, { ...store, secret: SECRET });
   await t.throwsAsync(another({ secret: NEW_SECRET }), {
     code: 'invalid_setting',
-    message: /RETOKEN_SECRET.*RETOKEN_PREVIOUS_SECRET/,
+    message: /setting secret.*previousSecret/,
   });
 });
 
@@ -147,7 +147,7 @@ test('a lost or cut secret file stops the start, and no new one is made', async 
   rmSync(file);
   await t.throwsAsync(createRetoken({ dataDir }), {
     code: 'invalid_setting',
-    message: /secret: it does not exist.*RETOKEN_SECRET/,
+    message: /secret: it does not exist.*setting secret/,
   });
   t.false(existsSync(file));
   await (await createRetoken({ dataDir, secret: secret.trim() })).close();

@@ -131,8 +131,11 @@ function failureIn({ status, json }: Reply): Error {
   );
   if (status >= 500)
     return new Outage('The service is unavailable. The token may be good: try again.', { cause });
-  if (status === 401 && typeof said === 'string' && said.includes('VERIFIER_KEY'))
-    return new WrongOption("The service refuses the verifierKey. It must be the service's VERIFIER_KEY.");
+  // The feed's own refusal names the key: as a variable from the command, and as an option from an app.
+  if (status === 401 && typeof said === 'string' && /VERIFIER_KEY|verifierKey/.test(said))
+    return new WrongOption(
+      'The service refuses the verifierKey. It must be the same key as the service has.',
+    );
   if (status === 429 && error === 'rate_limited')
     return new Rebuff(`The service already has ${String(MAX_VERIFIERS)} verifiers, which is its limit.`);
   const advice =
@@ -140,7 +143,7 @@ function failureIn({ status, json }: Reply): Error {
       ? 'mount auth.routes() before protect() there, and let any proxy pass the Authorization header on'
       : 'check that the option service is its final URL, with any prefix';
   return new Rebuff(
-    `The feed's address answered ${String(status)}. Set VERIFIER_KEY at the service, and ${advice}.`,
+    `The feed's address answered ${String(status)}. Set verifierKey at the service (RETOKEN_VERIFIER_KEY for "retoken serve"), and ${advice}.`,
     { cause },
   );
 }

@@ -16,8 +16,9 @@ export const SECURITY: Record<Access, object[]> = {
   verifier: anyOf('verifierKey'),
 };
 
-export function securitySchemesOf({ header, scheme, verifierKey }: Settings): object {
+export function securitySchemesOf({ header, scheme, verifierKey, naming }: Settings): object {
   const bearer = (description: string) => ({ type: 'http', scheme: 'bearer', description });
+  const key = (option: string) => bearer(`The value of \`${naming.nameOf(option)}\`.`);
   const token = 'The `access_token` of a pair. For `/admin` it needs the role `retoken:admin`.';
   return {
     accessToken:
@@ -29,9 +30,9 @@ export function securitySchemesOf({ header, scheme, verifierKey }: Settings): ob
             name: header,
             description: scheme ? `${token} Put \`${scheme}\` and a space before it.` : token,
           },
-    serviceKey: bearer('The value of `RETOKEN_SERVICE_KEY`.'),
-    readKey: bearer('The value of `RETOKEN_READ_KEY`.'),
-    ...(verifierKey && { verifierKey: bearer('The value of `RETOKEN_VERIFIER_KEY`.') }),
+    serviceKey: key('serviceKey'),
+    readKey: key('readKey'),
+    ...(verifierKey && { verifierKey: key('verifierKey') }),
     clientSecret: {
       type: 'http',
       scheme: 'basic',
