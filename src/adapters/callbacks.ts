@@ -1,8 +1,8 @@
-import { settingError } from '../config/settings.js';
 import { proceeding } from '../guard/ambient.js';
 import type { Guard } from '../guard/guard.js';
 import type { Host } from '../guard/host.js';
 import { answerStop, type Decision, type Step } from '../guard/step.js';
+import { refuseUnlessMounted } from './misuse.js';
 
 export type Next = (error?: Error) => void;
 
@@ -21,11 +21,7 @@ export function withCallback<C extends object>(
   }
 
   return (context: C, next: Next): void => {
-    // A caller that awaited this instead would go on to its handler, whatever the verdict.
-    if (typeof (next as unknown) !== 'function')
-      throw settingError(
-        'This middleware calls back, and cannot be awaited. Mount it, or use auth.check(request).',
-      );
+    refuseUnlessMounted(next);
     const decision = step(context);
     if (!(decision instanceof Promise) && !decision.error) return proceed(decision.user, next);
     Promise.resolve(decision)

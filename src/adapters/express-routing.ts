@@ -1,7 +1,7 @@
 import type { Request } from 'express';
 import type { Routing } from '../guard/host.js';
 
-/** A router, a route or one of their layers. */
+/** An app, a router, a route or one of their layers. */
 interface Part {
   stack?: Part[];
   handle?: Part;
@@ -9,21 +9,29 @@ interface Part {
   name?: string;
   caseSensitive?: boolean;
   strict?: boolean;
+  parent?: Part;
+  router?: Part;
+  _router?: Part;
 }
+
+/** An app's own router. In Express 4, reading `router` throws. */
+const routerOf = (part: Part): Part | undefined => ('lazyrouter' in part ? part._router : part.router);
 
 /** Each router has its own rules, and any of them may get the request. So the strictest count. */
 export function routingOf(req: Request): Routing {
-  const app = req.app as unknown as { _router?: Part; router: Part };
-  const found = new Set([app._router ?? app.router]);
-  for (const { stack = [], handle, route } of found)
-    for (const part of [...stack, handle, route]) if (part) found.add(part);
+  const apps = new Set([req.app as unknown as Part]);
+  for (const { parent } of apps) if (parent) apps.add(parent);
+  const found = new Set(apps);
+  for (const each of found)
+    for (const part of [...(each.stack ?? []), each.handle, each.route, routerOf(each)])
+      if (part) found.add(part);
   const parts = [...found];
-  // Express keeps a sub-app, and so its rules, out of sight.
-  const hasSubApp = parts.some(({ name }) => name === 'mounted_app');
+  // Express keeps a sub-app, and so its rules, out of sight. Only those that the request is in are known.
+  const hasHiddenApp = parts.filter(({ name }) => name === 'mounted_app').length >= apps.size;
   return {
     path: wholePathOf(req),
-    isCaseSensitive: hasSubApp || parts.some(({ caseSensitive }) => caseSensitive),
-    isStrict: hasSubApp || parts.some(({ strict }) => strict),
+    isCaseSensitive: hasHiddenApp || parts.some(({ caseSensitive }) => caseSensitive),
+    isStrict: hasHiddenApp || parts.some(({ strict }) => strict),
   };
 }
 

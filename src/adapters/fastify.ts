@@ -65,8 +65,9 @@ export function forFastify(auth: unknown): FastifyAuth {
 
   function hookOf(step: Step<Request>): FastifyHook {
     const run = withCallback(guard, FASTIFY, step, (request, body) => send(request[REPLY], body));
-    return (request, reply, done) => {
-      if ('addHook' in request) throw settingError(HOOK_OR_PLUGIN);
+    return (request, reply, done, ...more: unknown[]) => {
+      // Hooks such as `onSend` get a payload as well, and most of them run after the handler.
+      if ('addHook' in request || more.length > 0) throw settingError(HOOK_OR_PLUGIN);
       if (reply.request !== request) throw wrongFramework('Fastify');
       // A hook of the app runs for every plugin, in whichever order they were added.
       if ('isRetokenRoute' in request.routeOptions.config) return done();
@@ -89,9 +90,10 @@ function send(reply: FastifyReply, body: unknown): void {
 }
 
 function pluginOf(routes: DetachedRoutes): FastifyPluginCallback {
-  return (app, _options, done) => {
+  return (app, options, done) => {
     if ('routeOptions' in app) throw settingError(HOOK_OR_PLUGIN);
     if (!('addContentTypeParser' in app)) throw wrongFramework('Fastify');
+    if ('only' in options) return done(settingError('Give `only` to routes(), and not to register().'));
     const depth = app.prefix.split('/').filter(Boolean).length;
     // For these routes alone, which have their own limits and errors.
     app.removeAllContentTypeParsers();

@@ -11,7 +11,7 @@ import { type ProtectOptions, protectStep } from '../guard/protect.js';
 import { type Requirement, requireStep } from '../guard/require.js';
 import { answerStop, type Step } from '../guard/step.js';
 import { below, type DetachedRoutes, internalsOf, type RoutesOptions } from './internals.js';
-import { mustBeCalled, wrongFramework } from './misuse.js';
+import { mustBeCalled, refuseUnlessMounted, wrongFramework } from './misuse.js';
 import { userKeeping } from './user.js';
 
 /** For `new Hono<AuthEnv<Claims>>()`. */
@@ -86,6 +86,7 @@ export function forHono(auth: unknown): HonoAuth {
     (step: Step<Visit>): MiddlewareHandler =>
     async (c: Visit, next) => {
       refuseOthers(c);
+      refuseUnlessMounted(next);
       try {
         const pending = step(c);
         const decision = pending instanceof Promise ? await pending : pending;
@@ -118,7 +119,7 @@ function serving(routes: DetachedRoutes): MiddlewareHandler {
   return async (c, next) => {
     refuseOthers(c);
     const { path: whole, routePath } = c.req;
-    // `use('/api/*', …)` is a mount point, whereas `use('/auth/*', …)` only narrows it down.
+    // The pattern may be a mount point, as `/api/*`, or the start of the routes' own paths, as `/auth/*`.
     const depth = routePath.split('/').filter((segment) => segment && segment !== '*').length;
     const found = Array.from({ length: depth + 1 }, (_, count) => count).find((count) =>
       routes.serves(below(whole, count)),

@@ -16,11 +16,21 @@ export function wrongFramework(own: keyof typeof CURES): RetokenError {
   );
 }
 
-/** Wraps `routes`, `protect` or `require`, for an app that mounts it without calling it. */
+/** A caller that awaited middleware with no `next` would go on to its handler, whatever the verdict. */
+export function refuseUnlessMounted(next: unknown): void {
+  if (typeof next !== 'function')
+    throw settingError(
+      'This middleware calls back, and cannot be awaited. Mount it, or use auth.check(request).',
+    );
+}
+
+/** Wraps a function that makes middleware, for an app that mounts it without calling it or gives it too much. */
 export function mustBeCalled<Options, Result>(name: string, make: (options?: Options) => Result) {
   return (options?: Options, ...rest: unknown[]): Result => {
     if (rest.some((argument) => typeof argument === 'function'))
       throw settingError(`Mount ${name}(), with the parentheses, and not ${name} itself.`);
+    if (typeof rest[0] === 'object' && rest[0] !== null)
+      throw settingError(`${name}() takes one object of options. A second one would be ignored.`);
     return make(options);
   };
 }

@@ -61,6 +61,7 @@ export function parseInput<T>(
   whole: string,
   code: ErrorCode = 'invalid_request',
 ): T {
+  refusePromise(input, whole, code);
   const result = schema.safeParse(input, { error: explain });
   if (result.success) return result.data;
   // A typo also leaves a required field missing; the typo is the more useful report.
@@ -68,6 +69,11 @@ export function parseInput<T>(
   const issue = issues.find((candidate) => candidate.code === 'unrecognized_keys') ?? issues[0];
   const field = z.core.toDotPath(issue?.path ?? []).slice(0, 200) || whole;
   throw new RetokenError(code, `${field} ${issue?.message ?? 'is not valid'}`.replace(/(?<![.?])$/, '.'));
+}
+
+/** It has no fields, and so would pass for an object that asks for nothing. */
+export function refusePromise(input: unknown, whole: string, code: ErrorCode): void {
+  if (input instanceof Promise) throw new RetokenError(code, `${whole} was given a promise. Await it first.`);
 }
 
 function explain(issue: z.core.$ZodRawIssue): string | undefined {

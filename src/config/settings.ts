@@ -2,14 +2,15 @@ import { isUtf8 } from 'node:buffer';
 import { readFileSync } from 'node:fs';
 import { inspect } from 'node:util';
 import { messageOf, RetokenError } from '../base/errors.js';
+import { refusePromise } from '../base/input.js';
 import { readTextFile } from '../base/text-file.js';
 import { didYouMean, printable } from '../base/text.js';
 import { formatDuration } from './duration.js';
 import { AS_OPTIONS, type Naming } from './naming.js';
 import { definitionOf, OPTION_NAMES, SETTING_NAMES, type SettingName, type Settings } from './schema.js';
 
-export function settingError(message: string, cause?: unknown): RetokenError {
-  return new RetokenError('invalid_setting', message, { cause });
+export function settingError(message: string): RetokenError {
+  return new RetokenError('invalid_setting', message);
 }
 
 /** Checks settings and fills in the defaults. */
@@ -32,6 +33,7 @@ export function parseSettings(options: object, naming: Naming = AS_OPTIONS): Set
 /** Refuses an option that is neither a setting nor one of `others`. */
 export function refuseUnknownOptions(options: unknown, others: readonly string[]): void {
   if (typeof options !== 'object' || options === null) throw settingError('The options must be an object.');
+  refusePromise(options, 'createRetoken()', 'invalid_setting');
   const known = [...OPTION_NAMES, ...others];
   const unknown = Object.keys(options).find((name) => !known.includes(name));
   if (unknown !== undefined)

@@ -1,5 +1,5 @@
 import { type ErrorCode, RetokenError } from '../base/errors.js';
-import type { Log } from '../base/log.js';
+import { type Log, warningOnce } from '../base/log.js';
 import type { Clock } from '../base/time.js';
 import type { Awaitable } from '../config/hooks.js';
 import type { Settings } from '../config/schema.js';
@@ -28,6 +28,7 @@ export interface GuardParts {
 /** The steps that `protect()`, `require()` and the routes share, in any framework. */
 export interface Guard extends GuardParts {
   outcomes: Outcomes;
+  warnOnce: Log['warn'];
   findToken<C extends object>(host: Host<C>, context: C): Awaitable<string | undefined>;
   /** Checks the request's token and sets its user, or throws. Returns no promise unless it has to wait. */
   signIn<C extends object>(host: Host<C>, context: C, audiences?: readonly string[]): Awaitable<User>;
@@ -97,6 +98,7 @@ export function createGuard(parts: GuardParts): Guard {
   return {
     ...parts,
     outcomes,
+    warnOnce: warningOnce(log),
     findToken,
     signIn(host, context, audiences) {
       const found = findToken(host, context);

@@ -3,8 +3,8 @@ import { z } from 'zod';
 import type { RetokenError } from '../base/errors.js';
 import { line, oneOrMany, optionsObject, parseInput } from '../base/input.js';
 import { didYouMean } from '../base/text.js';
-import { type Milliseconds, SECOND, toSeconds } from '../base/time.js';
-import { type Duration, durationSchema } from '../config/duration.js';
+import { type Milliseconds, MINUTE, SECOND, toSeconds } from '../base/time.js';
+import { type Duration, durationSchema, formatDuration } from '../config/duration.js';
 import { settingError } from '../config/settings.js';
 import type { Guard } from './guard.js';
 import type { Host } from './host.js';
@@ -54,6 +54,7 @@ export function requireStep<C extends object>(
     maxAge,
     policy = [],
   } = parseInput(requirementSchema, requirement, 'require()', 'invalid_setting');
+  warnOfMilliseconds(guard, requirement.maxAge);
   const known = new Map(Object.entries(guard.options.policies ?? {}));
   const policies = policy.map((name) => {
     const allows = known.get(name);
@@ -85,11 +86,29 @@ export function requireStep<C extends object>(
 
   return (context: C & { [IGNORED_REFUSAL]?: RetokenError }) => {
     const user = host.userOf(context);
-    if (!user) return stopFor(host, context, context[IGNORED_REFUSAL] ?? tokenMissing(guard.settings));
+    if (!user) return stopFor(host, context, context[IGNORED_REFUSAL] ?? withoutProtect(guard));
     const error = objectionTo(user);
     if (error) return { error, isPreflight: false };
     return policies.length > 0 ? askPolicies(user, context) : { user };
   };
+}
+
+/** `protect()` leaves either a user or the reason why there is none. */
+function withoutProtect({ warnOnce, settings }: Guard): RetokenError {
+  warnOnce(
+    {},
+    'require() has refused a request whose token nobody checked. Mount protect() before require().',
+  );
+  return tokenMissing(settings);
+}
+
+/** A cookie's `maxAge` is in milliseconds. Few people mean a multiple of 60,000 seconds. */
+function warnOfMilliseconds({ warnOnce }: Guard, maxAge: Duration | undefined): void {
+  if (typeof maxAge === 'number' && maxAge > 0 && maxAge % MINUTE === 0)
+    warnOnce(
+      {},
+      `maxAge takes ${String(maxAge)} as seconds. For milliseconds, write '${formatDuration(maxAge)}'.`,
+    );
 }
 
 /** A time in the future is no proof: the app's own `auth_time` may be in milliseconds. */

@@ -1,5 +1,6 @@
 import type { Middleware, Next } from 'koa';
 import { type Log, warningOnce } from '../../base/log.js';
+import { mustBeCalled } from '../misuse.js';
 import { isRoute, isUnseen, type Layer, layersOf, placeFinder, type RoutedContext } from './ahead.js';
 import { climbs } from '../../guard/except.js';
 import { isWithin, startsFixed } from './route-paths.js';
@@ -16,9 +17,7 @@ function openRoute(ctx: Visit, next: Next): Promise<unknown> {
 }
 
 /** Opens the route on which it is declared: `router.get('/', allowAnonymous(), home)`. */
-export function allowAnonymous(): Middleware {
-  return openRoute;
-}
+export const allowAnonymous: () => Middleware = mustBeCalled('allowAnonymous', () => openRoute);
 
 const isOpen = ({ stack }: Layer): boolean => stack.includes(openRoute);
 const isClosed = (layer: Layer): boolean => isRoute(layer) && !isOpen(layer);
