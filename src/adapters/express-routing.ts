@@ -27,7 +27,7 @@ export function routingOf(req: Request): Routing {
       if (part) found.add(part);
   const parts = [...found];
   // Express keeps a sub-app, and so its rules, out of sight. Only those that the request is in are known.
-  const hasHiddenApp = parts.filter(({ name }) => name === 'mounted_app').length >= apps.size;
+  const hasHiddenApp = parts.filter(({ handle }) => handle?.name === 'mounted_app').length >= apps.size;
   return {
     path: wholePathOf(req),
     isCaseSensitive: hasHiddenApp || parts.some(({ caseSensitive }) => caseSensitive),
