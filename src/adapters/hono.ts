@@ -93,7 +93,8 @@ export function forHono(auth: unknown): HonoAuth {
         if (decision.error) c.res = responseOf(c, await answerStop(guard, HONO, c, decision));
         else await proceed(decision.user, next);
       } finally {
-        // After the handler, or before the error handler if a hook has failed.
+        // After the handler, or before the error handler if a hook has failed. Setting `Vary` before the handler would be
+        // faster, but beside `cors()` it loses the handler's own.
         for (const headers of c[KEPT]?.splice(0) ?? []) mergeHeaders(targetOf(c), headers);
       }
     };

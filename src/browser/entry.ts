@@ -16,7 +16,10 @@ export interface Access {
   retires_within?: number;
 }
 
-/** What the tabs share. It is a released format: add fields freely, and raise `v` for any other change. */
+/**
+ * What the tabs share, as JSON padded with spaces. It is a released format: add fields freely, and raise `v` for any
+ * other change. A client takes an entry of another version for signed out.
+ */
 export interface Entry extends Access {
   v: 1;
   /** With cookie storage, `null` after a sign-out, and absent until the cookie has been tried. */

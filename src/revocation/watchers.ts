@@ -48,7 +48,10 @@ const NOT_OURS = '';
 /** Well short of the time for which an entry is kept. After a longer silence some may have been missed. */
 const LONGEST_SILENCE = MINUTE;
 
-/** One timer serves all watchers, and one query a batch of those that are due. */
+/**
+ * A time-out leaves no entry in the log. So one timer looks for the watchers whose deadline has passed, and one query
+ * reads a batch of their sessions.
+ */
 export function createWatchers(clock: Clock, log: Log, sessions?: () => WatchedSessions): Watchers {
   const bySession = new Map<string, Set<Watcher>>();
   const each = (): Watcher[] => [...bySession.values()].flatMap((group) => [...group]);

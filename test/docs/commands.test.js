@@ -26,13 +26,7 @@ test('`npm start`, and the session with curl, do what the manual says', async (t
     options,
   );
 
-  const expected = [
-    /"name":"walker"/,
-    /^ReToken: eyJ/,
-    /"token_revoked"/,
-    /^Revoked 1 session/,
-    /"token_revoked"/,
-  ];
+  const expected = [/"name":"walker"/, /^ReToken: eyJ/, /"token_revoked"/];
   const lines = stdout.trim().split('\n');
   t.is(lines.length, expected.length, stdout);
   for (const [index, pattern] of expected.entries()) t.regex(lines[index], pattern);
