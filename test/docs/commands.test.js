@@ -15,7 +15,7 @@ async function withService(t) {
   return { ...(await serve()), serve, save, shell: (script) => runShell(t, script, { cwd: folder }) };
 }
 
-test('`npm start`, and the session with curl, do what the manual says', async (t) => {
+test('`npm start`, the session with curl and `npm run revoke` do what the manual says', async (t) => {
   const [start, check] = sampleWith('README.md', 'npm start').trim().split('\n');
   t.true(read('.ci/run').includes(check));
   const options = { cwd: ROOT, env: environment({ dataDir: tempFolder(t), port: 0 }) };
@@ -30,6 +30,8 @@ test('`npm start`, and the session with curl, do what the manual says', async (t
   const lines = stdout.trim().split('\n');
   t.is(lines.length, expected.length, stdout);
   for (const [index, pattern] of expected.entries()) t.regex(lines[index], pattern);
+  const revoked = await runShell(t, 'npm run --silent revoke -- --user walker --json', options);
+  t.deepEqual(JSON.parse(revoked), { revoked: 0 });
 });
 
 test('a stolen token is revoked, and `inspect` then prints what the manual shows', async (t) => {
