@@ -62,7 +62,7 @@ router.post('/users', allowAnonymous(), bodyParser(), async (ctx) => {
   ctx.assert(insert.run(id, email, await hash(password)).changes, 409, 'This address has an account.');
   ctx.status = 201;
   ctx.set('Cache-Control', 'no-store');
-  ctx.body = await auth.issue({ subject: id, username: email });
+  ctx.body = await auth.issue({ subject: id, username: email, ip: ctx.ip, userAgent: ctx.get('User-Agent') });
 });
 router.get('/reports', auth.require({ claims: { plan: 'paid' } }), (ctx) => {
   ctx.body = { for: ctx.state.user.name };

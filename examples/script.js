@@ -43,21 +43,21 @@ const USAGE =
 
 async function run(command, username) {
   const storage = fileStorage(process.env.SESSION_DIR ?? '.session');
-  const auth = createClient({ baseUrl: process.env.SERVICE_URL ?? 'http://127.0.0.1:3000', storage });
+  const client = createClient({ baseUrl: process.env.SERVICE_URL ?? 'http://127.0.0.1:3000', storage });
 
   if (command === 'logout') {
-    await auth.logout();
+    await client.logout();
     return storage.getItem('retoken:logouts')
       ? 'Signed out. The next run will tell the service.'
       : 'Signed out.';
   }
   if (command === 'login' && username) {
-    await auth.login({ username, password: (await text(process.stdin)).replace(/\r?\n$/, '') });
+    await client.login({ username, password: (await text(process.stdin)).replace(/\r?\n$/, '') });
   } else if (command) throw new Error(USAGE);
 
-  const response = await auth.fetch('/auth/me');
+  const response = await client.fetch('/auth/me');
   if (response.ok) return `Signed in as ${JSON.stringify((await response.json()).name)}.`;
-  throw new Error(auth.user ? `The service answered ${response.status}.` : `Nobody is signed in. ${USAGE}`);
+  throw new Error(client.user ? `The service answered ${response.status}.` : `Nobody is signed in. ${USAGE}`);
 }
 
 function complain({ message, cause }) {

@@ -1,19 +1,19 @@
-// The page's half of sessions.ts. `auth` is a client from `retoken/browser`.
+// The page's half of sessions.ts. `client` is what `createClient` gives.
 
-export async function fetchWithPassword(auth, path, init, askForPassword) {
-  const response = await auth.fetch(path, init);
+export async function fetchWithPassword(client, path, init, askForPassword) {
+  const response = await client.fetch(path, init);
   const challenge = response.headers.get('WWW-Authenticate');
   if (!challenge?.includes('insufficient_user_authentication')) return response;
-  await auth.reauthenticate({ password: await askForPassword() });
-  return auth.fetch(path, init);
+  await client.reauthenticate({ password: await askForPassword() });
+  return client.fetch(path, init);
 }
 
-export function stayConnected(auth, url, onMessage) {
+export function stayConnected(client, url, onMessage) {
   async function connect() {
     // This replaces a token that is no good any more, or signs the page out.
-    await auth.fetch('/auth/me');
-    if (!auth.user) return;
-    const token = await auth.accessToken();
+    await client.fetch('/auth/me');
+    if (!client.user) return;
+    const token = await client.accessToken();
     const socket = new WebSocket(url);
     socket.onopen = () => socket.send(token);
     socket.onmessage = ({ data }) => onMessage(data);

@@ -26,6 +26,7 @@ interface Member {
 const members = new Map<string, Member>();
 const resetCodes = new Map<string, Member>();
 const byEmail = (email: string) => [...members.values()].find((member) => member.email === email);
+const isMember = (id: string, org: string) => members.get(id)?.orgs.includes(org);
 const nobodysHash = await hash(randomUUID());
 
 const { port = 3000, ...settings } = configFromEnv();
@@ -47,7 +48,10 @@ function field(ctx: Context, name: string): string {
   return typeof value === 'string' && value !== '' ? value : ctx.throw(400, `${name} is required.`);
 }
 
-const open = new Router();
+// `auth.login` checks these itself.
+type LoginForm = { request: { body: { username: string; password: string; remember?: unknown } } };
+
+const open = new Router<object, LoginForm>();
 open.post('/users', async (ctx) => {
   const [email, passwordHash] = [field(ctx, 'email'), await hash(field(ctx, 'password'))];
   if (byEmail(email)) ctx.throw(409, 'This address has an account.');
@@ -60,16 +64,18 @@ open.post('/users', async (ctx) => {
     roles: members.size === 0 ? ['admin'] : ['editor'],
     orgs: ['north', 'south'],
   });
+  ctx.set('Cache-Control', 'no-store');
   ctx.body = await auth.issue({ subject: id, username: email, ip: ctx.ip, userAgent: ctx.get('User-Agent') });
 });
 
 // "Remember me". A checkbox that is not ticked sends nothing.
 open.post('/login', async (ctx) => {
-  const { remember } = ctx.request.body as { remember?: unknown };
+  const { username, password, remember } = ctx.request.body;
+  ctx.set('Cache-Control', 'no-store');
   ctx.body = await auth.login({
-    username: field(ctx, 'email'),
-    password: field(ctx, 'password'),
-    remember: Boolean(remember),
+    username,
+    password,
+    remember: remember === 'on' || remember === true,
     ip: ctx.ip,
     userAgent: ctx.get('User-Agent'),
   });
@@ -102,9 +108,9 @@ router.delete('/devices/others', async (ctx) => {
   ctx.body = await auth.revoke({ subject: sub, except: sid });
 });
 
-router.put('/org', async (ctx) => {
-  const org = field(ctx, 'org');
-  if (!members.get(ctx.state.user.sub)?.orgs.includes(org)) ctx.throw(403, 'You are not a member.');
+router.put('/org/:org', async (ctx) => {
+  const { org } = ctx.params;
+  if (!isMember(ctx.state.user.sub, org)) ctx.throw(403, 'You are not a member.');
   await auth.updateSession(ctx.state.user.sid, { claims: { org } });
   ctx.status = 204;
 });
@@ -112,16 +118,16 @@ router.get('/projects', auth.require({ has: 'org' }), (ctx) => {
   ctx.body = { of: ctx.state.user.org };
 });
 
-router.post('/members/:id/demote', auth.require({ role: 'admin', maxAge: '5m' }), async (ctx) => {
-  const member = members.get(ctx.params.id ?? '') ?? ctx.throw(404);
+async function demote(ctx: Context) {
+  const member = members.get(ctx.params.id) ?? ctx.throw(404);
   member.roles = [];
   await auth.userChanged(member.id);
   ctx.status = 204;
-});
+}
+router.post('/members/:id/demote', auth.require({ role: 'admin', maxAge: '5m' }), demote);
 
 const app = new Koa()
   .use(async (ctx, next) => {
-    ctx.set('Cache-Control', 'no-store');
     try {
       await next();
     } catch (error) {

@@ -10,8 +10,7 @@ import { launchGroup } from '../support/programs.js';
 
 test("the tutorial's page logs in, slides, refreshes, logs out and is revoked", async (t) => {
   const [cwd, clock] = [projectWithPackage(t), movedClock(t)];
-  // Seconds become minutes, so that a slow machine cannot age the token.
-  const server = sampleWith('docs/tutorial.md', 'createRetoken').replace(/'(\d+)s'/g, "'$1m'");
+  const server = sampleWith('docs/tutorial.md', 'createRetoken');
   writeFileSync(join(cwd, 'server.mjs'), server.replaceAll('4000', await freePort()));
   writeFileSync(join(cwd, 'index.html'), sampleWith('docs/tutorial.md', 'doctype'));
   const options = { cwd, env: { ...environment(), ...clock.env } };
@@ -27,9 +26,9 @@ test("the tutorial's page logs in, slides, refreshes, logs out and is revoked", 
     await button(name).click();
     return (await page.locator('#log:not(:empty)').textContent()).trim();
   }
-  async function callAfter(minutes) {
-    clock.advance(minutes);
-    await moveDevice(page, minutes);
+  async function callAfter(seconds) {
+    clock.advance(seconds / 60);
+    await moveDevice(page, seconds / 60);
     return lineAfter('Call the API');
   }
 
@@ -39,13 +38,13 @@ test("the tutorial's page logs in, slides, refreshes, logs out and is revoked", 
   t.regex(await lineAfter('Log in'), /password/);
   await page.getByLabel('Password').fill(PASSWORD);
   await button('Log in').click();
-  t.is(await lineAfter('Call the API'), 'Hello, reader');
+  t.regex(await lineAfter('Call the API'), /^Hello, reader/);
 
   const { refresh_token: first } = await storedIn(page);
   t.is(await callAfter(12), 'Hello, reader (renewed)');
-  t.is(await callAfter(30), 'Hello, reader (renewed)');
+  t.is(await callAfter(26), 'Hello, reader (renewed)');
   t.is((await storedIn(page)).refresh_token, first);
-  t.is(await callAfter(55), 'Hello, reader');
+  t.regex(await callAfter(52), /^Hello, reader/);
   const { refresh_token: second, access_token: token } = await storedIn(page);
   t.not(second, first);
 
@@ -57,6 +56,8 @@ test("the tutorial's page logs in, slides, refreshes, logs out and is revoked", 
   await invalidated;
   t.is((await api.get('/hello', token)).error, 'token_revoked');
 
+  t.is(await page.getByLabel('Password').inputValue(), '');
+  await page.getByLabel('Password').fill(PASSWORD);
   await button('Log in').click();
   await button('Call the API').waitFor();
   await runShell(t, sampleWith('docs/tutorial.md', 'retoken revoke'), options);

@@ -7,7 +7,7 @@ import { PASSWORD } from '../support/http.js';
 import { runShell, sampleWith } from '../support/manual.js';
 import { movedClock } from '../support/moved-clock.js';
 
-test('results, refusals, errors and outages all have one shape', async (t) => {
+test('results, refusals, errors and outages all have one shape, and a download is left alone', async (t) => {
   const clock = movedClock(t);
   const { api, url, cwd } = await runExample(t, 'envelope.js', {}, clock.env);
   async function dataOf(status, answering) {
@@ -30,6 +30,11 @@ test('results, refusals, errors and outages all have one shape', async (t) => {
   t.like(await dataOf(401, api.refresh('no good')), { error: 'invalid_grant' });
   t.like(await dataOf(403, lockNobody()), { error: 'forbidden' });
   t.is(await dataOf(404, api.get('/nothing', token)), null);
+  t.deepEqual(await dataOf(500, api.get('/stock', token)), {});
+  const busy = api.post('/orders', {}, { token });
+  t.deepEqual(await dataOf(429, busy), { error_description: 'The shop is busy.' });
+  t.is((await busy).headers.get('Retry-After'), '5');
+  t.deepEqual((await api.get('/orders.json', token)).body, []);
   await runShell(t, 'retoken users roles demo admin', { cwd });
   t.like(await dataOf(404, lockNobody()), { error: 'not_found' });
 

@@ -58,7 +58,7 @@ test('the page connects again after a change, and is signed out after a logout e
   const greeted = (count) => page.waitForFunction((n) => globalThis.heard.length === n, count);
 
   await greeted(1);
-  await api.send('PUT', '/org', { token: admin.access_token, json: { org: 'south' } });
+  await api.send('PUT', '/org/south', { token: admin.access_token });
   await greeted(2);
   t.is(await page.evaluate(() => globalThis.auth.user.org), 'south');
 

@@ -7,14 +7,18 @@ import { eventually } from '../support/waiting.js';
 async function start(t) {
   const running = await runExample(t, 'sessions.ts');
   const enter = (path) => async (email, more, options) =>
-    (await running.api.post(path, { email, password: PASSWORD, ...more }, options)).body;
+    (await running.api.post(path, { email, username: email, password: PASSWORD, ...more }, options)).body;
   return { ...running, signUp: enter('/users'), logIn: enter('/login') };
 }
 
 test('a user is remembered or not, sees their devices, and signs the others out', async (t) => {
   const { api, url, signUp, logIn } = await start(t);
   const first = await signUp('demo@example.com');
-  const short = await logIn('demo@example.com', {}, { headers: { 'User-Agent': 'A shared computer' } });
+  const short = await logIn(
+    'demo@example.com',
+    { remember: 'false' },
+    { headers: { 'User-Agent': 'A shared computer' } },
+  );
   const { access_token: token, remember } = await logIn('demo@example.com', { remember: 'on' });
   t.deepEqual([short.remember, remember], [false, undefined]);
   t.is((await logIn('demo@example.com', { password: 'wrong' })).error, 'invalid_credentials');
@@ -38,8 +42,8 @@ test('a user switches organisation, and resets their password', async (t) => {
   const { api, output, signUp, logIn } = await start(t);
   const { access_token: token } = await signUp('demo@example.com');
   t.is((await api.get('/projects', token)).status, 403);
-  t.is((await api.send('PUT', '/org', { token, json: { org: 'east' } })).status, 403);
-  await api.send('PUT', '/org', { token, json: { org: 'south' } });
+  t.is((await api.send('PUT', '/org/east', { token })).status, 403);
+  await api.send('PUT', '/org/south', { token });
   t.deepEqual((await api.get('/projects', token)).body, { of: 'south' });
 
   await api.post('/forgot', { email: 'demo@example.com' });

@@ -55,6 +55,15 @@ for (const [name, example] of [
     return { ...service, tokenFor, front: await startInFront(t, service.api.url) };
   }
 
+  test('the login page is open, and a client cannot name a user there', async (t) => {
+    const { front } = await behindProxy(t);
+    const { status, body } = await front.get('/login.html', undefined, {
+      headers: { 'X-Auth-Subject': 'admin' },
+    });
+    t.deepEqual([status, body.headers['x-auth-subject']], [200, undefined]);
+    t.is((await front.get('/login.html/more')).status, 401);
+  });
+
   test('the app slides and is revoked', async (t) => {
     const { front, api, clock } = await behindProxy(t);
     const { access_token } = await front.register();

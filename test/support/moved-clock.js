@@ -16,7 +16,7 @@ export function movedClock(t) {
   );
   let total = 0;
   function advance(minutes) {
-    writeFileSync(draft, String((total += minutes * 60_000)));
+    writeFileSync(draft, String((total += Math.round(minutes * 60_000))));
     renameSync(draft, offset);
   }
   advance(0);
