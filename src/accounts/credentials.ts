@@ -39,7 +39,7 @@ export const loginShape = {
   remember: z
     .preprocess(tickOf, z.boolean().optional())
     .optional()
-    .describe('`false` gives a session of RETOKEN_SHORT_SESSION_TTL, whose cookie ends with the browser.'),
+    .describe('`false` gives a short session, whose cookie ends with the browser.'),
 };
 
 export type Login = Credentials & { remember?: boolean };

@@ -59,9 +59,7 @@ export function createService(settings: Settings, session: Session): Service {
       throw new RetokenError(
         'unavailable',
         `${url} did not answer. Check baseUrl, the network, and the service's corsOrigins (RETOKEN_CORS_ORIGINS).`,
-        {
-          cause,
-        },
+        { cause },
       );
     } finally {
       stopTimer();

@@ -25,9 +25,7 @@ function routesOf(parts: RouteParts, feed: Feed): Route[] {
     feedRoute('leave', 'Stop following', ({ id }) => feed.leave(id).then(() => ({}))),
     feedRoute('terms', 'Get the issuer and the lifetimes', () => Promise.resolve({ terms })),
     feedRoute('renew', "Get a token's successor", (request) => renewFor(parts, request)),
-    feedRoute('retire', 'Start RETOKEN_RETIRE_AFTER for a renewed token', (request) =>
-      retireFor(parts, request),
-    ),
+    feedRoute('retire', 'Start retiring a renewed token', (request) => retireFor(parts, request)),
     feedRoute('check', 'Have the service judge a token', async (request) => ({
       ...(await checkFor(parts, request)),
       terms,

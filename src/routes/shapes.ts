@@ -21,7 +21,7 @@ export const pairSchema = z.object({
   retires_within: z
     .int()
     .optional()
-    .describe('With RETOKEN_RETIRE_AFTER: seconds before its expiry from which the token may be retired.'),
+    .describe('If renewed tokens are retired: seconds before its expiry from which this one may be.'),
   remember: z.literal(false).optional().describe('The session should end with the browser.'),
 }) satisfies z.ZodType<Pair>;
 

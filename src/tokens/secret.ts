@@ -103,7 +103,7 @@ function openRefreshKeys(
   const opened = vault.open(sealed, REFRESH_KEYS);
   if (!opened) {
     throw settingError(
-      `The setting ${nameOf('secret')} is not the secret of this store. ` +
+      `The setting "${nameOf('secret')}" is not the secret of this store. ` +
         `To change it, give the old one as ${nameOf('previousSecret')}.`,
     );
   }

@@ -17,7 +17,7 @@ testEachStore('a wrong secret stops the start', async (t, store) => {
   const { another } = await startApp(t, { ...store, secret: SECRET });
   await t.throwsAsync(another({ secret: NEW_SECRET }), {
     code: 'invalid_setting',
-    message: /setting secret.*previousSecret/,
+    message: /setting "secret".*previousSecret/,
   });
 });
 

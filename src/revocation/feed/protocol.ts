@@ -20,13 +20,13 @@ export const nameSchema = line(200);
 const termsSchema = z.object({
   issuer: z.string(),
   audience: z.string(),
-  signing_key_id: z.string().nullable().describe('The `kid` of RETOKEN_SIGNING_KEY, if that is set.'),
+  signing_key_id: z.string().nullable().describe('The `kid` of the shared signing key, if there is one.'),
   token_life: z.number().positive(),
   renew_within: z.number().min(0),
   grace: z.number().min(0),
   clock_skew: z.number().min(0),
   stale_limit: z.number().min(0),
-  retires: z.boolean().describe('Whether RETOKEN_RETIRE_AFTER is set.'),
+  retires: z.boolean().describe('Whether a renewed token is retired after an overlap.'),
 });
 export type Terms = z.output<typeof termsSchema>;
 
