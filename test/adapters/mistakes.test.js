@@ -72,12 +72,17 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
     for (const app of [
       express().use(protect, express.Router().use(withPages(sensitive()))),
       withPages(sensitive().use(express().use(protect))),
+      withPages(sensitive().use(express.Router().use(express()), protect)),
+      withPages(sensitive().use(express.Router().use(express().use(protect)))),
+      withPages(sensitive().use(express().use(express.Router().use(express().use(protect))))),
     ]) {
       const api = await listen(t, app);
       t.deepEqual([(await api.get('/about')).status, (await api.get('/ABOUT')).status], [200, 401]);
     }
-    const lenient = await listen(t, withPages(express().use(express().use(protect))));
-    t.is((await lenient.get('/ABOUT/')).body, 'open');
+    for (const guarded of [express().use(protect), express.Router().use(express().use(protect))]) {
+      const lenient = await listen(t, withPages(express().use(guarded)));
+      t.is((await lenient.get('/ABOUT/')).body, 'open');
+    }
   });
 }
 
