@@ -16,7 +16,7 @@ export interface Reply {
 export interface Exchange {
   /** Whether a request gets the token: it goes to one of our origins, and brings no credentials of its own. */
   covers(url: string, hasHeader: (name: string) => boolean): boolean;
-  /** Calls `send` with the token's header, and once more if the token was refused. */
+  /** Calls `send` with the token's header, and again with a newer token if that one was refused. */
   run<R extends Reply>(send: (headers: Record<string, string>) => Promise<R>, request: Sending): Promise<R>;
 }
 
@@ -59,7 +59,7 @@ export function createExchange(
 
   /** Keeps a listener that calls a route which always answers 401 from going round for ever. */
   function mayRefreshHelp(reply: Reply): boolean {
-    return performance.now() - refreshedAt > JUST_REFRESHED_MS || /expired|revoked/.test(challengeIn(reply));
+    return performance.now() - refreshedAt > JUST_REFRESHED_MS || saysStale(reply);
   }
 
   async function sendWith<R extends Reply>(
@@ -101,29 +101,36 @@ export function createExchange(
         return entry;
       }
 
-      const sent = isSync || isFit() ? session.read() : await fitEntry();
-      const reply = await sendWith(send, sent);
-      // No refresh gives the user's password.
-      const isRefused = reply.status === 401 && !/insufficient_user/.test(challengeIn(reply));
-      const isIgnored = !!reply.headers.get('Token-Ignored');
-      if (!(isRefused || isIgnored) || !sent.access_token || !isFromUs(reply)) return reply;
+      let sent = isSync || isFit() ? session.read() : await fitEntry();
+      for (let attempt = 1, refusedAt = 0; ; attempt++) {
+        const reply = await sendWith(send, sent);
+        // No refresh gives the user's password.
+        const isRefused = reply.status === 401 && !/insufficient_user/.test(challengeIn(reply));
+        if (!(isRefused || isIgnored(reply)) || !sent.access_token || !isFromUs(reply)) return reply;
 
-      // There is no third attempt.
-      risksGrace = false;
-      const mayRepeat = !isOneShot && (isRefused || isRead);
-      if (isIgnored || mayRefreshHelp(reply)) {
-        const refreshing = unlessAborted(refresh(sent), signal);
-        await (mayRepeat ? refreshing : refreshing.catch(() => undefined));
-        refreshedAt = performance.now();
+        // Another tab or request may have brought the second token before the first was refused, and then it can be
+        // just as stale. Nothing else earns a third attempt.
+        const wasStaleToo = attempt === 2 && Number(sent.issued_at) < refusedAt && saysStale(reply);
+        if (attempt > 1 && !wasStaleToo) return reply;
+        refusedAt = Date.now();
+
+        risksGrace = false;
+        const mayRepeat = !isOneShot && (isRefused || isRead);
+        if (mayRefreshHelp(reply)) {
+          const refreshing = unlessAborted(refresh(sent), signal);
+          await (mayRepeat ? refreshing : refreshing.catch(() => undefined));
+          refreshedAt = performance.now();
+        }
+        if (!mayRepeat || session.read().session_id !== sent.session_id) return reply;
+        sent = await fitEntry();
       }
-      return mayRepeat && session.read().session_id === sent.session_id
-        ? sendWith(send, await fitEntry())
-        : reply;
     },
   };
 }
 
 const challengeIn = ({ headers }: Reply): string => headers.get('WWW-Authenticate') ?? '';
+const isIgnored = ({ headers }: Reply): boolean => !!headers.get('Token-Ignored');
+const saysStale = (reply: Reply): boolean => isIgnored(reply) || /expired|revoked/.test(challengeIn(reply));
 
 /** The refresh itself goes on, since other requests may be waiting for it. */
 function unlessAborted(work: Promise<void>, signal?: AbortSignal): Promise<void> {

@@ -13,7 +13,7 @@ import {
   untilName,
 } from '../support/browser.js';
 import { times } from '../support/http.js';
-import { eventually } from '../support/waiting.js';
+import { eventually, gate } from '../support/waiting.js';
 
 for (const storage of ['local', 'cookie']) {
   test(`a login, a renewal and a logout in one tab reach the others [${storage}]`, async (t) => {
@@ -72,6 +72,56 @@ for (const [fate, befall] of [
     await befall(tab);
     t.is(await waiting, 200);
     t.is(count('/auth/refresh'), 2);
+  });
+}
+
+/** Holds a request on its way while another tab refreshes. The function that it gives lets the request go on. */
+async function overtake({ tab, open, interfere, requests }, method, answer = (_ctx, next) => next()) {
+  const other = await open();
+  const onItsWay = gate();
+  interfere('/slow', (ctx, next) => onItsWay.wait().then(() => answer(ctx, next)));
+  const status = call(tab, '/slow', method);
+  await onItsWay.reached;
+  await call(other, '/never');
+  const jti = await other.evaluate(() => auth.user.jti);
+  await tab.waitForFunction((jti) => auth.user.jti === jti, jti, { polling: 25 });
+  const answers = () =>
+    requests.filter(({ path }) => path === '/slow').map(({ status, user }) => user ?? status);
+  return async () => (onItsWay.open(), { status: await status, answers: answers() });
+}
+
+for (const storage of ['local', 'cookie']) {
+  for (const [route, optional, method, refusal] of [
+    ['a protected route', false, 'POST', 401],
+    ['an optional route', true, 'GET', 200],
+  ]) {
+    test(`${route} sees the user although another tab's token is just as stale [${storage}]`, async (t) => {
+      const scene = await startScene(t, { client: { storage }, guard: { optional } });
+      const letGo = await overtake(scene, method);
+      scene.clock.advance(PAST_GRACE);
+      t.deepEqual(await letGo(), { status: 200, answers: [refusal, refusal, 'demo'] });
+    });
+  }
+}
+
+for (const [cause, attempts] of [
+  ['expired', 3],
+  ['unwelcome', 2],
+]) {
+  test(`a route that calls every token ${cause} gets ${attempts} attempts if overtaken, and 2 if not`, async (t) => {
+    const scene = await startScene(t);
+    async function refuse(ctx, next) {
+      await next();
+      ctx.status = 401;
+      ctx.set('WWW-Authenticate', `Bearer error="invalid_token", error_description="${cause}"`);
+      ctx.set('Access-Control-Expose-Headers', 'WWW-Authenticate');
+    }
+    const letGo = await overtake(scene, 'GET', refuse);
+    t.is((await letGo()).status, 401);
+    t.is(scene.count('/slow'), attempts);
+
+    t.is(await call(scene.tab, '/slow'), 401);
+    t.is(scene.count('/slow'), attempts + 2);
   });
 }
 
