@@ -117,7 +117,7 @@ const PLANTED = [
     what: 'Token-Ignored is not heeded',
     fault: 'a missed revocation',
     file: 'exchange.js',
-    changes: [["!!reply.headers.get('Token-Ignored')", 'false']],
+    changes: [["!!headers.get('Token-Ignored')", 'false']],
   },
 ];
 
