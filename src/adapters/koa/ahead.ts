@@ -3,8 +3,9 @@ import type { Context, Middleware } from 'koa';
 /* What a request would meet after `protect()`, as far as the app's routers can tell before any of it has run. */
 
 /** The part of @koa/router that is used here. The app may have any version of it, or koa-router. */
-interface Router {
-  opts?: { routerPath?: string; sensitive?: boolean; strict?: boolean };
+export interface Router {
+  opts?: { routerPath?: string; sensitive?: boolean; strict?: boolean; exclusive?: unknown };
+  stack?: Layer[];
   matchHost?(host: string): boolean;
   match(path: string, method: string): { pathAndMethod: Layer[] };
   allowedMethods?(): unknown;
@@ -15,6 +16,7 @@ export interface Layer {
   /** Empty for what `router.use` added. */
   methods: string[];
   stack: unknown[];
+  match(path: string): boolean;
 }
 
 export type RoutedContext = Context & { router?: Router; newRouterPath?: string; mountPath?: string };
@@ -30,9 +32,15 @@ export function declareOwn(middleware: Middleware, router?: Router): Middleware 
   return Object.assign(middleware, { [OWN]: { router } });
 }
 
-/** The routers that can be seen: the one that is running, and those among the app's middleware. */
-export function routersOf(ctx: RoutedContext): Router[] {
-  return [ctx, ...(ctx.app.middleware as Marked[])].flatMap(({ router }) => router ?? []);
+/** Whether it is a `protect()` or a `require()`. */
+export function isGuard(middleware: unknown): boolean {
+  const own = (middleware as Marked)[OWN];
+  return !!own && !own.router;
+}
+
+/** The routers that can be seen: the one that is running, and those among the app's middleware. A mock context has no app. */
+export function routersOf(ctx: Partial<RoutedContext>): Router[] {
+  return [ctx, ...((ctx.app?.middleware ?? []) as Marked[])].flatMap(({ router }) => router ?? []);
 }
 
 export function isRoute({ methods }: Layer): boolean {

@@ -7,11 +7,13 @@ import { answerStop, type Decision, type Stop } from '../../guard/step.js';
 import { declareOwn } from './ahead.js';
 import { passageFinder } from './anonymous.js';
 import { KOA, refuseOthers } from './host.js';
+import { skippedGuardWarning } from './skipped.js';
 
 export function protect(guard: Guard, options?: ProtectOptions<Context>): Middleware {
   const step = protectStep(guard, KOA, options);
   const proceed = proceeding(guard);
   const passageFor = passageFinder(protectWithToken, guard.log);
+  const warnOfSkipped = skippedGuardWarning(guard.warnOnce);
 
   async function stopUnlessOpen(ctx: Context, next: Next, stop: Stop): Promise<void> {
     const passage = isRefusal(stop.error) && passageFor(ctx);
@@ -27,6 +29,7 @@ export function protect(guard: Guard, options?: ProtectOptions<Context>): Middle
 
   function protectWithToken(ctx: Context, next: Next): Promise<unknown> {
     refuseOthers(ctx, next);
+    warnOfSkipped(ctx);
     const decision = step(ctx);
     return decision instanceof Promise
       ? decision.then((settled) => follow(ctx, next, settled))

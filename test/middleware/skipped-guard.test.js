@@ -1,0 +1,59 @@
+// @koa/router runs a route even where it has skipped the guard that `router.use` put before it.
+import test from 'ava';
+import { Router } from '@koa/router';
+import Koa from 'koa';
+import { logOf } from '../support/logs.js';
+import { listen } from '../support/http.js';
+
+const SET_UPS = [
+  // The router's options, the path given to `use`, the route, and a request that gets past the guard.
+  [{}, ['/'], '/admin/users', '/admin/users'],
+  [{ prefix: '/api' }, ['/'], '/users/:id', '/api/users/7'],
+  [{}, ['/admin/'], '/admin/users{/:id}', '/admin/users'],
+  [{ prefix: '/api/' }, [''], 'users', '/api/users'],
+  [{ prefix: '/api' }, [], '/users', '/API/users'],
+  [{ exclusive: true }, [''], '/users', '/users'],
+  [{}, [], '/users'],
+  [{ prefix: '/api' }, [''], '/users'],
+  [{ prefix: '/api', sensitive: true }, [], '/users'],
+  [{ prefix: '/:tenant' }, [], '/users'],
+  [{}, ['/admin'], '/admin/users'],
+  [{}, ['/admin/'], '/administration'],
+];
+
+/** What an app logs whose `first` middleware stands before a router with `guard` in it. */
+const logWith = (t, first, guard, [options, used, route]) =>
+  logOf(
+    t,
+    `const router = new Router(${JSON.stringify(options)})
+       .get('/open', () => {})
+       .use(...${JSON.stringify(used)}, ${guard})
+       .get('${route}', () => {});
+     await callTwice(new Koa().use(${first}).use(router.routes()));`,
+  );
+
+for (const setUp of SET_UPS) {
+  const [options, used, route, getsPast] = setUp;
+  const name = `use(${used.map((path) => `'${path}', `)}guard) before ${route} in a router with ${JSON.stringify(options)}`;
+
+  test(`${name} gets ${getsPast ? 'one' : 'no'} warning`, async (t) => {
+    const log = await logWith(t, 'auth.routes()', 'auth.protect()', setUp);
+    t.is(log.length, getsPast ? 1 : 0, log.join('\n'));
+    if (!getsPast) return;
+    t.regex(log[0], /"route":".*users.*skips/);
+
+    const router = new Router(options).use(...used, (ctx) => (ctx.status = 401));
+    const api = await listen(t, new Koa().use(router.get(route, (ctx) => (ctx.body = 'In')).routes()));
+    t.is((await api.get(getsPast)).body, 'In');
+  });
+}
+
+test("the app's protect() warns of a require() that a router skips", async (t) => {
+  const log = await logWith(t, 'auth.protect()', "auth.require({ role: 'admin' })", SET_UPS[0]);
+  t.is(log.length, 1);
+  t.regex(log[0], /skips/);
+});
+
+test("a router may skip the app's other middleware without a warning", async (t) => {
+  t.deepEqual(await logWith(t, 'auth.protect()', '(ctx, next) => next()', SET_UPS[0]), []);
+});
