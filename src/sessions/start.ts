@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { usernameKey } from '../base/text.js';
-import type { Milliseconds } from '../base/time.js';
+import { type Milliseconds, SECOND } from '../base/time.js';
 import type { Change } from '../changes/commit.js';
 import { type Account, findAccount } from '../store/accounts.js';
 import { readEpoch } from '../store/meta.js';
@@ -78,6 +78,11 @@ function contradicts(given: Partial<Profile>, used: Profile): boolean {
   );
 }
 
+/** A hook's own `auth_time` goes when the user's claims are replaced. What is left must not be any later. */
+function provedAt(own: unknown, now: Milliseconds): Milliseconds {
+  return typeof own === 'number' ? Math.max(0, Math.min(now, Math.floor(own) * SECOND)) : now;
+}
+
 function newSession(
   core: Parts,
   { now, origin }: Change,
@@ -108,7 +113,7 @@ function newSession(
     expiresAt: now + life,
     idleTtl: start.idleTtl ?? null,
     endsWithBrowser,
-    authenticatedAt: now,
+    authenticatedAt: provedAt(start.profile?.claims?.auth_time, now),
     outdatedSerial: 0,
     givenProfile: null,
     generation: 1,

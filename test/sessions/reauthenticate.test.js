@@ -110,6 +110,16 @@ test("an app's own auth_time stays, and one that is no time in the past opens no
     t.throws(() => auth.require({ maxAge }), { code: 'invalid_setting' });
 });
 
+test('an auth_time from authenticate outlasts the claims that loadUser and userChanged replace', async (t) => {
+  const authenticate = () => ({ subject: 'user-1', claims: { auth_time: 1000 } });
+  const { auth, api } = await startApp(t, { authenticate, loadUser: () => ({}) }, { mount });
+  const pair = await auth.refresh((await api.login()).refresh_token);
+  t.is(claimsOf(pair.access_token).auth_time, 1000);
+  await auth.userChanged('user-1', { claims: { plan: 'paid' } });
+  const { error, renewal } = await api.get('/', pair.access_token);
+  t.deepEqual([error, claimsOf(renewal).auth_time], ['insufficient_user_authentication', 1000]);
+});
+
 test('an ended session is not reauthenticated', async (t) => {
   const { auth } = await startApp(t);
   const { access_token } = await auth.issue({ subject: 'user-1' });
