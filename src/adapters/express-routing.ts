@@ -1,6 +1,7 @@
 import type { Server } from 'node:http';
 import type { Request } from 'express';
 import type { Routing } from '../guard/host.js';
+import { wholePathOf } from '../guard/request.js';
 
 /** An app, a router, a route or one of their layers. */
 interface Part {
@@ -35,16 +36,8 @@ export function routingOf(req: Request): Routing {
   // Express keeps a sub-app, and so its rules, out of sight. Only those that the request is in are known.
   const hasHiddenApp = parts.filter(({ handle }) => handle?.name === 'mounted_app').length >= apps.size;
   return {
-    path: wholePathOf(req),
+    path: wholePathOf(req, req.path),
     isCaseSensitive: hasHiddenApp || parts.some(({ caseSensitive }) => caseSensitive),
     isStrict: hasHiddenApp || parts.some(({ strict }) => strict),
   };
-}
-
-/** A mount point hides slashes: `/api` and `/api/` both give the path `/`. The URL as it came has them, unless it was rewritten. */
-function wholePathOf({ baseUrl, path, originalUrl }: Request): string {
-  if (!baseUrl) return path;
-  const [original = ''] = originalUrl.replace(/^\w+:\/\/[^/]*/, '').split(/[?#]/, 1);
-  const segments = (each: string): string => each.split('/').filter(Boolean).join('/');
-  return segments(original) === segments(baseUrl + path) ? original : baseUrl + path;
 }

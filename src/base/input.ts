@@ -42,6 +42,8 @@ export function callback<T>(): z.ZodType<T> {
 export function optionsObject<Shape extends z.ZodRawShape>(shape: Shape): z.ZodObject<Shape, z.core.$strict> {
   return z.strictObject(shape, {
     error: (issue) => {
+      if (issue.code === 'invalid_type' && issue.input !== undefined)
+        return `must be an object. It takes ${Object.keys(shape).join(', ')}`;
       if (issue.code !== 'unrecognized_keys') return undefined;
       const name = issue.keys[0] ?? '';
       // A token or a key that is posted as the whole of a form arrives as a name.

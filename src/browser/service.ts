@@ -58,7 +58,7 @@ export function createService(settings: Settings, session: Session): Service {
     } catch (cause) {
       throw new RetokenError(
         'unavailable',
-        `${url} did not answer. Check baseUrl, the network, and the service's corsOrigins (RETOKEN_CORS_ORIGINS).`,
+        `${url} did not answer. Check baseUrl, the network, and the service's corsOrigins (RETOKEN_CORS_ORIGINS), which other CORS middleware may override.`,
         { cause },
       );
     } finally {

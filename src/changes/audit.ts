@@ -48,7 +48,7 @@ export function createAudit(log: Log): Audit {
       if (type !== '*' && !EVENT_TYPES.includes(type)) {
         throw new RetokenError(
           'invalid_setting',
-          `There is no event "${type}".${didYouMean(String(type), EVENT_TYPES)}`,
+          `There is no event "${type}".${didYouMean(String(type), EVENT_TYPES)} The events are ${EVENT_TYPES.join(', ')}.`,
         );
       }
       if (typeof listener !== 'function')

@@ -6,7 +6,7 @@ import { mergeHeaders, targetOf } from './headers.js';
 import type { Accepted, Host, Routing } from './host.js';
 import type { User } from './options.js';
 import { type ProtectOptions, protectOptionsSchema, protectStep } from './protect.js';
-import type { AnyRequest } from './request.js';
+import { type AnyRequest, wholePathOf } from './request.js';
 import { type Requirement, requirementSchema, requireStep } from './require.js';
 import { answerStop } from './step.js';
 
@@ -88,8 +88,9 @@ export async function checkRequest<R extends AnyRequest>(
 }
 
 /** Nothing tells how the app routes. So a path must be spelt exactly, and mean the same to `new URL()`. */
-function routingOf({ url = '' }: AnyRequest): Routing | undefined {
+function routingOf(request: AnyRequest): Routing | undefined {
+  const { url = '' } = request;
   const [path = ''] = url.replace(/^https?:\/\/[^/?#\\]+/, '').split(/[?#]/);
   const isPlain = URL.parse(url, 'http://localhost')?.pathname === path;
-  return isPlain ? { path, isCaseSensitive: true, isStrict: true } : undefined;
+  return isPlain ? { path: wholePathOf(request, path), isCaseSensitive: true, isStrict: true } : undefined;
 }

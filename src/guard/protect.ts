@@ -7,6 +7,7 @@ import { countRefusal, type Guard, isRefusal } from './guard.js';
 import { announcing } from './headers.js';
 import type { Host } from './host.js';
 import type { User } from './options.js';
+import type { AnyRequest } from './request.js';
 import { type Decision, type Step, stopFor } from './step.js';
 
 export interface ProtectOptions<Context> {
@@ -58,7 +59,8 @@ export function protectStep<C extends object>(
     if (!hasCode(error, 'token_missing')) host.setUser(context, undefined);
     if (!(error instanceof RetokenError)) throw error;
     countRefusal(guard, error);
-    if (!isRefusal(error) || !(optional || (await isExcepted(context)))) return stopFor(host, context, error);
+    if (!isRefusal(error) || !(optional || (await isExcepted(context))))
+      return stopFor(host, context, explained(error, host.requestOf(context)));
     admitAsGuest(host, context, error);
     return { user: undefined };
   }
@@ -76,6 +78,17 @@ export function protectStep<C extends object>(
       return withoutUser(context, error);
     }
   };
+}
+
+/** No token would help a client that is trying to get one. */
+function explained(error: RetokenError, { url = '' }: AnyRequest): RetokenError {
+  if (error.code !== 'token_missing' || !/^[^?]*\/auth\/(login|register|refresh)($|\?)/.test(url))
+    return error;
+  return new RetokenError(
+    'token_missing',
+    "This path needs an access token. If it should be one of Retoken's routes, mount routes() before protect(), " +
+      'and give the client the same prefix.',
+  );
 }
 
 /** Tells a client whose token did not count why, so that it can refresh. */

@@ -30,6 +30,18 @@ export function isPreflight(request: AnyRequest): boolean {
   );
 }
 
+/**
+ * Express takes the mount point off a request's `path`, and that hides slashes: `/api` and `/api/` both give `/`. The URL
+ * as it came has them, unless it was rewritten.
+ */
+export function wholePathOf(request: AnyRequest, path: string): string {
+  const { baseUrl, originalUrl = '' } = request as { baseUrl?: string; originalUrl?: string };
+  if (!baseUrl) return path;
+  const [original = ''] = originalUrl.replace(/^\w+:\/\/[^/]*/, '').split(/[?#]/, 1);
+  const segments = (each: string): string => each.split('/').filter(Boolean).join('/');
+  return segments(original) === segments(baseUrl + path) ? original : baseUrl + path;
+}
+
 /** What a response varies with when the app's hook has found its token: `*` if the request does not show where. */
 export function fieldsHolding({ url, headers }: AnyRequest, token: string): string | undefined {
   // A cache keeps each URL apart in any case.

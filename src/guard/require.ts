@@ -87,6 +87,7 @@ export function requireStep<C extends object>(
   return (context: C & { [IGNORED_REFUSAL]?: RetokenError }) => {
     const user = host.userOf(context);
     if (!user) return stopFor(host, context, context[IGNORED_REFUSAL] ?? withoutProtect(guard));
+    if (context[IGNORED_REFUSAL]) warnOfStandIn(guard, user);
     const error = objectionTo(user);
     if (error) return { error, isPreflight: false };
     return policies.length > 0 ? askPolicies(user, context) : { user };
@@ -100,6 +101,16 @@ function withoutProtect({ warnOnce, settings }: Guard): RetokenError {
     'require() has refused a request whose token nobody checked. Mount protect() before require().',
   );
   return tokenMissing(settings);
+}
+
+/** In Koa, an app may put a user of its own where `protect()` has found none. */
+function warnOfStandIn({ warnOnce }: Guard, { sub }: Partial<User>): void {
+  if (sub === undefined)
+    warnOnce(
+      {},
+      'require() takes what the app has put in ctx.state.user for a signed-in user, although protect() found none. ' +
+        'If that stands for guests, keep it elsewhere. If it is a user, give it a sub.',
+    );
 }
 
 /** A cookie's `maxAge` is in milliseconds. Few people mean a multiple of 60,000 seconds. */

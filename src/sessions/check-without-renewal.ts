@@ -9,7 +9,7 @@ import { isRenewable, standingOf } from './rules.js';
 
 /** The claims of a good token, with the user's current roles and claims. It changes nothing. */
 export async function checkWithoutRenewal(
-  core: CheckParts & Pick<Core, 'snapshots' | 'hooks' | 'log'>,
+  core: CheckParts & Pick<Core, 'snapshots' | 'hooks' | 'warnOnce' | 'log'>,
   text: string,
   scrutiny: Scrutiny,
 ): Promise<AccessClaims> {

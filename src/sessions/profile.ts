@@ -1,3 +1,4 @@
+import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { hasCode, RetokenError } from '../base/errors.js';
 import { TIME_LIMITS } from '../base/time.js';
@@ -7,7 +8,7 @@ import { profileShape } from '../tokens/claims.js';
 import { askHook, type Hook } from './ask-hook.js';
 import type { Core } from './core.js';
 
-type Parts = Pick<Core, 'hooks' | 'log'>;
+type Parts = Pick<Core, 'hooks' | 'log' | 'warnOnce'>;
 
 const LOAD_USER: Hook<Partial<Profile>> = {
   name: 'loadUser',
@@ -60,8 +61,25 @@ export async function loadProfile(
   const { user } = await askLoadUser(core, session);
   if (!user) return { profile: null, since };
   const { name = session.profile.name, roles = [], claims = {} } = user;
+  warnOfHiddenClaim(core, session.claims, claims);
   const given = token && token.serial <= since ? session.givenProfile : undeliveredProfile(session);
   return { profile: { name, roles, claims, ...given }, since };
+}
+
+/** `updateSession` cannot know what the hook will say, and would seem to do nothing. */
+function warnOfHiddenClaim(
+  { warnOnce }: Parts,
+  ofSession: Profile['claims'],
+  loaded: Profile['claims'],
+): void {
+  const claim = Object.keys(ofSession).find(
+    (name) => Object.hasOwn(loaded, name) && !isDeepStrictEqual(loaded[name], ofSession[name]),
+  );
+  if (claim !== undefined)
+    warnOnce(
+      { claim },
+      "loadUser gives another value for a claim of the session, and wins. Its second argument has the session's claims.",
+    );
 }
 
 /** The user changed while `loadUser` was being asked. Its answer would put the old roles into a new token. */

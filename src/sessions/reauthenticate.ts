@@ -12,7 +12,7 @@ import { loadOrEnd } from './renew.js';
 import { afterAuthenticating, isRenewable } from './rules.js';
 
 type Parts = Parameters<typeof verifySignature>[0] &
-  Pick<Core, 'snapshots' | 'hooks' | 'log' | 'refreshTokens' | 'commit'>;
+  Pick<Core, 'snapshots' | 'hooks' | 'warnOnce' | 'log' | 'refreshTokens' | 'commit'>;
 
 /** A token that a protected route would take, with its session as the store has it. */
 export async function sessionToReauthenticate(

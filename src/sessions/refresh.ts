@@ -16,6 +16,7 @@ type Parts = Pick<
   Core,
   | 'settings'
   | 'hooks'
+  | 'warnOnce'
   | 'clock'
   | 'log'
   | 'snapshots'

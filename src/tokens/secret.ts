@@ -104,7 +104,8 @@ function openRefreshKeys(
   if (!opened) {
     throw settingError(
       `The setting "${nameOf('secret')}" is not the secret of this store. ` +
-        `To change it, give the old one as ${nameOf('previousSecret')}.`,
+        `To change it, give the old one as ${nameOf('previousSecret')}. ` +
+        'A generated one is in the file "secret" of the data folder.',
     );
   }
   return { keys: JSON.parse(opened.text) as Record<string, string>, underPrevious: opened.underPrevious };

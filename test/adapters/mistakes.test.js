@@ -4,14 +4,15 @@ import express5 from 'express';
 import express4 from 'express4';
 import Fastify from 'fastify';
 import { Hono } from 'hono';
+import Koa from 'koa';
 import { allowAnonymous, createRetoken } from 'retoken';
 import { forExpress } from 'retoken/express';
 import { forFastify } from 'retoken/fastify';
 import { forHono } from 'retoken/hono';
 import { createTestAuth } from 'retoken/testing';
-import { ROOT, tempFolder } from '../support/folders.js';
+import { tempFolder } from '../support/folders.js';
 import { listen } from '../support/http.js';
-import { launch } from '../support/programs.js';
+import { logOf } from '../support/logs.js';
 
 const auth = await createTestAuth();
 test.after.always(() => auth.close());
@@ -84,35 +85,64 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
       t.is((await lenient.get('/ABOUT/')).body, 'open');
     }
   });
-}
 
-/** What a program with an `auth` and a signed-in `request` logs. */
-async function logOf(t, code) {
-  const program = `
-    import Koa from 'koa';
-    import { createRetoken } from 'retoken';
-    const auth = await createRetoken({ dataDir: ${JSON.stringify(tempFolder(t))} });
-    const headers = { Authorization: 'Bearer ' + (await auth.issue({ subject: 'user-1' })).access_token };
-    const request = new Request('http://localhost/', { headers });
-    ${code}
-    process.exit();`;
-  const ended = await launch(process.execPath, ['--input-type=module', '-e', program], { cwd: ROOT }).exited;
-  t.is(ended.code, 0, ended.stderr);
-  return ended.stderr.match(/.+/g) ?? [];
+  test(`in ${name}, except in check() is the whole path below a mount point`, async (t) => {
+    const except = ['/', '/status', '/admin/help', '/shop'];
+    const checking = async (req, res) => res.sendStatus((await auth.check(req, { except })).status ?? 200);
+    const api = await listen(t, express().use(['/admin', '/shop'], checking));
+    const expected = {
+      '/admin': 401,
+      '/admin/status': 401,
+      '/admin/help?x': 200,
+      '/shop': 200,
+      '/shop/': 401,
+    };
+    for (const [path, status] of Object.entries(expected)) t.is((await api.get(path)).status, status, path);
+  });
+
+  test(`in ${name}, allowAnonymous() points to except`, async (t) => {
+    const app = express().get('/', allowAnonymous());
+    // eslint-disable-next-line no-unused-vars -- Express knows an error handler by its four parameters
+    app.use(({ message }, _req, res, _next) => res.send(message));
+    t.regex((await (await listen(t, app)).get('/')).body, /is for Koa.*except/);
+  });
 }
 
 test('require() with no protect() before it says so, once', async (t) => {
-  const callTwice = (middleware, init) => `
-    const server = new Koa()${middleware}.listen(0, '127.0.0.1');
-    await new Promise((resolve) => server.on('listening', resolve));
-    for (const _ of [1, 2]) await fetch('http://127.0.0.1:' + server.address().port, ${init});`;
-  const log = await logOf(t, callTwice('.use(auth.require()).use(auth.protect())', '{ headers }'));
+  const log = await logOf(
+    t,
+    'await callTwice(new Koa().use(auth.require()).use(auth.protect()), { headers });',
+  );
   t.is(log.length, 1);
   t.regex(log[0], /Mount protect\(\) before require\(\)/);
   t.deepEqual(
-    await logOf(t, callTwice('.use(auth.protect({ optional: true })).use(auth.require())', '{}')),
+    await logOf(t, 'await callTwice(new Koa().use(auth.protect({ optional: true })).use(auth.require()));'),
     [],
   );
+});
+
+test("a stand-in for guests in Koa's ctx.state.user gets one warning from require()", async (t) => {
+  const logWith = (user, init = '{}') =>
+    logOf(
+      t,
+      `const replace = (ctx, next) => ((ctx.state.user = ${user}), next());
+       await callTwice(new Koa().use(auth.protect({ optional: true })).use(replace).use(auth.require()), ${init});`,
+    );
+  const log = await logWith("{ name: 'guest' }");
+  t.is(log.length, 1);
+  t.regex(log[0], /ctx\.state\.user.*guests/);
+  t.deepEqual(await logWith("{ sub: 'by-cookie' }"), []);
+  t.deepEqual(await logWith("{ name: 'a row' }", '{ headers }'), []);
+});
+
+test('a login that meets protect() is told what to mend', async (t) => {
+  const api = await listen(t, new Koa().use(auth.protect()).use(auth.routes({ prefix: '/api' })));
+  for (const path of ['/auth/login', '/api/auth/register', '/auth/refresh?x=1']) {
+    const { status, body } = await api.post(path, {});
+    t.deepEqual([status, body.error], [401, 'token_missing']);
+    t.regex(body.error_description, /routes\(\) before protect\(\).*prefix/);
+  }
+  t.regex((await api.post('/auth/logins', {})).body.error_description, /^Send an access token/);
 });
 
 test('a maxAge that looks like milliseconds gets one warning', async (t) => {
@@ -122,4 +152,28 @@ test('a maxAge that looks like milliseconds gets one warning', async (t) => {
   );
   t.is(log.length, 1);
   t.regex(log[0], /maxAge.* 300000.* seconds.*'5m'/);
+});
+
+test("a claim of loadUser's that hides another value of the session's gets one warning", async (t) => {
+  const logWith = (claims) =>
+    logOf(
+      t,
+      `const pair = await auth.issue({ subject: 'user-2' });
+       for (const org of ['north', 'south']) {
+         await auth.updateSession(pair.session_id, { claims: { org } });
+         Object.assign(pair, await auth.refresh(pair.refresh_token));
+       }`,
+      `{ loadUser: (subject, session) => ({ claims: ${claims} }) }`,
+    );
+  const log = await logWith("{ org: 'home' }");
+  t.is(log.length, 1);
+  t.regex(log[0], /"claim":"org".*loadUser/);
+  t.deepEqual(await logWith("{ org: session.claims.org ?? 'home', plan: 'free' }"), []);
+});
+
+test('a call that is given a bare value, or an unknown event, says what it takes', async (t) => {
+  await t.throwsAsync(auth.issue('user-1'), {
+    message: /^issue\(\) must be an object\. It takes subject, name/,
+  });
+  t.throws(() => auth.on('logout', () => {}), { message: /session_ended/ });
 });

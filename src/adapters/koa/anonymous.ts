@@ -1,5 +1,6 @@
 import type { Middleware, Next } from 'koa';
 import { type Log, warningOnce } from '../../base/log.js';
+import { settingError } from '../../config/settings.js';
 import { mustBeCalled } from '../misuse.js';
 import { isRoute, isUnseen, type Layer, layersOf, placeFinder, type RoutedContext } from './ahead.js';
 import { climbs } from '../../guard/except.js';
@@ -12,6 +13,10 @@ type Visit = RoutedContext & { [REACHED]?: true };
 export type Passage = (next: Next) => Promise<boolean>;
 
 function openRoute(ctx: Visit, next: Next): Promise<unknown> {
+  if (typeof (next as unknown) !== 'function' || !('state' in ctx))
+    throw settingError(
+      'allowAnonymous() is for Koa. In another framework, give the path to protect({except}).',
+    );
   ctx[REACHED] = true;
   return next();
 }
