@@ -33,8 +33,9 @@ const nobodysHash = await hash(randomUUID());
 const auth = await createRetoken({
   ...settings,
   dataDir,
-  async authenticate({ username, password }) {
-    const user = byEmail.get(username.trim());
+  async authenticate({ username, password, subject }) {
+    // `subject` comes when a signed-in user gives the password again. Their address may have changed.
+    const user = subject ? byId.get(subject) : byEmail.get(username.trim());
     const isRight = await verify(user?.password_hash ?? nobodysHash, password);
     return user && isRight ? { subject: user.id, ...profileOf(user) } : null;
   },

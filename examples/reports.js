@@ -3,7 +3,7 @@
 import Koa from 'koa';
 import { createVerifier } from 'retoken/verifier';
 
-const { RETOKEN_VERIFIER_KEY, AUTH_URL = 'http://127.0.0.1:3000', PORT = 4000 } = process.env;
+const { RETOKEN_VERIFIER_KEY, AUTH_URL = 'http://127.0.0.1:3000', PORT = 4001 } = process.env;
 const verifier = await createVerifier({
   service: AUTH_URL,
   verifierKey: RETOKEN_VERIFIER_KEY,

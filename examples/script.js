@@ -29,7 +29,8 @@ function fileStorage(folder) {
         renameSync(draft, pathOf(key));
       } catch (error) {
         // The client would go on in memory, which is of no use to the next run.
-        complain(new Error('The session could not be saved.', { cause: error }));
+        console.error(`The session could not be saved. (${error.message})`);
+        process.exitCode = 1;
         rmSync(draft, { force: true });
         throw error;
       }

@@ -11,8 +11,8 @@ export async function fetchWithPassword(client, path, init, askForPassword) {
 export function stayConnected(client, url, onMessage) {
   async function connect() {
     // This replaces a token that is no good any more, or signs the page out.
-    await client.fetch('/auth/me');
-    if (!client.user) return;
+    if (client.user) await client.fetch('/auth/me');
+    if (!client.user) return retry();
     const token = await client.accessToken();
     const socket = new WebSocket(url);
     socket.onopen = () => socket.send(token);

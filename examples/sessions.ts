@@ -32,8 +32,8 @@ const nobodysHash = await hash(randomUUID());
 const { port = 3000, ...settings } = configFromEnv();
 const auth = await createRetoken<Claims>({
   ...settings,
-  async authenticate({ username, password }) {
-    const member = byEmail(username);
+  async authenticate({ username, password, subject }) {
+    const member = subject ? members.get(subject) : byEmail(username);
     const isRight = await verify(member?.passwordHash ?? nobodysHash, password);
     return member && isRight ? { subject: member.id, name: member.email, roles: member.roles } : null;
   },

@@ -36,7 +36,7 @@ const isCompilingSqlite = () =>
 const isPrepare = process.env.npm_lifecycle_event === 'prepare';
 
 if (isPrepare ? !existsSync('node_modules') : !isInstalled()) {
-  console.error('Installing dependencies. If SQLite has to be compiled, this takes a minute or two.');
+  console.error('Installing dependencies. If SQLite has to be compiled, this takes a few minutes.');
   // A nested npm inherits the flags of the outer one, such as those of `npm pack --dry-run`.
   await run('npm ci --include=dev --dry-run=false --global=false --foreground-scripts=false', () =>
     isCompilingSqlite() ? 'compiling SQLite' : 'installing',

@@ -19,7 +19,10 @@ test("a user of the app's own table signs up, logs in, changes plan and leaves",
   const { access_token: token } = (await api.refresh(pair.refresh_token)).body;
   t.deepEqual((await api.get('/reports', token)).body, { for: email });
 
+  new Database(join(cwd, 'data/users.sqlite')).exec("UPDATE users SET email = 'new@example.com'").close();
+  t.is((await api.post('/auth/reauthenticate', { password: PASSWORD }, { token })).status, 204);
+
   t.is((await api.send('DELETE', '/users/me', { token })).status, 204);
   t.is((await api.me(signedUp.body.access_token)).error, 'token_revoked');
-  t.is((await api.post('/auth/login', { username: email, password: PASSWORD })).status, 401);
+  t.is((await api.post('/auth/login', { username: 'new@example.com', password: PASSWORD })).status, 401);
 });

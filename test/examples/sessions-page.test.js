@@ -45,8 +45,8 @@ test('the page asks for the password only once the login is old, and then repeat
   t.deepEqual(await demote(PASSWORD), [204, 1]);
 });
 
-test('the page connects again after a change, and is signed out after a logout elsewhere', async (t) => {
-  const { api, url, page, admin } = await start(t);
+test('the page connects again after a change, and after a logout elsewhere and a new login', async (t) => {
+  const { api, url, page, admin, member } = await start(t);
   await page.evaluate(
     (address) => {
       const { auth, example } = globalThis;
@@ -64,4 +64,9 @@ test('the page connects again after a change, and is signed out after a logout e
 
   await api.invalidate(admin.access_token);
   await page.waitForFunction(() => globalThis.auth.user === null);
+  // Long enough for an attempt to connect that finds nobody signed in.
+  await page.waitForTimeout(1600);
+  await page.evaluate((pair) => globalThis.auth.setPair(pair), member);
+  await greeted(3);
+  t.is(await page.evaluate(() => globalThis.heard.at(-1)), 'Hello, member@example.com');
 });
