@@ -69,7 +69,9 @@ export function parseInput<T>(
   // A typo also leaves a required field missing; the typo is the more useful report.
   const { issues } = result.error;
   const issue = issues.find((candidate) => candidate.code === 'unrecognized_keys') ?? issues[0];
-  const field = z.core.toDotPath(issue?.path ?? []).slice(0, 200) || whole;
+  const isArgument = issue?.code === 'invalid_type' && whole.endsWith('()');
+  const field =
+    z.core.toDotPath(issue?.path ?? []).slice(0, 200) || (isArgument ? `The argument of ${whole}` : whole);
   throw new RetokenError(code, `${field} ${issue?.message ?? 'is not valid'}`.replace(/(?<![.?])$/, '.'));
 }
 

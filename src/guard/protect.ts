@@ -82,7 +82,7 @@ export function protectStep<C extends object>(
 
 /** No token would help a client that is trying to get one. */
 function explained(error: RetokenError, { url = '' }: AnyRequest): RetokenError {
-  if (error.code !== 'token_missing' || !/^[^?]*\/auth\/(login|register|refresh)($|\?)/.test(url))
+  if (error.code !== 'token_missing' || !/^[^?]*\/auth\/(login|register|refresh)\/?($|\?)/.test(url))
     return error;
   return new RetokenError(
     'token_missing',

@@ -78,9 +78,14 @@ function contradicts(given: Partial<Profile>, used: Profile): boolean {
   );
 }
 
-/** A hook's own `auth_time` goes when the user's claims are replaced. What is left must not be any later. */
-function provedAt(own: unknown, now: Milliseconds): Milliseconds {
-  return typeof own === 'number' ? Math.max(0, Math.min(now, Math.floor(own) * SECOND)) : now;
+/**
+ * A hook's own `auth_time` goes when the user's claims are replaced, and the session's shows instead. So that must not
+ * satisfy a `maxAge` which the hook's did not.
+ */
+function provedAt(own: unknown, now: Milliseconds, clockSkew: Milliseconds): Milliseconds {
+  if (own === undefined) return now;
+  const at = typeof own === 'number' ? Math.floor(own) * SECOND : 0;
+  return at > 0 && at <= now + clockSkew ? at : 0;
 }
 
 function newSession(
@@ -113,7 +118,7 @@ function newSession(
     expiresAt: now + life,
     idleTtl: start.idleTtl ?? null,
     endsWithBrowser,
-    authenticatedAt: provedAt(start.profile?.claims?.auth_time, now),
+    authenticatedAt: provedAt(start.profile?.claims?.auth_time, now, settings.clockSkew),
     outdatedSerial: 0,
     givenProfile: null,
     generation: 1,

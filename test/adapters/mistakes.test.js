@@ -137,7 +137,7 @@ test("a stand-in for guests in Koa's ctx.state.user gets one warning from requir
 
 test('a login that meets protect() is told what to mend', async (t) => {
   const api = await listen(t, new Koa().use(auth.protect()).use(auth.routes({ prefix: '/api' })));
-  for (const path of ['/auth/login', '/api/auth/register', '/auth/refresh?x=1']) {
+  for (const path of ['/auth/login', '/auth/login/', '/api/auth/register', '/auth/refresh?x=1']) {
     const { status, body } = await api.post(path, {});
     t.deepEqual([status, body.error], [401, 'token_missing']);
     t.regex(body.error_description, /routes\(\) before protect\(\).*prefix/);
@@ -173,7 +173,7 @@ test("a claim of loadUser's that hides another value of the session's gets one w
 
 test('a call that is given a bare value, or an unknown event, says what it takes', async (t) => {
   await t.throwsAsync(auth.issue('user-1'), {
-    message: /^issue\(\) must be an object\. It takes subject, name/,
+    message: /^The argument of issue\(\) must be an object\. It takes subject, name/,
   });
   t.throws(() => auth.on('logout', () => {}), { message: /session_ended/ });
 });

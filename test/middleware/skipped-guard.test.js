@@ -1,9 +1,11 @@
 // @koa/router runs a route even where it has skipped the guard that `router.use` put before it.
 import test from 'ava';
 import { Router } from '@koa/router';
+import express from 'express';
 import Koa from 'koa';
-import { logOf } from '../support/logs.js';
+import { startApp } from '../support/app.js';
 import { listen } from '../support/http.js';
+import { logOf } from '../support/logs.js';
 
 const SET_UPS = [
   // The router's options, the path given to `use`, the route, and a request that gets past the guard.
@@ -13,6 +15,9 @@ const SET_UPS = [
   [{ prefix: '/api/' }, [''], 'users', '/api/users'],
   [{ prefix: '/api' }, [], '/users', '/API/users'],
   [{ exclusive: true }, [''], '/users', '/users'],
+  [{}, ['/'], '/{*users}', '/any'],
+  [{}, ['/:org/'], '/:name/users', '/north/users'],
+  [{}, ['{/:lang}/admin'], '/users'],
   [{}, [], '/users'],
   [{ prefix: '/api' }, [''], '/users'],
   [{ prefix: '/api', sensitive: true }, [], '/users'],
@@ -56,4 +61,23 @@ test("the app's protect() warns of a require() that a router skips", async (t) =
 
 test("a router may skip the app's other middleware without a warning", async (t) => {
   t.deepEqual(await logWith(t, 'auth.protect()', '(ctx, next) => next()', SET_UPS[0]), []);
+});
+
+test('a router is looked through once, however many guards it has', async (t) => {
+  const log = await logOf(
+    t,
+    `const router = new Router().use('/', auth.protect()).get('/users', () => {});
+     router.stack[1].match = (path) => (path === '/USERS' && console.error('Probed'), false);
+     const guards = [1, 2, 3].map(() => auth.protect({ optional: true }));
+     await callTwice(guards.reduce((app, guard) => app.use(guard), new Koa()).use(router.routes()));`,
+  );
+  t.deepEqual(log, ['Probed']);
+});
+
+test('middleware with some other kind of router does no harm', async (t) => {
+  for (const stack of [null, {}, [null], [() => {}], express.Router().get('/', () => {}).stack]) {
+    const other = Object.assign((_ctx, next) => next(), { router: { stack } });
+    const mount = (app, auth) => app.use(other).use(auth.routes()).use(auth.protect());
+    t.is((await (await startApp(t, {}, { mount })).api.get('/')).status, 401);
+  }
 });

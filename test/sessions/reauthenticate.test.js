@@ -120,6 +120,17 @@ test('an auth_time from authenticate outlasts the claims that loadUser and userC
   t.deepEqual([error, claimsOf(renewal).auth_time], ['insufficient_user_authentication', 1000]);
 });
 
+test('an auth_time from authenticate that is no time in the past opens nothing after a refresh', async (t) => {
+  let own;
+  const authenticate = () => ({ subject: 'user-1', claims: { auth_time: own } });
+  const { auth, api, clock } = await startApp(t, { authenticate, loadUser: () => ({}) }, { mount });
+  for (own of [clock(), String(clock() / 1000), null, -1, clock() / 1000 + 2]) {
+    const { access_token } = await auth.refresh((await api.login()).refresh_token);
+    const isWithinSkew = own === clock() / 1000 + 2;
+    t.is((await api.get('/', access_token)).status, isWithinSkew ? 200 : 401, String(own));
+  }
+});
+
 test('an ended session is not reauthenticated', async (t) => {
   const { auth } = await startApp(t);
   const { access_token } = await auth.issue({ subject: 'user-1' });

@@ -4,7 +4,8 @@ import type { Context, Middleware } from 'koa';
 
 /** The part of @koa/router that is used here. The app may have any version of it, or koa-router. */
 export interface Router {
-  opts?: { routerPath?: string; sensitive?: boolean; strict?: boolean; exclusive?: unknown };
+  opts?: { routerPath?: string; sensitive?: boolean; strict?: boolean };
+  exclusive?: boolean;
   stack?: Layer[];
   matchHost?(host: string): boolean;
   match(path: string, method: string): { pathAndMethod: Layer[] };

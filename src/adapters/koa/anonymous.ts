@@ -13,7 +13,7 @@ type Visit = RoutedContext & { [REACHED]?: true };
 export type Passage = (next: Next) => Promise<boolean>;
 
 function openRoute(ctx: Visit, next: Next): Promise<unknown> {
-  if (typeof (next as unknown) !== 'function' || !('state' in ctx))
+  if (typeof (next as unknown) !== 'function')
     throw settingError(
       'allowAnonymous() is for Koa. In another framework, give the path to protect({except}).',
     );
