@@ -71,6 +71,11 @@ function entriesOfCsv(text: string, source: string, options: ImportOptions, igno
     read() {
       const misfit = misfitOf(row, header);
       if (misfit) throw fault(misfit);
+      // A note or a footer would otherwise become an account with no password.
+      if (row.cells.length === 1 && header.cells.filter(Boolean).length > 1)
+        throw fault(
+          `It has only one cell. Remove it if it is no user, or else end it with ${JSON.stringify(header.delimiter)}.`,
+        );
       const values = valuesOf(row);
       return {
         fields: fieldsOfCells(layout.fieldsIn(values), options),

@@ -76,6 +76,8 @@ test('a row that could be misread is a fault, and its password is not repeated',
   const csv = (row) => `username,password,password_hash,roles\n${row}`;
   for (const [text, message] of [
     [csv('demo,my-secret-1,,a,b'), /more cells than the header/],
+    [csv('```'), /only one cell/],
+    [csv('(2 rows)'), /only one cell/],
     [csv('demo, my-secret-1'), /starts or ends with a space/],
     [csv(`demo,${BCRYPT.slice(0, -1)}`), /looks like a hash/],
     [csv(`demo,pbkdf2_sha256$600000$${'a'.repeat(40)}`), /looks like a hash/],
