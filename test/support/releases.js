@@ -6,7 +6,10 @@ import test from 'ava';
 import { ROOT } from './folders.js';
 
 /** The releases that must go on working beside this code, on one store. */
-export const RELEASES = [{ version: '1.0', commit: '0ac02ada1aac943281db4ceaf5df1286d1f55866' }];
+export const RELEASES = [
+  { version: '1.0', commit: '0ac02ada1aac943281db4ceaf5df1286d1f55866' },
+  { version: '1.5', commit: 'f18257762b221cb658462a9169b8c7dcf20c7d1f' },
+];
 
 const folders = [];
 const builds = new Map();
