@@ -3,20 +3,25 @@ import { dirname, join } from 'node:path';
 import { ROOT, tempFolder } from './folders.js';
 import { launch } from './programs.js';
 
-/** An ES module project with the built package and its production dependencies, and nothing else but `extras`. */
-export function projectWithPackage(t, extras = []) {
+/**
+ * An ES module project with the built package and its production dependencies, and nothing else but `extras`.
+ * The package is this checkout's, or the one that is built in the folder `from`.
+ */
+export function projectWithPackage(t, extras = [], from = ROOT) {
   const folder = tempFolder(t);
   writeFileSync(join(folder, 'package.json'), '{"type": "module"}');
   for (const name of ['package.json', 'dist', 'migrations'])
-    cpSync(join(ROOT, name), join(folder, 'node_modules/retoken', name), { recursive: true });
+    cpSync(join(from, name), join(folder, 'node_modules/retoken', name), { recursive: true });
 
-  const { packages } = JSON.parse(readFileSync(join(ROOT, 'package-lock.json')));
-  for (const [path, { dev }] of Object.entries(packages)) {
-    const isWanted = !dev || extras.includes(path.replace('node_modules/', ''));
-    if (!isWanted || path.lastIndexOf('node_modules') !== 0 || !existsSync(join(ROOT, path))) continue;
+  function link(source, path) {
+    const isNested = path.lastIndexOf('node_modules') !== 0;
+    if (isNested || !existsSync(join(source, path)) || existsSync(join(folder, path))) return;
     mkdirSync(dirname(join(folder, path)), { recursive: true });
-    symlinkSync(join(ROOT, path), join(folder, path), 'junction');
+    symlinkSync(join(source, path), join(folder, path), 'junction');
   }
+  const { packages } = JSON.parse(readFileSync(join(from, 'package-lock.json')));
+  for (const [path, { dev }] of Object.entries(packages)) if (!dev) link(from, path);
+  for (const name of extras) link(ROOT, `node_modules/${name}`);
   return folder;
 }
 

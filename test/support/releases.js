@@ -22,15 +22,17 @@ export function isInHistory({ commit }) {
   return spawnSync('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: ROOT }).status === 0;
 }
 
-/** The path of a release's command. It is built from git when a test first asks. */
-export function commandOf({ commit }) {
+/** The folder of a release. It is built from git when a test first asks. */
+export function folderOf({ commit }) {
   if (!builds.has(commit)) builds.set(commit, build(commit));
   return builds.get(commit);
 }
 
+/** The path of a release's command. */
+export const commandOf = (release) => join(folderOf(release), 'dist/cli/main.js');
+
 /** The text of a release's `/retoken.js`. */
-export const clientOf = (release) =>
-  readFileSync(join(commandOf(release), '../../retoken.browser.js'), 'utf8');
+export const clientOf = (release) => readFileSync(join(folderOf(release), 'dist/retoken.browser.js'), 'utf8');
 
 function build(commit) {
   const cwd = mkdtempSync(join(tmpdir(), 'retoken-release-'));
@@ -49,7 +51,7 @@ function build(commit) {
     // This builds too.
     run('npm', 'ci', '--include=dev');
   }
-  return join(cwd, 'dist/cli/main.js');
+  return cwd;
 }
 
 /** Whether this checkout has installed every production dependency at the version in that folder's lock file. */
