@@ -13,7 +13,7 @@ import {
   type Protection,
 } from './adapters/protection.js';
 import { callback, parseInput } from './base/input.js';
-import type { UserHooks } from './config/hooks.js';
+import type { LoadUser, UserHooks } from './config/hooks.js';
 import type { Naming } from './config/naming.js';
 import type { SettingOptions } from './config/schema.js';
 import { parseSettings, refuseUnknownOptions } from './config/settings.js';
@@ -37,6 +37,12 @@ import { type TrustOptions, trustOptionsShape } from './trust/options.js';
 /** The settings in camelCase, and the hooks. `Custom` describes the app's own claims, and `Request` what its hooks get. */
 export type RetokenOptions<Custom extends object = object, Request = Context> = SettingOptions &
   UserHooks &
+  TrustOptions &
+  GuardOptions<Custom, Request>;
+
+/** The same, for options that are written in the call. There `(...args)` in `loadUser` is exactly what it gets. */
+export type OptionsInPlace<Custom extends object, Request> = SettingOptions &
+  UserHooks<LoadUser> &
   TrustOptions &
   GuardOptions<Custom, Request>;
 
@@ -67,7 +73,7 @@ const hooksSchema = z.object({
 
 /** Opens the store, creating and migrating it if need be, and resolves once tokens can be checked. */
 export function createRetoken<Custom extends object = object, Request = Context>(
-  options?: RetokenOptions<Custom, NoInfer<Request>>,
+  options?: OptionsInPlace<Custom, NoInfer<Request>>,
 ): Promise<Retoken<Custom>>;
 // Last, so that `Parameters<typeof createRetoken>` has Koa's context.
 export function createRetoken<Custom extends object = object>(

@@ -11,7 +11,7 @@ import type { SettingOptions } from './config/schema.js';
 import { parseSettings, settingError } from './config/settings.js';
 import { createGuard } from './guard/guard.js';
 import type { IssueRequest } from './library-types.js';
-import { assemble, type Retoken, type RetokenOptions } from './retoken.js';
+import { assemble, type OptionsInPlace, type Retoken, type RetokenOptions } from './retoken.js';
 import { decodeToken } from './tokens/decode.js';
 import { asUser, withStandardNames } from './trust/claims.js';
 
@@ -32,7 +32,7 @@ const environment = (): string | undefined => process.env.NODE_ENV?.trim().toLow
 
 /** Takes the options of `createRetoken`, and ignores those that name a store or its secret. */
 export function createTestAuth<Custom extends object = object, Request = Context>(
-  options?: RetokenOptions<Custom, NoInfer<Request>>,
+  options?: OptionsInPlace<Custom, NoInfer<Request>>,
 ): Promise<TestAuth<Custom>>;
 // Last, so that `Parameters<typeof createTestAuth>` has Koa's context.
 export function createTestAuth<Custom extends object = object>(

@@ -19,8 +19,22 @@ export interface SessionFacts {
 
 export type Awaitable<T> = T | Promise<T>;
 
+type Loaded = Awaitable<UserProfile | null | undefined>;
+
+/** `loadUser` as it is written in place. */
+export type LoadUser = (subject: string, session: SessionFacts) => Loaded;
+
+/**
+ * Any `loadUser`. One written for 1.0 may have a second parameter of its own, and the app may call it with only a
+ * subject. The compiler takes any type for the `Session` of an overload, and still infers an unannotated one.
+ */
+export interface AnyLoadUser {
+  <Session extends SessionFacts>(subject: string, ...session: Session[]): Loaded;
+  <Session extends SessionFacts>(subject: string, session: Session): Loaded;
+}
+
 /** For users who are kept outside Retoken. */
-export interface UserHooks {
+export interface UserHooks<Load = AnyLoadUser> {
   /** The app's own check of a login, instead of built-in accounts. `null` refuses it, and so does `invalid_credentials`. */
   authenticate?: (credentials: {
     username: string;
@@ -29,5 +43,5 @@ export interface UserHooks {
     subject?: string;
   }) => Awaitable<(UserProfile & { subject: Subject }) | null | undefined>;
   /** Asked at each renewal and refresh. `null` or `account_locked` ends the session; any other throw is an outage. */
-  loadUser?: (subject: string, session: SessionFacts) => Awaitable<UserProfile | null | undefined>;
+  loadUser?: Load;
 }
