@@ -40,6 +40,12 @@ type Fitting<Given, Custom, Absent = undefined> = {
     : unknown;
 };
 
+/**
+ * Some of the declared claims. Inside a generic function the compiler cannot work out `Fitting`, and would refuse
+ * everything. It judges this one by the constraint of `Custom`, because it is written as a lookup.
+ */
+type SomeOf<Custom> = (Custom extends unknown ? { claims: Partial<Custom> & object } : never)['claims'];
+
 /** What to revoke. `user` is a subject or a username; `subject` is never taken for a username. `except` is a session's id. */
 export type RevokeRequest<Id extends Subject = string> = (
   | { user: Id; except?: string }
@@ -61,7 +67,9 @@ export interface PageRequest {
 export interface SessionCalls<Custom extends object = object> {
   /** Starts a session for a user whom the app has checked itself. */
   issue<Claims extends object>(
-    request: IssueRequest<Subject> & { claims?: Claims & Fitting<Claims, Custom> },
+    request: IssueRequest<Subject> & {
+      claims?: (Claims & Fitting<Claims, Custom>) | (Claims & SomeOf<Custom>) | SomeOf<Custom>;
+    },
   ): Promise<Pair>;
   /** Checks a password as `POST /auth/login` does. Give `ip`, by which the throttle counts. */
   login(request: LoginRequest): Promise<Pair>;

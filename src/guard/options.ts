@@ -11,9 +11,14 @@ export interface SessionClaims {
   readonly exp: number;
 }
 
+/** Those of them that `Custom` leaves out. Written as a lookup, so that a generic function can still make a `User`. */
+type Undeclared<Custom> = (Custom extends unknown
+  ? { claims: Omit<Partial<SessionClaims>, keyof Custom> }
+  : never)['claims'];
+
 /** The claims of an accepted token, with the app's own claims as `Custom`. */
 export type User<Custom extends object = object> = Readonly<Custom> &
-  Omit<Partial<SessionClaims>, keyof Custom> & {
+  Undeclared<Custom> & {
     readonly sub: string;
     readonly name: string;
     readonly roles: readonly string[];
