@@ -1,8 +1,19 @@
 import type { AccountView } from './accounts/manage.js';
 import type { Duration } from './config/duration.js';
 import type { Subject, UserProfile } from './config/hooks.js';
-import type { Pair } from './sessions/issue.js';
+import type { Pair as IssuedPair } from './sessions/issue.js';
 import type { Page, SessionView } from './sessions/list.js';
+
+/** What a login or a refresh gives. */
+export interface Pair extends Omit<IssuedPair, 'grace' | 'renewable_for'> {
+  // Programs for 1.0 write pairs without these two, and later ones read them as numbers. Only `any` allows both.
+  /* eslint-disable @typescript-eslint/no-explicit-any */
+  /** For how many seconds after it has expired the access token can still be renewed. Retoken always gives it. */
+  grace?: any;
+  /** For how many seconds this pair's access tokens are renewed, before it takes a refresh. Retoken always gives it. */
+  renewable_for?: any;
+  /* eslint-enable @typescript-eslint/no-explicit-any */
+}
 
 /** What lists and events show of the user's device. */
 export interface Device {
