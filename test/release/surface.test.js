@@ -3,6 +3,8 @@ import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
+import jwt from 'jsonwebtoken';
+import Koa from 'koa';
 import * as library from 'retoken';
 import * as browser from 'retoken/browser';
 import * as express from 'retoken/express';
@@ -15,8 +17,10 @@ import { definitionOf, envNameOf, OPTION_NAMES, SETTING_NAMES } from '../../dist
 import { EVENT_TYPES } from '../../dist/store/events.js';
 import { VERIFIER_KEY } from '../support/app.js';
 import { deployment } from '../support/command.js';
+import { optionsOfCalls, wordsOfUnion } from '../support/declarations.js';
 import { migrationFiles, ROOT } from '../support/folders.js';
 import { SHARED_SECRET } from '../support/issuers.js';
+import { serve } from './programs/serve.js';
 
 const pinned = JSON.parse(readFileSync(join(import.meta.dirname, 'surface.json'), 'utf8'));
 const namesOf = (object) => Object.keys(object).sort();
@@ -27,6 +31,56 @@ function usagesOf(command, path) {
   );
   const usage = [path, ...operands, ...command.options.map(({ long }) => long).sort()].join(' ');
   return [usage, ...command.commands.flatMap((below) => usagesOf(below, `${path} ${below.name()}`))];
+}
+
+function describe(value) {
+  if (value?.app instanceof Koa) return 'ctx';
+  if (typeof value?.sub === 'string') return 'claims';
+  if (value?.constructor === Object) return `{${namesOf(value).join(', ')}}`;
+  return value instanceof Error ? value.name : (value?.constructor.name ?? String(value));
+}
+
+/** Makes an app call every hook and listener. Gives the different lists of arguments that each one got. */
+async function argumentsOfHooks(t) {
+  const got = {};
+  const hook =
+    (name, result) =>
+    (...args) => {
+      got[name] = [...new Set(got[name]).add(`(${args.map(describe).join(', ')})`)].sort();
+      return result;
+    };
+
+  const auth = await testing.createTestAuth({
+    authenticate: hook('authenticate', { subject: 'ada' }),
+    loadUser: hook('loadUser', {}),
+    getToken: hook('getToken'),
+    onVerified: hook('onVerified'),
+    onRejected: hook('onRejected'),
+    errorBody: hook('errorBody'),
+    policies: { any: hook('policies', true) },
+    validators: hook('validators'),
+    trust: { issuer: 'other', audience: 'api', secret: SHARED_SECRET, mapClaims: hook('mapClaims', {}) },
+  });
+  t.teardown(auth.close);
+  auth.on('login', hook('on'));
+  const app = new Koa().use(auth.routes()).use(auth.protect({ except: hook('except', false) }));
+  const call = await serve(app.use(auth.require({ policy: 'any' })));
+
+  const signing = { subject: 'bob', issuer: 'other', audience: 'api', expiresIn: '1h' };
+  for (const token of ['nonsense', jwt.sign({}, SHARED_SECRET, signing)]) await call('/', { token });
+
+  const client = browser.createClient({ baseUrl: call.url });
+  client.onChange(hook('client.onChange'));
+  client.onStatus(hook('client.onStatus'));
+  await client.login({ username: 'ada', password: 'secret' });
+  await client.reauthenticate({ password: 'secret' });
+  auth.watch(await auth.verify(await client.accessToken()), hook('watch'));
+  await client.logout();
+
+  await auth.refresh((await auth.issue({ subject: 'ada' })).refresh_token);
+  await browser.createClient({ baseUrl: call.url, fetch: hook('client.fetch', new Response()) }).fetch('/');
+  library.configFromEnv({ RETOKEN_TYPO: '1' }, { onWarning: hook('onWarning') });
+  return got;
 }
 
 const PARTS = {
@@ -50,7 +104,35 @@ const PARTS = {
       createTestAuth: namesOf(testAuth),
       createVerifier: namesOf(verifier),
       createClient: namesOf(client),
+      users: namesOf(testAuth.users),
     };
+  },
+  options() {
+    // Those that are settings are pinned below, with their defaults.
+    const takesSettings = (path) => ['createRetoken', 'createTestAuth'].includes(path);
+    return Object.fromEntries(
+      Object.entries(optionsOfCalls()).map(([path, names]) => [
+        path,
+        names.filter((name) => !(takesSettings(path) && OPTION_NAMES.includes(name))),
+      ]),
+    );
+  },
+  hooks: argumentsOfHooks,
+  errors: () =>
+    Object.fromEntries(
+      wordsOfUnion('retoken', 'ErrorCode').map((code) => [code, new library.RetokenError(code, '').status]),
+    ),
+  'errors of the client': () => wordsOfUnion('retoken/browser', 'ErrorCode'),
+  async 'errors of OAuth'(t) {
+    const auth = await testing.createTestAuth();
+    t.teardown(auth.close);
+    const call = await serve(new Koa().use(auth.routes()));
+    const answers = [
+      await call('/oauth/token', { json: { grant_type: 'password' } }),
+      await call('/oauth/token', { json: { grant_type: 'refresh_token', refresh_token: 'nonsense' } }),
+      await call('/oauth/introspect', { json: { token: 'nonsense' } }),
+    ];
+    return Object.fromEntries(answers.map(({ status, body }) => [body.error, status]));
   },
   async routes(t) {
     const { api } = await deployment(t, { verifierKey: VERIFIER_KEY }).serve();
