@@ -5,6 +5,7 @@ import { Outage, systemCodeOf } from '../base/errors.js';
 import { packageFile } from '../base/package-files.js';
 import { SECOND, TIME_LIMITS } from '../base/time.js';
 import { settingError } from '../config/settings.js';
+import { closingNewTables } from './postgres-exposure.js';
 import { hasTable, stayInSchema } from './schema.js';
 import { type Db, isPostgres, lockName, type Store } from './store.js';
 
@@ -53,7 +54,9 @@ async function runPending(db: Db): Promise<string[]> {
   // While this waits for a table behind some long transaction, the running processes' writes wait behind this.
   if (isPostgres(db)) await db.raw("set local lock_timeout = '500ms'");
   const pending = await pendingIn(db);
-  for (const { name, ledger } of pending) await runInPlace(db, ledger, name);
+  await closingNewTables(db, async () => {
+    for (const { name, ledger } of pending) await runInPlace(db, ledger, name);
+  });
   return pending.map(({ name }) => name);
 }
 

@@ -5,6 +5,7 @@ import { parsePostgresUrl } from '../config/postgres-url.js';
 import type { Settings } from '../config/schema.js';
 import { databaseFileIn, prepareDataDir } from './data-dir.js';
 import { hasSchema, migrate } from './migrate.js';
+import { warnIfExposed } from './postgres-exposure.js';
 import { checkEncoding, checkGrants } from './postgres-fitness.js';
 import type { Store } from './store.js';
 
@@ -37,6 +38,7 @@ export async function openStore(
     if (settings.databaseUrl) {
       await store.read((db) => checkEncoding(db, log));
       if (serves) await store.read((db) => checkGrants(db, log));
+      await store.read((db) => warnIfExposed(db, log));
     }
     return { store, migrated: await migrate(store) };
   } catch (error) {
