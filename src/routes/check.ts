@@ -47,6 +47,12 @@ function vouchFor(ctx: Context, query: ParsedUrlQuery): void {
   // Some proxies pass the client's own query on, so other names are let be. But a misspelt `role` opens nothing.
   if (Object.keys(query).some((name) => name !== 'role' && /^roles?(\[|$)/i.test(name)))
     throw new RetokenError('invalid_request', 'Name each role as ?role=one&role=another.');
+  // A proxy replaces the two headers only as they are spelt here, and many servers read _ as -.
+  if (Object.keys(ctx.headers).some((name) => /[^a-z-]/.test(name) && /^x.auth.(subject|roles)$/.test(name)))
+    throw new RetokenError(
+      'forbidden',
+      'The request has a header that an app could take for X-Auth-Subject or X-Auth-Roles.',
+    );
 
   const user = userOf(ctx);
   if (role && !hasAnyRole(user, role)) throw lacksRole(role);

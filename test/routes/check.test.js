@@ -73,3 +73,12 @@ test("Envoy's check answers 200, and ignores the client's own query", async (t) 
   t.deepEqual(identityOf(await ask('')), ['user-1', 'guest']);
   t.deepEqual([(await ask('role=guest&')).status, (await ask('role=staff&')).status], [200, 403]);
 });
+
+test('a request is refused if an app could take one of its headers for the user', async (t) => {
+  const { api, token } = await loggedIn(t);
+  const statusWith = async (name) =>
+    (await api.get('/auth/check', token, { headers: { [name]: 'staff' } })).status;
+  for (const name of ['X_Auth_Roles', 'X-Auth_Roles', 'x_auth-subject', 'X.Auth.Roles'])
+    t.is(await statusWith(name), 403, name);
+  for (const name of ['X-Auth-Roles', 'X_Auth_Token']) t.is(await statusWith(name), 204, name);
+});

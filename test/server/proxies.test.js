@@ -7,8 +7,10 @@ import { WebSocket, WebSocketServer } from 'ws';
 import { SERVICE_KEY } from '../support/app.js';
 import { ROOT } from '../support/folders.js';
 import { claimsOf, listen } from '../support/http.js';
+import { sampleWith } from '../support/manual.js';
 import { PROXIES } from '../support/proxies.js';
 import { rawRequest, startServiceApp } from '../support/service-app.js';
+import { eventually } from '../support/waiting.js';
 
 const LONG_ROLES = Array.from({ length: 22 }, (_, n) => `${n}${'x'.repeat(250)}`);
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
@@ -245,4 +247,24 @@ PROXIES.nginx.test("the compose file's nginx renews a token of the greatest size
   const { access_token } = await auth.issue({ subject: 'user-1', roles: LONG_ROLES });
   clock.advance('15m');
   t.is((await front.me(access_token)).renewal?.length, access_token.length);
+});
+
+PROXIES.Traefik.test('Traefik: no spelling of a header lets a client name its own roles', async (t) => {
+  const { api, auth } = await startServiceApp(t, { trustProxy: 1 });
+  const recipe = sampleWith('docs/recipes/proxy.md', 'forwardAuth:').replace('http://retoken:3000', api.url);
+  const app = await startEcho(t);
+  const front = await PROXIES.Traefik.start(
+    t,
+    () => `${recipe}
+  routers: { app: { rule: 'PathPrefix(\`/\`)', middlewares: [retoken], service: app } }
+  services: { app: { loadBalancer: { servers: [{ url: 'http://${app}' }] } } }`,
+  );
+  await eventually('it has its routes', async () => (await front.get('/')).status === 401);
+
+  const { access_token: token } = await auth.issue({ subject: 'user-1' });
+  t.like(await front.get('/', token), { status: 200, body: { headers: { 'x-auth-subject': 'user-1' } } });
+  for (const name of ['X-Auth-Roles', 'X_Auth_Roles', 'x-auth_roles', 'X_Auth_Subject', 'X_Auth_Other']) {
+    const { body } = await front.get('/', token, { headers: { [name]: 'staff' } });
+    t.notRegex(JSON.stringify(body), /staff/, name);
+  }
 });

@@ -7,13 +7,13 @@ import { findProgram, launch } from './programs.js';
 import { testWith } from './skipping.js';
 import { eventually } from './waiting.js';
 
-function proxy(program, wrap, argumentsFor) {
+function proxy(program, wrap, argumentsFor, file = 'config') {
   const path = findProgram(program, ['/usr/sbin']);
   async function start(t, configFor) {
     const cwd = tempFolder(t);
     const address = `127.0.0.1:${await freePort()}`;
-    writeFileSync(join(cwd, 'config'), wrap(configFor(address)));
-    const running = launch(path, argumentsFor(cwd), { cwd, env: { HOME: cwd } });
+    writeFileSync(join(cwd, file), wrap(configFor(address)));
+    const running = launch(path, argumentsFor(cwd, address), { cwd, env: { HOME: cwd } });
     t.teardown(() => running.kill());
     const front = clientFor(`http://${address}`);
     await eventually(`${program} listens`, () => {
@@ -40,5 +40,15 @@ export const PROXIES = {
     'caddy',
     (config) => config,
     () => ['run', '--adapter', 'caddyfile', '--config', 'config'],
+  ),
+  Traefik: proxy(
+    'traefik',
+    (config) => config,
+    (_folder, address) => [
+      `--entrypoints.web.address=${address}`,
+      '--providers.file.filename=config.yaml',
+      '--global.checknewversion=false',
+    ],
+    'config.yaml',
   ),
 };
