@@ -10,6 +10,7 @@ import {
 import { loginShape } from './accounts/credentials.js';
 import { login } from './accounts/login.js';
 import { pageOfAccounts } from './accounts/manage.js';
+import { withoutSurplus } from './base/arguments.js';
 import { line, optionsObject, parseInput } from './base/input.js';
 import { usernameKey } from './base/text.js';
 import type { Origin } from './changes/commit.js';
@@ -24,6 +25,7 @@ import { revoke, revokeSchema } from './sessions/revoke.js';
 import { sessionUpdateSchema, updateSession, userChanged, userChangeSchema } from './sessions/update.js';
 import { issue, issueSchema } from './sessions/vouch.js';
 import { subjectSchema } from './tokens/claims.js';
+import { warnOfUnsetAudience } from './trust/claims.js';
 
 /* Each call checks its arguments, and calls the use case that its route calls. */
 
@@ -40,8 +42,12 @@ const fromStart = <Query extends { after?: string | null }>(query: Query): Query
 export function sessionCalls(parts: RouteParts): SessionCalls {
   // A hook that revokes or changes its own user does not fail the login that it is checking.
   const app = (): Origin => ({ ...APP, ...parts.authenticator?.caller() });
-  return {
-    issue: async (request) => issue(parts, parseInput(issueSchema, request, 'issue()'), APP),
+  const calls: SessionCalls = {
+    async issue(request) {
+      const given = parseInput(issueSchema, request, 'issue()');
+      warnOfUnsetAudience(parts.warnOnce, request, 'issue()');
+      return issue(parts, given, APP);
+    },
     async login(request) {
       const { ip, userAgent, ...given } = parseInput(loginSchema, request, 'login()');
       // With one count for all who have no address, anybody could shut everybody out.
@@ -73,11 +79,21 @@ export function sessionCalls(parts: RouteParts): SessionCalls {
       revoked: await revoke(parts, parseInput(revokeSchema, request, 'revoke()'), app()),
     }),
   };
+  return withoutSurplus(calls, {
+    issue: 1,
+    login: 1,
+    refresh: 2,
+    reauthenticate: 1,
+    sessions: 1,
+    updateSession: 2,
+    userChanged: 2,
+    revoke: 1,
+  });
 }
 
 export function userCalls(parts: RouteParts): UserCalls {
   const idOf = (id: unknown): string => parseInput(subjectSchema, id, 'id');
-  return {
+  const calls: UserCalls = {
     get: async (user) => (await pageOfAccounts(parts, { user: idOf(user), limit: 1 })).items[0] ?? null,
     list: async (query = {}) =>
       pageOfAccounts(parts, parseInput(userQuerySchema, fromStart(query), 'users.list()')),
@@ -86,4 +102,5 @@ export function userCalls(parts: RouteParts): UserCalls {
       updateUser(parts, idOf(id), parseInput(userUpdateSchema, fields, 'users.update()'), APP),
     delete: async (id) => deleteUser(parts, idOf(id), APP),
   };
+  return withoutSurplus(calls, { get: 1, list: 1, create: 1, update: 2, delete: 1 }, 'users.');
 }

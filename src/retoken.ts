@@ -12,6 +12,7 @@ import {
   foreignChecks,
   type Protection,
 } from './adapters/protection.js';
+import { refuseSurplus } from './base/arguments.js';
 import { callback, parseInput } from './base/input.js';
 import type { LoadUser, UserHooks } from './config/hooks.js';
 import type { Naming } from './config/naming.js';
@@ -31,6 +32,7 @@ import { checkWithoutRenewal } from './sessions/check-without-renewal.js';
 import { storeRenewer } from './sessions/renew.js';
 import { createRenewals } from './sessions/renewals.js';
 import type { EventType } from './store/events.js';
+import { warnOfUnsetAudience } from './trust/claims.js';
 import { createForeignTokens, type ForeignTokens, isForeign } from './trust/foreign.js';
 import { type TrustOptions, trustOptionsShape } from './trust/options.js';
 
@@ -81,7 +83,9 @@ export function createRetoken<Custom extends object = object>(
 ): Promise<Retoken<Custom>>;
 export async function createRetoken<Custom extends object>(
   options: RetokenOptions<Custom> = {},
+  ...more: unknown[]
 ): Promise<Retoken<Custom>> {
+  refuseSurplus('createRetoken', 1, [options, ...more]);
   const { retoken } = await assemble(options as RetokenOptions, { mode: 'create' });
   return retoken as Retoken<Custom>;
 }
@@ -95,6 +99,7 @@ export async function assemble(
   const hooks = parseInput(hooksSchema, options, 'The options', 'invalid_setting');
 
   const core = await openCore(settings, { ...setup, serves: true, hooks });
+  warnOfUnsetAudience(core.warnOnce, options, 'createRetoken()');
   const renewals = createRenewals(core, storeRenewer(core));
   const defaultAudiences = [settings.audience];
   const check: TokenCheck = (text, audiences = defaultAudiences) =>
@@ -115,7 +120,10 @@ export async function assemble(
     ...protectionOf(core, guard, foreign, (chosen) => detach(parts, mountChosen(parts, chosen))),
     ...sessionCalls(parts),
     users: userCalls(parts),
-    on: (event, listener) => core.audit.on(event, listener),
+    on(event, listener, ...more: unknown[]) {
+      refuseSurplus('on', 2, [event, listener, ...more]);
+      return core.audit.on(event, listener);
+    },
     close() {
       foreign?.close();
       return core.close();

@@ -3,6 +3,7 @@ import type { Context, Middleware } from 'koa';
 import type { AuthState } from './adapters/koa/host.js';
 import { protect } from './adapters/koa/middleware.js';
 import type { ProtectOptions } from './adapters/protection.js';
+import { refuseSurplus } from './base/arguments.js';
 import { createLog } from './base/log.js';
 import { SECOND, toSeconds } from './base/time.js';
 import { type Duration, parseDuration } from './config/duration.js';
@@ -40,7 +41,9 @@ export function createTestAuth<Custom extends object = object>(
 ): Promise<TestAuth<Custom>>;
 export async function createTestAuth<Custom extends object>(
   options: RetokenOptions<Custom> = {},
+  ...more: unknown[]
 ): Promise<TestAuth<Custom>> {
+  refuseSurplus('createTestAuth', 1, [options, ...more]);
   if (environment() === 'production')
     throw settingError('createTestAuth() does not run under NODE_ENV=production. Use createRetoken().');
 
@@ -82,6 +85,7 @@ export function unsafeAcceptAnyToken<Custom extends object = object>(
     options: {},
     clock: () => Date.now(),
     log,
+    isStandIn: true,
     check(text) {
       const claims = withStandardNames(decodeToken(text).claims);
       return { text, claims: asUser({ ...claims, sub: claims.sub ?? DEFAULT_SUBJECT }) };

@@ -6,12 +6,14 @@ import {
   foreignChecks,
   type Protection,
 } from './adapters/protection.js';
+import { refuseSurplus } from './base/arguments.js';
 import { createLog } from './base/log.js';
 import { settingError } from './config/settings.js';
 import { createGuard } from './guard/guard.js';
 import type { Service } from './open-service.js';
 import { createWatchers } from './revocation/watchers.js';
 import { looksLikeRetokens } from './tokens/access-token.js';
+import { warnOfUnsetAudience } from './trust/claims.js';
 import { createForeignTokens, type ForeignTokens, isForeign } from './trust/foreign.js';
 import { parseVerifierOptions, type VerifierOptions } from './verifier-options.js';
 
@@ -46,7 +48,9 @@ export function createVerifier<Custom extends object = object>(
 ): Promise<Verifier<Custom>>;
 export async function createVerifier<Custom extends object>(
   options: VerifierOptions<Custom>,
+  ...more: unknown[]
 ): Promise<Verifier<Custom>> {
+  refuseSurplus('createVerifier', 1, [options, ...more]);
   const { given, settings, setup } = parseVerifierOptions(options);
   const log = createLog(settings.logLevel);
   const clock = (): number => Date.now();
@@ -59,6 +63,7 @@ export async function createVerifier<Custom extends object>(
     throw settingError('createVerifier() needs service, trust or validators: it has no tokens of its own.');
 
   const guard = createGuard({ settings, options: given, clock, log, check: checks.check });
+  warnOfUnsetAudience(guard.warnOnce, options, 'createVerifier()');
   const watchers = service?.watchers ?? createWatchers(clock, log);
   let closing: Promise<void> | undefined;
   const verifier: Verifier = {

@@ -4,14 +4,16 @@ import { mergeHeaders } from '../guard/headers.js';
 import type { Host } from '../guard/host.js';
 import type { User as TokenUser } from '../guard/options.js';
 import { type ProtectOptions, protectStep } from '../guard/protect.js';
+import { wholePathOf } from '../guard/request.js';
 import { type Requirement, requireStep } from '../guard/require.js';
 import type { Step } from '../guard/step.js';
 import { type Next, withCallback } from './callbacks.js';
-import { routingOf } from './express-routing.js';
+import { routesAlike } from './express-routing.js';
 import { type DetachedRoutes, internalsOf, type RoutesOptions } from './internals.js';
 import { mustBeCalled, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
 import { userKeeping } from './user.js';
+import { refuseOldVersion } from './versions.js';
 
 declare global {
   // eslint-disable-next-line @typescript-eslint/no-namespace -- where Express and Passport keep these types
@@ -39,7 +41,8 @@ export interface ExpressAuth extends ExpressGuard {
 
 const EXPRESS: Host<Request> = {
   requestOf: (req) => req,
-  routingOf,
+  pathOf: (req) => wholePathOf(req, req.path),
+  routesAlike,
   hasBareStar: true,
   ...userKeeping<Request>((req, user) => (req.user = user)),
   keepHeaders: (req, headers) => keepHeaders(req.res, headers),
@@ -49,10 +52,12 @@ const EXPRESS: Host<Request> = {
 /** For Express 4 and 5. */
 export function forExpress(auth: { routes: unknown }): ExpressAuth;
 export function forExpress(verifier: { protect: unknown }): ExpressGuard;
-export function forExpress(auth: unknown): ExpressAuth {
-  const { guard, routes } = internalsOf(auth, 'forExpress()');
+export function forExpress(...given: unknown[]): ExpressAuth {
+  const { guard, routes } = internalsOf('forExpress', given);
 
   function middlewareOf(step: Step<Request>): RequestHandler {
+    // Only here, since routes() needs no Express.
+    refuseOldVersion('express');
     const run = withCallback(guard, EXPRESS, step, (req, body) => req.res?.send(body));
     return (req, res, next) => {
       if (req.res !== res) throw wrongFramework('Express');

@@ -1,17 +1,19 @@
 import type { Readable } from 'node:stream';
-import type { FastifyInstance, FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
+import type { FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
 import { settingError } from '../config/settings.js';
 import { type HeaderTarget, mergeHeaders } from '../guard/headers.js';
-import type { Host, Routing } from '../guard/host.js';
+import type { Host } from '../guard/host.js';
 import type { User } from '../guard/options.js';
 import { type ProtectOptions, protectStep } from '../guard/protect.js';
 import { type Requirement, requireStep } from '../guard/require.js';
 import type { Step } from '../guard/step.js';
 import { type Next, withCallback } from './callbacks.js';
+import { pathOf, routesAlike } from './fastify-routing.js';
 import { below, type DetachedRoutes, internalsOf, type RoutesOptions } from './internals.js';
 import { mustBeCalled, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
 import { userKeeping } from './user.js';
+import { refusalOfVersion, refuseOldVersion } from './versions.js';
 
 /** Declare your own claims in this interface. */
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type
@@ -39,6 +41,7 @@ export interface FastifyAuth extends FastifyGuard {
 }
 
 const HOOK_OR_PLUGIN = "Give routes() to register(), and protect() or require() to addHook('onRequest', …).";
+const TOO_LATE = `A guard ran after the answer had been sent, as in onResponse, and so protects nothing. ${HOOK_OR_PLUGIN}`;
 
 const REPLY = Symbol('reply');
 type Request = FastifyRequest & { [REPLY]: FastifyReply };
@@ -51,7 +54,8 @@ const targetOf = (reply: FastifyReply): HeaderTarget => ({
 
 const FASTIFY: Host<Request> = {
   requestOf: (request) => request.raw,
-  routingOf,
+  pathOf,
+  routesAlike,
   hasBareStar: true,
   ...userKeeping<Request>((request, user) => (request.user = user)),
   keepHeaders: (request, headers) => keepHeaders(request[REPLY].raw, headers),
@@ -60,8 +64,9 @@ const FASTIFY: Host<Request> = {
 
 export function forFastify(auth: { routes: unknown }): FastifyAuth;
 export function forFastify(verifier: { protect: unknown }): FastifyGuard;
-export function forFastify(auth: unknown): FastifyAuth {
-  const { guard, routes } = internalsOf(auth, 'forFastify()');
+export function forFastify(...given: unknown[]): FastifyAuth {
+  const { guard, routes } = internalsOf('forFastify', given);
+  refuseOldVersion('fastify');
 
   function hookOf(step: Step<Request>): FastifyHook {
     const run = withCallback(guard, FASTIFY, step, (request, body) => send(request[REPLY], body));
@@ -69,6 +74,9 @@ export function forFastify(auth: unknown): FastifyAuth {
       // Hooks such as `onSend` get a payload as well, and most of them run after the handler.
       if ('addHook' in request || more.length > 0) throw settingError(HOOK_OR_PLUGIN);
       if (reply.request !== request) throw wrongFramework('Fastify');
+      // Fastify logs nothing unless it is asked to.
+      const fault = reply.sent ? settingError(TOO_LATE) : refusalOfVersion('fastify', request.server.version);
+      if (fault) return (guard.log.error({}, fault.message), done(fault));
       // A hook of the app runs for every plugin, in whichever order they were added.
       if ('isRetokenRoute' in request.routeOptions.config) return done();
       (request as Request)[REPLY] = reply;
@@ -93,6 +101,8 @@ function pluginOf(routes: DetachedRoutes): FastifyPluginCallback {
   return (app, options, done) => {
     if ('routeOptions' in app) throw settingError(HOOK_OR_PLUGIN);
     if (!('addContentTypeParser' in app)) throw wrongFramework('Fastify');
+    const refusal = refusalOfVersion('fastify', app.version);
+    if (refusal) return done(refusal);
     if ('only' in options) return done(settingError('Give `only` to routes(), and not to register().'));
     const depth = app.prefix.split('/').filter(Boolean).length;
     // For these routes alone, which have their own limits and errors.
@@ -116,23 +126,4 @@ function pluginOf(routes: DetachedRoutes): FastifyPluginCallback {
     for (const path of routes.paths) app.all(path, { config: { isRetokenRoute: true } }, serve);
     done();
   };
-}
-
-type RouterOptions = Pick<
-  FastifyInstance['initialConfig'],
-  'caseSensitive' | 'ignoreTrailingSlash' | 'ignoreDuplicateSlashes' | 'useSemicolonDelimiter'
->;
-
-/** What find-my-way does to a path before it looks for a route. */
-function routingOf({ url, server: { initialConfig } }: FastifyRequest): Routing | undefined {
-  const given = [initialConfig, initialConfig.routerOptions ?? {}] as RouterOptions[];
-  const is = (name: keyof RouterOptions, value = true): boolean =>
-    given.some((options) => options[name] === value);
-  const [raw = ''] = url.split(is('useSemicolonDelimiter') ? /[?#;]/ : /[?#]/, 1);
-  try {
-    const path = decodeURI(is('ignoreDuplicateSlashes') ? raw.replace(/\/+/g, '/') : raw);
-    return { path, isCaseSensitive: !is('caseSensitive', false), isStrict: !is('ignoreTrailingSlash') };
-  } catch {
-    return undefined;
-  }
 }

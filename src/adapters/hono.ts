@@ -44,14 +44,24 @@ type Visit = Context & { [KEPT]?: ResponseHeaders[] };
 
 const targetOf = (c: Context): HeaderTarget => ({
   getHeader: (name) => c.res.headers.get(name),
-  setHeader: (name, value) => (name === 'Vary' && variesInPlace(c, value)) || c.header(name, value),
-  removeHeader: (name) => c.res.headers.has(name) && c.header(name, undefined),
+  setHeader: (name, value) => (name === 'Vary' && variesInPlace(c, value)) || setOnCopy(c, name, value),
+  removeHeader: (name) => c.res.headers.has(name) && setOnCopy(c, name, undefined),
 });
 
-/**
- * `c.header` copies a finished response as a stream, which is slow. That is needed for a token, since an app may send one
- * response to many users, and for the headers of `fetch`, which cannot be changed.
- */
+/** An app may send one response to many users, and the headers of `fetch` cannot be changed. Hono makes no copy before 4.7.7. */
+function setOnCopy(c: Context, name: string, value: string | undefined): void {
+  if (c.finalized) {
+    const copy = copyOf(c.res);
+    // Or else Hono would merge the two, and change the original on the way.
+    c.res = undefined;
+    c.res = copy;
+  }
+  c.header(name, value);
+}
+
+const copyOf = (response: Response): Response => new Response(response.body, response);
+
+/** A copy is sent as a stream, which is slow, and `Vary` is the same for every user. */
 function variesInPlace(c: Context, value: string): boolean {
   try {
     if (c.finalized) c.res.headers.set('Vary', value);
@@ -63,8 +73,8 @@ function variesInPlace(c: Context, value: string): boolean {
 
 const HONO: Host<Visit> = {
   requestOf: (c) => c.req.raw,
-  // With `strict: false`, Hono has already taken the last slash away.
-  routingOf: (c) => ({ path: c.req.path, isCaseSensitive: true, isStrict: true }),
+  // With `strict: false`, Hono has already taken the last slash away. Of two it leaves one, as no plain path would.
+  pathOf: (c) => (/^[^?]*\/\/(\?|$)/.test(c.req.url) ? undefined : c.req.path),
   hasBareStar: true,
   ...userKeeping<Visit>((c, user) => c.set('user', user)),
   keepHeaders: (c, headers) => (c[KEPT] ??= []).push(headers),
@@ -78,8 +88,8 @@ export function forHono<Custom extends object>(
   auth: Verifying<Custom> & { routes: unknown },
 ): HonoAuth<Custom>;
 export function forHono<Custom extends object>(verifier: Verifying<Custom>): HonoGuard<Custom>;
-export function forHono(auth: unknown): HonoAuth {
-  const { guard, routes } = internalsOf(auth, 'forHono()');
+export function forHono(...given: unknown[]): HonoAuth {
+  const { guard, routes } = internalsOf('forHono', given);
   const proceed = proceeding(guard);
 
   const middlewareOf =
@@ -108,7 +118,7 @@ export function forHono(auth: unknown): HonoAuth {
 }
 
 function responseOf(c: Context, body: unknown): Response {
-  if (body instanceof Response) return body;
+  if (body instanceof Response) return copyOf(body);
   return body === undefined ? c.body(null) : typeof body === 'string' ? c.text(body) : c.json(body as object);
 }
 

@@ -1,5 +1,6 @@
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
+import { refuseSurplus } from '../base/arguments.js';
 import { settingError } from '../config/settings.js';
 import type { Guard } from '../guard/guard.js';
 import type { ResponseHeaders } from '../guard/headers.js';
@@ -47,11 +48,14 @@ export interface Internals {
 
 export const INTERNALS = Symbol.for('retoken.internals');
 
-export function internalsOf(auth: unknown, caller: string): Internals {
+/** `given` is the adapter's arguments. */
+export function internalsOf(caller: string, given: unknown[]): Internals {
+  refuseSurplus(caller, 1, given);
+  const [auth] = given;
   const found = (auth as { [INTERNALS]?: Internals } | undefined)?.[INTERNALS];
   if (found) return found;
   throw settingError(
-    `${caller} takes what createRetoken() or createVerifier() resolves to.${auth instanceof Promise ? ' Await it first.' : ''}`,
+    `${caller}() takes what createRetoken() or createVerifier() resolves to.${auth instanceof Promise ? ' Await it first.' : ''}`,
   );
 }
 

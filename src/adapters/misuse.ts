@@ -1,3 +1,4 @@
+import { refuseSurplus } from '../base/arguments.js';
 import type { RetokenError } from '../base/errors.js';
 import { settingError } from '../config/settings.js';
 
@@ -29,8 +30,7 @@ export function mustBeCalled<Options, Result>(name: string, make: (options?: Opt
   return (options?: Options, ...rest: unknown[]): Result => {
     if (rest.some((argument) => typeof argument === 'function'))
       throw settingError(`Mount ${name}(), with the parentheses, and not ${name} itself.`);
-    if (typeof rest[0] === 'object' && rest[0] !== null)
-      throw settingError(`${name}() takes one object of options. A second one would be ignored.`);
+    refuseSurplus(name, 1, [options, ...rest]);
     return make(options);
   };
 }

@@ -1,4 +1,5 @@
 import type { Context, Middleware } from 'koa';
+import { refuseSurplus } from '../base/arguments.js';
 import { optionsObject, parseInput } from '../base/input.js';
 import type { Awaitable } from '../config/hooks.js';
 import { settingError } from '../config/settings.js';
@@ -10,7 +11,7 @@ import type { AnyRequest } from '../guard/request.js';
 import type { Requirement } from '../guard/require.js';
 import { cleanToken, tokenMissing } from '../guard/token-source.js';
 import type { Watchers, WatchListener } from '../revocation/watchers.js';
-import { audiencesSchema } from '../trust/claims.js';
+import { audiencesSchema, warnOfUnsetAudience } from '../trust/claims.js';
 import type { ForeignTokens } from '../trust/foreign.js';
 import { INTERNALS, type Internals } from './internals.js';
 import type { AuthState } from './koa/host.js';
@@ -55,15 +56,20 @@ export function createProtection(
     ...{ [INTERNALS]: internals },
     protect: mustBeCalled('protect', (options?: ProtectOptions) => protect(guard, options)),
     require: mustBeCalled('require', (requirement) => requireOf(guard, requirement)),
-    check: <R extends AnyRequest>(request: R, options?: CheckOptions<R>) =>
-      checkRequest(guard, request, options) as Promise<Verdict>,
-    async verify(accessToken, options = {}) {
+    async check<R extends AnyRequest>(request: R, options?: CheckOptions<R>, ...more: unknown[]) {
+      refuseSurplus('check', 2, [request, options, ...more]);
+      return checkRequest(guard, request, options) as Promise<Verdict>;
+    },
+    async verify(accessToken, options = {}, ...more: unknown[]) {
+      refuseSurplus('verify', 2, [accessToken, options, ...more], 'invalid_request');
       const { audience } = parseInput(verifyOptionsSchema, options, 'verify()');
+      warnOfUnsetAudience(guard.warnOnce, options, 'verify()');
       const text = cleanToken(String(accessToken));
       if (text === undefined) throw tokenMissing(guard.settings);
       return checkWithoutRenewal(text, audience);
     },
-    watch(user, listener) {
+    watch(user, listener, ...more: unknown[]) {
+      refuseSurplus('watch', 2, [user, listener, ...more]);
       if (typeof (user as Partial<User> | undefined)?.sub !== 'string' || typeof listener !== 'function')
         throw settingError(
           'watch() takes the claims that protect(), check() or verify() gave, and a function.',

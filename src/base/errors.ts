@@ -1,3 +1,5 @@
+import { types } from 'node:util';
+
 const STATUS = {
   invalid_request: 400,
   token_missing: 401,
@@ -63,6 +65,11 @@ export function hasCode(error: unknown, code: ErrorCode): error is RetokenError 
 /** Whether a token or a password was refused, for whatever reason. */
 export function isUnauthorized(error: unknown): boolean {
   return error instanceof RetokenError && error.status === 401;
+}
+
+/** Also one from another realm, as under Jest. */
+export function isError(value: unknown): value is Error {
+  return value instanceof Error || types.isNativeError(value);
 }
 
 export function messageOf(error: unknown): string {

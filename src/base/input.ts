@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { type ErrorCode, RetokenError } from './errors.js';
-import { didYouMean, isPrintable } from './text.js';
+import type { Log } from './log.js';
+import { didYouMean, isPrintable, isSlipFor } from './text.js';
 
 const TYPE_NAMES: Record<string, string> = {
   string: 'a string',
@@ -78,6 +79,20 @@ export function parseInput<T>(
 /** It has no fields, and so would pass for an object that asks for nothing. */
 export function refusePromise(input: unknown, whole: string, code: ErrorCode): void {
   if (input instanceof Promise) throw new RetokenError(code, `${whole} was given a promise. Await it first.`);
+}
+
+/** A hook may give a whole row of a table, so a field that is not known is no error. But `role` was meant to count. */
+export function warnOfMisspelling(
+  warn: Log['warn'],
+  hook: string,
+  result: object,
+  fields: readonly string[],
+): void {
+  for (const field of fields.filter((name) => !(name in result))) {
+    const given = Object.keys(result).find((name) => isSlipFor(name, field));
+    if (given)
+      warn({}, `${hook} gives "${given}", which does not count as "${field}". Did you mean ${field}?`);
+  }
 }
 
 function explain(issue: z.core.$ZodRawIssue): string | undefined {

@@ -25,3 +25,9 @@ export function didYouMean(name: string, known: readonly string[]): string {
     ? ` Did you mean ${nearest}?`
     : '';
 }
+
+/** Whether it differs from `meant` only in letter case, by one letter, or in the order of its letters. */
+export function isSlipFor(name: string, meant: string): boolean {
+  const sorted = (text: string): string => Array.from(text).sort().join('');
+  return distance(name.toLowerCase(), meant) <= 1 || sorted(name) === sorted(meant);
+}

@@ -1,9 +1,10 @@
 import type { RetokenError } from '../base/errors.js';
 import { optionsObject, parseInput } from '../base/input.js';
 import { settingError } from '../config/settings.js';
+import { warnOfUnsetAudience } from '../trust/claims.js';
 import type { Guard } from './guard.js';
 import { mergeHeaders, targetOf } from './headers.js';
-import type { Accepted, Host, Routing } from './host.js';
+import type { Accepted, Host } from './host.js';
 import type { User } from './options.js';
 import { type ProtectOptions, protectOptionsSchema, protectStep } from './protect.js';
 import { type AnyRequest, wholePathOf } from './request.js';
@@ -65,7 +66,7 @@ export async function checkRequest<R extends AnyRequest>(
   let status = 0;
   const host: Host<R> = {
     requestOf: () => request,
-    routingOf,
+    pathOf,
     userOf: () => accepted?.claims,
     setUser: (_, token) => (accepted = token),
     keepHeaders: (_, added) => mergeHeaders(targetOf(headers), added),
@@ -77,8 +78,9 @@ export async function checkRequest<R extends AnyRequest>(
 
   // The schema has turned it into milliseconds.
   const wanted = { ...requirement, ...(requirement.maxAge !== undefined && { maxAge: options?.maxAge }) };
+  warnOfUnsetAudience(guard.warnOnce, options, 'check()');
   const meets = Object.keys(wanted).length > 0 && requireStep(guard, host, wanted);
-  let decision = await protectStep(guard, host, { except, optional, audience })(request);
+  let decision = await protectStep(guard, host, { except, optional, ...(audience && { audience }) })(request);
   if (meets && !decision.error) decision = await meets(request);
   if (!decision.error) return { ok: true, user: accepted?.claims, token: accepted?.text, headers } as Verdict;
 
@@ -88,9 +90,9 @@ export async function checkRequest<R extends AnyRequest>(
 }
 
 /** Nothing tells how the app routes. So a path must be spelt exactly, and mean the same to `new URL()`. */
-function routingOf(request: AnyRequest): Routing | undefined {
+function pathOf(request: AnyRequest): string | undefined {
   const { url = '' } = request;
   const [path = ''] = url.replace(/^https?:\/\/[^/?#\\]+/, '').split(/[?#]/);
   const isPlain = URL.parse(url, 'http://localhost')?.pathname === path;
-  return isPlain ? { path: wholePathOf(request, path), isCaseSensitive: true, isStrict: true } : undefined;
+  return isPlain ? wholePathOf(request, path) : undefined;
 }

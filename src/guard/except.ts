@@ -1,35 +1,35 @@
-import { METHODS } from 'node:http';
-import { pathToRegexp } from 'path-to-regexp';
-import { messageOf } from '../base/errors.js';
 import type { Awaitable } from '../config/hooks.js';
-import { settingError } from '../config/settings.js';
-import type { Host, Routing } from './host.js';
+import { compileEntry, type Entry } from './except-entry.js';
+import type { Host } from './host.js';
 
 /** A path in the router's syntax, with or without a method; a regular expression for the path; or a function that gives `true`. */
 export type Exception<Context> = string | RegExp | ((context: Context) => Awaitable<boolean>);
-
-type PathTest = (routing: Routing, method: string | undefined) => boolean;
 
 export function exceptionMatcher<C extends object>(
   host: Host<C>,
   exceptions: readonly Exception<C>[],
 ): (context: C) => Promise<boolean> {
-  const tests = exceptions.map((exception) => {
-    if (typeof exception === 'function') return exception;
-    // Not `test`, which remembers where it stopped if the expression has the g or y flag.
-    const matches: PathTest =
-      typeof exception === 'string'
-        ? compile(exception, host.hasBareStar)
-        : ({ path }) => path.search(exception) !== -1;
-    return (context: C) => {
-      const routing = host.routingOf(context);
-      if (!routing?.path.startsWith('/') || climbs(routing.path)) return false;
-      return matches(routing, host.requestOf(context).method);
-    };
-  });
+  const asked = exceptions.filter((exception) => typeof exception === 'function');
+  const entries = exceptions.flatMap((exception) =>
+    typeof exception === 'function' ? [] : compileEntry(exception, host.hasBareStar),
+  );
+
+  function isOpenPath(context: C): boolean {
+    const path = host.pathOf(context);
+    if (!path?.startsWith('/') || climbs(path)) return false;
+    const { method } = host.requestOf(context);
+    const own = entries.filter((entry) => entry.takes(method));
+    return (
+      opens(own, path) ||
+      own
+        .flatMap((entry) => entry.respell(path))
+        .some((plain) => opens(own, plain) && host.routesAlike?.(context, path, plain))
+    );
+  }
 
   return async (context) => {
-    for (const test of tests) if (((await test(context)) as unknown) === true) return true;
+    if (entries.length > 0 && isOpenPath(context)) return true;
+    for (const test of asked) if (((await test(context)) as unknown) === true) return true;
     return false;
   };
 }
@@ -39,27 +39,24 @@ export function climbs(path: string): boolean {
   return /(?:[/\\]|%2f|%5c)(?:\.|%2e){2}(?:$|[/\\;]|%2f|%5c)/i.test(path);
 }
 
-function compile(entry: string, hasBareStar = false): PathTest {
-  const [, named, path = ''] = /^(?:([a-z-]+) +)?(.*)$/is.exec(entry) ?? [];
-  const only = named?.toUpperCase();
-  if (only && !METHODS.includes(only))
-    throw settingError(`except: "${entry}" must start with a slash, or a method such as GET.`);
-  if (!/^[/{]/.test(path)) throw settingError(`except: the path "${path}" must start with a slash.`);
+/** A router takes the path as it came, and a file server resolves it first. Either may get it, so both must be named. */
+function opens(entries: Entry[], path: string): boolean {
+  return [path, resolved(path)].every((reading) => isNamed(entries, reading));
+}
 
-  const pattern = hasBareStar ? path.replace(/\/\*$/, '/{*rest}') : path;
-  const variants = new Map<string, RegExp>();
-  function regexpFor(sensitive: boolean, trailing: boolean): RegExp {
-    const key = String([sensitive, trailing]);
-    if (!variants.has(key)) variants.set(key, pathToRegexp(pattern, { sensitive, trailing }).regexp);
-    return variants.get(key) as RegExp;
-  }
-  try {
-    regexpFor(true, false);
-  } catch (error) {
-    throw settingError(`except: "${path}" is not a router path such as /public/*rest. ${messageOf(error)}`);
-  }
+/** `/a/b/` for `/%61%2Fb//.`. Other escapes stay, since an entry has to spell them so. */
+function resolved(path: string): string {
+  const segments = path
+    .replace(/%[2-7][\da-f]/gi, (escape) => /[\w.~/\\-]/.exec(decodeURIComponent(escape))?.[0] ?? escape)
+    .split(/[/\\]/)
+    .map((segment) => (segment === '.' ? '' : segment));
+  return segments.join('/').replace(/\/+/g, '/');
+}
 
-  return (routing, method) =>
-    (!only || only === method || (only === 'GET' && method === 'HEAD')) &&
-    regexpFor(routing.isCaseSensitive, !routing.isStrict).test(routing.path);
+/** `/users/` reaches what `/users` does. So an entry for what is below `/users` opens it only along with that parent. */
+function isNamed(entries: Entry[], path: string): boolean {
+  const naming = entries.filter((entry) => entry.names(path));
+  if (naming.length === 0 || path === '/' || !path.endsWith('/')) return naming.length > 0;
+  const parent = path.slice(0, -1);
+  return naming.some((entry) => !entry.names(`${path}x`)) || entries.some((entry) => entry.names(parent));
 }

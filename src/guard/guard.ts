@@ -1,4 +1,4 @@
-import { type ErrorCode, RetokenError } from '../base/errors.js';
+import { type ErrorCode, isError, RetokenError } from '../base/errors.js';
 import { type Log, warningOnce } from '../base/log.js';
 import type { Clock } from '../base/time.js';
 import type { Awaitable } from '../config/hooks.js';
@@ -23,6 +23,8 @@ export interface GuardParts {
   check: TokenCheck;
   /** Given when two guards share their counts. */
   outcomes?: Outcomes;
+  /** It takes the place of any instance's `protect()`, in an app's tests. */
+  isStandIn?: boolean;
 }
 
 /** The steps that `protect()`, `require()` and the routes share, in any framework. */
@@ -32,6 +34,8 @@ export interface Guard extends GuardParts {
   findToken<C extends object>(host: Host<C>, context: C): Awaitable<string | undefined>;
   /** Checks the request's token and sets its user, or throws. Returns no promise unless it has to wait. */
   signIn<C extends object>(host: Host<C>, context: C, audiences?: readonly string[]): Awaitable<User>;
+  /** Asks `onVerified` about a token that a route has checked in its own way, and throws if that refuses. */
+  vet<C extends object>(host: Host<C>, context: C, token: Accepted): Promise<void>;
   /** Sets the status and the headers for an error, and gives the body. */
   refuse<C extends object>(host: Host<C>, context: C, error: RetokenError): Promise<unknown>;
 }
@@ -79,10 +83,15 @@ export function createGuard(parts: GuardParts): Guard {
   }
 
   async function askApp(context: object, user: User, outcome: 'accepted' | 'renewed'): Promise<User> {
-    if ((await onVerified?.(user, context)) === false)
-      throw new RetokenError('forbidden', 'The app has refused this user.');
+    await unlessAppRefuses(context, user);
     outcomes[outcome]++;
     return user;
+  }
+
+  async function unlessAppRefuses(context: object, user: User): Promise<void> {
+    const answer = await onVerified?.(user, context);
+    if (answer === false || isError(answer))
+      throw new RetokenError('forbidden', 'The app has refused this user.');
   }
 
   /** A refusal stands whatever these hooks do. */
@@ -105,6 +114,10 @@ export function createGuard(parts: GuardParts): Guard {
       return found instanceof Promise
         ? found.then((text) => checkAndAccept(host, context, text, audiences))
         : checkAndAccept(host, context, found, audiences);
+    },
+    vet(host, context, token) {
+      host.setUser(context, token);
+      return unlessAppRefuses(forHooks(host, context), token.claims);
     },
     async refuse(host, context, error) {
       await tolerating('onRejected', () => onRejected?.(error, context));

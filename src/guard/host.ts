@@ -9,19 +9,13 @@ export interface Accepted {
   readonly renewed?: true;
 }
 
-/** A request's path as its router sees it, and how that router compares paths. */
-export interface Routing {
-  path: string;
-  isCaseSensitive: boolean;
-  /** A slash at the end makes a difference. */
-  isStrict: boolean;
-}
-
 /** All that the guard needs of a framework. `Context` is what that gives its middleware. */
 export interface Host<Context extends object> {
   requestOf(context: Context): AnyRequest;
-  /** `undefined` for a path that no entry of `except` may open. */
-  routingOf(context: Context): Routing | undefined;
+  /** The path as its router sees it. `undefined` for one that no entry of `except` may open. */
+  pathOf(context: Context): string | undefined;
+  /** Whether that path is sure to reach the same handlers as `plain`, from which it differs in letter case or a last slash. */
+  routesAlike?(context: Context, path: string, plain: string): boolean;
   /** Whether its routers take `/public/*` for `/public/{*rest}`. */
   readonly hasBareStar?: boolean;
   /** What the app's hooks get, if that is not the context. */
@@ -37,3 +31,35 @@ export interface Host<Context extends object> {
 
 export const forHooks = <Context extends object>(host: Host<Context>, context: Context): object =>
   host.forHooks?.(context) ?? context;
+
+/** Whether a router with these rules takes no notice of how the two spellings differ. */
+export function overlooks(
+  rules: { isCaseSensitive?: boolean; isStrict?: boolean },
+  path: string,
+  plain: string,
+): boolean {
+  return (
+    !(rules.isStrict && path.length !== plain.length) && !(rules.isCaseSensitive && !path.startsWith(plain))
+  );
+}
+
+/** The parts of an app that a path reaches, in their order. The routes that take the request come with their parameters. */
+export type Reach = [part: object, parameters?: unknown[]][];
+
+/**
+ * `/pages/:name` gets both `/pages/about` and `/pages/ABOUT`, but those may be two pages. So the first route, which answers, must
+ * also get the same parameters, but for a last slash.
+ */
+export function isSameReach(one: Reach, other: Reach): boolean {
+  const textOf = (reach: Reach): string | undefined =>
+    reach
+      .find(([, parameters]) => parameters)?.[1]
+      ?.flat()
+      .join('/')
+      .replace(/\/+$/, '');
+  return (
+    one.length === other.length &&
+    one.every(([part], at) => part === other[at]?.[0]) &&
+    textOf(one) === textOf(other)
+  );
+}

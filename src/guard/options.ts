@@ -31,7 +31,7 @@ export interface GuardOptions<Custom extends object, Context> {
   policies?: Record<string, (user: User<Custom>, ctx: Context) => Awaitable<boolean>>;
   /** Finds the token somewhere else. `undefined` falls back to the header. */
   getToken?: (ctx: Context) => Awaitable<string | null | undefined>;
-  /** Runs for each accepted token. Returning `false` refuses the request with 403. */
+  /** Runs for each accepted token. Returning `false` or an `Error` refuses the request with 403. */
   onVerified?: (user: User<Custom>, ctx: Context) => unknown;
   /** Observes each refusal. */
   onRejected?: (error: RetokenError, ctx: Context) => unknown;

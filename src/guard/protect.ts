@@ -1,8 +1,9 @@
 import { z } from 'zod';
 import { hasCode, RetokenError } from '../base/errors.js';
 import { optionsObject, parseInput } from '../base/input.js';
-import { audiencesSchema } from '../trust/claims.js';
+import { audiencesSchema, warnOfUnsetAudience } from '../trust/claims.js';
 import { type Exception, exceptionMatcher } from './except.js';
+import { noteFinding } from './findings.js';
 import { countRefusal, type Guard, isRefusal } from './guard.js';
 import { announcing } from './headers.js';
 import type { Host } from './host.js';
@@ -35,9 +36,6 @@ export const protectOptionsSchema = optionsObject({
   audience: audiencesSchema.optional(),
 });
 
-/** Why an open path has no user, so that `require()` further down can tell a client to refresh. */
-export const IGNORED_REFUSAL = Symbol('ignored refusal');
-
 export function protectStep<C extends object>(
   guard: Guard,
   host: Host<C>,
@@ -49,6 +47,7 @@ export function protectStep<C extends object>(
     'protect()',
     'invalid_setting',
   );
+  warnOfUnsetAudience(guard.warnOnce, options, 'protect()');
   const isExcepted = exceptionMatcher(host, except);
   // A browser's cache outlasts a logout, and would give one user's answer to the next. What `getToken` reads is not
   // known until it has found a token, and a guest's answer must vary too.
@@ -61,17 +60,22 @@ export function protectStep<C extends object>(
     countRefusal(guard, error);
     if (!isRefusal(error) || !(optional || (await isExcepted(context))))
       return stopFor(host, context, explained(error, host.requestOf(context)));
-    admitAsGuest(host, context, error);
+    admitAsGuest(guard, host, context, error);
     return { user: undefined };
+  }
+
+  function withUser(context: C, user: User): Decision {
+    noteFinding(guard, host, context, user);
+    return { user };
   }
 
   return (context) => {
     host.keepHeaders(context, varying);
     try {
       const user = guard.signIn(host, context, audience);
-      if (!(user instanceof Promise)) return { user };
+      if (!(user instanceof Promise)) return withUser(context, user);
       return user.then(
-        (found: User) => ({ user: found }),
+        (found: User) => withUser(context, found),
         (error: unknown) => withoutUser(context, error),
       );
     } catch (error) {
@@ -92,8 +96,13 @@ function explained(error: RetokenError, { url = '' }: AnyRequest): RetokenError 
 }
 
 /** Tells a client whose token did not count why, so that it can refresh. */
-export function admitAsGuest<C extends object>(host: Host<C>, context: C, error: RetokenError): void {
-  Object.assign(context, { [IGNORED_REFUSAL]: error });
+export function admitAsGuest<C extends object>(
+  guard: Guard,
+  host: Host<C>,
+  context: C,
+  error: RetokenError,
+): void {
+  noteFinding(guard, host, context, undefined, error);
   if (error.code === 'token_expired' || error.code === 'token_revoked')
     host.keepHeaders(context, announcing({ 'Token-Ignored': error.code }));
 }

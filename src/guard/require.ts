@@ -1,18 +1,17 @@
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
-import type { RetokenError } from '../base/errors.js';
+import { RetokenError } from '../base/errors.js';
 import { line, oneOrMany, optionsObject, parseInput } from '../base/input.js';
 import { didYouMean } from '../base/text.js';
 import { type Milliseconds, MINUTE, SECOND, toSeconds } from '../base/time.js';
 import { type Duration, durationSchema, formatDuration } from '../config/duration.js';
 import { settingError } from '../config/settings.js';
+import { userToJudge } from './findings.js';
 import type { Guard } from './guard.js';
 import type { Host } from './host.js';
 import { hasAnyRole, Insufficient, lacksRole, NotRecent } from './insufficient.js';
 import type { User } from './options.js';
-import { IGNORED_REFUSAL } from './protect.js';
 import { type Decision, type Step, stopFor } from './step.js';
-import { tokenMissing } from './token-source.js';
 
 export interface Requirement {
   /** The user must have one of these. */
@@ -84,33 +83,13 @@ export function requireStep<C extends object>(
     return { user };
   }
 
-  return (context: C & { [IGNORED_REFUSAL]?: RetokenError }) => {
-    const user = host.userOf(context);
-    if (!user) return stopFor(host, context, context[IGNORED_REFUSAL] ?? withoutProtect(guard));
-    if (context[IGNORED_REFUSAL]) warnOfStandIn(guard, user);
+  return (context) => {
+    const user = userToJudge(guard, host, context);
+    if (user instanceof RetokenError) return stopFor(host, context, user);
     const error = objectionTo(user);
     if (error) return { error, isPreflight: false };
     return policies.length > 0 ? askPolicies(user, context) : { user };
   };
-}
-
-/** `protect()` leaves either a user or the reason why there is none. */
-function withoutProtect({ warnOnce, settings }: Guard): RetokenError {
-  warnOnce(
-    {},
-    'require() has refused a request whose token nobody checked. Mount protect() before require().',
-  );
-  return tokenMissing(settings);
-}
-
-/** In Koa, an app may put a user of its own where `protect()` has found none. */
-function warnOfStandIn({ warnOnce }: Guard, { sub }: Partial<User>): void {
-  if (sub === undefined)
-    warnOnce(
-      {},
-      'require() takes what the app has put in ctx.state.user for a signed-in user, although protect() found none. ' +
-        'If that stands for guests, keep it elsewhere. If it is a user, give it a sub.',
-    );
 }
 
 /** A cookie's `maxAge` is in milliseconds. Few people mean a multiple of 60,000 seconds. */

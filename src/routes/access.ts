@@ -28,9 +28,12 @@ export async function authorize(parts: RouteParts, access: Access, ctx: Context)
     throw new RetokenError('forbidden', 'The read key does not open /admin.');
 
   // Never through `getToken`: if that reads a cookie, a form on another site could act as the admin.
-  const user = await adminCandidate(parts, headerReader(parts.settings)(ctx.req) ?? key);
+  const text = headerReader(parts.settings)(ctx.req) ?? key;
+  if (text === undefined) throw tokenMissing(KEY_PLACE);
+  const user = await adminCandidate(parts, text);
   if (access === 'service') throw new RetokenError('forbidden', 'Only the service key opens this route.');
   if (!hasAnyRole(user, [ADMIN_ROLE])) throw lacksRole([ADMIN_ROLE]);
+  await parts.guard.vet(ROUTES_HOST, ctx, { text, claims: user });
   return `admin ${user.name} (${user.sub})`;
 }
 
@@ -54,8 +57,7 @@ async function admitUser({ guard }: RouteParts, ctx: Context): Promise<void> {
   }
 }
 
-async function adminCandidate(parts: RouteParts, token: string | undefined) {
-  if (token === undefined) throw tokenMissing(KEY_PLACE);
+async function adminCandidate(parts: RouteParts, token: string) {
   try {
     return await checkWithoutRenewal(parts, token, { audiences: [parts.settings.audience], askStore: true });
   } catch (error) {

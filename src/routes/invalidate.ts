@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
 import { cleanToken, tokenMissing } from '../guard/token-source.js';
+import { checkWithoutRenewal } from '../sessions/check-without-renewal.js';
 import { logOut, logOutEverywhere, logOutOthers, sessionToLogOut } from '../sessions/logout.js';
 import { revokeAccessToken } from '../sessions/revoke.js';
 import { decodeToken } from '../tokens/decode.js';
@@ -41,9 +42,13 @@ export const invalidateRoute = route({
     if (scope === 'session') return endSession(call, accessToken);
     if (accessToken === undefined) throw tokenMissing(parts.settings);
     if (scope === 'token') return revokeAccessToken(parts, accessToken, origin);
-    if (scope === 'others') return logOutOthers(parts, accessToken, origin);
 
-    clearCookies(call, await logOutEverywhere(parts, accessToken, origin), { whichever: true });
+    // These reach beyond the token's own session, so it must be one that a protected route would take.
+    const claims = await checkWithoutRenewal(parts, accessToken, { audiences: 'any', allowGrace: true });
+    await parts.guard.vet(ROUTES_HOST, call.ctx, { text: accessToken, claims });
+    if (scope === 'others') return logOutOthers(parts, claims, origin);
+    await logOutEverywhere(parts, claims, origin);
+    clearCookies(call, claims.sid, { whichever: true });
   },
 });
 

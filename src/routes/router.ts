@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { type DetachedRoutes, ROUTE_GROUPS, type RoutesOptions } from '../adapters/internals.js';
 import { declareOwn } from '../adapters/koa/ahead.js';
 import { refuseOthers } from '../adapters/koa/host.js';
-import { skippedGuardWarning } from '../adapters/koa/skipped.js';
+import { routerWatch } from '../adapters/koa/router-watch.js';
 import { RetokenError } from '../base/errors.js';
 import { line, oneOrMany, optionsObject, parseInput } from '../base/input.js';
 import { isPreflight } from '../guard/request.js';
@@ -111,13 +111,13 @@ export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix 
   const dispatch = router.routes() as Middleware;
   const starts = new Set(router.stack.map(({ path }) => String(path).split('/')[1]?.toLowerCase()));
   const mayServe = (path: string): boolean => starts.has(path.split('/', 2)[1]?.toLowerCase());
-  const warnOfSkipped = skippedGuardWarning(parts.guard.warnOnce);
+  const watchRouters = routerWatch(parts.guard.warnOnce);
   return {
     paths: router.stack.map(({ path }) => String(path)),
     serves: (path) => mayServe(path) && router.match(path, 'GET').route,
     middleware: declareOwn(function retokenRoutes(ctx, next): unknown {
       refuseOthers(ctx, next);
-      warnOfSkipped(ctx);
+      watchRouters(ctx);
       return mayServe(ctx.path) ? dispatch(ctx, next) : next();
     }, router),
   };

@@ -1,15 +1,14 @@
 import { hasCode, isUnauthorized, RetokenError } from '../base/errors.js';
 import type { Origin } from '../changes/commit.js';
 import { findSession } from '../store/sessions.js';
+import type { AccessClaims } from '../tokens/claims.js';
 import { decodeToken } from '../tokens/decode.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
-import { checkWithoutRenewal } from './check-without-renewal.js';
-import type { Core } from './core.js';
 import { endSessions } from './end.js';
 import { invalidGrant, revoked } from './refusals.js';
 import { revokeOthers, revokeSubject, sessionIdOfToken } from './revoke.js';
 
-type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'store' | 'refreshTokens' | 'commit'>;
+type Parts = Parameters<typeof sessionIdOfToken>[0];
 
 /** The tokens of a logout, by where they came. Each kind counts only in its own place. */
 export interface LogoutTokens {
@@ -35,18 +34,17 @@ export async function logOut(core: Parts, id: string, origin: Origin): Promise<v
   await core.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
 }
 
-/** Ends all sessions of a token's user, and gives the id of its own. The token must be one that a route would take. */
-export async function logOutEverywhere(core: Parts, accessToken: string, origin: Origin): Promise<string> {
-  const { sub, sid } = await checkWithoutRenewal(core, accessToken, { audiences: 'any', allowGrace: true });
+type Caller = Pick<AccessClaims, 'sub' | 'sid'>;
+
+/** Ends all of the caller's sessions. */
+export async function logOutEverywhere(core: Parts, { sub, sid }: Caller, origin: Origin): Promise<void> {
   await core.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere', sid), {
     line: `end ${sub}`,
   });
-  return sid;
 }
 
-/** The same, but the token's own session lives on. */
-export async function logOutOthers(core: Parts, accessToken: string, origin: Origin): Promise<void> {
-  const { sub, sid } = await checkWithoutRenewal(core, accessToken, { audiences: 'any', allowGrace: true });
+/** The same, but the caller's own session lives on. */
+export async function logOutOthers(core: Parts, { sub, sid }: Caller, origin: Origin): Promise<void> {
   await core.commit(
     origin,
     (change) => revokeOthers(change, sub, sid, 'logged out from another device', revoked),

@@ -1,8 +1,9 @@
 import { RetokenError } from '../base/errors.js';
 import { oneOrMany } from '../base/input.js';
+import type { Log } from '../base/log.js';
 import { type Milliseconds, SECOND } from '../base/time.js';
 import { invalid } from '../tokens/access-token.js';
-import { audienceSchema, deepFreeze } from '../tokens/claims.js';
+import { audienceSchema, deepFreeze, isObject } from '../tokens/claims.js';
 
 export type Claims = Record<string, unknown>;
 
@@ -13,6 +14,25 @@ export const audiencesSchema = oneOrMany(audienceSchema).refine(
   (list) => list.length > 0,
   'must not be empty',
 );
+
+/** A misspelt constant, or a variable that is not set, would let in the tokens of the default audience. */
+export function warnOfUnsetAudience(
+  warn: Log['warn'],
+  options: { audience?: unknown } | undefined,
+  call: string,
+): void {
+  if (options && 'audience' in options && options.audience === undefined)
+    warn(
+      {},
+      `${call} was given audience: undefined, and uses the default. Give it a value, or leave it out.`,
+    );
+}
+
+/** Its holder must prove a key with each request (RFC 9449). Taken as a bearer token, a stolen one would work. */
+export function refuseIfBound({ cnf }: Claims): void {
+  if (isObject(cnf) && cnf.jkt !== undefined)
+    throw invalid('It is bound to a key (cnf.jkt), and is no bearer token');
+}
 
 const SOAP = 'http://schemas.xmlsoap.org/ws/2005/05/identity/claims';
 const SUBJECT_NAMES = ['sub', 'nameid', `${SOAP}/nameidentifier`];
@@ -63,11 +83,14 @@ export function checkTimes({ exp, nbf }: Claims, now: Milliseconds, skew: Millis
     throw new RetokenError('token_expired', 'The access token has expired. Get a new one from its issuer.');
 }
 
-/** ASP.NET writes a time as text unless it is told the claim's type. */
 function timeOf(claim: unknown, absent: Milliseconds): Milliseconds {
-  if (claim === undefined) return absent;
+  const time = claim === undefined ? absent : timeInClaim(claim);
+  if (time === undefined) throw invalid('Its exp and nbf must be numbers of seconds');
+  return time;
+}
+
+/** ASP.NET writes a time as text unless it is told the claim's type. */
+export function timeInClaim(claim: unknown): Milliseconds | undefined {
   const seconds = typeof claim === 'string' && /^\d{1,12}$/.test(claim) ? Number(claim) : claim;
-  if (typeof seconds !== 'number' || !Number.isFinite(seconds))
-    throw invalid('Its exp and nbf must be numbers of seconds');
-  return seconds * SECOND;
+  return typeof seconds === 'number' && Number.isFinite(seconds) ? seconds * SECOND : undefined;
 }

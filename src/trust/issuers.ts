@@ -1,4 +1,6 @@
-import type { Log } from '../base/log.js';
+import { isError } from '../base/errors.js';
+import { warnOfMisspelling } from '../base/input.js';
+import { type Log, warningOnce } from '../base/log.js';
 import type { Clock, Milliseconds } from '../base/time.js';
 import type { Awaitable } from '../config/hooks.js';
 import { invalid } from '../tokens/access-token.js';
@@ -11,6 +13,7 @@ import {
   type Claims,
   type ForeignClaims,
   isMeantFor,
+  refuseIfBound,
   withStandardNames,
 } from './claims.js';
 import { fetchedKeys, fixedKey } from './key-source.js';
@@ -44,6 +47,7 @@ export function createTrustedIssuers(entries: TrustEntry[], parts: TrustParts): 
     ...entry,
     keys: 'key' in entry ? fixedKey(entry.key) : fetchedKeys(entry, clock, log),
   }));
+  const warnOnce = warningOnce(log);
   const verified = createTokenCache<Verified>(parts.tokenCache);
 
   function inTime({ checked, user }: Verified): ForeignClaims {
@@ -56,10 +60,11 @@ export function createTrustedIssuers(entries: TrustEntry[], parts: TrustParts): 
     const { aud, exp, nbf } = token.claims;
     const { issuer, key } = await signerOf(text, token, candidatesFor(issuers, token, audiences));
     if (exp === undefined && !issuer.unsafeIgnoreExpiration) throw invalid('It has no expiry');
+    refuseIfBound(token.claims);
 
     const checked = { aud, nbf, exp: issuer.unsafeIgnoreExpiration ? undefined : exp };
     checkTimes(checked, clock(), clockSkew);
-    const user = await userOf(issuer, token.claims);
+    const user = await userOf(issuer, token.claims, warnOnce);
     verified.set(detached(text), { issuer, key, checked, user }, text.length);
     return user;
   }
@@ -77,9 +82,17 @@ export function createTrustedIssuers(entries: TrustEntry[], parts: TrustParts): 
   };
 }
 
-async function userOf({ mapClaims }: Issuer, signed: Claims): Promise<ForeignClaims> {
+async function userOf({ mapClaims }: Issuer, signed: Claims, warn: Log['warn']): Promise<ForeignClaims> {
   const claims = withStandardNames(signed);
   const mapped = mapClaims ? await mapClaims(claims) : {};
+  if (isError(mapped)) throw mapped;
   if (!isObject(mapped)) throw new TypeError('mapClaims must return an object of claims.');
+  const added = Object.fromEntries(Object.entries(mapped).filter(([name]) => !(name in claims)));
+  warnOfMisspelling(
+    warn,
+    'mapClaims',
+    added,
+    ['roles'].filter((name) => !(name in mapped)),
+  );
   return asUser({ ...claims, ...mapped });
 }

@@ -1,4 +1,4 @@
-import { RetokenError } from '../base/errors.js';
+import { isError, RetokenError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { SECOND, withDeadline } from '../base/time.js';
 import { invalid } from '../tokens/access-token.js';
@@ -10,6 +10,7 @@ import {
   type Claims,
   type ForeignClaims,
   isMeantFor,
+  refuseIfBound,
   withStandardNames,
 } from './claims.js';
 import type { TrustParts } from './issuers.js';
@@ -46,6 +47,7 @@ export async function validate(
     // A getter shows only in the one, and what `toJSON` gives only in the other.
     for (const form of [claims, { aud: claims.aud, ...user }]) {
       if (!isMeantFor(form, audiences)) throw invalid('It is meant for another audience');
+      refuseIfBound(form);
       checkTimes(form, clock(), clockSkew);
     }
     return user;
@@ -56,6 +58,7 @@ export async function validate(
 async function ask(validator: Validator, text: string, log: Log): Promise<Claims | undefined> {
   try {
     const claims: unknown = await withDeadline(Promise.resolve(validator(text)), TIME_LIMIT, 'A validator');
+    if (isError(claims)) throw claims;
     if (isObject(claims)) return claims;
     if (claims) throw new TypeError('It must return an object of claims, or null.');
     return undefined;

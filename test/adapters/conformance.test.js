@@ -62,7 +62,7 @@ const SPELLINGS = [
  * These an app must open if its router takes them for an open path. For the others a refusal is right too:
  * Fastify, for one, takes `/products/` for a product with an empty id.
  */
-const isUsual = (path) => /^\/[\w/%?=]*$/.test(path) && !/^\/\/|%2e|%ff|^\/products\/$/i.test(path);
+const isUsual = (path) => /^\/[\w/%?=]*$/.test(path) && !/^\/\/|%2e|%2f|%ff|^\/products\/$/i.test(path);
 
 for (const [name, { listenerOf, isNative }] of Object.entries(HOSTS)) {
   const test = (title, run) => ava.serial(`${name}: ${title}`, run);

@@ -177,3 +177,31 @@ test('a call that is given a bare value, or an unknown event, says what it takes
   });
   t.throws(() => auth.on('logout', () => {}), { message: /session_ended/ });
 });
+
+test('a user in ctx.state.user whom no protect() has checked gets one warning from require()', async (t) => {
+  const logWith = (...chain) =>
+    logOf(t, `await callTwice(new Koa().use(${chain.join(').use(')}), { headers });`);
+  for (const user of ["{ name: 'guest' }", "{ sub: 'guest' }"]) {
+    const log = await logWith(`(ctx, next) => ((ctx.state.user = ${user}), next())`, 'auth.require()');
+    t.is(log.length, 1);
+    t.regex(log[0], /ctx\.state\.user.*stand-in.*Mount protect\(\) before require\(\)/);
+  }
+  const addRole = "(ctx, next) => ((ctx.state.user = { ...ctx.state.user, roles: ['staff'] }), next())";
+  const reached = "() => console.error('Reached')";
+  t.deepEqual(await logWith('auth.protect()', addRole, "auth.require({ role: 'staff' })", reached), [
+    'Reached',
+    'Reached',
+  ]);
+});
+
+test("a guard in Fastify's onResponse logs an error", async (t) => {
+  const log = await logOf(
+    t,
+    `const guard = (await import('retoken/fastify')).forFastify(auth);
+     const app = (await import('fastify')).default().addHook('onResponse', guard.protect());
+     await app.get('/', async () => 'Reached').inject('/');
+     await app.close();`,
+  );
+  t.is(log.length, 1);
+  t.regex(log[0], /"level":"error".*onResponse.*protects nothing.*onRequest/);
+});

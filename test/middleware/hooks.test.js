@@ -90,3 +90,28 @@ test('without ambientUser nothing is tracked', async (t) => {
   const { api, token } = await startChain(t, (auth) => [auth.protect(), ambientSubject]);
   t.is((await api.get('/', token)).body, 'nobody');
 });
+
+for (const [what, refusal] of [
+  ['false', false],
+  ['an Error', new Error('Suspended.')],
+]) {
+  test(`onVerified that gives ${what} shuts every route at which a token reaches beyond its own session`, async (t) => {
+    let isSuspended = true;
+    const onVerified = (user, ctx) => (isSuspended && ctx.state.user === user ? refusal : true);
+    const chain = (auth) => [auth.routes(), auth.protect(), whoAmI];
+    const { api, token: other, tokenFor } = await startChain(t, chain, { onVerified });
+    const token = await tokenFor({ roles: ['retoken:admin'] });
+    for (const answer of [
+      await api.get('/orders', token),
+      await api.get('/admin/users', token),
+      await api.post('/admin/revoke', { all: true }, { token }),
+      await api.post('/auth/invalidate?scope=others', undefined, { token }),
+      await api.post('/auth/invalidate', { scope: 'all', access_token: token }),
+    ])
+      t.like(answer, { status: 403, error: 'forbidden' });
+    t.is((await api.invalidate(token)).status, 204);
+
+    isSuspended = false;
+    t.is((await api.get('/orders', other)).status, 200);
+  });
+}

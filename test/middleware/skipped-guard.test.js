@@ -1,9 +1,13 @@
-// @koa/router runs a route even where it has skipped the guard that `router.use` put before it.
+// @koa/router runs a route even where it has skipped the guard that `router.use` put before it. Retoken runs that guard.
 import test from 'ava';
 import { Router } from '@koa/router';
 import express from 'express';
 import Koa from 'koa';
+import compose from 'koa-compose';
+import mount from 'koa-mount';
+import { allowAnonymous } from 'retoken';
 import { startApp } from '../support/app.js';
+import { startChain, whoAmI } from '../support/guarded.js';
 import { listen } from '../support/http.js';
 import { logOf } from '../support/logs.js';
 
@@ -51,6 +55,31 @@ for (const setUp of SET_UPS) {
     const api = await listen(t, new Koa().use(router.get(route, (ctx) => (ctx.body = 'In')).routes()));
     t.is((await api.get(getsPast)).body, 'In');
   });
+
+  if (!getsPast) continue;
+  test(`${name} refuses ${getsPast} to a guest, and to a user who lacks the role`, async (t) => {
+    const routerWith = (...guards) =>
+      new Router(options)
+        .use(...used, ...guards)
+        .get(route, whoAmI)
+        .routes();
+    for (const chain of [
+      (auth) => [
+        auth.routes({ only: ['auth'] }),
+        routerWith(auth.protect(), auth.require({ role: 'admin' })),
+      ],
+      (auth) => [auth.protect(), routerWith(auth.require({ role: 'admin' }))],
+      (auth) => [
+        auth.routes({ only: ['auth'] }),
+        compose([routerWith(auth.protect(), auth.require({ role: 'admin' }))]),
+      ],
+    ]) {
+      const { api, token, tokenFor } = await startChain(t, chain);
+      t.is((await api.get(getsPast)).status, 401);
+      t.is((await api.get(getsPast, token)).status, 403);
+      t.like(await api.get(getsPast, await tokenFor({ roles: ['admin'] })), { body: { sub: 'user-1' } });
+    }
+  });
 }
 
 test("the app's protect() warns of a require() that a router skips", async (t) => {
@@ -80,4 +109,39 @@ test('middleware with some other kind of router does no harm', async (t) => {
     const mount = (app, auth) => app.use(other).use(auth.routes()).use(auth.protect());
     t.is((await (await startApp(t, {}, { mount })).api.get('/')).status, 401);
   }
+});
+
+test('a guard that the router skips runs once, before later middleware, and only for what it was meant to cover', async (t) => {
+  const calls = [];
+  const router = new Router();
+  const chain = (auth) => {
+    router
+      .use('/admin/', auth.protect())
+      .use('/admin', (ctx, next) => (calls.push(ctx.state.user?.sub), next()))
+      .get('/admin/:page', (_ctx, next) => next())
+      .get(['/admin/users', '{/admin}/status', '/administration'], whoAmI);
+    return [auth.routes(), mount('/v1', router.routes())];
+  };
+  const { api, token } = await startChain(t, chain, { onVerified: () => void calls.push('verified') });
+  t.is((await api.get('/v1/admin/users')).status, 401);
+  t.is((await api.get('/v1/admin/users', token)).status, 200);
+  t.deepEqual(calls, ['verified', 'user-1']);
+  for (const path of ['/status', '/administration']) t.is((await api.get(`/v1${path}`)).status, 200, path);
+
+  router.get(/^\/admin\/added\/later$/, whoAmI).get('/:section/a/b', whoAmI);
+  for (const path of ['/admin/added/later', '/admin/a/b'])
+    t.is((await api.get(`/v1${path}`)).status, 401, path);
+  t.is((await api.get('/v1/shop/a/b')).status, 200);
+});
+
+test('allowAnonymous() still opens a route whose guard is skipped', async (t) => {
+  const { api } = await startChain(t, (auth) => [
+    auth.routes(),
+    new Router()
+      .use('/', auth.protect())
+      .get('/help', allowAnonymous(), whoAmI)
+      .get('/users', whoAmI)
+      .routes(),
+  ]);
+  t.deepEqual([(await api.get('/help')).status, (await api.get('/users')).status], [200, 401]);
 });

@@ -4,11 +4,11 @@ import type { Context, Middleware } from 'koa';
 
 /** The part of @koa/router that is used here. The app may have any version of it, or koa-router. */
 export interface Router {
-  opts?: { routerPath?: string; sensitive?: boolean; strict?: boolean };
+  opts?: { routerPath?: string };
   exclusive?: boolean;
   stack?: Layer[];
   matchHost?(host: string): boolean;
-  match(path: string, method: string): { pathAndMethod: Layer[] };
+  match(path: string, method: string): { pathAndMethod?: Layer[] } | undefined;
   allowedMethods?(): unknown;
 }
 
@@ -17,6 +17,7 @@ export interface Layer {
   /** Empty for what `router.use` added. */
   methods: string[];
   stack: unknown[];
+  regexp?: RegExp;
   match(path: string): boolean;
 }
 
@@ -93,10 +94,20 @@ export function layersOf(middleware: Middleware, ctx: RoutedContext): Layer[] | 
   return matching(router, ctx) ?? (isAllowedMethods(middleware, ctx) ? [] : undefined);
 }
 
-function matching(router: Router | undefined, ctx: RoutedContext): Layer[] | undefined {
+/** The routes that a router would run for the request, or for the same with another path. */
+export function routesFor(router: Router | undefined, ctx: RoutedContext, path?: string): Layer[] {
+  return matching(router, ctx, path)?.filter(isRoute) ?? [];
+}
+
+/** The app may tell a router to go by another path than the request's. */
+export function pathFor(router: Router, ctx: RoutedContext, path = ctx.path): string {
+  return router.opts?.routerPath ?? ctx.newRouterPath ?? path;
+}
+
+function matching(router: Router | undefined, ctx: RoutedContext, path = ctx.path): Layer[] | undefined {
   if (typeof router?.match !== 'function') return undefined;
   if (router.matchHost?.(ctx.host) === false) return [];
-  return router.match(router.opts?.routerPath ?? ctx.newRouterPath ?? ctx.path, ctx.method).pathAndMethod;
+  return router.match(pathFor(router, ctx, path), ctx.method)?.pathAndMethod;
 }
 
 /** It serves nothing, and carries no mark. So it is known by being the very code that one of the app's routers gives. */

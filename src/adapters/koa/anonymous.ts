@@ -24,7 +24,7 @@ function openRoute(ctx: Visit, next: Next): Promise<unknown> {
 /** Opens the route on which it is declared: `router.get('/', allowAnonymous(), home)`. */
 export const allowAnonymous: () => Middleware = mustBeCalled('allowAnonymous', () => openRoute);
 
-const isOpen = ({ stack }: Layer): boolean => stack.includes(openRoute);
+export const isOpen = ({ stack }: Layer): boolean => stack.includes(openRoute);
 const isClosed = (layer: Layer): boolean => isRoute(layer) && !isOpen(layer);
 
 /** Returns the function that decides, before anything has run, whether a request may go on from `protector`. */

@@ -4,7 +4,7 @@ import type { Host } from '../../guard/host.js';
 import type { User } from '../../guard/options.js';
 import { wrongFramework } from '../misuse.js';
 import { keepHeaders } from '../node-response.js';
-import { routersOf } from './ahead.js';
+import { routesAlike } from './spelling.js';
 
 /** What `protect()` puts on `ctx.state`. */
 export interface AuthState<Custom extends object = object> {
@@ -15,15 +15,8 @@ export interface AuthState<Custom extends object = object> {
 
 export const KOA: Host<Context> = {
   requestOf: (ctx) => ctx.req,
-  routingOf(ctx) {
-    // Each router has its own rules, and any of them may get the request. So the strictest count.
-    const options = routersOf(ctx).map(({ opts }) => opts);
-    return {
-      path: ctx.path,
-      isCaseSensitive: options.some((each) => each?.sensitive),
-      isStrict: options.some((each) => each?.strict),
-    };
-  },
+  pathOf: (ctx) => ctx.path,
+  routesAlike,
   userOf: (ctx) => (ctx.state as Partial<AuthState>).user,
   setUser(ctx, accepted) {
     const state = ctx.state as Partial<AuthState>;

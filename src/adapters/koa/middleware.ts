@@ -3,33 +3,45 @@ import { proceeding } from '../../guard/ambient.js';
 import { type Guard, isRefusal } from '../../guard/guard.js';
 import { admitAsGuest, type ProtectOptions, protectStep } from '../../guard/protect.js';
 import { type Requirement, requireStep } from '../../guard/require.js';
-import { answerStop, type Decision, type Stop } from '../../guard/step.js';
+import { answerStop, type Decision, type Stop, stopFor } from '../../guard/step.js';
 import { declareOwn } from './ahead.js';
 import { passageFinder } from './anonymous.js';
 import { KOA, refuseOthers } from './host.js';
-import { skippedGuardWarning } from './skipped.js';
+import { routerWatch } from './router-watch.js';
+import { isRespelt, LedAstray } from './spelling.js';
 
 export function protect(guard: Guard, options?: ProtectOptions<Context>): Middleware {
   const step = protectStep(guard, KOA, options);
   const proceed = proceeding(guard);
   const passageFor = passageFinder(protectWithToken, guard.log);
-  const warnOfSkipped = skippedGuardWarning(guard.warnOnce);
+  const watchRouters = routerWatch(guard.warnOnce);
 
   async function stopUnlessOpen(ctx: Context, next: Next, stop: Stop): Promise<void> {
     const passage = isRefusal(stop.error) && passageFor(ctx);
     if (passage) {
-      admitAsGuest(KOA, ctx, stop.error);
+      admitAsGuest(guard, KOA, ctx, stop.error);
       if (await proceed(undefined, () => passage(next))) return;
     }
     return answer(guard, ctx, stop);
   }
 
-  const follow = (ctx: Context, next: Next, decision: Decision): Promise<unknown> =>
-    decision.error ? stopUnlessOpen(ctx, next, decision) : proceed(decision.user, next);
+  async function followRespelt(ctx: Context, next: Next): Promise<void> {
+    try {
+      await proceed(undefined, next);
+    } catch (error) {
+      if (!(error instanceof LedAstray)) throw error;
+      await answer(guard, ctx, stopFor(KOA, ctx, error));
+    }
+  }
+
+  function follow(ctx: Context, next: Next, decision: Decision): Promise<unknown> {
+    if (decision.error) return stopUnlessOpen(ctx, next, decision);
+    return !decision.user && isRespelt(ctx) ? followRespelt(ctx, next) : proceed(decision.user, next);
+  }
 
   function protectWithToken(ctx: Context, next: Next): Promise<unknown> {
     refuseOthers(ctx, next);
-    warnOfSkipped(ctx);
+    watchRouters(ctx);
     const decision = step(ctx);
     return decision instanceof Promise
       ? decision.then((settled) => follow(ctx, next, settled))
@@ -40,12 +52,14 @@ export function protect(guard: Guard, options?: ProtectOptions<Context>): Middle
 
 export function requireOf(guard: Guard, requirement?: Requirement): Middleware {
   const step = requireStep(guard, KOA, requirement);
+  const watchRouters = routerWatch(guard.warnOnce);
   async function follow(ctx: Context, next: Next): Promise<unknown> {
     const decision = await step(ctx);
     return decision.error ? answer(guard, ctx, decision) : next();
   }
   return declareOwn(function requireOfUser(ctx: Context, next: Next) {
     refuseOthers(ctx, next);
+    watchRouters(ctx);
     return follow(ctx, next);
   });
 }
