@@ -1,25 +1,27 @@
 import { randomUUID } from 'node:crypto';
-import { createLog, warningOnce } from './base/log.js';
+import { createLog, type Log, warningOnce } from './base/log.js';
 import { refuseIfBundled } from './base/package-files.js';
 import { type Clock, MINUTE, repeat } from './base/time.js';
+import { REAL_TIMING } from './base/timing.js';
 import type { UserHooks } from './config/hooks.js';
 import type { Settings } from './config/schema.js';
 import { createAudit } from './changes/audit.js';
 import { createCommit } from './changes/commit.js';
 import { callRoll, ROLL_CALL_GAP } from './changes/roll-call.js';
+import { type Clocks, createClocks } from './revocation/clocks.js';
 import { createFeed } from './revocation/feed/server.js';
 import { createFollower, type Follower } from './revocation/follower.js';
 import { createKnowledge, type Knowledge } from './revocation/knowledge.js';
 import { tendKeys } from './changes/keys.js';
 import { failingFast } from './revocation/outage.js';
 import { connectRedis } from './revocation/redis.js';
-import { createSqlSource } from './revocation/sql-source.js';
-import { REAL_TIMING } from './revocation/timing.js';
+import { createSqlSource, withoutEntries } from './revocation/sql-source.js';
 import type { Core } from './sessions/core.js';
 import { surplusFinder } from './sessions/surplus.js';
 import { sweep } from './sessions/sweep.js';
+import { timeOf } from './sessions/time.js';
 import { listKeys } from './store/keys.js';
-import { keepFirstMeta, readMeta } from './store/meta.js';
+import { keepFirstMeta, readMeta, readTimes } from './store/meta.js';
 import { explainedForOperator, type OpenMode, openStore } from './store/open.js';
 import { snapshotsInBatches } from './store/postgres-snapshots.js';
 import { statesOfSessions } from './store/session-changes.js';
@@ -75,12 +77,18 @@ async function connect(
   setup: CoreSetup,
   onClose: (closer: () => unknown) => void,
 ): Promise<Omit<OpenCore, 'close'>> {
-  const { hooks = {}, clock = Date.now } = setup;
+  const { hooks = {} } = setup;
   const log = createLog(settings.logLevel);
-  const openedAt = clock();
 
   const { store: opened, migrated } = await openStore(settings, setup, log);
   onClose(() => opened.close());
+
+  const clocks = await meetClock(opened, settings, setup, log);
+  // SQLite reads this machine's clock, so only a test's fake date differs from it.
+  const ifApart = !settings.databaseUrl ? 'keep' : setup.serves ? 'refuse' : 'adopt';
+  const time = timeOf(setup.clock ?? Date.now, clocks, ifApart);
+  const { clock } = time;
+  const openedAt = clock();
 
   const { vault, refreshTokens } = await unlockStore(opened, settings, log);
   const keyring = settings.signingKey ? createSharedKeyring(settings.signingKey) : createKeyring(vault);
@@ -106,7 +114,8 @@ async function connect(
   const { revocations, watchers } = knowledge;
   const store = failingFast(opened, () => follower.outage());
   const hasFeed = setup.serves && settings.verifierKey !== undefined;
-  const source = createSqlSource({ store, clock, log }, hasFeed);
+  const whole = createSqlSource({ store, ...time, log }, hasFeed);
+  const source = setup.serves ? whole : withoutEntries(whole, store);
   const feed = hasFeed
     ? createFeed({ source, follower: () => follower, timing: REAL_TIMING, clock, log })
     : undefined;
@@ -120,6 +129,7 @@ async function connect(
       if (last && last.created_at >= openedAt) counts.revocationDelay = clock() - last.created_at;
     },
     staleLimit: settings.staleLimit,
+    clocks,
     timing: REAL_TIMING,
     log,
   });
@@ -131,7 +141,8 @@ async function connect(
   return {
     settings,
     hooks,
-    clock,
+    ...time,
+    clocks,
     log,
     warnOnce: warningOnce(log),
     store,
@@ -151,6 +162,22 @@ async function connect(
     surplusSessions: surplusFinder(settings.maxSessions),
     counts,
   };
+}
+
+async function meetClock(
+  store: Store,
+  { clockSkew }: Settings,
+  { mode }: CoreSetup,
+  log: Log,
+): Promise<Clocks> {
+  // A store in memory is a test's, which may well have faked the date.
+  const tolerated = mode === 'memory' ? Infinity : clockSkew;
+  const clocks = createClocks({ name: 'the database', clockSkew: () => tolerated, timing: REAL_TIMING, log });
+  const asked = { monotonic: REAL_TIMING.monotonic(), wall: REAL_TIMING.wall() };
+  const { time, sweptAt } = await store.read(readTimes);
+  clocks.hear(time, asked);
+  if (sweptAt > 0) clocks.resumeFrom(sweptAt);
+  return clocks;
 }
 
 /** Kept from the first start, so that a change of port or host does not void every token. */

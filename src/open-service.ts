@@ -1,19 +1,21 @@
 import type { Checks } from './adapters/protection.js';
 import type { Log } from './base/log.js';
 import { type Clock, MINUTE, repeat } from './base/time.js';
+import { REAL_TIMING } from './base/timing.js';
 import type { Settings } from './config/schema.js';
 import { settingError } from './config/settings.js';
+import { createClocks } from './revocation/clocks.js';
 import { createFeedClient, type FeedClient, WrongOption } from './revocation/feed/client.js';
 import type { Terms } from './revocation/feed/protocol.js';
 import { createFeedSource } from './revocation/feed/source.js';
 import { createFollower } from './revocation/follower.js';
 import { createKnowledge, type Knowledge } from './revocation/knowledge.js';
-import { REAL_TIMING } from './revocation/timing.js';
 import { createWatchers, type Watchers } from './revocation/watchers.js';
 import { checkAtService, serviceRenewer, statesAtService } from './sessions/at-service.js';
 import { checkAndRenew } from './sessions/check-and-renew.js';
 import { type CheckParts, claimsFromMemory, verifySignature } from './sessions/check.js';
 import { createRenewals } from './sessions/renewals.js';
+import { timeOf } from './sessions/time.js';
 import type { AccessTokens } from './tokens/access-token.js';
 import { createAccessTokens } from './tokens/signing.js';
 import { decodeToken } from './tokens/decode.js';
@@ -101,6 +103,13 @@ function following(setup: ServiceSetup, client: FeedClient): Unstarted {
     statesOf: (ids) => statesAtService(call, ids),
   }));
   const { revocations, watchers } = knowledge;
+  const clocks = createClocks({
+    name: 'the service',
+    clockSkew: () => known.settings.clockSkew,
+    timing: REAL_TIMING,
+    log,
+  });
+  const time = timeOf(clock, clocks, 'keep');
   const follower = createFollower({
     source: createFeedSource({ client, name, onTerms, clock, timing: REAL_TIMING }),
     apply: (page) => knowledge.apply(page),
@@ -108,15 +117,16 @@ function following(setup: ServiceSetup, client: FeedClient): Unstarted {
     get staleLimit() {
       return known.settings.staleLimit;
     },
+    clocks,
     timing: REAL_TIMING,
     log,
   });
-  const core = Object.assign(known, { clock, log, revocations, follower }) satisfies CheckParts;
+  const core = Object.assign(known, { ...time, log, revocations, follower }) satisfies CheckParts;
   const renewals = createRenewals(
     core,
     serviceRenewer(core, call, () => known.terms?.retires ?? false),
   );
-  const stopSweeping = repeat(MINUTE, () => Promise.resolve(revocations.sweep(clock())));
+  const stopSweeping = repeat(MINUTE, () => Promise.resolve(revocations.sweep(time.lapsedBy())));
 
   const service: Unstarted = {
     start: () => follower.start(),
@@ -132,7 +142,8 @@ function following(setup: ServiceSetup, client: FeedClient): Unstarted {
       const audiences = [...(given ?? known.audiences)];
       const request = { token: text, audiences, renew: false, outdated: revocations.isOutdated(token) };
       return (
-        claimsFromMemory(core, token, { audiences }, clock()) ?? (await checkAtService(call, request)).claims
+        claimsFromMemory(core, token, { audiences }, clock()) ??
+        (await checkAtService(call, request, { key: token.key })).claims
       );
     },
     async close() {
@@ -166,7 +177,7 @@ function asking(setup: ServiceSetup, client: FeedClient): Unstarted {
     // What is no JWT at all costs no call.
     decodeToken(token);
     const request = { token, audiences: given ? [...given] : usual, renew };
-    return checkAtService(client.call, request, (terms) => known.adopt(terms));
+    return checkAtService(client.call, request, { onTerms: (terms) => known.adopt(terms) });
   }
 
   return {

@@ -1,6 +1,6 @@
 import { RetokenError } from '../base/errors.js';
 import { usernameKey } from '../base/text.js';
-import type { Origin } from '../changes/commit.js';
+import type { Change, Origin } from '../changes/commit.js';
 import type { Core } from '../sessions/core.js';
 import type { Pair } from '../sessions/issue.js';
 import { lockUser, startSession } from '../sessions/start.js';
@@ -16,7 +16,15 @@ import type { Verdict } from './verdict.js';
 
 type Parts = Pick<
   Core,
-  'settings' | 'log' | 'warnOnce' | 'store' | 'accessTokens' | 'refreshTokens' | 'commit' | 'surplusSessions'
+  | 'settings'
+  | 'refuseWrongClock'
+  | 'log'
+  | 'warnOnce'
+  | 'store'
+  | 'accessTokens'
+  | 'refreshTokens'
+  | 'commit'
+  | 'surplusSessions'
 >;
 
 /** The core, with what it takes to check passwords. */
@@ -87,13 +95,18 @@ async function checkAccount(parts: LoginParts, { username, password }: Credentia
   if (!checked || !isRight) return { account: checked };
   const ownHash = isImported(checked.passwordHash) && (await parts.passwords.hash(password));
 
+  // The check took a while. The password may have been changed, or the account locked or deleted, since.
+  const unchanged = async ({ db }: Change): Promise<Account | undefined> => {
+    const account = await lockUser(db, checked.id);
+    return account?.passwordVersion === checked.passwordVersion ? account : undefined;
+  };
   return {
     account: checked,
     subject: checked.id,
+    stands: async (change) => !!(await unchanged(change)),
     async start(change, remember) {
-      // The check took a while. The password may have been changed, or the account locked or deleted, since.
-      const account = await lockUser(change.db, checked.id);
-      if (account?.passwordVersion !== checked.passwordVersion) return undefined;
+      const account = await unchanged(change);
+      if (!account) return undefined;
       // The same password under a new hash, so its version stays and no session ends.
       if (ownHash) await updateAccount(change.db, { ...account, passwordHash: ownHash });
       return startSession(parts, change, { subject: account.id, account, remember });

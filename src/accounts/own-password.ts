@@ -51,15 +51,21 @@ export async function reauthenticateByPassword(
     );
   const username = (session.profile && (session.username ?? session.usernameKey)) ?? profile.name;
 
-  await parts.throttle.attempt(username, origin.ip, async (countWrong) => {
-    const { subject, refusal } = await checkPassword(parts, { username, password }, session);
+  const isStillRight = await parts.throttle.attempt(username, origin.ip, async (countWrong) => {
+    const { subject, stands, refusal } = await checkPassword(parts, { username, password }, session);
     // The username may have passed to someone else since the login.
-    if (subject === session.subject) return;
+    if (stands && subject === session.subject) return stands;
     await countWrong();
     await recordFailure(parts, origin, { id: session.subject, username }, 'a reauthentication');
     throw refusal && refusal.status !== 401
       ? refusal
       : new RetokenError('forbidden', 'The password is wrong.');
   });
-  return reauthenticate(parts, accessToken, origin);
+  return reauthenticate(parts, accessToken, origin, async (change) => {
+    if (await isStillRight(change)) return;
+    throw new RetokenError(
+      'forbidden',
+      'This user was changed while the password was being checked. Give it again.',
+    );
+  });
 }

@@ -16,8 +16,8 @@ export interface Origin {
   reason?: string;
   /** The pending login whose `authenticate` asks for it. */
   login?: number;
-  /** The session whose reauthentication is asking for this. Revoking its user leaves it alone. */
-  sparedSession?: string;
+  /** Whether revoking its user leaves a session alone for now, as the one whose reauthentication is asking for this. */
+  spares?: (sessionId: string, origin: Origin) => boolean;
 }
 
 export const SYSTEM: Origin = { actor: 'system' };

@@ -31,12 +31,13 @@ export function stateOfKey(key: KeyRow, now: Milliseconds): KeyState {
 }
 
 /** Makes the first key, replaces one for its age, and forgets those that no live session can have used. */
-export function tendKeys(parts: Parts): Promise<void> {
+export function tendKeys(parts: Parts & { lapsedBy(): Milliseconds }): Promise<void> {
   const { settings, vault } = parts;
   return withKeys(parts, SYSTEM, async (change, keys) => {
     const { db, now } = change;
+    const lapsedBy = parts.lapsedBy();
     for (const key of keys) {
-      if (now > verifiesUntil(key) + settings.sessionTtl) {
+      if (lapsedBy > verifiesUntil(key) + settings.sessionTtl) {
         await deleteKey(db, key.id);
       } else if (now < (key.signs_until ?? Infinity) && key.token_life < tokenLife(settings)) {
         await updateKey(db, key.id, { token_life: tokenLife(settings) });
@@ -52,7 +53,7 @@ export function tendKeys(parts: Parts): Promise<void> {
       latest.signs_from <= now &&
       vault.open(latest.sealed_private_key, latest.id)
     ) {
-      if (now + NOTICE >= latest.signs_from + settings.keyRotation)
+      if (lapsedBy + NOTICE >= latest.signs_from + settings.keyRotation)
         await addKey(parts, change, keys, now + NOTICE);
     }
   });

@@ -21,17 +21,15 @@ export type Awaitable<T> = T | Promise<T>;
 
 type Loaded = Awaitable<UserProfile | null | undefined>;
 
-/** `loadUser` as it is written in place. */
-export type LoadUser = (subject: string, session: SessionFacts) => Loaded;
+// Its second parameter is a `SessionFacts`. But one written for 1.0 may have its own, as in `(id, includeLocked = false)`,
+// and only `any` lets both compile.
+/* eslint-disable @typescript-eslint/no-explicit-any */
+/** `loadUser` as it is written in place. Declare `session` as `SessionFacts` to have it checked. */
+export type LoadUser = (subject: string, session: any) => Loaded;
 
-/**
- * Any `loadUser`. One written for 1.0 may have a second parameter of its own, and the app may call it with only a
- * subject. The compiler takes any type for the `Session` of an overload, and still infers an unannotated one.
- */
-export interface AnyLoadUser {
-  <Session extends SessionFacts>(subject: string, ...session: Session[]): Loaded;
-  <Session extends SessionFacts>(subject: string, session: Session): Loaded;
-}
+/** The same among options that the app keeps, and may call with only a subject. */
+export type AnyLoadUser = (subject: string, session?: any) => Loaded;
+/* eslint-enable @typescript-eslint/no-explicit-any */
 
 /** For users who are kept outside Retoken. */
 export interface UserHooks<Load = AnyLoadUser> {

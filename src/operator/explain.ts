@@ -3,7 +3,7 @@ import { SECOND, toIso } from '../base/time.js';
 import { type KeyState, stateOfKey } from '../changes/keys.js';
 import { firstEvent } from '../store/events.js';
 import { listKeys } from '../store/keys.js';
-import { tokenRevokedFrom } from '../store/revocations.js';
+import { entriesAbout, tokenRevokedFrom } from '../store/revocations.js';
 import { findSession } from '../store/sessions.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import { decodeToken } from '../tokens/decode.js';
@@ -37,13 +37,18 @@ export async function explainAccessToken(core: Parts, text: string): Promise<Exp
     return { ...shown, ...verdict, event: null, session: null, key: null };
   }
 
+  // A command has not loaded the log.
+  const { sid, jti } = token.claims;
+  for (const entry of await core.store.read((db) => entriesAbout(db, [sid, jti])))
+    core.revocations.apply(entry);
+
   const outcome = await checkWithoutRenewal(core, text, {
     audiences: 'any',
     allowGrace: true,
     askStore: true,
   }).catch(asRefusal);
   const refusal = outcome instanceof RetokenError ? outcome : undefined;
-  const session = await core.store.read((db) => findSession(db, token.claims.sid));
+  const session = await core.store.read((db) => findSession(db, sid));
   const row = (await core.store.read(listKeys)).find(({ id }) => id === token.key.id);
   const renewable = session !== undefined && isRenewable(token, session, core.clock(), core.settings);
 

@@ -1,4 +1,5 @@
-import type { Milliseconds } from '../base/time.js';
+import { type Milliseconds, SECOND } from '../base/time.js';
+import { MAX_CLOCK_SKEW } from '../config/schema.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import { tailHash } from '../tokens/tail-hash.js';
 import type { Entry } from './entries.js';
@@ -15,7 +16,14 @@ export interface RevocationCache {
   isOutdated(token: AccessToken): boolean;
   /** The same two questions about a session, for the claims of an epoch and a serial. */
   fateOf(id: string, claims: Pick<AccessToken, 'epoch' | 'serial'>): 'revoked' | 'changed' | undefined;
-  sweep(now: Milliseconds): void;
+  /** Notes that it may lack entries which had lapsed by this time. */
+  forget(until: Milliseconds): void;
+  /**
+   * Whether it may lack an entry for this token. Such a token has long expired, unless some clock is or was wrong. So whatever
+   * the clocks do, only the database can let it in.
+   */
+  mayHaveForgotten(token: Pick<AccessToken, 'exp'>): boolean;
+  sweep(lapsedBy: Milliseconds): void;
   size(): number;
 }
 
@@ -33,6 +41,8 @@ export function createRevocationCache(): RevocationCache {
   const tokens = new Map<string, Bound>();
   const outdated = new Map<string, Bound>();
   let epoch = 0;
+  let forgotten = -Infinity;
+  const forget = (until: Milliseconds): void => void (forgotten = Math.max(forgotten, until));
 
   function addSession(id: string, until: Milliseconds): void {
     sessions.set(id, until);
@@ -69,14 +79,20 @@ export function createRevocationCache(): RevocationCache {
       if (claims.epoch < epoch || sessions.has(id)) return 'revoked';
       return claims.serial <= (outdated.get(id)?.threshold ?? -1) ? 'changed' : undefined;
     },
-    sweep(now) {
+    forget,
+    mayHaveForgotten: ({ exp }) => exp * SECOND + MAX_CLOCK_SKEW <= forgotten,
+    sweep(lapsedBy) {
+      function drop(map: Map<string, unknown>, id: string, until: Milliseconds): void {
+        map.delete(id);
+        forget(until);
+      }
       marked.fill(0);
       for (const [id, until] of sessions) {
-        if (until <= now) sessions.delete(id);
+        if (until <= lapsedBy) drop(sessions, id, until);
         else marked[tailHash(id) % SLOTS] = 1;
       }
       for (const bounds of [tokens, outdated]) {
-        for (const [id, { until }] of bounds) if (until <= now) bounds.delete(id);
+        for (const [id, { until }] of bounds) if (until <= lapsedBy) drop(bounds, id, until);
       }
     },
     size: () => sessions.size + tokens.size + outdated.size + (epoch > 0 ? 1 : 0),

@@ -1,6 +1,6 @@
 import { type Milliseconds, MINUTE, SECOND } from '../base/time.js';
 import { MAX_CLOCK_SKEW } from '../config/schema.js';
-import type { Revocation } from '../store/revocations.js';
+import { FOR_EVER, type Revocation } from '../store/revocations.js';
 import type { Session } from '../store/session-row.js';
 import type { SessionMark } from '../store/sessions.js';
 import type { AccessToken } from '../tokens/access-token.js';
@@ -11,8 +11,6 @@ import type { AccessToken } from '../tokens/access-token.js';
  */
 
 export type Entry = Omit<Revocation, 'created_at'>;
-
-const FOR_EVER = Number.MAX_SAFE_INTEGER;
 
 const KNOWN: Record<Entry['kind'], true> = {
   session: true,

@@ -1,5 +1,5 @@
 import type { Log } from '../base/log.js';
-import type { Clock } from '../base/time.js';
+import type { Clock, Milliseconds } from '../base/time.js';
 import type { KeyFacts, Keyring } from '../tokens/keyring.js';
 import { createRevocationCache, type RevocationCache } from './cache.js';
 import type { Entry } from './entries.js';
@@ -10,7 +10,11 @@ export interface Knowledge {
   revocations: RevocationCache;
   watchers: Watchers;
   /** Puts entries and keys into effect. It may get the same ones again. */
-  apply(page: { entries: readonly Omit<Entry, 'keep_until'>[]; keys?: readonly KeyFacts[] }): void;
+  apply(page: {
+    entries: readonly Omit<Entry, 'keep_until'>[];
+    keys?: readonly KeyFacts[];
+    forgotten?: Milliseconds;
+  }): void;
 }
 
 export function createKnowledge(
@@ -23,7 +27,8 @@ export function createKnowledge(
   return {
     revocations,
     watchers,
-    apply({ entries, keys }) {
+    apply({ entries, keys, forgotten }) {
+      if (forgotten) revocations.forget(forgotten);
       for (const entry of entries) revocations.apply(entry);
       const trusted = keys?.filter(({ id }) => keyring.find(id)?.revoked === false) ?? [];
       if (keys) keyring.load(keys);

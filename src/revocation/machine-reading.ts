@@ -1,8 +1,7 @@
 import type { Milliseconds } from '../base/time.js';
 import { isUnderstood } from './entries.js';
-import { NEVER, NO_FAILURES, type Read, type State, type Step } from './machine-state.js';
+import { LEASE, NEVER, NO_FAILURES, type Read, type State, type Step } from './machine-state.js';
 import type { Page } from './source.js';
-import { LEASE } from './timing.js';
 
 /* When to read the log, and what a read's answer or its failure proves. */
 

@@ -1,9 +1,10 @@
 import type { Log } from '../base/log.js';
+import type { Instant, Timing } from '../base/timing.js';
+import type { Clocks } from './clocks.js';
 import { nextStepAt, step } from './machine.js';
 import { type Effect, type Event, INITIAL_STATE, type State } from './machine-state.js';
 import type { Channel } from './redis.js';
 import { type LogSource, type Page, Rebuff, type Register } from './source.js';
-import type { Instant, Timing } from './timing.js';
 
 export interface RunnerParts {
   /** Only a process that revokes needs the register. */
@@ -13,6 +14,7 @@ export interface RunnerParts {
   apply: (page: Page) => void;
   /** The log will be read from its start, and no token is judged until that is done. */
   startOver: () => void;
+  clocks: Pick<Clocks, 'hear'>;
   timing: Timing;
   log: Log;
 }
@@ -32,7 +34,7 @@ export interface Runner {
  * still waiting for a later one.
  */
 export function runMachine(
-  { source, channel, apply, startOver, timing, log }: RunnerParts,
+  { source, channel, apply, startOver, clocks, timing, log }: RunnerParts,
   onStep: (before: State, event: Event) => boolean,
 ): Runner {
   let timer: { at: number; isAwaited: boolean; cancel(): void } | undefined;
@@ -93,7 +95,10 @@ export function runMachine(
         const { read } = effect;
         return void source
           .read(read)
-          .then((page) => tell({ type: 'page came', read, page }))
+          .then((page) => {
+            if (page.time !== undefined) clocks.hear(page.time, read.began);
+            tell({ type: 'page came', read, page });
+          })
           .catch((error: unknown) => {
             runner.failure = error;
             tell({ type: 'read failed', read, isRebuff: error instanceof Rebuff });

@@ -1,9 +1,12 @@
 import type { Milliseconds } from '../base/time.js';
+import type { Instant } from '../base/timing.js';
 import type { Place } from '../store/followers.js';
 import type { Page, ReadRequest, Roll } from './source.js';
-import type { Instant } from './timing.js';
 
 /* What the machine that follows the log knows, hears and asks for. A bare time is by the monotonic clock. */
+
+/** How long a process may go on trusting one read of the log, counted from before that read. Every release must agree. */
+export const LEASE = 1000;
 
 export interface Read extends ReadRequest {
   /** Counts up from 1, so it tells exactly whether a read began after something else. */

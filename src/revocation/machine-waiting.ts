@@ -1,8 +1,7 @@
 import type { Milliseconds } from '../base/time.js';
 import { wantRead } from './machine-reading.js';
-import type { Round, State, Step } from './machine-state.js';
+import { LEASE, type Round, type State, type Step } from './machine-state.js';
 import type { Roll } from './source.js';
-import { LEASE } from './timing.js';
 
 /* When a revocation may return: once every other follower has the log as it stood at the commit, or has lost its lease. */
 

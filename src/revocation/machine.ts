@@ -1,8 +1,8 @@
 import type { Milliseconds } from '../base/time.js';
+import { type Instant, timeBetween } from '../base/timing.js';
 import * as reading from './machine-reading.js';
-import { type Event, NEVER, type State, type Step } from './machine-state.js';
+import { LEASE, type Event, NEVER, type State, type Step } from './machine-state.js';
 import * as waiting from './machine-waiting.js';
-import { type Instant, LEASE, timeBetween } from './timing.js';
 
 /* Following the log, as pure functions of state, event and time. The I/O and the timer are in machine-runner.ts. */
 

@@ -27,6 +27,10 @@ export interface Page {
   reached: number;
   /** Tells the entry at `reached` from one with the same number in a log that was restored from a backup. */
   mark: number;
+  /** Between the two positions, entries that had lapsed by this time may be left out. */
+  forgotten?: Milliseconds;
+  /** By the source's clock. */
+  time?: Milliseconds;
   /** The log does not go on from the position and the mark that were given. */
   isAstray?: boolean;
   /** All the signing keys, if an entry says that they have changed. */

@@ -1,13 +1,15 @@
 import { inBatches } from '../base/batches.js';
 import type { Log } from '../base/log.js';
 import { type Clock, type Milliseconds, MINUTE, SECOND } from '../base/time.js';
+import { REAL_TIMING } from '../base/timing.js';
 import type { SessionState } from '../store/session-changes.js';
-import { placeOf, serialOfClaims } from '../tokens/access-token.js';
+import { keyOfClaims, placeOf, serialOfClaims } from '../tokens/access-token.js';
 import type { AccessClaims } from '../tokens/claims.js';
+import type { Key } from '../tokens/keyring.js';
+import { timeInClaim } from '../trust/claims.js';
 import type { RevocationCache } from './cache.js';
 import type { Entry } from './entries.js';
 import type { Follower } from './follower.js';
-import { REAL_TIMING } from './timing.js';
 
 /** Why an open connection must close, or check its user again. */
 export type WatchReason = 'revoked' | 'changed' | 'expired' | 'unavailable';
@@ -26,7 +28,7 @@ export interface Watchers {
 /** What it takes to follow the sessions of one issuer. */
 export interface WatchedSessions {
   issuer: string;
-  revocations: Pick<RevocationCache, 'fateOf'>;
+  revocations: Pick<RevocationCache, 'fateOf' | 'mayHaveForgotten'>;
   follower: Pick<Follower, 'outage' | 'sinceRead'>;
   staleLimit: Milliseconds;
   statesOf(ids: readonly string[]): Promise<SessionState[]>;
@@ -37,6 +39,7 @@ interface Watcher {
   id: string;
   epoch: number;
   serial: number;
+  key?: Key;
   /** Until then only an entry of the log can end it: no session times out before its token does. */
   goodUntil: Milliseconds;
   /** Whether `goodUntil` is the session's own deadline. */
@@ -78,7 +81,7 @@ export function createWatchers(clock: Clock, log: Log, sessions?: () => WatchedS
   function verdictOn(watcher: Watcher, known = sessions?.()): WatchReason | undefined {
     if (isClosed) return 'unavailable';
     if (watcher.id === NOT_OURS || !known) return clock() >= watcher.goodUntil ? 'expired' : undefined;
-    return known.revocations.fateOf(watcher.id, watcher);
+    return known.revocations.fateOf(watcher.id, watcher) ?? (watcher.key?.revoked ? 'changed' : undefined);
   }
 
   function verdictFrom(state: SessionState | undefined, watcher: Watcher, now: Milliseconds) {
@@ -140,6 +143,8 @@ export function createWatchers(clock: Clock, log: Log, sessions?: () => WatchedS
   return {
     watch(claims, listener) {
       const watcher = watcherOf(claims, listener, sessions?.().issuer);
+      if (watcher.id && sessions?.().revocations.mayHaveForgotten({ exp: watcher.goodUntil / SECOND }))
+        watcher.goodUntil = 0;
       if (!timer) tickedAt = REAL_TIMING.wall();
       bySession.set(watcher.id, (bySession.get(watcher.id) ?? new Set()).add(watcher));
       // Not before the caller has the function that stops it.
@@ -173,11 +178,17 @@ function watcherOf(
 ): Watcher {
   const { iss, sid, jti, exp } = claims;
   const common = {
-    goodUntil: typeof exp === 'number' ? exp * SECOND : Infinity,
+    goodUntil: timeInClaim(exp) ?? Infinity,
     isConfirmed: false,
     listener,
   };
   if (issuer === undefined || iss !== issuer || typeof sid !== 'string' || typeof jti !== 'string')
     return { id: NOT_OURS, epoch: 0, serial: 0, ...common };
-  return { id: sid, epoch: placeOf(jti).epoch, serial: serialOfClaims(claims as AccessClaims), ...common };
+  return {
+    id: sid,
+    epoch: placeOf(jti).epoch,
+    serial: serialOfClaims(claims as AccessClaims),
+    key: keyOfClaims(claims),
+    ...common,
+  };
 }

@@ -19,6 +19,7 @@ function routesOf(parts: RouteParts, feed: Feed): Route[] {
       'Confirm a position in the revocation log, and get what follows it',
       async (request) => ({
         ...(await feed.follow(request)),
+        time: parts.clock(),
         terms,
       }),
     ),

@@ -23,7 +23,6 @@ const grantSchema = z
   })
   .meta({ required: ['grant_type', 'refresh_token'] });
 
-// A token's form shows its kind, so `token_type_hint` is not needed.
 const tokenSchema = z.object({ token: z.string().min(1).describe('An access token or a refresh token.') });
 
 export const oauthRoutes: Route[] = [
@@ -74,13 +73,18 @@ export const oauthRoutes: Route[] = [
     path: '/oauth/introspect',
     summary: 'Say whether a token is good, and whose it is (RFC 7662)',
     access: 'client',
-    body: tokenSchema,
+    body: tokenSchema.extend({
+      token_type_hint: z
+        .unknown()
+        .optional()
+        .meta({ type: 'string', description: 'With `access_token`, a refresh token is not active.' }),
+    }),
     status: 200,
     response: claimsSchema.partial().extend({
       active: z.boolean(),
       token_type: z.enum(['Bearer', 'refresh_token']).optional(),
       username: z.string().optional(),
     }),
-    handle: ({ parts, body }) => introspect(parts, body.token),
+    handle: ({ parts, body }) => introspect(parts, body.token, body.token_type_hint),
   }),
 ];

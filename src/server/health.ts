@@ -14,12 +14,14 @@ export const healthRoutes: Route[] = [
   route({
     method: 'GET',
     path: '/readyz',
-    summary: 'Whether the process can reach its database',
+    summary: 'Whether the process can reach its database, and agrees with its clock',
     access: 'public',
     status: 200,
     response: z.object({ status: z.literal('ready') }),
     async handle({ parts }) {
       await parts.follower.syncSoon();
+      const fault = parts.clocks.fault();
+      if (fault) throw fault;
       return { status: 'ready' };
     },
   }),

@@ -1,8 +1,9 @@
 import type { z } from 'zod';
-import { hasCode, RetokenError } from '../base/errors.js';
-import { parseInput } from '../base/input.js';
+import { hasCode, isError, RetokenError } from '../base/errors.js';
+import { parseInput, warnOfMisspelling } from '../base/input.js';
 import type { Log } from '../base/log.js';
 import { type Milliseconds, withDeadline } from '../base/time.js';
+import type { Core } from './core.js';
 
 /** The app could not say what it knows of one user. To a caller it is an outage, but it says nothing of other users. */
 export class HookFailure extends RetokenError {
@@ -18,7 +19,7 @@ export class HookFailure extends RetokenError {
 export interface Hook<User> {
   name: string;
   limit: Milliseconds;
-  result: z.ZodType<User>;
+  result: z.ZodType<User> & Pick<z.ZodObject, 'shape'>;
   /** Whether what it threw is its way to refuse the user. */
   isRefusal(thrown: unknown): boolean;
   /** What the caller is told if it fails. */
@@ -27,7 +28,7 @@ export interface Hook<User> {
 
 /** Asks a hook about a user. Call it outside a transaction: the app's code must not hold the database's locks. */
 export async function askHook<User>(
-  log: Log,
+  { log, warnOnce }: Pick<Core, 'log' | 'warnOnce'>,
   hook: Hook<User>,
   call: () => unknown,
 ): Promise<{ user?: User; refusal?: unknown }> {
@@ -36,7 +37,12 @@ export async function askHook<User>(
   try {
     const asking = ask().finally(() => (hasAnswered = true));
     const answer = await withDeadline(asking, hook.limit, hook.name);
-    return answer ? { user: parseInput(hook.result, answer, 'Its result') } : {};
+    // An error has a `name`, and so would pass for a user.
+    if (isError(answer)) throw answer;
+    if (!answer) return {};
+    const user = parseInput(hook.result, answer, 'Its result');
+    warnOfMisspelling(warnOnce, hook.name, answer, Object.keys(hook.result.shape));
+    return { user };
   } catch (error) {
     if (hook.isRefusal(error)) return { refusal: error };
     throw failureOf(log, hook, error, !hasAnswered);

@@ -2,8 +2,9 @@ import { hasCode, RetokenError } from '../base/errors.js';
 import { type FeedClient, garbled } from '../revocation/feed/client.js';
 import type { AnswerOf, RequestOf, Terms } from '../revocation/feed/protocol.js';
 import type { SessionState } from '../store/session-changes.js';
-import { asOfSerial, isAccessClaims } from '../tokens/access-token.js';
+import { asOfSerial, isAccessClaims, signedBy } from '../tokens/access-token.js';
 import { type AccessClaims, deepFreeze, isObject } from '../tokens/claims.js';
+import type { Key } from '../tokens/keyring.js';
 import { type CheckParts, verifySignature } from './check.js';
 import type { Renewer } from './renewals.js';
 
@@ -33,13 +34,13 @@ export function serviceRenewer(core: CheckParts, call: Call, retires: () => bool
 export async function checkAtService(
   call: Call,
   request: RequestOf<'check'>,
-  onTerms?: (terms: Terms) => void,
+  { key, onTerms }: { key?: Key; onTerms?: (terms: Terms) => void },
 ): Promise<{ text: string; claims: AccessClaims; renewed?: true }> {
   const answer = await call('check', request);
   onTerms?.(answer.terms);
   const { claims, serial, successor } = unlessRefused(answer);
   if (!isObject(claims) || !isAccessClaims(claims) || serial === undefined) throw garbled();
-  const user = asOfSerial(deepFreeze(claims), serial);
+  const user = asOfSerial(deepFreeze(signedBy(claims, key)), serial);
   return successor ? { text: successor, claims: user, renewed: true } : { text: request.token, claims: user };
 }
 

@@ -39,6 +39,8 @@ function renewIfDue(
   const now = core.clock();
   const standing = judgeInMemory(core, token, audiences, now);
   const isOutdated = core.revocations.isOutdated(token);
+  if (standing !== 'grace' && !isOutdated && core.revocations.mayHaveForgotten(token))
+    return successorOf(core, renewals, token, timeLeft).then((successor) => successor ?? token);
   if (standing === 'fresh' && !isOutdated) return token;
 
   if (!isOutdated && renewals.isLast(token, now)) return token;

@@ -18,8 +18,9 @@ export async function checkWithoutRenewal(
   const known = claimsFromMemory(core, token, scrutiny, now);
   if (known) return known;
 
-  const outdated = core.revocations.isOutdated(token);
   const { session, profile } = confirm(token, await core.snapshots.read(wantedFor(token)), now);
+  const outdated =
+    core.revocations.isOutdated(token) || (token.serial > 0 && token.serial <= session.outdatedSerial);
   if (!outdated && standingOf(token, now, core.settings) !== 'grace') return token.claims;
   if (!isRenewable(token, session, now, core.settings)) throw expired();
   const loaded = outdated ? (await loadProfile(core, session, token)).profile : undefined;

@@ -6,7 +6,10 @@ import { expired, revoked } from './refusals.js';
 import { standingOf } from './rules.js';
 
 /** All that a verifier has, too. */
-export type CheckParts = Pick<Core, 'settings' | 'clock' | 'accessTokens' | 'revocations' | 'follower'>;
+export type CheckParts = Pick<
+  Core,
+  'settings' | 'clock' | 'refuseWrongClock' | 'accessTokens' | 'revocations' | 'follower'
+>;
 
 /* Questions about an access token that need no store. */
 
@@ -32,6 +35,7 @@ export function judgeInMemory(
   audiences: Audiences,
   now: Milliseconds,
 ): 'fresh' | 'renew' | 'grace' {
+  core.refuseWrongClock();
   if (audiences !== 'any' && !audiences.includes(token.audience))
     throw invalid('It is meant for another audience');
   if (token.notBefore * SECOND > now + core.settings.clockSkew)
@@ -60,7 +64,12 @@ export function claimsFromMemory(
 ): AccessClaims | undefined {
   if (judgeInMemory(core, token, scrutiny.audiences, now) === 'grace' && !scrutiny.allowGrace)
     throw expired();
+  const { revocations } = core;
   // Past its expiry, if only within the skew, a token may have outlived its session.
-  const isInDoubt = core.revocations.isOutdated(token) || scrutiny.askStore || now >= token.exp * SECOND;
+  const isInDoubt =
+    revocations.isOutdated(token) ||
+    revocations.mayHaveForgotten(token) ||
+    scrutiny.askStore ||
+    now >= token.exp * SECOND;
   return isInDoubt ? undefined : token.claims;
 }

@@ -1,9 +1,10 @@
 import type { Log } from '../base/log.js';
-import type { Clock, Milliseconds } from '../base/time.js';
+import type { Milliseconds } from '../base/time.js';
 import type { UserHooks } from '../config/hooks.js';
 import type { Settings } from '../config/schema.js';
 import type { Audit } from '../changes/audit.js';
 import type { RevocationCache } from '../revocation/cache.js';
+import type { Clocks } from '../revocation/clocks.js';
 import type { Commit } from '../changes/commit.js';
 import type { Feed } from '../revocation/feed/server.js';
 import type { Follower } from '../revocation/follower.js';
@@ -16,12 +17,13 @@ import type { Keyring } from '../tokens/keyring.js';
 import type { RefreshTokens } from '../tokens/refresh-token.js';
 import type { Vault } from '../tokens/vault.js';
 import type { SurplusSessions } from './surplus.js';
+import type { Time } from './time.js';
 
 /** The parts of one instance. A use case takes those that it uses, as its first argument. */
-export interface Core {
+export interface Core extends Time {
   settings: Settings;
   hooks: UserHooks;
-  clock: Clock;
+  clocks: Clocks;
   log: Log;
   warnOnce: Log['warn'];
   store: Store;

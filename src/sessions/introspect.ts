@@ -10,8 +10,14 @@ type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'refreshToke
 type Facts = Record<string, unknown>;
 
 /** What RFC 7662 tells of a token of either kind. It changes nothing, and an outage is thrown. */
-export async function introspect(core: Parts, text: string): Promise<Facts & { active: boolean }> {
-  const refreshToken = parseRefreshToken(text);
+export async function introspect(
+  core: Parts,
+  text: string,
+  hint?: unknown,
+): Promise<Facts & { active: boolean }> {
+  // Section 2.1 would have the search go on past the hint. But an API that sends this one may look only at `active`, and
+  // would take a refresh token for an access token.
+  const refreshToken = hint === 'access_token' ? undefined : parseRefreshToken(text);
   const facts = await (refreshToken ? aboutRefreshToken(core, refreshToken) : aboutAccessToken(core, text));
   // Last, so that no custom claim can stand in for it.
   return { ...facts, active: facts !== undefined };
@@ -31,6 +37,7 @@ async function aboutAccessToken(core: Parts, text: string): Promise<Facts | unde
 
 /** It has no `aud` and no `roles`, so that an API which checks either does not take it for an access token. */
 async function aboutRefreshToken(core: Parts, token: RefreshToken): Promise<Facts | undefined> {
+  core.refuseWrongClock(true);
   const live = liveSessionIn(await core.snapshots.read({ id: token.sessionId }), core.clock());
   if (live?.session.generation !== token.generation) return undefined;
   const { session, profile } = live;

@@ -33,7 +33,18 @@ export async function overtakeLogins(change: Change, users: readonly string[]): 
   for (const target of targets) change.schedule(userRevoked(target, change.now, change.origin.login));
 }
 
-/** Starts a session through `start`, unless any of `users`, or everyone, has been revoked or changed since the login began. */
+/** Whether any of `users`, or everyone, has been revoked or changed since the login began. Later changes of those users wait. */
+export async function isOvertaken(
+  change: Change,
+  { id, since }: PendingLogin,
+  users: readonly string[],
+): Promise<boolean> {
+  const targets = targetsOf(users);
+  await lockTargets(change, targets);
+  return isUserRevokedAfter(change.db, targets, since, id);
+}
+
+/** Starts a session through `start`, unless the login has been overtaken. */
 export async function unlessOvertaken<T>(
   change: Change,
   { id, since }: PendingLogin,

@@ -1,14 +1,15 @@
 import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { hasCode, RetokenError } from '../base/errors.js';
-import { TIME_LIMITS } from '../base/time.js';
-import type { Profile, Session } from '../store/session-row.js';
+import { type Milliseconds, TIME_LIMITS } from '../base/time.js';
+import { takesSession } from '../config/load-user.js';
+import type { GivenProfile, Profile, Session } from '../store/session-row.js';
 import type { Snapshot } from '../store/snapshot.js';
 import { profileShape } from '../tokens/claims.js';
 import { askHook, type Hook } from './ask-hook.js';
 import type { Core } from './core.js';
 
-type Parts = Pick<Core, 'hooks' | 'log' | 'warnOnce'>;
+type Parts = Pick<Core, 'hooks' | 'log' | 'warnOnce' | 'clock'>;
 
 const LOAD_USER: Hook<Partial<Profile>> = {
   name: 'loadUser',
@@ -30,11 +31,12 @@ export function storedProfile({ session, account }: Snapshot): Profile | undefin
 
 /** What `loadUser` says. There is no `user` if it knows none, or has refused. */
 export function askLoadUser(
-  { hooks, log }: Parts,
+  core: Parts,
   { id, subject, claims }: Pick<Session, 'id' | 'subject' | 'claims'>,
-): Promise<{ user?: Partial<Profile> }> {
-  const session = { id, claims: structuredClone(claims) };
-  return askHook(log, LOAD_USER, () => hooks.loadUser?.(subject, session));
+): Promise<{ user?: Partial<Profile>; refusal?: unknown }> {
+  const { loadUser } = core.hooks;
+  const more = loadUser && takesSession(loadUser) ? [{ id, claims: structuredClone(claims) }] : [];
+  return askHook(core, LOAD_USER, () => core.hooks.loadUser?.(subject, ...more));
 }
 
 /** What was learnt of a session's user, outside any transaction. */
@@ -46,8 +48,24 @@ export interface Loaded {
 }
 
 /** What `userChanged` gave, unless the session has issued a token since. */
-export function undeliveredProfile(session: Session): Partial<Profile> | undefined {
+export function undeliveredProfile(session: Session): GivenProfile | undefined {
   return (session.serial === session.outdatedSerial + 1 && session.givenProfile) || undefined;
+}
+
+/** The given values bridge the time until the app's table shows them. After that the table is right, and they may not be. */
+export function unlapsed(
+  given: GivenProfile | null | undefined,
+  session: Session,
+  now: Milliseconds,
+): GivenProfile {
+  const { until = {}, ...values } = given ?? {};
+  // Release 1.5 kept no time. The tokens that its change outdated last about as long.
+  const endOf = (field: string): Milliseconds => until[field] ?? session.tokensExpireAt;
+  const kept = Object.entries(values).filter(([field]) => now < endOf(field));
+  return {
+    ...Object.fromEntries(kept),
+    until: Object.fromEntries(kept.map(([field]) => [field, endOf(field)])),
+  };
 }
 
 /** Asks `loadUser` about a user kept elsewhere, for the successor of `token`, or else for a refresh. */
@@ -63,7 +81,11 @@ export async function loadProfile(
   const { name = session.profile.name, roles = [], claims = {} } = user;
   warnOfHiddenClaim(core, session.claims, claims);
   const given = token && token.serial <= since ? session.givenProfile : undeliveredProfile(session);
-  return { profile: { name, roles, claims, ...given }, since };
+  const fresh = unlapsed(given, session, core.clock());
+  return {
+    profile: { name: fresh.name ?? name, roles: fresh.roles ?? roles, claims: fresh.claims ?? claims },
+    since,
+  };
 }
 
 /** `updateSession` cannot know what the hook will say, and would seem to do nothing. */

@@ -1,4 +1,4 @@
-import type { Origin } from '../changes/commit.js';
+import type { Change, Origin } from '../changes/commit.js';
 import { saveSession } from '../store/sessions.js';
 import { readSnapshot } from '../store/snapshot.js';
 import type { AccessToken } from '../tokens/access-token.js';
@@ -27,8 +27,13 @@ export async function sessionToReauthenticate(
   return { ...confirmed, token };
 }
 
-/** Notes that a token's user has just proved who they are, and gives the one token that says so. */
-export function reauthenticate(core: Parts, text: string, origin: Origin): Promise<string> {
+/** Notes that a token's user has just proved who they are, and gives the one token that says so. `recheck` throws if the proof no longer holds. */
+export function reauthenticate(
+  core: Parts,
+  text: string,
+  origin: Origin,
+  recheck?: (change: Change) => Promise<void>,
+): Promise<string> {
   return untilCurrent(async () => {
     const { token, session: earlier } = await sessionToReauthenticate(core, text);
     const loaded = await loadOrEnd(core, earlier, token);
@@ -36,6 +41,7 @@ export function reauthenticate(core: Parts, text: string, origin: Origin): Promi
       origin,
       async (change) => {
         const { db, now } = change;
+        await recheck?.(change);
         const { session, profile } = confirm(token, await readSnapshot(db, wantedFor(token), true), now);
         refuseIfOvertaken(loaded, session);
         const issued = reissueAccessToken(

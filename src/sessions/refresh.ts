@@ -18,6 +18,7 @@ type Parts = Pick<
   | 'hooks'
   | 'warnOnce'
   | 'clock'
+  | 'refuseWrongClock'
   | 'log'
   | 'snapshots'
   | 'accessTokens'
@@ -88,6 +89,7 @@ async function endAsStolen(change: Change, session: Session): Promise<void> {
 }
 
 function meaningOf(core: Parts, session: Session, { token, redemption }: Attempt, now: number) {
+  core.refuseWrongClock(true);
   if (hasTimedOut(session, now) || !core.refreshTokens.isGenuine(token, session)) return 'refuse';
   return meaningOfRefresh(session, redemption, now, core.settings);
 }

@@ -84,7 +84,7 @@ async function retire(change: Change, token: AccessToken, overlap: Milliseconds)
 
 /** Asks `loadUser`, and ends the session of a user who is gone. */
 export async function loadOrEnd(
-  core: Pick<Parts, 'hooks' | 'warnOnce' | 'log' | 'commit'>,
+  core: Pick<Parts, 'hooks' | 'warnOnce' | 'log' | 'clock' | 'commit'>,
   session: Session,
   token: AccessToken,
 ): Promise<Loaded> {

@@ -42,7 +42,9 @@ const RETIREMENT_LIMIT = 1000;
 export function createRenewals(core: Parts, renewer: Renewer): Renewals {
   const outcomes = createTokenCache<Outcome>(core.settings.tokenCache, ({ until }) => core.clock() < until);
   const outcomeOf = (token: AccessToken, now: Milliseconds): Outcome | undefined =>
-    now < token.exp * SECOND ? outcomes.get(token.claims.jti) : undefined;
+    now < token.exp * SECOND && !core.revocations.mayHaveForgotten(token)
+      ? outcomes.get(token.claims.jti)
+      : undefined;
 
   const renew = oneAtATime(async (token) => {
     const { jti } = token.claims;

@@ -19,7 +19,15 @@ import { resolveUser } from './users.js';
 
 type Parts = Pick<
   Core,
-  'settings' | 'clock' | 'store' | 'accessTokens' | 'refreshTokens' | 'revocations' | 'follower' | 'commit'
+  | 'settings'
+  | 'clock'
+  | 'refuseWrongClock'
+  | 'store'
+  | 'accessTokens'
+  | 'refreshTokens'
+  | 'revocations'
+  | 'follower'
+  | 'commit'
 >;
 
 const targets = {
@@ -103,7 +111,7 @@ export async function revokeSubject(
 ): Promise<number> {
   await overtakeLogins(change, [subject]);
   const all = await lockSessionsOf(change.db, subject);
-  const sessions = all.filter(({ id }) => id !== change.origin.sparedSession);
+  const sessions = all.filter(({ id }) => !change.origin.spares?.(id, change.origin));
   sessions.sort((one, other) => Number(one.id === asking) - Number(other.id === asking));
   return endSessions(change, sessions, reason);
 }

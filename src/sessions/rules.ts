@@ -86,6 +86,20 @@ export function afterIssuing(
   return { session: { ...used, serial: session.serial + 1, tokensExpireAt }, exp };
 }
 
+/**
+ * When the user of a session that started with these claims proved who they are. The app's own `auth_time` goes when the claims
+ * are changed, and the session's shows instead. So that must not satisfy a `maxAge` which the app's did not.
+ */
+export function provedAt(
+  { auth_time: own }: Session['claims'],
+  startedAt: Milliseconds,
+  { clockSkew }: Settings,
+): Milliseconds {
+  if (own === undefined) return startedAt;
+  const at = typeof own === 'number' ? Math.floor(own) * SECOND : 0;
+  return at > 0 && at <= startedAt + clockSkew ? at : 0;
+}
+
 /** The session after its user has proved who they are. Earlier tokens stop sliding, so that no copy gains the new time. */
 export function afterAuthenticating(session: Session, now: Milliseconds): Session {
   return { ...session, authenticatedAt: now, generationSerial: session.serial + 1 };

@@ -1,7 +1,7 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
 import { usernameKey } from '../base/text.js';
-import { type Milliseconds, SECOND } from '../base/time.js';
+import type { Milliseconds } from '../base/time.js';
 import type { Change } from '../changes/commit.js';
 import { type Account, findAccount } from '../store/accounts.js';
 import { readEpoch } from '../store/meta.js';
@@ -13,10 +13,18 @@ import { endSessions } from './end.js';
 import { issueAccessToken, type Pair, pairOf } from './issue.js';
 import { profileOfAccount } from './profile.js';
 import { accountLocked } from './refusals.js';
+import { provedAt } from './rules.js';
 
 type Parts = Pick<
   Core,
-  'settings' | 'log' | 'warnOnce' | 'accessTokens' | 'refreshTokens' | 'commit' | 'surplusSessions'
+  | 'settings'
+  | 'refuseWrongClock'
+  | 'log'
+  | 'warnOnce'
+  | 'accessTokens'
+  | 'refreshTokens'
+  | 'commit'
+  | 'surplusSessions'
 >;
 
 export interface Start {
@@ -42,6 +50,7 @@ export async function lockUser(db: Db, subject: string): Promise<Account | undef
 export async function startSession(core: Parts, change: Change, start: Start): Promise<Pair> {
   const { db, now } = change;
   const { subject, account } = start;
+  core.refuseWrongClock(true);
   if (account?.locked) throw accountLocked();
 
   const surplus = await core.surplusSessions(db, subject, now);
@@ -78,16 +87,6 @@ function contradicts(given: Partial<Profile>, used: Profile): boolean {
   );
 }
 
-/**
- * A hook's own `auth_time` goes when the user's claims are replaced, and the session's shows instead. So that must not
- * satisfy a `maxAge` which the hook's did not.
- */
-function provedAt(own: unknown, now: Milliseconds, clockSkew: Milliseconds): Milliseconds {
-  if (own === undefined) return now;
-  const at = typeof own === 'number' ? Math.floor(own) * SECOND : 0;
-  return at > 0 && at <= now + clockSkew ? at : 0;
-}
-
 function newSession(
   core: Parts,
   { now, origin }: Change,
@@ -118,7 +117,7 @@ function newSession(
     expiresAt: now + life,
     idleTtl: start.idleTtl ?? null,
     endsWithBrowser,
-    authenticatedAt: provedAt(start.profile?.claims?.auth_time, now, settings.clockSkew),
+    authenticatedAt: provedAt({ ...start.claims, ...start.profile?.claims }, now, settings),
     outdatedSerial: 0,
     givenProfile: null,
     generation: 1,

@@ -2,22 +2,24 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { MAX_CLOCK_SKEW } from '../config/schema.js';
 import { tendKeys } from '../changes/keys.js';
 import { sweepEvents } from '../store/events.js';
+import { writeMeta } from '../store/meta.js';
 import { sweepRevocations } from '../store/revocations.js';
 import { sweepEarlierEpochs, sweepTimedOutSessions } from '../store/sessions.js';
 import type { Work } from '../store/store.js';
 import type { Core } from './core.js';
 
-type Parts = Pick<Core, 'settings' | 'clock' | 'store' | 'vault' | 'revocations' | 'commit'>;
+type Parts = Pick<Core, 'settings' | 'clocks' | 'lapsedBy' | 'store' | 'vault' | 'revocations' | 'commit'>;
 
 const BATCH = 250;
 
 /** Removes what can no longer matter, in small batches with pauses, so that no request waits behind it. */
 export async function sweep(core: Parts, signal?: AbortSignal): Promise<void> {
   const { settings } = core;
-  const now = core.clock();
+  const now = core.lapsedBy();
   core.revocations.sweep(now);
   if (!settings.signingKey) await tendKeys(core);
 
+  await core.store.write((db) => writeMeta(db, 'swept_at', String(core.clocks.surelyPast())));
   const batches: Work<number>[] = [
     // Kept through grace, so that their tokens are told that they expired rather than that they were revoked.
     (db) => sweepTimedOutSessions(db, now - Math.max(settings.grace, MAX_CLOCK_SKEW), BATCH),

@@ -2,6 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import type { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
 import { line, optionsObject, parseInput } from '../base/input.js';
+import type { Milliseconds } from '../base/time.js';
 import type { Change, Origin } from '../changes/commit.js';
 import { sessionOutdated } from '../revocation/entries.js';
 import {
@@ -20,8 +21,8 @@ import { SESSIONS_PER_COMMIT } from './end.js';
 import { issueAccessToken } from './issue.js';
 import { type SessionView, viewOfSession } from './list.js';
 import { overtakeLogins } from './overtake.js';
-import { undeliveredProfile } from './profile.js';
-import { hasTimedOut } from './rules.js';
+import { undeliveredProfile, unlapsed } from './profile.js';
+import { hasTimedOut, provedAt, usualTokenLife } from './rules.js';
 import { lockUser } from './start.js';
 
 type Parts = Pick<Core, 'settings' | 'hooks' | 'log' | 'accessTokens' | 'refreshTokens' | 'commit'>;
@@ -85,7 +86,12 @@ export function updateSession(
       refuseOversized(core, change, after, profile ?? user);
       const given = undeliveredProfile(before);
       const givenProfile = given?.claims ? { ...given, claims: profile?.claims } : given;
-      await outdateSessions(change, [before], { claims, profile, givenProfile });
+      await outdateSessions(change, [before], {
+        claims,
+        profile,
+        givenProfile,
+        authenticatedAt: earlierProof(core, before),
+      });
       const reason = `claims: ${Object.keys(patch).join(', ')}`;
       const username = before.profile ? before.username : user.name;
       change.record({ type: 'session_changed', subject: before.subject, username, session_id: id, reason });
@@ -120,11 +126,19 @@ export async function userChanged(
     if (sessions.length > SESSIONS_PER_COMMIT) change.takeLong();
 
     if (username !== undefined) await renameSessions(change.db, subject, username);
-    for (const { revision, alike } of byRevision(sessions, given)) {
+    for (const { revision, alike } of byRevision(sessions, (session) =>
+      isGiven ? revisionOf(core, session, given, change.now) : {},
+    )) {
       const sizeOf = ({ claims, audience }: Session): number =>
         Buffer.byteLength(JSON.stringify([claims, audience]));
       const largest = alike.reduce((most, next) => (sizeOf(next) > sizeOf(most) ? next : most));
-      if (revision.profile) refuseOversized(core, change, largest, revision.profile);
+      if (revision.profile)
+        refuseOversized(
+          core,
+          change,
+          { ...largest, claims: revision.claims ?? largest.claims },
+          revision.profile,
+        );
       await outdateSessions(change, alike, revision);
     }
     const live = sessions.filter((session) => !hasTimedOut(session, change.now));
@@ -138,18 +152,44 @@ export async function userChanged(
   return core.commit(origin, update, { line: `change ${subject}` });
 }
 
+function revisionOf(core: Parts, session: Session, given: Partial<Profile>, now: Milliseconds): Revision {
+  const before = session.profile as Profile;
+  const values = {
+    ...given,
+    ...(given.claims && { claims: without(given.claims, (name) => given.claims?.[name] === null) }),
+  };
+  const waiting = unlapsed(undeliveredProfile(session), session, now);
+  const lives = Object.keys(values).map((field) => [field, now + usualTokenLife(core.settings)] as const);
+
+  // A claim of the session that is only hidden would show again after a later change. What `loadUser` has put into the
+  // profile may have come from the session's claims, and so hides nothing.
+  const replaced = given.claims && { ...(!core.hooks.loadUser && before.claims), ...given.claims };
+  const hidden = Object.keys(session.claims).filter((name) => replaced && Object.hasOwn(replaced, name));
+  return {
+    profile: { ...before, ...values },
+    givenProfile: { ...waiting, ...values, until: { ...waiting.until, ...Object.fromEntries(lives) } },
+    claims: hidden.length > 0 ? without(session.claims, (name) => hidden.includes(name)) : undefined,
+    authenticatedAt: earlierProof(core, session),
+  };
+}
+
+/** Release 1.5 took the start of a session for the time of proof, even where `issue` was given an older `auth_time`. */
+function earlierProof(
+  { settings }: Parts,
+  { claims, createdAt, authenticatedAt }: Session,
+): Milliseconds | undefined {
+  const at = provedAt(claims, createdAt, settings);
+  return authenticatedAt === createdAt && at > 0 && at < createdAt ? at : undefined;
+}
+
 /** Groups the sessions that one statement can revise. */
 function byRevision(
   sessions: Session[],
-  given: Partial<Profile>,
+  revisionFor: (session: Session) => Revision,
 ): { revision: Revision; alike: Session[] }[] {
-  if (Object.keys(given).length === 0) return sessions.length > 0 ? [{ revision: {}, alike: sessions }] : [];
   const groups = new Map<string, { revision: Revision; alike: Session[] }>();
   for (const session of sessions) {
-    const revision = {
-      profile: { ...(session.profile as Profile), ...given },
-      givenProfile: { ...undeliveredProfile(session), ...given },
-    };
+    const revision = revisionFor(session);
     const key = JSON.stringify(revision);
     const group = groups.get(key) ?? { revision, alike: [] as Session[] };
     groups.set(key, group);

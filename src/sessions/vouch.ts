@@ -17,7 +17,7 @@ import { unlessOvertaken } from './overtake.js';
 import { askLoadUser, Overtaken, untilCurrent } from './profile.js';
 import { lockUser, type Start, startSession } from './start.js';
 
-type Parts = Parameters<typeof startSession>[0] & Pick<Core, 'hooks' | 'store'>;
+type Parts = Parameters<typeof startSession>[0] & Pick<Core, 'hooks' | 'store' | 'clock'>;
 
 const lifetime = durationSchema.refine((length) => !(length < SECOND), 'must be at least 1s').optional();
 
@@ -60,13 +60,14 @@ export async function issue(core: Parts, request: z.output<typeof issueSchema>, 
   });
 }
 
-/** The caller has vouched for the user, so a hook that has no answer, refuses or fails does not stop the login. */
+/** The caller has vouched for the user, so a hook that has no answer or fails does not stop the login. A lock does. */
 async function lookUp(core: Parts, { id, subject, claims = {} }: Omit<Start, 'account'> & { id: string }) {
   const [since, account] = await core.store.read(
     async (db) => [await readHead(db), await findAccount(db, subject)] as const,
   );
   try {
-    const { user } = account ? {} : await askLoadUser(core, { id, subject, claims });
+    const { user, refusal } = account ? {} : await askLoadUser(core, { id, subject, claims });
+    if (refusal instanceof RetokenError) throw refusal;
     return { since, profile: user };
   } catch (error) {
     if (error instanceof HookFailure) return { since, profile: undefined };

@@ -58,3 +58,7 @@ export function asOutage(error: unknown): Error {
   const cause = CAUSES.find(([sign]) => sign.test(signs))?.[1] ?? 'cannot be reached';
   return new Outage(`The database ${cause}.`, { cause: error });
 }
+
+export function notPrimary(): Outage {
+  return new Outage('The database is a standby, or is set to read-only. Retoken needs the primary.');
+}

@@ -1,6 +1,8 @@
 import { inBatches } from '../base/batches.js';
+import { notPrimary } from './failure.js';
 import { runFixed } from './hot-path.js';
-import { HEAD_SQL, type LoggedRevocation } from './revocations.js';
+import { numberSql, timeSql } from './meta.js';
+import { FOR_EVER, HEAD_SQL, type LoggedRevocation } from './revocations.js';
 import type { Milliseconds } from '../base/time.js';
 import { type Db, isPostgres } from './store.js';
 
@@ -27,12 +29,17 @@ interface Progress {
   /** When the entries at the head, and at `after`, were logged. It is 0 where there is none. */
   headMark: number;
   markAfter: number;
+  /** By the database's clock. */
+  time: Milliseconds;
+  /** No entry that has been swept or left out is needed for longer. */
+  forgotten: Milliseconds;
 }
 
 /** Starts the id of a verifier's row, so that no verifier can speak for a process. */
 export const VERIFIER = 'verifier:';
 
 const VERIFIERS_SQL = `select string_agg(id || ' ' || applied, ',') from retoken_followers where id like '${VERIFIER}%'`;
+const LAST_LAPSE_SQL = `coalesce((select max(keep_until) from retoken_revocations where keep_until < ${String(FOR_EVER)}), 0)`;
 const markSql = (seq: string): string =>
   `coalesce((select created_at from retoken_revocations where seq = ${seq}), 0)`;
 
@@ -41,26 +48,44 @@ function historySql(db: Db): string {
   return isPostgres(db) ? 'extract(epoch from pg_postmaster_start_time())::text' : "''";
 }
 
+interface Server {
+  history: string;
+  isStandby: boolean | null;
+}
+
+/** A pooler that splits reads may send one statement to a standby, whatever the statement before it found. So these ask for themselves. */
+function serverSql(db: Db): string {
+  return `${historySql(db)} as history, ${isPostgres(db) ? 'pg_is_in_recovery()' : 'null'} as "isStandby"`;
+}
+
+function fromPrimary<Row extends Server>(row: Row): Row {
+  if (row.isStandby) throw notPrimary();
+  return row;
+}
+
 /** The head of the log, the rows of followers, and the entries after `after` that a cache still needs, at one instant. */
 export async function readProgress(
   db: Db,
   { id, withVerifiers }: { id?: string; withVerifiers?: boolean },
-  page: { after: number; now: Milliseconds; limit: number },
+  page: { after: number; lapsedBy: Milliseconds; limit: number },
 ): Promise<Progress & { entries: LoggedRevocation[]; verifiers?: Map<string, number> }> {
-  type Row = Progress & { verifiers?: string | null };
+  type Row = Progress & Server & { verifiers?: string | null; lastLapse: Milliseconds };
   const rows = await runFixed<Row & (LoggedRevocation | { seq: null })>(
     db,
     `select * ${withVerifiers ? `, case when row_number() over (order by seq) = 1 then (${VERIFIERS_SQL}) end as verifiers` : ''}
      from (
-       select ${historySql(db)} as history, ${HEAD_SQL} as head,
+       select ${serverSql(db)}, ${HEAD_SQL} as head, ${timeSql(db)} as time,
+         ${numberSql('forgotten')} as forgotten, ${LAST_LAPSE_SQL} as "lastLapse",
          ${id ? '(select applied from retoken_followers where id = ?)' : 'null'} as recorded,
          ${markSql(HEAD_SQL)} as "headMark", ${markSql('?')} as "markAfter"
      ) as progress left join (
        select * from retoken_revocations where seq > ? and cache_until > ? order by seq limit ${String(page.limit)}
      ) as entries on true order by seq`,
-    [...(id ? [id] : []), page.after, page.after, page.now],
+    [...(id ? [id] : []), page.after, page.after, page.lapsedBy],
   );
-  const { history, head, recorded, headMark, markAfter, verifiers } = rows[0] as Row;
+  const { history, head, recorded, headMark, markAfter, time, forgotten, lastLapse, verifiers } = fromPrimary(
+    rows[0] as Row,
+  );
   const positions = (verifiers?.split(',') ?? []).map((row) => row.split(' '));
   return {
     history,
@@ -68,6 +93,8 @@ export async function readProgress(
     recorded,
     headMark,
     markAfter,
+    time,
+    forgotten: Math.max(forgotten, Math.min(page.lapsedBy, lastLapse)),
     entries: rows.filter((row) => row.seq !== null),
     verifiers: withVerifiers
       ? new Map(positions.map(([row = '', position]) => [row, Number(position)]))
@@ -80,13 +107,13 @@ export async function readLagging(
   db: Db,
   id: string,
 ): Promise<{ head: Place; lagging: { id: string; position: number }[] }> {
-  const rows = await runFixed<Place & { id: string | null; applied: number }>(
+  const rows = await runFixed<Place & Server & { id: string | null; applied: number }>(
     db,
-    `select * from (select ${historySql(db)} as history, ${HEAD_SQL} as position) as head
+    `select * from (select ${serverSql(db)}, ${HEAD_SQL} as position) as head
      left join retoken_followers on applied < head.position and id <> ?`,
     [id],
   );
-  const { history, position } = rows[0] as Place;
+  const { history, position } = fromPrimary(rows[0] as Place & Server);
   return {
     head: { history, position },
     lagging: rows.flatMap((row) => (row.id === null ? [] : { id: row.id, position: row.applied })),

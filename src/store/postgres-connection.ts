@@ -3,6 +3,8 @@ import { performance } from 'node:perf_hooks';
 import pg from 'pg';
 import { Outage, systemCodeOf } from '../base/errors.js';
 import type { Milliseconds } from '../base/time.js';
+import { PATIENT_CONNECTION, REAL_TIMING, setPatientTimer } from '../base/timing.js';
+import { notPrimary } from './failure.js';
 
 /** What the connections of one store know together. */
 export interface Fleet {
@@ -28,6 +30,8 @@ const SERVER_GOES_FIRST = 100;
 /** For each step of the handshake, of which there may be six. */
 const HANDSHAKE_SILENCE = 2000;
 const GOODBYE_LIMIT = 250;
+/** Pgpool-II routes each statement by itself, even within a transaction, and sends reads to a standby unless they start so. */
+const ON_PRIMARY = '/*NO LOAD BALANCE*/ ';
 
 /**
  * The first statement of every transaction. Nothing is set for the connection, which a pooler refuses or hands on to
@@ -41,13 +45,25 @@ function preambleOf({ statement, idle }: Limits): string {
     case when current_setting('synchronous_commit') = 'off' then set_config('synchronous_commit', 'on', true) end`;
 }
 
+/** The driver connects with a port and a host, or with the path of a Unix socket. */
+function patientSocket(): Socket {
+  const socket = new Socket();
+  const connect = socket.connect.bind(socket);
+  return Object.assign(socket, {
+    connect: (port: number | string, host?: string) =>
+      host === undefined
+        ? connect(String(port))
+        : connect({ port: Number(port), host, ...PATIENT_CONNECTION }),
+  });
+}
+
 /** One connection, which gives up on a server that is silent and takes no answer from one that is not the primary. */
 export class Connection {
   readonly #client: pg.Client;
   readonly #limits: Limits;
   readonly #preamble: string;
   readonly #fleet: Fleet;
-  readonly #socket = new Socket();
+  readonly #socket = patientSocket();
   #heardAt = 0;
   #bytesHeard = 0;
   #isLost = false;
@@ -103,13 +119,15 @@ export class Connection {
 
   /** Runs a statement of the transaction that has begun. */
   run(text: string, values?: unknown[]): Promise<Answer> {
-    return this.#inTime(this.#client.query(text, values));
+    return this.#inTime(this.#client.query(ON_PRIMARY + text, values));
   }
 
   /** Runs a statement as a transaction of its own, in one round trip. */
   async runAlone(text: string, values?: unknown[]): Promise<Answer | undefined> {
     try {
-      const [about, answer] = await this.#inTime(sendTogether(this.#client, this.#preamble, text, values));
+      const [about, answer] = await this.#inTime(
+        sendTogether(this.#client, ON_PRIMARY + this.#preamble, ON_PRIMARY + text, values),
+      );
       if (about?.rows[0]?.read_only === 'off') return answer;
     } catch (error) {
       if (systemCodeOf(error) === NOT_SERIALIZABLE) return this.#runReadCommitted(text, values);
@@ -155,11 +173,11 @@ export class Connection {
         // A TLS handshake takes up to two round trips, which show in nothing else.
         if (this.#socket.bytesRead > this.#bytesHeard) this.#hear();
         const left = this.#heardAt + limit - performance.now();
-        if (left > 0) timer = setTimeout(watch, left);
+        if (left > 0) cancel = setPatientTimer(REAL_TIMING, left, true, watch);
         else reject(new Outage('The database did not answer in time. Try again.'));
       };
-      let timer = setTimeout(watch, limit);
-      answer.finally(() => clearTimeout(timer)).then(resolve, reject);
+      let cancel = setPatientTimer(REAL_TIMING, limit, true, watch);
+      answer.finally(() => cancel()).then(resolve, reject);
     });
   }
 
@@ -170,7 +188,7 @@ export class Connection {
 
   #notPrimary(): Outage {
     this.#fleet.doubtedAt = performance.now();
-    return new Outage('The database is a standby, or is set to read-only. Retoken needs the primary.');
+    return notPrimary();
   }
 }
 

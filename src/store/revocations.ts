@@ -1,6 +1,7 @@
 import { inBatches } from '../base/batches.js';
 import type { Milliseconds } from '../base/time.js';
 import { runFixed } from './hot-path.js';
+import { raiseMeta } from './meta.js';
 import type { Db } from './store.js';
 
 /**
@@ -31,6 +32,9 @@ export interface Revocation {
 
 export type LoggedRevocation = Revocation & { seq: number };
 
+/** The `keep_until` of an entry that never lapses. */
+export const FOR_EVER = Number.MAX_SAFE_INTEGER;
+
 const table = (db: Db) => db<LoggedRevocation>('retoken_revocations');
 
 /** The latest sequence number, as part of another statement. Entries commit in the order of their numbers. */
@@ -45,6 +49,11 @@ export async function tokenRevokedFrom(db: Db, jti: string): Promise<Millisecond
   const sql = "select min(threshold) as since from retoken_revocations where target = ? and kind = 'token'";
   const [row] = await runFixed<{ since: Milliseconds | null }>(db, sql, [jti]);
   return row?.since ?? undefined;
+}
+
+/** The entries that name one of these sessions or tokens. */
+export async function entriesAbout(db: Db, targets: readonly string[]): Promise<LoggedRevocation[]> {
+  return table(db).whereIn('target', targets);
 }
 
 export async function readHead(db: Db): Promise<number> {
@@ -70,11 +79,19 @@ export async function isUserRevokedAfter(
 }
 
 /** The newest entry stays, so that the head of the log never moves back. */
-export function sweepRevocations(db: Db, now: Milliseconds, limit: number): Promise<number> {
-  const old = table(db)
-    .select('seq')
-    .where('keep_until', '<=', now)
+export async function sweepRevocations(db: Db, lapsedBy: Milliseconds, limit: number): Promise<number> {
+  const swept = await table(db)
+    .select('seq', 'cache_until')
+    .where('keep_until', '<=', lapsedBy)
     .whereRaw(`seq + 0 < ${HEAD_SQL}`)
     .limit(limit);
-  return table(db).whereIn('seq', old).delete();
+  if (swept.length === 0) return 0;
+  await raiseMeta(db, 'forgotten', Math.max(...swept.map(({ cache_until: until }) => until)));
+  await table(db)
+    .whereIn(
+      'seq',
+      swept.map(({ seq }) => seq),
+    )
+    .delete();
+  return swept.length;
 }

@@ -1,7 +1,7 @@
 import { inBatches } from '../base/batches.js';
 import { usernameKey } from '../base/text.js';
 import type { Milliseconds } from '../base/time.js';
-import { fromRow, type Profile, profileText, type Session } from './session-row.js';
+import { fromRow, type GivenProfile, type Profile, profileText, type Session } from './session-row.js';
 import { current } from './sessions.js';
 import type { Db } from './store.js';
 
@@ -11,18 +11,20 @@ import type { Db } from './store.js';
 export interface Revision {
   claims?: Record<string, unknown>;
   profile?: Profile | null;
-  givenProfile?: Partial<Profile>;
+  givenProfile?: GivenProfile;
+  authenticatedAt?: Milliseconds;
 }
 
 /** Marks every token that these locked sessions have issued as outdated. */
 export async function reviseSessions(db: Db, ids: readonly string[], revision: Revision): Promise<void> {
-  const { claims, profile, givenProfile } = revision;
+  const { claims, profile, givenProfile, authenticatedAt } = revision;
   for (const batch of inBatches(ids)) {
     await current(db)
       .whereIn('id', batch)
       .update({
         ...(claims && { claims: JSON.stringify(claims) }),
         ...(profile && { profile: profileText(profile) }),
+        ...(authenticatedAt !== undefined && { authenticated_at: authenticatedAt }),
         outdated_serial: db.raw('serial'),
         serial: db.raw('serial + 1'),
         given_profile: givenProfile ? JSON.stringify(givenProfile) : null,

@@ -7,6 +7,9 @@ export interface Profile {
   claims: Record<string, unknown>;
 }
 
+/** Values from `userChanged`, with the time until which each wins over `loadUser`. */
+export type GivenProfile = Partial<Profile> & { until?: Record<string, Milliseconds> };
+
 /** The refresh tokens from `generation` on were used no later than `usedAt`, up to where the next entry starts. */
 export type Use = [generation: number, usedAt: Milliseconds];
 
@@ -43,7 +46,7 @@ export interface Session {
   /** Tokens up to this serial carry old roles or claims. It rises with each change, which skips a serial. */
   outdatedSerial: number;
   /** What the app gave with the latest change of its user. It wins over `loadUser` for the tokens that the change outdated. */
-  givenProfile: Partial<Profile> | null;
+  givenProfile: GivenProfile | null;
 
   /** The number of the one refresh token that is still unused. */
   generation: number;
@@ -145,7 +148,7 @@ export function fromRow(row: SessionRow): Session {
     endsWithBrowser: row.ends_with_browser === 1,
     authenticatedAt: row.authenticated_at ?? row.created_at,
     outdatedSerial: row.outdated_serial ?? 0,
-    givenProfile: row.given_profile === null ? null : (JSON.parse(row.given_profile) as Partial<Profile>),
+    givenProfile: row.given_profile === null ? null : (JSON.parse(row.given_profile) as GivenProfile),
     generation: row.generation,
     generationSerial: row.generation_serial,
     refreshedAt: row.refreshed_at,

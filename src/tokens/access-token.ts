@@ -1,7 +1,7 @@
 import { RetokenError } from '../base/errors.js';
 import { type Milliseconds, type Seconds, toSeconds } from '../base/time.js';
 import type { Profile, Session } from '../store/session-row.js';
-import { type AccessClaims, userPartOf, withUserPart } from './claims.js';
+import { type AccessClaims, deepFreeze, userPartOf, withUserPart } from './claims.js';
 import { decodeToken } from './decode.js';
 import type { Key } from './keyring.js';
 
@@ -57,12 +57,28 @@ export function userClaimsOf(session: Session, profile: Profile): Record<string,
   });
 }
 
+const KEY = Symbol('signing key');
+
+/** Notes the key on the claims, out of sight, for a watcher that comes after that key's revocation. */
+export function signedBy<Claims extends object>(claims: Claims, key: Key | undefined): Claims {
+  return Object.defineProperty(claims, KEY, { value: key });
+}
+
+export const keyOfClaims = (claims: object & { [KEY]?: Key }): Key | undefined => claims[KEY];
+
 /** A token's claims are those of its own serial, unless they were brought up to date. */
 const updatedTo = new WeakMap<object, number>();
 
 /** The same token's claims, with the name, roles and custom claims that its session has now. */
-export function updatedClaims({ claims }: AccessToken, session: Session, profile: Profile): AccessClaims {
-  return asOfSerial(withUserPart(claims, userClaimsOf(session, profile)), session.serial);
+export function updatedClaims(
+  { claims, key }: AccessToken,
+  session: Session,
+  profile: Profile,
+): AccessClaims {
+  return asOfSerial(
+    deepFreeze(signedBy(withUserPart(claims, userClaimsOf(session, profile)), key)),
+    session.serial,
+  );
 }
 
 export function asOfSerial(claims: AccessClaims, serial: number): AccessClaims {

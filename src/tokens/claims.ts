@@ -33,7 +33,7 @@ export function userPartOf(claims: Record<string, unknown>): Record<string, unkn
 /** The same token's claims, with another name, roles and custom claims. */
 export function withUserPart(claims: AccessClaims, userPart: Record<string, unknown>): AccessClaims {
   const tokenPart = Object.entries(claims).filter(([name]) => ABOUT_THE_TOKEN.includes(name));
-  return deepFreeze({ ...Object.fromEntries(tokenPart), ...userPart } as AccessClaims);
+  return { ...Object.fromEntries(tokenPart), ...userPart } as AccessClaims;
 }
 
 export const subjectSchema = idOrText(255);

@@ -9,6 +9,7 @@ import {
   invalid,
   isAccessClaims,
   placeOf,
+  signedBy,
   TokenTooLarge,
   TYPE,
   userClaimsOf,
@@ -96,7 +97,7 @@ function describe(text: string, claims: AccessClaims, key: Key): AccessToken {
   const { epoch, serial } = placeOf(claims.jti);
   return {
     text,
-    claims: deepFreeze(claims),
+    claims: deepFreeze(signedBy(claims, key)),
     key,
     epoch,
     serial,

@@ -9,6 +9,8 @@ import { runSchedule } from './following/schedule.js';
 const SCHEDULES = Number(process.argv[2] ?? 10_000);
 
 const WITH_FEED = { hasFeed: true };
+const CLOCKS = { hasFeed: true, only: ['wrong clock', 'start with a wrong clock', 'all clocks wrong'] };
+const BUSY = { hasFeed: true, only: ['busy'] };
 
 for (const [who, schedules, options] of [
   ['a process', SCHEDULES],
@@ -28,6 +30,18 @@ for (const [who, schedules, options] of [
   });
 }
 
+for (const [what, options] of [
+  ['clocks that are wrong, or step', CLOCKS],
+  ['processes that are merely busy', BUSY],
+]) {
+  test.serial(`with ${what}, every logout holds, and no entry is dropped early`, async (t) => {
+    for (let seed = 1; seed <= SCHEDULES / 20; seed++) {
+      const { faults, story } = await runSchedule(seed, CODE, options);
+      t.deepEqual(faults, [], [`Seed ${seed}`, ...story].join('\n'));
+    }
+  });
+}
+
 /** The built code, with one piece of text changed. */
 async function codeWith(t, file, sound, broken) {
   const folder = tempFolder(t);
@@ -35,7 +49,7 @@ async function codeWith(t, file, sound, broken) {
   symlinkSync(join(ROOT, 'node_modules'), join(folder, 'node_modules'), 'junction');
   for (const name of readdirSync(join(ROOT, 'dist'))) {
     const [from, to] = [join(ROOT, 'dist', name), join(folder, name)];
-    if (name === 'revocation') cpSync(from, to, { recursive: true });
+    if (name === 'revocation' || name === 'base') cpSync(from, to, { recursive: true });
     else symlinkSync(from, to, 'junction');
   }
   const path = join(folder, 'revocation', file);
@@ -45,7 +59,7 @@ async function codeWith(t, file, sound, broken) {
   return codeIn(folder);
 }
 
-for (const [fault, file, sound, unsound, options] of [
+for (const [fault, file, sound, unsound, options, sign = 'accepts the token'] of [
   [
     'a lease is too long',
     'machine.js',
@@ -95,12 +109,44 @@ for (const [fault, file, sound, unsound, options] of [
     WITH_FEED,
   ],
   ['the feed ignores marks', 'feed/answer.js', ' && mark === sight.markAfter', '', WITH_FEED],
+  [
+    'a process goes by its own clock',
+    'clocks.js',
+    '(source?.earliest ?? Infinity) + at',
+    'Infinity',
+    CLOCKS,
+    'dropped',
+  ],
+  [
+    'a step of every clock is believed at once',
+    'clocks.js',
+    'CATCH_UP = 10',
+    'CATCH_UP = 1e12',
+    CLOCKS,
+    'dropped',
+  ],
+  ['a cache does not note what it sweeps', 'cache.js', 'forget(until);', '', CLOCKS],
+  [
+    'the feed does not say what it has left out',
+    'feed/answer.js',
+    '? sight.forgotten :',
+    '? undefined :',
+    CLOCKS,
+  ],
+  [
+    "a verifier's own slowness counts as silence",
+    '../base/timing.js',
+    '[100, 150]',
+    '[100, Infinity]',
+    BUSY,
+    'own slowness',
+  ],
 ]) {
   test.serial(`the simulation fails if ${fault}`, async (t) => {
     const broken = await codeWith(t, file, sound, unsound);
     for (let seed = 1; seed <= 10_000; seed++) {
       const { faults } = await runSchedule(seed, broken, options);
-      if (faults.some((each) => each.includes('accepts the token'))) return t.log(`Seed ${seed}`);
+      if (faults.some((each) => each.includes(sign))) return t.log(`Seed ${seed}`);
     }
     t.fail('No schedule found it.');
   });

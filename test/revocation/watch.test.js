@@ -5,8 +5,9 @@ import { createVerifier } from 'retoken/verifier';
 import { revokeKey } from '../../dist/changes/keys.js';
 import { startApp } from '../support/app.js';
 import { headerOf, times } from '../support/http.js';
-import { SHARED_SECRET } from '../support/issuers.js';
+import { PARTNER, SHARED_SECRET } from '../support/issuers.js';
 import { testEachStore } from '../support/stores.js';
+import { startService, verifierFor } from '../support/verifiers.js';
 import { eventually } from '../support/waiting.js';
 
 async function signIn({ auth }, subject = 'user-1', more = {}) {
@@ -171,4 +172,33 @@ test('watch() names a wrong argument', async (t) => {
   const { user, access_token } = await signIn(app);
   for (const wrong of [[access_token, () => {}], [undefined, () => {}], [user]])
     t.throws(() => app.auth.watch(...wrong), { message: /takes the claims .* and a function/ });
+});
+
+test("another issuer's token whose exp is text is reported when it expires", async (t) => {
+  const app = await startApp(t, { trust: { ...PARTNER, secret: SHARED_SECRET } });
+  const claims = {
+    iss: PARTNER.issuer,
+    aud: PARTNER.audience,
+    sub: 'partner-1',
+    exp: String(app.clock() / 1000 + 60),
+  };
+  const heard = heardBy(app.auth, await app.auth.verify(jwt.sign(JSON.stringify(claims), SHARED_SECRET)));
+  app.clock.advance('61s');
+  t.is(await firstOf(heard), 'expired');
+});
+
+test('a key that is revoked between verify and watch is reported, also at a verifier and for changed claims', async (t) => {
+  const app = await startService(t);
+  const verifier = await verifierFor(t, app.api.url);
+  const [plain, changed] = [await signIn(app), await signIn(app)];
+  await app.auth.updateSession(changed.session_id, { claims: { org: 'north' } });
+  const checked = [];
+  for (const auth of [app.auth, verifier])
+    for (const { access_token } of [plain, changed]) checked.push([auth, await auth.verify(access_token)]);
+
+  await revokeKey(app.parts, headerOf(plain.access_token).kid, { actor: 'test' });
+  const heard = checked.map(([auth, user]) => heardBy(auth, user));
+  const later = heardBy(app.auth, (await signIn(app)).user);
+  await nextTurn();
+  t.deepEqual([heard, later], [checked.map(() => ['changed']), []]);
 });

@@ -223,3 +223,12 @@ test('an outage is 503: never an inactive token, a bad grant or a revocation don
     t.is(answer.headers.get('Retry-After'), '1');
   }
 });
+
+test('a refresh token is not active for a caller who asks about an access token', async (t) => {
+  const { post, pair } = await loggedIn(t);
+  const ask = async (token, token_type_hint) =>
+    (await post('introspect', { token, token_type_hint }, { token: READ_KEY })).body;
+  t.deepEqual(await ask(pair.refresh_token, 'access_token'), INACTIVE);
+  for (const hint of ['refresh_token', 'unknown']) t.true((await ask(pair.refresh_token, hint)).active);
+  for (const hint of ['refresh_token', 'access_token']) t.true((await ask(pair.access_token, hint)).active);
+});

@@ -1,6 +1,5 @@
 // Changes to a session that is under way.
 import test from 'ava';
-import { RetokenError } from 'retoken';
 import { SERVICE_KEY, startApp } from '../support/app.js';
 import { claimsOf } from '../support/http.js';
 import { testEachStore } from '../support/stores.js';
@@ -215,17 +214,5 @@ testEachStore(
     t.deepEqual((await auth.verify((await auth.refresh(idle.refresh_token)).access_token)).roles, ['new']);
     clock.advance('15m');
     t.deepEqual((await api.me(renewal)).body.roles, ['old']);
-  },
-);
-
-testEachStore(
-  'a user whom loadUser calls locked is issued a session with no roles, which ends at its renewal',
-  async (t, store) => {
-    const loadUser = () => Promise.reject(new RetokenError('account_locked', 'Locked.'));
-    const { auth, api, clock } = await startApp(t, { ...store, loadUser });
-    const { access_token } = await auth.issue({ subject: 7 });
-    t.deepEqual((await api.me(access_token)).body.roles, []);
-    clock.advance('15m');
-    t.is((await api.me(access_token)).error, 'token_revoked');
   },
 );

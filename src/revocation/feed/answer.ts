@@ -34,6 +34,7 @@ export function answerFrom(sight: Sight, place: Place, row: string): FeedAnswer 
     position: sight.reached,
     mark: sight.mark,
     recorded: sight.verifiers?.get(row) ?? null,
+    forgotten: sight.reached > place.position ? sight.forgotten : undefined,
     entries: entries.map(({ seq, kind, target, threshold, cache_until: until }) =>
       // A newer release's entry may hold a name. The verifier must stop at it all the same.
       isUnderstood({ kind })

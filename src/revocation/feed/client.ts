@@ -3,8 +3,8 @@ import * as http from 'node:http';
 import * as https from 'node:https';
 import { Outage, systemCodeOf } from '../../base/errors.js';
 import { type Milliseconds, SECOND, TIME_LIMITS } from '../../base/time.js';
+import { PATIENT_CONNECTION, REAL_TIMING, setPatientTimer } from '../../base/timing.js';
 import { Rebuff } from '../source.js';
-import { REAL_TIMING } from '../timing.js';
 import { type AnswerOf, type CallName, CALLS, MAX_VERIFIERS, type RequestOf } from './protocol.js';
 
 /** A verifier's calls to the service. Whatever goes wrong comes out as an `Outage`. */
@@ -52,9 +52,14 @@ export function createFeedClient(service: string, key: string): FeedClient {
     const { path, body, limit, isHeld } = sending;
     return new Promise((resolve, reject) => {
       const headers = { Authorization: `Bearer ${key}`, 'Content-Type': 'application/json' };
-      const request = transport.request(service + path, { method: 'POST', agent, headers });
+      const request = transport.request(service + path, {
+        method: 'POST',
+        agent,
+        headers,
+        ...PATIENT_CONNECTION,
+      });
       let [hasReply, hasTimedOut] = [false, false];
-      const cancel = REAL_TIMING.setTimer(limit, !isHeld, () => {
+      const cancel = setPatientTimer(REAL_TIMING, limit, !isHeld, () => {
         hasTimedOut = true;
         reject(new Error(`No answer came within ${String(limit)} ms.`));
         request.destroy();

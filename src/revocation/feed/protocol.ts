@@ -71,6 +71,11 @@ export const CALLS = {
       position: count,
       mark: count,
       recorded: count.nullable(),
+      forgotten: z
+        .number()
+        .optional()
+        .describe('Entries whose `until` is no later than this may have been left out.'),
+      time: z.number().optional().describe("By the service's clock."),
       entries: z.array(
         z.object({
           seq: count,

@@ -1,10 +1,10 @@
 import { RetokenError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { Clock, Milliseconds } from '../../base/time.js';
+import { atMost, type Timing } from '../../base/timing.js';
 import type { Follower } from '../follower.js';
 import { LONGEST_HOLD, OVERLAP, POLL } from '../machine-reading.js';
 import type { Page, ReadRequest } from '../source.js';
-import { atMost, type Timing } from '../timing.js';
 import { answerFrom, type FeedAnswer, leadsOn, standsAt } from './answer.js';
 import { MAX_VERIFIERS, type RequestOf } from './protocol.js';
 import { createRoster, type Rows } from './roster.js';

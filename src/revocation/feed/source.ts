@@ -1,10 +1,10 @@
 import { createPublicKey, randomUUID } from 'node:crypto';
 import type { Clock } from '../../base/time.js';
+import { atMost, type Timing } from '../../base/timing.js';
 import type { KeyFacts } from '../../tokens/keyring.js';
 import type { Entry } from '../entries.js';
 import { OVERLAP } from '../machine-reading.js';
 import type { LogSource, Page, ReadRequest } from '../source.js';
-import { atMost, type Timing } from '../timing.js';
 import { type FeedClient, garbled } from './client.js';
 import type { AnswerOf, Terms } from './protocol.js';
 
@@ -36,6 +36,8 @@ export function createFeedSource({ client, name, onTerms, clock, timing }: Parts
       reached: answer.position,
       mark: answer.mark,
       recorded: answer.recorded,
+      forgotten: answer.forgotten,
+      time: answer.time,
       entries: answer.entries.map(({ kind, until, ...rest }) => ({
         ...rest,
         kind: kind as Entry['kind'],

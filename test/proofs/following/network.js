@@ -7,9 +7,9 @@ const TIME_LIMIT = 2000;
  * - `silent`: packets vanish.
  * - `refused`: the server is down, or is a standby, whose answers the store turns into failures.
  * - `full`: open connections work, and no new one is taken.
- * `slowness` lists round trips, of which the longest applies.
+ * `slowness` lists round trips, of which the longest applies. `setLimit(limit, fire)` is the timer that gives up on a call.
  */
-export function createNetwork(world, host) {
+export function createNetwork(world, host, setLimit, handshakeTrips) {
   const { random } = world;
   const open = new Set();
   const network = {
@@ -20,6 +20,8 @@ export function createNetwork(world, host) {
     failedAnewAt: -Infinity,
     /** Leaves the open connections hanging: `request` never arrives, `reply` never does, and `late` arrives too late. */
     spoil: (how) => open.forEach((connection) => (connection.spoilt ??= how)),
+    /** The other side closes them, as a proxy does that is reloaded. */
+    hangUp: () => open.clear(),
     call,
   };
   const { faults } = network;
@@ -41,12 +43,15 @@ export function createNetwork(world, host) {
       const answer = withLimit(() => {});
       if (faults.silent) return;
       if (faults.refused || faults.full) return answer(2 * oneWay(), () => reject(new Error('refused')));
-      answer(2 * oneWay(), () => send({}, failAnew));
+      // The process must get round to each further step of the handshake, and the limit is for them all.
+      const shake = (left) =>
+        left > 0 ? host.receive(1.5, () => shake(left - 1)) : answer(2 * oneWay(), () => send({}, failAnew));
+      shake(handshakeTrips - 1);
 
       /** Returns the function that delivers the answer, unless the limit has passed by then. */
       function withLimit(onSilence) {
         let isOver = false;
-        const cancel = host.setTimer(TIME_LIMIT, () => {
+        const cancel = setLimit(TIME_LIMIT, () => {
           isOver = true;
           onSilence();
           reject(new Error('no answer'));

@@ -1,4 +1,5 @@
 // A process in the simulated world: its clocks, its sleep, and the real follower and feed that run in it.
+import { createCache } from './cache.js';
 import { createNetwork } from './network.js';
 
 export const STALE_LIMIT = 4000;
@@ -16,12 +17,18 @@ function createHost(world) {
     suspendedFor: 0,
     wallOffset: world.random.between(-5000, 5000),
     monotonic: () => (world.now - host.suspendedFor) * rate,
-    wall: () => Math.floor(world.now + host.wallOffset),
+    wall: () => Math.floor(world.date() + host.wallOffset),
     sleep(duration, isSuspend) {
       if (world.now < host.wakesAt + 1) return;
       host.wakesAt = world.now + duration;
       if (duration > LONG_SLEEP) host.longSleepEndsAt = host.wakesAt;
       if (isSuspend) host.suspendedFor += duration;
+    },
+    /** Works in slices, and looks at its timers and sockets only for a moment between two. */
+    keepBusy(slice, duration) {
+      const end = world.now + duration;
+      const work = () => world.now < end && (host.sleep(slice), world.after(slice + 1.05, work));
+      work();
     },
     setTimer(delay, fire) {
       const due = host.monotonic() + delay;
@@ -75,12 +82,14 @@ function createChannel(world) {
 export function createProcess(world, code, { hasChannel = false, hasFeed = false } = {}) {
   const channel = hasChannel ? createChannel(world) : undefined;
   let feed;
-  const process = followerOn(world, code, 'process', { channel }, ({ id, network, timing, host }) => {
+  const process = followerOn(world, code, 'process', { channel }, ({ id, network, timing, host, clocks }) => {
     const log = {
       id,
       name: 'the log',
-      read: ({ after, anew }) =>
-        network.call((database) => database.read(anew ? undefined : id, after), anew),
+      read({ after, anew }) {
+        const lapsedBy = clocks.surelyPast();
+        return network.call((database) => database.read(anew ? undefined : id, after, lapsedBy), anew);
+      },
       record: (place) => network.call((database) => database.record(id, place)),
       signOff: () => log.remove(id),
       callRoll: () => network.call((database) => database.callRoll(id)),
@@ -107,20 +116,24 @@ export function createVerifier(world, code) {
   function atService(name, request) {
     const servers = world.processes.filter(({ feed, isServing, host }) => feed && isServing && !host.isDead);
     if (servers.length === 0) return Promise.reject(new Error('bad gateway'));
-    const { host, feed } = world.random.pick(servers);
+    const { host, feed, clocks } = world.random.pick(servers);
+    const follow = () =>
+      feed.follow(request).then((answer) => ({ ...answer, time: host.wall() - clocks.gap }));
     return new Promise((resolve) =>
-      host.receive(0, () => resolve(name === 'follow' ? feed.follow(request) : feed.leave(request.id))),
+      host.receive(0, () => resolve(name === 'follow' ? follow() : feed.leave(request.id))),
     );
   }
 
   return followerOn(world, code, 'verifier', {}, ({ id, network, timing, host }) => {
     function call(name, request, anew) {
       const triedAt = world.now;
-      // The service may have failed where the network has not.
+      // The service may have failed where the network has not. But while all else is well, only the verifier can be slow.
+      const isOwnFault = () =>
+        !world.isTroubled && world.processes.some(({ feed, isServing }) => feed && isServing);
       return network
         .call(() => atService(name, { ...request, id }), anew)
         .catch((error) => {
-          if (anew) network.failedAnewAt = Math.max(network.failedAnewAt, triedAt);
+          if (anew && !isOwnFault()) network.failedAnewAt = Math.max(network.failedAnewAt, triedAt);
           throw error;
         });
     }
@@ -128,24 +141,28 @@ export function createVerifier(world, code) {
   });
 }
 
-function followerOn(world, { createFollower }, kind, { channel }, sourceFor) {
+function followerOn(world, code, kind, { channel }, sourceFor) {
   const id = `${kind} ${world.processes.length}`;
   const host = createHost(world);
-  const network = createNetwork(world, host);
   const timing = { ...host, setTimer: (delay, _isAwaited, fire) => host.setTimer(delay, fire) };
-  const source = sourceFor({ id, network, timing, host });
-  const known = new Set();
+  const setLimit = (limit, fire) => code.setPatientTimer(timing, limit, true, fire);
+  const network = createNetwork(world, host, setLimit, kind === 'verifier' ? 4 : 1);
+  const clocks = code.createClocks({ name: 'the source', clockSkew: () => 5000, timing, log: NO_LOG });
+  if (kind === 'process')
+    clocks.hear(world.database.clock(), { monotonic: host.monotonic(), wall: host.wall() });
+  const source = sourceFor({ id, network, timing, host, clocks });
+  const cache = createCache(code);
   let answeredAt = -Infinity;
 
-  const follower = createFollower({
+  const follower = code.createFollower({
     source: {
       ...source,
       read: (request) => source.read(request).then((page) => ((answeredAt = world.now), page)),
     },
     channel,
-    apply: ({ entries }) => entries.forEach((entry) => known.add(world.database.entryFor(entry))),
-    // The worst that a cache may do.
-    startOver: () => known.clear(),
+    apply: cache.apply,
+    startOver: cache.startOver,
+    clocks,
     staleLimit: STALE_LIMIT,
     timing,
     log: NO_LOG,
@@ -158,7 +175,13 @@ function followerOn(world, { createFollower }, kind, { channel }, sourceFor) {
     network,
     channel,
     follower,
-    known,
+    clocks,
+    admits: cache.admits,
+    sweep() {
+      const lapsedBy = clocks.surelyPast();
+      cache.sweep(lapsedBy);
+      if (kind === 'process') network.call((database) => database.sweep(lapsedBy)).catch(() => {});
+    },
     isServing: false,
     start: () => follower.start().then(() => (process.isServing = true)),
     /** What a protected route does before it asks the cache. Resolves to false for a 503. */
@@ -172,9 +195,9 @@ function followerOn(world, { createFollower }, kind, { channel }, sourceFor) {
       );
     },
     /** What a commit does. Resolves to the entry once the revocation returns. */
-    async revoke(kind = 'session') {
-      const entry = world.database.append(kind);
-      known.add(entry);
+    async revoke(exp) {
+      const entry = world.database.append('session', exp);
+      cache.apply({ entries: [entry] });
       await follower.waitForAll();
       return entry;
     },

@@ -28,6 +28,7 @@ for (const auth of [
   await createTestAuth(kept),
   await createTestAuth({ loadUser: findUser, getToken: (ctx) => ctx.get('X-Token') }),
   await createTestAuth({ loadUser: users.find.bind(users) }),
-  await createTestAuth({ loadUser: (id, conn: typeof db = db) => conn.get(id) }),
+  await createTestAuth({ loadUser: (id, conn = db) => conn.get(id) }),
+  await createTestAuth({ loadUser: (id, includeLocked = false) => (includeLocked ? null : db.get(id)) }),
 ])
   await auth.close();

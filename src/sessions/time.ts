@@ -1,0 +1,30 @@
+import type { Clock, Milliseconds } from '../base/time.js';
+import { REAL_TIMING } from '../base/timing.js';
+import type { Clocks } from '../revocation/clocks.js';
+
+/** The time, as the use cases get it. */
+export interface Time {
+  clock: Clock;
+  /** By that clock, the time up to which things may be skipped, forgotten or deleted. */
+  lapsedBy(): Milliseconds;
+  /** Throws `unavailable` if nothing may be judged or issued by that clock. */
+  refuseWrongClock(lookAgain?: boolean): void;
+}
+
+/**
+ * `ifApart` says what happens while the source's clock is far from this one. Under `adopt` the source's is used. `refuse` also
+ * judges and issues no token, since nothing tells which of the two is right. Under `keep` only deleting waits.
+ */
+export function timeOf(own: Clock, clocks: Clocks, ifApart: 'keep' | 'adopt' | 'refuse'): Time {
+  return {
+    clock: ifApart === 'keep' ? own : () => own() - clocks.gap,
+    lapsedBy() {
+      const doubt = REAL_TIMING.wall() - clocks.surelyPast();
+      return own() - Math.max(0, doubt);
+    },
+    refuseWrongClock(lookAgain) {
+      const fault = ifApart === 'refuse' && clocks.fault(lookAgain);
+      if (fault) throw fault;
+    },
+  };
+}
