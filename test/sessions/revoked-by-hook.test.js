@@ -33,7 +33,7 @@ for (const [ending, end] of Object.entries({
       await auth.revoke({ subject, reason: 'three wrong passwords' });
       return end();
     });
-    for (const _ of [1, 2]) t.is((await give('a guess')).status, 403);
+    for (const guess of ['one guess', 'another']) t.is((await give(guess)).status, 403);
     t.deepEqual(await errors(), [undefined, undefined]);
     t.true((await give('a guess')).status >= 403);
     t.deepEqual(await errors(), ['token_revoked', 'token_revoked']);
