@@ -69,7 +69,12 @@ export function createAuthenticator(
     const call = { caller, isOver: false };
     underWay++;
     try {
-      return await askHook(core, AUTHENTICATE, () => asking.run(call, authenticate, credentials));
+      return await askHook(
+        core.log,
+        AUTHENTICATE,
+        () => asking.run(call, authenticate, credentials),
+        core.warnOnce,
+      );
     } finally {
       call.isOver = true;
       // While it is on, Node 20 does some work for every promise of the process.

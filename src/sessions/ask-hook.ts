@@ -3,7 +3,6 @@ import { hasCode, isError, RetokenError } from '../base/errors.js';
 import { parseInput, warnOfMisspelling } from '../base/input.js';
 import type { Log } from '../base/log.js';
 import { type Milliseconds, withDeadline } from '../base/time.js';
-import type { Core } from './core.js';
 
 /** The app could not say what it knows of one user. To a caller it is an outage, but it says nothing of other users. */
 export class HookFailure extends RetokenError {
@@ -28,9 +27,10 @@ export interface Hook<User> {
 
 /** Asks a hook about a user. Call it outside a transaction: the app's code must not hold the database's locks. */
 export async function askHook<User>(
-  { log, warnOnce }: Pick<Core, 'log' | 'warnOnce'>,
+  log: Log,
   hook: Hook<User>,
   call: () => unknown,
+  warnOnce: Log['warn'],
 ): Promise<{ user?: User; refusal?: unknown }> {
   let hasAnswered = false;
   const ask = async (): Promise<unknown> => await call();

@@ -36,7 +36,7 @@ export function askLoadUser(
 ): Promise<{ user?: Partial<Profile>; refusal?: unknown }> {
   const { loadUser } = core.hooks;
   const more = loadUser && takesSession(loadUser) ? [{ id, claims: structuredClone(claims) }] : [];
-  return askHook(core, LOAD_USER, () => core.hooks.loadUser?.(subject, ...more));
+  return askHook(core.log, LOAD_USER, () => core.hooks.loadUser?.(subject, ...more), core.warnOnce);
 }
 
 /** What was learnt of a session's user, outside any transaction. */

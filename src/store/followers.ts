@@ -69,18 +69,19 @@ export async function readProgress(
   { id, withVerifiers }: { id?: string; withVerifiers?: boolean },
   page: { after: number; lapsedBy: Milliseconds; limit: number },
 ): Promise<Progress & { entries: LoggedRevocation[]; verifiers?: Map<string, number> }> {
-  type Row = Progress & Server & { verifiers?: string | null; lastLapse: Milliseconds };
-  const rows = await runFixed<Row & (LoggedRevocation | { seq: null })>(
+  type Row = Progress & Server & { verifiers: string | null; lastLapse: Milliseconds };
+  // One row of progress beside the rows of entries, which would be twice as long if each repeated it.
+  const rows = await runFixed<(Row & { seq: null }) | LoggedRevocation>(
     db,
-    `select * ${withVerifiers ? `, case when row_number() over (order by seq) = 1 then (${VERIFIERS_SQL}) end as verifiers` : ''}
-     from (
+    `select * from (
        select ${serverSql(db)}, ${HEAD_SQL} as head, ${timeSql(db)} as time,
          ${numberSql('forgotten')} as forgotten, ${LAST_LAPSE_SQL} as "lastLapse",
          ${id ? '(select applied from retoken_followers where id = ?)' : 'null'} as recorded,
+         ${withVerifiers ? `(${VERIFIERS_SQL})` : 'null'} as verifiers,
          ${markSql(HEAD_SQL)} as "headMark", ${markSql('?')} as "markAfter"
-     ) as progress left join (
+     ) as progress full join (
        select * from retoken_revocations where seq > ? and cache_until > ? order by seq limit ${String(page.limit)}
-     ) as entries on true order by seq`,
+     ) as entries on false order by seq nulls first`,
     [...(id ? [id] : []), page.after, page.after, page.lapsedBy],
   );
   const { history, head, recorded, headMark, markAfter, time, forgotten, lastLapse, verifiers } = fromPrimary(

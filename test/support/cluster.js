@@ -2,6 +2,12 @@ import { SERVICE_KEY } from './app.js';
 import { deployment } from './command.js';
 import { times } from './http.js';
 
+/** `fetch` does not say why it failed. */
+const ask = ({ api, output, isRunning }, token) =>
+  api.me(token).catch(({ cause }) => {
+    throw new Error(`${cause}. The process ${isRunning() ? 'runs' : 'has ended'}. ${output.stderr}`);
+  });
+
 /**
  * Starts `count` real processes together on one store. `issue(n)` and `revoke(n, …)` go through process `n`,
  * and `errors(token)` tells what each process makes of a token.
@@ -20,6 +26,6 @@ export async function startCluster(t, store, count = 3) {
       return body;
     },
     revoke: (n, pair) => admin(n, 'revoke', { session: pair.session_id }),
-    errors: (token) => Promise.all(nodes.map(async ({ api }) => (await api.me(token)).error ?? 'ok')),
+    errors: (token) => Promise.all(nodes.map(async (node) => (await ask(node, token)).error ?? 'ok')),
   };
 }

@@ -12,8 +12,6 @@ const wrapped =
 
 const options: RetokenOptions = {
   loadUser(id, session) {
-    // @ts-expect-error The session has its type, and is not `any`.
-    void session.org;
     return find(id, { id: session.id, claims: session.claims });
   },
 };
