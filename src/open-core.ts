@@ -85,7 +85,7 @@ async function connect(
 
   const clocks = await meetClock(opened, settings, setup, log);
   // SQLite reads this machine's clock, so only a test's fake date differs from it.
-  const ifApart = !settings.databaseUrl ? 'keep' : setup.serves ? 'refuse' : 'adopt';
+  const ifApart = !settings.databaseUrl ? 'keep' : setup.serves ? 'refuse' : 'earlier';
   const time = timeOf(setup.clock ?? Date.now, clocks, ifApart);
   const { clock } = time;
   const openedAt = clock();
@@ -137,7 +137,7 @@ async function connect(
   onClose(() => watchers.close());
 
   const audit = createAudit(log);
-  const commit = createCommit({ store, knowledge, follower, audit, clock });
+  const commit = createCommit({ store, knowledge, follower, audit, clock, clocks });
   return {
     settings,
     hooks,

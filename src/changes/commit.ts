@@ -4,7 +4,8 @@ import { type EventRow, insertEvents } from '../store/events.js';
 import { appendRevocations } from '../store/revocations.js';
 import type { Db, Store } from '../store/store.js';
 import type { Audit } from './audit.js';
-import type { Entry } from '../revocation/entries.js';
+import type { Clocks } from '../revocation/clocks.js';
+import { type Entry, prolonged } from '../revocation/entries.js';
 import type { Follower } from '../revocation/follower.js';
 import type { Knowledge } from '../revocation/knowledge.js';
 
@@ -71,6 +72,7 @@ interface Parts {
   follower: Follower;
   audit: Audit;
   clock: Clock;
+  clocks: Pick<Clocks, 'gap'>;
 }
 
 /** Rolls back a change that has turned out to be large. */
@@ -80,14 +82,14 @@ class Postponed extends RetokenError {
   }
 }
 
-export function createCommit({ store, knowledge, follower, audit, clock }: Parts): Commit {
+export function createCommit({ store, knowledge, follower, audit, clock, clocks }: Parts): Commit {
   async function commitOnce<T>(
     origin: Origin,
     work: (change: Change) => Promise<T>,
     { lane, line }: CommitOptions,
     doneFirst = 0,
   ): Promise<T> {
-    const facts = { origin, doneFirst, isBulk: lane === 'bulk' };
+    const facts = { origin, doneFirst, isBulk: lane === 'bulk', gap: Math.abs(clocks.gap) };
     const done = await store.write((db) => runChange(db, clock(), facts, work), lane, line);
     // The follower will read them too, but it may not get to if an outage begins just now.
     knowledge.apply(done);
@@ -117,7 +119,12 @@ export function createCommit({ store, knowledge, follower, audit, clock }: Parts
 async function runChange<T>(
   db: Db,
   now: Milliseconds,
-  { origin, doneFirst, isBulk }: Pick<Change, 'origin' | 'doneFirst'> & { isBulk: boolean },
+  {
+    origin,
+    doneFirst,
+    isBulk,
+    gap,
+  }: Pick<Change, 'origin' | 'doneFirst'> & { isBulk: boolean; gap: Milliseconds },
   work: (change: Change) => Promise<T>,
 ) {
   const done = { events: [] as EventRow[], entries: [] as Entry[], awaited: false };
@@ -142,7 +149,7 @@ async function runChange<T>(
   await insertEvents(db, done.events);
   await appendRevocations(
     db,
-    done.entries.map((entry) => ({ ...entry, created_at: now })),
+    done.entries.map((entry) => ({ ...prolonged(entry, gap), created_at: now })),
   );
   return Object.assign(done, { result });
 }

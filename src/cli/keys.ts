@@ -23,7 +23,12 @@ export function defineKeys(program: Command): void {
     .description('sign with a new key from now on; nobody is signed out')
     .addHelpText('after', example('retoken keys rotate'))
     .action(async (_options: object, command: Command) => {
-      const kid = await withCore(command, 'existing', (core) => rotateKey(core, operator()));
+      const kid = await withCore(command, 'existing', (core) => {
+        // By the wrong clock, the old key would retire too early or the new one sign too late.
+        const fault = core.clocks.fault();
+        if (fault) throw fault;
+        return rotateKey(core, operator());
+      });
       report(command, { kid }, `Now signing with ${kid}.`);
     });
 

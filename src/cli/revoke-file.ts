@@ -58,7 +58,7 @@ export async function revokeFile(
 
 function planOf(core: Core, entries: ListedUser[]): Promise<Plan> {
   return core.store.read(async (db) => {
-    const now = core.clock();
+    const now = core.lapsedBy();
     const resolved = await resolveUsers(db, [...new Set(entries.map(({ user }) => user))], now);
     const live = await liveSessionCounts(db, [...resolved.values()].flat(), now);
 

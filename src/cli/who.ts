@@ -27,11 +27,11 @@ export function withUserOptions(command: Command, what: string): Command {
 /** The subject that the options name, if any. Someone known only from the audit events is no typo. */
 export function subjectOf(core: Core, { user, subject }: Who): Promise<string | undefined> {
   return core.store.read(async (db) => {
-    if (subject !== undefined && !(await isSubject(db, subject, core.clock())))
+    if (subject !== undefined && !(await isSubject(db, subject, core.lapsedBy())))
       throw new RetokenError('not_found', `There is no subject "${subject}".`);
     if (user === undefined) return subject;
 
-    const named = await resolveUser(db, user, core.clock());
+    const named = await resolveUser(db, user, core.lapsedBy());
     if (named === undefined) throw new RetokenError('not_found', `There is no user "${user}".`);
     return named;
   });

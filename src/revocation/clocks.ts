@@ -1,6 +1,6 @@
 import { Outage } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import { type Milliseconds, MINUTE, SECOND } from '../base/time.js';
+import { HOUR, type Milliseconds, MINUTE, SECOND } from '../base/time.js';
 import { type Instant, timeBetween, type Timing } from '../base/timing.js';
 import { formatDuration } from '../config/duration.js';
 
@@ -32,6 +32,8 @@ const TOLERANCE = MINUTE;
  * not seen pass is believed only bit by bit: this many seconds in each.
  */
 const CATCH_UP = 10;
+/** A machine that started without a date would otherwise not sweep for years. */
+const LONGEST_DOUBT = 6 * HOUR;
 /** A sweep notes the time only once a minute. */
 const SINCE_LAST_SWEEP = 2 * MINUTE;
 
@@ -40,6 +42,8 @@ export function createClocks(parts: Parts): Clocks {
   /** Add the monotonic clock for the earliest and the latest that the source's time can be. */
   let source: { earliest: Milliseconds; latest: Milliseconds } | undefined;
   let believed: { time: Milliseconds; at: Milliseconds } | undefined;
+  /** By the monotonic clock. */
+  let doubtedSince: Milliseconds | undefined;
   let isReported = false;
 
   function compare(): void {
@@ -71,8 +75,11 @@ export function createClocks(parts: Parts): Clocks {
     },
     surelyPast() {
       const [at, wall] = [timing.monotonic(), timing.wall()];
-      const reach = believed ? believed.time + CATCH_UP * (at - believed.at) : Infinity;
-      const time = Math.floor(Math.min(wall, (source?.earliest ?? Infinity) + at, reach));
+      const shown = Math.min(wall, (source?.earliest ?? Infinity) + at);
+      const isPatient = at - (doubtedSince ?? at) < LONGEST_DOUBT;
+      const reach = believed && isPatient ? believed.time + CATCH_UP * (at - believed.at) : Infinity;
+      const time = Math.floor(Math.min(shown, reach));
+      doubtedSince = shown - time < SECOND ? undefined : (doubtedSince ?? at);
       believed = { time: Math.max(time, believed?.time ?? time), at };
       // No two clocks agree to the millisecond.
       return wall - time < SECOND ? wall : time;

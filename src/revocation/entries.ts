@@ -31,6 +31,12 @@ function entry(kind: Entry['kind'], target: string, threshold: number, until: Mi
   return { kind, target, threshold, cache_until: until, keep_until: until };
 }
 
+/** For a writer whose clock may be behind by `gap`. */
+export function prolonged(entry: Entry, gap: Milliseconds): Entry {
+  const later = (until: Milliseconds): Milliseconds => until && Math.min(until + gap, FOR_EVER);
+  return { ...entry, cache_until: later(entry.cache_until), keep_until: later(entry.keep_until) };
+}
+
 /** A connection may outlive its token by days, so an entry must reach the watchers even if all its tokens have expired. */
 function forSession(kind: Entry['kind'], session: SessionMark, threshold: number, now: Milliseconds): Entry {
   return entry(kind, session.id, threshold, Math.max(session.tokensExpireAt, now) + MAX_CLOCK_SKEW);

@@ -21,6 +21,7 @@ type Parts = Pick<
   Core,
   | 'settings'
   | 'clock'
+  | 'lapsedBy'
   | 'refuseWrongClock'
   | 'store'
   | 'accessTokens'
@@ -67,14 +68,15 @@ export async function revoke(
   const { subject, user = '', except } = request;
   async function end(change: Change): Promise<number> {
     if (id !== undefined) return endSessions(change, [{ id }], 'revoked');
-    const whose = subject ?? (await subjectToRevoke(change, user));
+    const whose = subject ?? (await subjectToRevoke(core, change, user));
     return except === undefined ? revokeSubject(change, whose) : revokeOthers(change, whose, except);
   }
   return core.commit(origin, end, { line: id === undefined ? `end ${subject ?? user}` : undefined });
 }
 
-async function subjectToRevoke(change: Change, user: string): Promise<string> {
-  const subjectOfUser = async (): Promise<string> => (await resolveUser(change.db, user, change.now)) ?? user;
+async function subjectToRevoke(core: Parts, change: Change, user: string): Promise<string> {
+  const subjectOfUser = async (): Promise<string> =>
+    (await resolveUser(change.db, user, core.lapsedBy())) ?? user;
   await overtakeLogins(change, [user, await subjectOfUser()]);
   // Again, since a login that has only just got through may be the first by which the name is known.
   return subjectOfUser();

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { MAX_CLOCK_SKEW } from '../config/schema.js';
 import { tendKeys } from '../changes/keys.js';
 import { sweepEvents } from '../store/events.js';
-import { writeMeta } from '../store/meta.js';
+import { raiseMeta } from '../store/meta.js';
 import { sweepRevocations } from '../store/revocations.js';
 import { sweepEarlierEpochs, sweepTimedOutSessions } from '../store/sessions.js';
 import type { Work } from '../store/store.js';
@@ -19,7 +19,7 @@ export async function sweep(core: Parts, signal?: AbortSignal): Promise<void> {
   core.revocations.sweep(now);
   if (!settings.signingKey) await tendKeys(core);
 
-  await core.store.write((db) => writeMeta(db, 'swept_at', String(core.clocks.surelyPast())));
+  await core.store.write((db) => raiseMeta(db, 'swept_at', core.clocks.surelyPast()));
   const batches: Work<number>[] = [
     // Kept through grace, so that their tokens are told that they expired rather than that they were revoked.
     (db) => sweepTimedOutSessions(db, now - Math.max(settings.grace, MAX_CLOCK_SKEW), BATCH),

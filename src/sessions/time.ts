@@ -12,12 +12,13 @@ export interface Time {
 }
 
 /**
- * `ifApart` says what happens while the source's clock is far from this one. Under `adopt` the source's is used. `refuse` also
- * judges and issues no token, since nothing tells which of the two is right. Under `keep` only deleting waits.
+ * `ifApart` says what happens while the source's clock is far from this one. Nothing tells which of the two is right, so under
+ * `earlier` a change goes by the one that is behind, and misses no live session. `refuse` also judges and issues no token.
+ * Under `keep` only deleting waits.
  */
-export function timeOf(own: Clock, clocks: Clocks, ifApart: 'keep' | 'adopt' | 'refuse'): Time {
+export function timeOf(own: Clock, clocks: Clocks, ifApart: 'keep' | 'earlier' | 'refuse'): Time {
   return {
-    clock: ifApart === 'keep' ? own : () => own() - clocks.gap,
+    clock: ifApart === 'keep' ? own : () => own() - Math.max(0, clocks.gap),
     lapsedBy() {
       const doubt = REAL_TIMING.wall() - clocks.surelyPast();
       return own() - Math.max(0, doubt);

@@ -10,6 +10,8 @@ import type { Db } from '../store/store.js';
  * The subjects that each name could mean, as a subject or as a username. An unknown name is left out. One that
  * only the audit events know is no typo: it means those of its earlier holders who have a session, often none.
  * The name that a session shows ranks with those, since anyone may have chosen it.
+ *
+ * To revoke, give `lapsedBy()` as `now`: by a clock that is ahead nobody has a live session.
  */
 export async function resolveUsers(
   db: Db,

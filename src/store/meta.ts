@@ -7,7 +7,7 @@ import { type Db, isPostgres } from './store.js';
  * - `issuer`: the issuer at the first start
  * - `epoch`: raised when everyone is revoked; only sessions of the current epoch live
  * - `refresh_keys`: the keys behind refresh tokens, sealed with the secret
- * - `swept_at`: a time that had surely passed at the latest sweep
+ * - `swept_at`: the latest time that had surely passed at a sweep
  * - `forgotten`: the latest `cache_until` among the entries that have been swept from the log
  */
 type Name = 'deployment' | 'issuer' | 'epoch' | 'refresh_keys' | 'swept_at' | 'forgotten';

@@ -30,8 +30,14 @@ const SERVER_GOES_FIRST = 100;
 /** For each step of the handshake, of which there may be six. */
 const HANDSHAKE_SILENCE = 2000;
 const GOODBYE_LIMIT = 250;
-/** Pgpool-II routes each statement by itself, even within a transaction, and sends reads to a standby unless they start so. */
-const ON_PRIMARY = '/*NO LOAD BALANCE*/ ';
+
+/**
+ * Pgpool-II routes each statement by itself, even within a transaction, and sends reads to a standby unless they start with this
+ * comment. Under `allow_sql_comments` it goes by the functions that they name. PostgreSQL never runs a `with` that nothing uses.
+ */
+function onPrimary(text: string): string {
+  return `/*NO LOAD BALANCE*/ ${text.replace(/^\s*select\b/, 'with on_primary as (select lastval()) select')}`;
+}
 
 /**
  * The first statement of every transaction. Nothing is set for the connection, which a pooler refuses or hands on to
@@ -119,14 +125,14 @@ export class Connection {
 
   /** Runs a statement of the transaction that has begun. */
   run(text: string, values?: unknown[]): Promise<Answer> {
-    return this.#inTime(this.#client.query(ON_PRIMARY + text, values));
+    return this.#inTime(this.#client.query(onPrimary(text), values));
   }
 
   /** Runs a statement as a transaction of its own, in one round trip. */
   async runAlone(text: string, values?: unknown[]): Promise<Answer | undefined> {
     try {
       const [about, answer] = await this.#inTime(
-        sendTogether(this.#client, ON_PRIMARY + this.#preamble, ON_PRIMARY + text, values),
+        sendTogether(this.#client, onPrimary(this.#preamble), onPrimary(text), values),
       );
       if (about?.rows[0]?.read_only === 'off') return answer;
     } catch (error) {

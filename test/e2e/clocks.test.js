@@ -108,10 +108,43 @@ for (const minutes of [15 * DAYS, -30]) {
   );
 }
 
-testOnPostgres("a command whose clock is wrong says so, and goes by the database's", async (t, store) => {
-  const { sound, live, runWith } = await start(t, store);
-  const { stdout, stderr } = await runWith(15 * DAYS, 'revoke', '--user', 'demo');
-  t.regex(stdout, /Revoked 1 session/);
-  t.regex(stderr, /15d ahead/);
-  t.is((await sound.api.me(live.access_token)).error, 'token_revoked');
+for (const minutes of [15 * DAYS, -15 * DAYS]) {
+  testOnPostgres(
+    `a command whose clock is off by ${minutes} minutes says so, and only revokes`,
+    async (t, store) => {
+      const { sound, live, runWith } = await start(t, store);
+      const { stdout, stderr } = await runWith(minutes, 'revoke', '--user', 'demo');
+      t.regex(stdout, /Revoked 1 session/);
+      t.regex(stderr, /15d (ahead|behind)/);
+      t.is((await sound.api.me(live.access_token)).error, 'token_revoked');
+      t.true((await sound.rows('revocations')).every(({ keep_until }) => keep_until > Date.now()));
+
+      const keys = await sound.rows('keys');
+      t.not((await runWith(minutes, 'keys', 'rotate')).code, 0);
+      t.deepEqual(await sound.rows('keys'), keys);
+    },
+  );
+}
+
+testEachStore(
+  'a user is revoked by name, although by one clock all sessions have timed out',
+  async (t, store) => {
+    const { sound, serveWith, runWith } = await start(t, store);
+    const issue = (name) => sound.auth.issue({ subject: `id-of-${name}`, name });
+    const pairs = [await issue('first'), await issue('second')];
+    await runWith(100 * DAYS, 'revoke', '--user', 'first');
+    const { api } = await serveWith(100 * DAYS);
+    await api.post('/admin/revoke', { user: 'second' }, { token: SERVICE_KEY });
+    for (const { access_token } of pairs) t.is((await sound.api.me(access_token)).error, 'token_revoked');
+  },
+);
+
+testEachStore('a run with a clock that is years behind does not hold back later sweeps', async (t, store) => {
+  const { sound, serveWith } = await start(t, store);
+  const sweptAt = async () =>
+    Number((await sound.rows('meta')).find(({ name }) => name === 'swept_at')?.value);
+  const before = await eventually('the first sweep has begun', sweptAt);
+  await serveWith(-3650 * DAYS);
+  await sleep(1000);
+  t.true((await sweptAt()) >= before);
 });

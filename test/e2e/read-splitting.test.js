@@ -32,23 +32,25 @@ async function start(t, settings) {
   return { direct, pairs, lag, pooled: () => direct.another({ databaseUrl }) };
 }
 
-test('behind Pgpool-II with a lagging standby, logouts hold, and all else works', async (t) => {
-  const { direct, pairs, lag, pooled } = await start(t);
-  const { api } = await pooled();
-  t.is((await api.me(pairs[0].access_token)).status, 200);
-  await lag();
+for (const comments of ['off', 'on'])
+  test(`behind Pgpool-II with a lagging standby and allow_sql_comments ${comments}, logouts hold, and all else works`, async (t) => {
+    const { direct, pairs, lag, pooled } = await start(t, { allow_sql_comments: comments });
+    const { api, auth } = await pooled();
+    t.is((await api.me(pairs[0].access_token)).status, 200);
+    await lag();
 
-  await direct.api.invalidate(pairs[0].access_token);
-  t.is((await api.me(pairs[0].access_token)).error, 'token_revoked');
-  t.is((await api.refresh(pairs[0].refresh_token)).error, 'invalid_grant');
+    await direct.api.invalidate(pairs[0].access_token);
+    t.is((await api.me(pairs[0].access_token)).error, 'token_revoked');
+    t.is((await api.refresh(pairs[0].refresh_token)).error, 'invalid_grant');
 
-  const next = (await api.refresh((await api.register('newer')).refresh_token)).body;
-  const { sub } = claimsOf(next.access_token);
-  await api.send('PATCH', `/admin/users/${sub}`, { json: { roles: ['staff'] }, token: SERVICE_KEY });
-  t.deepEqual((await api.me(next.access_token)).body.roles, ['staff']);
-  t.is((await api.invalidate(next.access_token)).status, 204);
-  t.is((await direct.api.me(next.access_token)).error, 'token_revoked');
-});
+    const next = (await api.refresh((await api.register('newer')).refresh_token)).body;
+    const { sub } = claimsOf(next.access_token);
+    t.is((await auth.users.get(sub))?.username, 'newer');
+    await api.send('PATCH', `/admin/users/${sub}`, { json: { roles: ['staff'] }, token: SERVICE_KEY });
+    t.deepEqual((await api.me(next.access_token)).body.roles, ['staff']);
+    t.is((await api.invalidate(next.access_token)).status, 204);
+    t.is((await direct.api.me(next.access_token)).error, 'token_revoked');
+  });
 
 test('a pooler that sends the log to a standby all the same counts as an outage', async (t) => {
   const { lag, pooled } = await start(t, { read_only_function_list: '.*' });

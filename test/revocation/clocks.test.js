@@ -89,4 +89,7 @@ test('a step forward is believed at ten times the speed of the clock, and a step
     ],
     [0, 90, 45, 0, 0],
   );
+  const afterYears = [doubtAfter(0, 3650 * DAY), doubtAfter(359 * MINUTE), doubtAfter(MINUTE)];
+  t.deepEqual(afterYears.map(Boolean), [true, true, false], 'no doubt lasts for over six hours');
+  t.is(doubtAfter(0, 90 * MINUTE), 90);
 });
