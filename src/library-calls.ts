@@ -80,14 +80,14 @@ export function sessionCalls(parts: RouteParts): SessionCalls {
     }),
   };
   return withoutSurplus(calls, {
-    issue: 1,
-    login: 1,
+    issue: 'each',
+    login: 'each',
     refresh: 2,
     reauthenticate: 1,
-    sessions: 1,
+    sessions: 'each',
     updateSession: 2,
     userChanged: 2,
-    revoke: 1,
+    revoke: 'each',
   });
 }
 
@@ -102,5 +102,5 @@ export function userCalls(parts: RouteParts): UserCalls {
       updateUser(parts, idOf(id), parseInput(userUpdateSchema, fields, 'users.update()'), APP),
     delete: async (id) => deleteUser(parts, idOf(id), APP),
   };
-  return withoutSurplus(calls, { get: 1, list: 1, create: 1, update: 2, delete: 1 }, 'users.');
+  return withoutSurplus(calls, { get: 'each', list: 1, create: 'each', update: 2, delete: 'each' }, 'users.');
 }

@@ -4,7 +4,7 @@ import type { Subject, UserProfile } from './config/hooks.js';
 import type { Pair as IssuedPair } from './sessions/issue.js';
 import type { Page, SessionView } from './sessions/list.js';
 
-/** What a login or a refresh gives. */
+/** What a login or a refresh gives, as an app keeps it or passes it on. */
 export interface Pair extends Omit<IssuedPair, 'grace' | 'renewable_for'> {
   // Programs for 1.0 write pairs without these two, and later ones read them as numbers. Only `any` allows both.
   /* eslint-disable @typescript-eslint/no-explicit-any */
@@ -81,11 +81,11 @@ export interface SessionCalls<Custom extends object = object> {
     request: IssueRequest<Subject> & {
       claims?: (Claims & Fitting<Claims, Custom>) | (Claims & SomeOf<Custom>) | SomeOf<Custom>;
     },
-  ): Promise<Pair>;
+  ): Promise<IssuedPair>;
   /** Checks a password as `POST /auth/login` does. Give `ip`, by which the throttle counts. */
-  login(request: LoginRequest): Promise<Pair>;
+  login(request: LoginRequest): Promise<IssuedPair>;
   /** Uses up a refresh token. A retry with the same `idempotencyKey` is safe at any time. */
-  refresh(refreshToken: string, options?: { idempotencyKey?: string }): Promise<Pair>;
+  refresh(refreshToken: string, options?: { idempotencyKey?: string }): Promise<IssuedPair>;
   /** Call it once the user has proved who they are again. It gives a token with a new `auth_time`. */
   reauthenticate(accessToken: string): Promise<{ access_token: string }>;
   /** Live sessions: one user's, or everyone's. */

@@ -56,7 +56,8 @@ export async function createTestAuth<Custom extends object>(
 
   return {
     ...(retoken as Retoken<Custom>),
-    async tokenFor(user = {}) {
+    async tokenFor(user = {}, ...rest: unknown[]) {
+      refuseSurplus('tokenFor', 'each', [user, ...rest], 'invalid_request');
       const request = typeof user === 'string' ? { subject: user } : { subject: DEFAULT_SUBJECT, ...user };
       return (await retoken.issue(request)).access_token;
     },

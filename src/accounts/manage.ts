@@ -8,7 +8,7 @@ import { endSessions } from '../sessions/end.js';
 import { type Page, pageOf } from '../sessions/list.js';
 import { revokeSubject } from '../sessions/revoke.js';
 import { lockUser } from '../sessions/start.js';
-import { outdateSessions } from '../sessions/update.js';
+import { outdateAccount } from '../sessions/update.js';
 import * as accounts from '../store/accounts.js';
 import type { Account } from '../store/accounts.js';
 import type { EventType } from '../store/events.js';
@@ -112,7 +112,8 @@ export async function changeAccount(
         .map((field) => (field === 'roles' ? `roles: ${after.roles.join(', ') || 'none'}` : field))
         .join('; '),
     );
-    await outdateSessions(change, await lockSessionsOf(db, after.id));
+    const claims = changed.includes('claims') ? Object.keys({ ...before.claims, ...after.claims }) : [];
+    await outdateAccount(change, after.id, claims);
   }
   return after;
 }

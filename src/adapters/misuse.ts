@@ -30,7 +30,7 @@ export function mustBeCalled<Options, Result>(name: string, make: (options?: Opt
   return (options?: Options, ...rest: unknown[]): Result => {
     if (rest.some((argument) => typeof argument === 'function'))
       throw settingError(`Mount ${name}(), with the parentheses, and not ${name} itself.`);
-    refuseSurplus(name, 1, [options, ...rest]);
+    refuseSurplus(name, make.length, [options, ...rest]);
     return make(options);
   };
 }

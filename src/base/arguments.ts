@@ -1,23 +1,27 @@
 import { type ErrorCode, RetokenError } from './errors.js';
 
+/** How many arguments a call takes. `each` is one, for a call that is fit to be mapped over a list. */
+type Count = number | 'each';
+
 /**
- * Throws if a call was given more than the `count` arguments that it takes. What it would ignore may be the very check
- * that its caller relies on. But `map` and its like add a position and the list, and a wrapper may add `undefined`.
+ * Throws if a call was given more arguments than it takes. What it would ignore may be the very check that its caller
+ * relies on. But `map` adds a position and the list, `Array.from` only a position, and a wrapper may add `undefined`.
  */
 export function refuseSurplus(
   name: string,
-  count: number,
+  count: Count,
   given: unknown[],
   code: ErrorCode = 'invalid_setting',
 ): void {
   const [, position, list] = given;
   if (Array.isArray(list) ? typeof position === 'number' : list instanceof Set || list instanceof Map) return;
-  if (given.slice(count).every((argument) => typeof (argument ?? 0) === 'number')) return;
-  const takes =
-    count === 2
-      ? 'two arguments. A third'
-      : `one ${typeof given[0] === 'object' ? 'object' : 'argument'}. A second`;
-  throw new RetokenError(code, `${name}() takes ${takes} one would be ignored.`);
+  const used = count === 'each' ? (Number.isInteger(position) ? 2 : 1) : count;
+  if (given.slice(used).every((argument) => argument === undefined || argument === null)) return;
+  const one = `one ${typeof given[0] === 'object' ? 'object' : 'argument'}. A second one`;
+  const takes = ['no argument. What it was given', one, 'two arguments. A third one'][
+    count === 'each' ? 1 : count
+  ];
+  throw new RetokenError(code, `${name}() takes ${String(takes)} would be ignored.`);
 }
 
 type Calls = Record<string, (...args: never[]) => Promise<unknown>>;
@@ -25,7 +29,7 @@ type Calls = Record<string, (...args: never[]) => Promise<unknown>>;
 /** The same calls, which reject if they are given more arguments than `counts` says. */
 export function withoutSurplus<T extends Record<keyof T, Calls[string]>>(
   calls: T,
-  counts: Record<keyof T, 1 | 2>,
+  counts: Record<keyof T, Count>,
   prefix = '',
 ): T {
   const checked = Object.entries(calls as Calls).map(([name, call]) => [

@@ -7,7 +7,9 @@ import { settingError } from '../config/settings.js';
 export interface Entry {
   takes(method: string | undefined): boolean;
   /** Whether it matches the path just as that is spelt. */
-  names(path: string): boolean;
+  names: (path: string) => boolean;
+  /** The same, for a path that has been `unescaped`. */
+  namesUnescaped: (path: string) => boolean;
   /** The path as the entry spells it, if only letter case or a last slash is in the way. */
   respell(path: string): string[];
 }
@@ -23,11 +25,12 @@ export function compileEntry(entry: string | RegExp, hasBareStar = false): Entry
 
   try {
     const pattern = hasBareStar ? path.replace(/\/\*$/, '/{*rest}') : path;
-    const { regexp } = pathToRegexp(pattern, { sensitive: true, trailing: false });
-    const spellers = formsOf(parse(pattern).tokens).map(spellerOf);
+    const { tokens } = parse(pattern);
+    const spellers = formsOf(tokens).map(spellerOf);
     return {
       takes: (method) => !only || only === method || (only === 'GET' && method === 'HEAD'),
-      names: (given) => regexp.test(given),
+      names: testOf(tokens),
+      namesUnescaped: testOf(tokens.map(unescapedToken)),
       respell: (given) => spellers.flatMap((spell) => spell(given) ?? []),
     };
   } catch (error) {
@@ -35,15 +38,31 @@ export function compileEntry(entry: string | RegExp, hasBareStar = false): Entry
   }
 }
 
+function testOf(tokens: Token[]): (path: string) => boolean {
+  const { regexp } = pathToRegexp(new TokenData(tokens), { sensitive: true, trailing: false });
+  return (path) => regexp.test(path);
+}
+
+/** `/a/b` for `/%61%2Fb`. Other escapes stay, since an entry has to spell them so. */
+export function unescaped(text: string): string {
+  return text
+    .replace(/%[2-7][\da-f]/gi, (escape) => /[\w.~/\\-]/.exec(decodeURIComponent(escape))?.[0] ?? escape)
+    .replaceAll('\\', '/');
+}
+
+function unescapedToken(token: Token): Token {
+  if (token.type === 'group') return { ...token, tokens: token.tokens.map(unescapedToken) };
+  return token.type === 'text' ? { ...token, value: unescaped(token.value) } : token;
+}
+
 /** One that shuts a path out, as `/^(?!\/admin)/` does, must shut out `/ADMIN` too, which most routers take for it. */
 function entryOfExpression(expression: RegExp): Entry {
-  const forms = [expression, new RegExp(expression, `${expression.flags.replace('i', '')}i`)];
+  const forms = [expression];
+  if (/\(\?<?!/.test(expression.source))
+    forms.push(new RegExp(expression, `${expression.flags.replace('i', '')}i`));
   // Not `test`, which remembers where it stopped if the expression has the g or y flag.
-  return {
-    takes: () => true,
-    names: (path) => forms.every((form) => path.search(form) !== -1),
-    respell: () => [],
-  };
+  const names = (path: string): boolean => forms.every((form) => path.search(form) !== -1);
+  return { takes: () => true, names, namesUnescaped: names, respell: () => [] };
 }
 
 /** With and without each optional group. */

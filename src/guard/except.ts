@@ -1,5 +1,5 @@
 import type { Awaitable } from '../config/hooks.js';
-import { compileEntry, type Entry } from './except-entry.js';
+import { compileEntry, type Entry, unescaped } from './except-entry.js';
 import type { Host } from './host.js';
 
 /** A path in the router's syntax, with or without a method; a regular expression for the path; or a function that gives `true`. */
@@ -41,22 +41,18 @@ export function climbs(path: string): boolean {
 
 /** A router takes the path as it came, and a file server resolves it first. Either may get it, so both must be named. */
 function opens(entries: Entry[], path: string): boolean {
-  return [path, resolved(path)].every((reading) => isNamed(entries, reading));
+  return isNamed(entries, 'names', path) && isNamed(entries, 'namesUnescaped', resolved(path));
 }
 
-/** `/a/b/` for `/%61%2Fb//.`. Other escapes stay, since an entry has to spell them so. */
+/** `/a/b/` for `/%61%2Fb//.`. */
 function resolved(path: string): string {
-  const segments = path
-    .replace(/%[2-7][\da-f]/gi, (escape) => /[\w.~/\\-]/.exec(decodeURIComponent(escape))?.[0] ?? escape)
-    .split(/[/\\]/)
-    .map((segment) => (segment === '.' ? '' : segment));
-  return segments.join('/').replace(/\/+/g, '/');
+  return unescaped(path).replace(/(?:\/\.?(?=\/|$))+\/?/g, '/');
 }
 
 /** `/users/` reaches what `/users` does. So an entry for what is below `/users` opens it only along with that parent. */
-function isNamed(entries: Entry[], path: string): boolean {
-  const naming = entries.filter((entry) => entry.names(path));
+function isNamed(entries: Entry[], reading: 'names' | 'namesUnescaped', path: string): boolean {
+  const tests = entries.map((entry) => entry[reading]);
+  const naming = tests.filter((names) => names(path));
   if (naming.length === 0 || path === '/' || !path.endsWith('/')) return naming.length > 0;
-  const parent = path.slice(0, -1);
-  return naming.some((entry) => !entry.names(`${path}x`)) || entries.some((entry) => entry.names(parent));
+  return naming.some((names) => !names(`${path}x`)) || tests.some((names) => names(path.slice(0, -1)));
 }

@@ -47,19 +47,17 @@ export function overlooks(
 export type Reach = [part: object, parameters?: unknown[]][];
 
 /**
- * `/pages/:name` gets both `/pages/about` and `/pages/ABOUT`, but those may be two pages. So the first route, which answers, must
- * also get the same parameters, but for a last slash.
+ * Whether a spelling takes the plain one's way up to the first route, which answers, and leads to nothing more after it.
+ * `/pages/:name` gets both `/pages/about` and `/pages/ABOUT`, but those may be two pages. So that route must also get the same
+ * parameters, but for a last slash.
  */
-export function isSameReach(one: Reach, other: Reach): boolean {
+export function isSameReach(spelt: Reach, plain: Reach): boolean {
+  const first = plain.findIndex(([, parameters]) => parameters);
   const textOf = (reach: Reach): string | undefined =>
-    reach
-      .find(([, parameters]) => parameters)?.[1]
-      ?.flat()
-      .join('/')
-      .replace(/\/+$/, '');
+    reach[first]?.[1]?.flat().join('/').replace(/\/+$/, '');
   return (
-    one.length === other.length &&
-    one.every(([part], at) => part === other[at]?.[0]) &&
-    textOf(one) === textOf(other)
+    plain.slice(0, first + 1 || undefined).every(([part], at) => part === spelt[at]?.[0]) &&
+    spelt.every(([part]) => plain.some(([same]) => same === part)) &&
+    textOf(spelt) === textOf(plain)
   );
 }

@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { z } from 'zod';
 import { hasCode, RetokenError } from '../base/errors.js';
 import { type Milliseconds, TIME_LIMITS } from '../base/time.js';
-import { takesSession } from '../config/load-user.js';
+import { secondParameterOf } from '../config/load-user.js';
 import type { GivenProfile, Profile, Session } from '../store/session-row.js';
 import type { Snapshot } from '../store/snapshot.js';
 import { profileShape } from '../tokens/claims.js';
@@ -35,7 +35,14 @@ export function askLoadUser(
   { id, subject, claims }: Pick<Session, 'id' | 'subject' | 'claims'>,
 ): Promise<{ user?: Partial<Profile>; refusal?: unknown }> {
   const { loadUser } = core.hooks;
-  const more = loadUser && takesSession(loadUser) ? [{ id, claims: structuredClone(claims) }] : [];
+  const second = loadUser && secondParameterOf(loadUser);
+  if (second === 'unclear')
+    core.warnOnce(
+      {},
+      "loadUser's second parameter has a default, so it does not get the session. If it is for the session, remove the " +
+        'default. If not, write loadUser: (id) => find(id).',
+    );
+  const more = second === 'session' ? [{ id, claims: structuredClone(claims) }] : [];
   return askHook(core.log, LOAD_USER, () => core.hooks.loadUser?.(subject, ...more), core.warnOnce);
 }
 

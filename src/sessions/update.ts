@@ -6,13 +6,14 @@ import type { Milliseconds } from '../base/time.js';
 import type { Change, Origin } from '../changes/commit.js';
 import { sessionOutdated } from '../revocation/entries.js';
 import {
+  claimsOfSessions,
   lockSessionsKeptElsewhere,
   renameSessions,
   reviseSessions,
   type Revision,
 } from '../store/session-changes.js';
 import { type Profile, type Session } from '../store/session-row.js';
-import type { SessionMark } from '../store/sessions.js';
+import { lockSessionsOf, type SessionMark } from '../store/sessions.js';
 import { readSnapshot } from '../store/snapshot.js';
 import { customClaimsSchema, profileShape, subjectSchema } from '../tokens/claims.js';
 import { liveSessionIn } from './confirm.js';
@@ -152,6 +153,20 @@ export async function userChanged(
   return core.commit(origin, update, { line: `change ${subject}` });
 }
 
+/** A session's own claims among `hidden` go, or they would show again once the account has lost those names. */
+export async function outdateAccount(change: Change, subject: string, hidden: string[]): Promise<void> {
+  const all = await lockSessionsOf(change.db, subject);
+  if (all.length > SESSIONS_PER_COMMIT) change.takeLong();
+  // An old time of proof never lets anyone in, and may be all that keeps a session from counting as fresh.
+  const isHidden = (name: string): boolean => name !== 'auth_time' && hidden.includes(name);
+  const own = hidden.length > 0 ? await claimsOfSessions(change.db, subject) : new Map<string, never>();
+  for (const { revision, alike } of byRevision(all, ({ id }) => {
+    const claims = own.get(id) ?? {};
+    return Object.keys(claims).some(isHidden) ? { claims: without(claims, isHidden) } : {};
+  }))
+    await outdateSessions(change, alike, revision);
+}
+
 function revisionOf(core: Parts, session: Session, given: Partial<Profile>, now: Milliseconds): Revision {
   const before = session.profile as Profile;
   const values = {
@@ -183,15 +198,15 @@ function earlierProof(
 }
 
 /** Groups the sessions that one statement can revise. */
-function byRevision(
-  sessions: Session[],
-  revisionFor: (session: Session) => Revision,
-): { revision: Revision; alike: Session[] }[] {
-  const groups = new Map<string, { revision: Revision; alike: Session[] }>();
+function byRevision<S extends SessionMark>(
+  sessions: S[],
+  revisionFor: (session: S) => Revision,
+): { revision: Revision; alike: S[] }[] {
+  const groups = new Map<string, { revision: Revision; alike: S[] }>();
   for (const session of sessions) {
     const revision = revisionFor(session);
     const key = JSON.stringify(revision);
-    const group = groups.get(key) ?? { revision, alike: [] as Session[] };
+    const group = groups.get(key) ?? { revision, alike: [] as S[] };
     groups.set(key, group);
     group.alike.push(session);
   }

@@ -46,6 +46,12 @@ export async function lockSessionsKeptElsewhere(db: Db, subject: string): Promis
   );
 }
 
+/** The claims of those of a user's sessions that have any, by id. */
+export async function claimsOfSessions(db: Db, subject: string): Promise<Map<string, Session['claims']>> {
+  const rows = await current(db).where({ subject }).whereNot({ claims: '{}' }).select('id', 'claims');
+  return new Map(rows.map(({ id, claims }) => [id, JSON.parse(claims) as Session['claims']]));
+}
+
 export interface SessionState {
   id: string;
   endsAt: Milliseconds;

@@ -1,3 +1,4 @@
+import { refuseSurplus } from '../base/arguments.js';
 import { RetokenError } from '../base/errors.js';
 import { isObject, MAX_TOKEN_LENGTH } from './claims.js';
 
@@ -10,7 +11,10 @@ export interface DecodedToken {
 const JWT = /^([\w-]+)\.([\w-]+)\.[\w-]*$/;
 
 /** Reads a JWT's header and claims. Nothing is verified: anyone could have written them. */
-export function decodeToken(token: string): DecodedToken {
+export function decodeToken(token: string): DecodedToken;
+export function decodeToken(token: string, ...more: unknown[]): DecodedToken {
+  // In some libraries, a second argument is a secret to verify with.
+  if (more.length > 0) refuseSurplus('decodeToken', 'each', [token, ...more], 'invalid_request');
   if (typeof token === 'string' && token.length > MAX_TOKEN_LENGTH) {
     throw new RetokenError('token_malformed', 'The access token is longer than 8 KiB.');
   }

@@ -30,7 +30,8 @@ export function warnOfUnsetAudience(
 
 /** Its holder must prove a key with each request (RFC 9449). Taken as a bearer token, a stolen one would work. */
 export function refuseIfBound({ cnf }: Claims): void {
-  if (isObject(cnf) && cnf.jkt !== undefined)
+  // An issuer whose claims are all text writes it as JSON.
+  if (isObject(cnf) ? cnf.jkt !== undefined : typeof cnf === 'string' && cnf.includes('"jkt"'))
     throw invalid('It is bound to a key (cnf.jkt), and is no bearer token');
 }
 

@@ -91,6 +91,24 @@ test('a parameter opens no folder of a file server, however the slash is spelt',
   }
 });
 
+test('an entry opens its own spelling, whatever escapes or letters it names', (t) =>
+  answers(t, koaWith(['/pkg/@a%2Fb', '/%7Ebob{/:page}', /^\/tags\/[^A-Z]+$/], reach), {
+    '/pkg/@a%2Fb': 200,
+    '/pkg/@a/b': 401,
+    '/%7Ebob/home': 200,
+    '/%7Ebob/home%2Fprivate': 401,
+    '/tags/news': 200,
+    '/tags/NEWS': 401,
+  }));
+
+test('Koa: a later route that only the plain spelling reaches closes nothing', (t) => {
+  const routers = [new Router().get('/about', reach), new Router({ strict: true }).get('/:slug', reach)];
+  return answers(t, koaWith('/about', ...routers.map((router) => router.routes())), {
+    '/about/': 200,
+    '/other': 401,
+  });
+});
+
 test('an expression that shuts a path out shuts out its other spellings', (t) =>
   answers(t, koaWith(/^(?!\/admin$)/, new Router().get(['/admin', '/home'], reach).routes()), {
     '/home': 200,

@@ -1,6 +1,6 @@
 // What an app gives Retoken by mistake must not pass in silence.
 import test from 'ava';
-import { createRetoken, createVerifier } from 'retoken';
+import { allowAnonymous, createRetoken, createVerifier, decodeToken } from 'retoken';
 import { forExpress } from 'retoken/express';
 import { createTestAuth } from 'retoken/testing';
 import { startApp } from '../support/app.js';
@@ -17,6 +17,12 @@ test('an argument that would be ignored is an error, and the call does nothing',
   for (const call of [
     () => auth.reauthenticate(token, { password: 'wrong' }),
     () => auth.reauthenticate(token, 'wrong'),
+    () => auth.reauthenticate(token, 123456),
+    () => auth.check(request, {}, 300),
+    async () => auth.require({ role: 'admin' }, 300),
+    async () => allowAnonymous({ methods: ['GET'] }),
+    async () => decodeToken(token, SHARED_SECRET),
+    async () => (await createTestAuth()).tokenFor('user-1', { roles: [] }),
     () => auth.check(request, { audience: 'api' }, { role: 'admin' }),
     () => auth.verify(token, {}, { role: 'admin' }),
     () => auth.issue({ subject: 'user-1' }, { sessionTtl: '1m' }),
@@ -38,7 +44,7 @@ test('an argument that would be ignored is an error, and the call does nothing',
   ])
     await t.throwsAsync(
       call,
-      { name: 'RetokenError', message: /takes (one|two) .* would be ignored/ },
+      { name: 'RetokenError', message: /takes (no|one|two) .* would be ignored/ },
       String(call),
     );
   t.deepEqual(await rows('sessions'), before);
@@ -48,6 +54,8 @@ test('what map, an event or a wrapper adds to a call is no mistake', async (t) =
   const { auth } = await startApp(t);
   const pairs = await Promise.all([{ subject: 'a' }, { subject: 'b' }].map(auth.issue));
   t.is(pairs.length, 2);
+  t.is((await Promise.all(Array.from([{ subject: 'c' }], auth.issue))).length, 1);
+  t.is(Array.from([pairs[0].access_token], decodeToken)[0].claims.sub, 'a');
   t.deepEqual(await auth.revoke({ subject: 'a' }, undefined), { revoked: 1 });
   await t.notThrowsAsync(auth.close('SIGTERM', 15));
 });
@@ -120,7 +128,11 @@ test("another issuer's token that is bound to a key is no bearer token", async (
     trust: { ...trust, mapClaims: () => ({ cnf: null }) },
     validators,
   });
-  for (const token of [await partnerToken({ cnf }), 'bound'])
+  for (const token of [
+    await partnerToken({ cnf }),
+    await partnerToken({ cnf: JSON.stringify(cnf) }),
+    'bound',
+  ])
     t.like(await api.get('/', token), { status: 401, error: 'token_invalid' });
   const own = (await auth.issue({ subject: 'user-1', claims: { cnf } })).access_token;
   for (const token of [await partnerToken(), 'plain', own]) t.is((await api.get('/', token)).status, 200);

@@ -1,4 +1,5 @@
 // @koa/router runs a route even where it has skipped the guard that `router.use` put before it. Retoken runs that guard.
+import { inspect } from 'node:util';
 import test from 'ava';
 import { Router } from '@koa/router';
 import express from 'express';
@@ -21,6 +22,8 @@ const SET_UPS = [
   [{ exclusive: true }, [''], '/users', '/users'],
   [{}, ['/'], '/{*users}', '/any'],
   [{}, ['/:org/'], '/:name/users', '/north/users'],
+  [{}, ['admin'], '/admin/users', '/admin/users'],
+  [{}, [/^\/admin/], '/admin/users', '/ADMIN/users'],
   [{}, ['{/:lang}/admin'], '/users'],
   [{}, [], '/users'],
   [{ prefix: '/api' }, [''], '/users'],
@@ -36,7 +39,7 @@ const logWith = (t, first, guard, [options, used, route]) =>
     t,
     `const router = new Router(${JSON.stringify(options)})
        .get('/open', () => {})
-       .use(...${JSON.stringify(used)}, ${guard})
+       .use(...${inspect(used)}, ${guard})
        .get('${route}', () => {});
      await callTwice(new Koa().use(${first}).use(router.routes()));`,
   );

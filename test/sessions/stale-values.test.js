@@ -81,3 +81,14 @@ for (const [how, remove] of Object.entries({
     }
   });
 }
+
+test("nor does a claim from issue come back once a built-in account's has replaced it", async (t, store) => {
+  const { auth } = await startApp(t, store);
+  const { id } = await auth.users.create({ username: 'demo', password: 'a-long-password' });
+  const { access_token } = await auth.issue({ subject: id, claims: { plan: 'pro', org: 'north' } });
+  const plain = await auth.issue({ subject: id });
+  await auth.users.update(id, { claims: { plan: 'free' } });
+  for (const token of [access_token, plain.access_token]) t.is((await auth.verify(token)).plan, 'free');
+  await auth.users.update(id, { claims: { theme: 'dark' } });
+  t.like(await auth.verify(access_token), { plan: undefined, org: 'north', theme: 'dark' });
+});

@@ -96,10 +96,14 @@ function isLayer(layer: Partial<Layer> | null): layer is Layer {
   return !!layer?.methods && !!layer.stack && !!layer.match;
 }
 
-/** All that is below the path of a `use`, in any letter case. A regular expression does not tell what it was meant to cover. */
+/** All that is below the path of a `use`, in any letter case, and whatever slashes it has too many or too few. */
 function scopeOf({ path }: Layer): RegExp | undefined {
+  if (path instanceof RegExp) return new RegExp(path, `${path.flags.replace(/[giy]/g, '')}i`);
   if (typeof path !== 'string') return undefined;
-  const start = path.replace(AND_BELOW, '').replace(/\/+/g, '/').replace(/\/$/, '');
+  const start = path
+    .replace(AND_BELOW, '')
+    .replace(/\/+|^(?=\w)/g, '/')
+    .replace(/\/$/, '');
   try {
     return pathToRegexp(start, { end: false }).regexp;
   } catch {

@@ -13,11 +13,12 @@ const pair: Pair = {
   refresh_token: 'refresh',
   session_id: 'session',
 };
+const issued = await real.issue({ subject: 'ada' });
 const user: User = { sub: 'ada', name: 'Ada', roles: [], tier: 3 };
 
 const auth: Pick<Retoken, 'issue' | 'refresh' | 'revoke' | 'on'> = {
-  issue: async ({ subject }: IssueRequest) => ({ ...pair, session_id: subject }),
-  refresh: async (refresh_token) => ({ ...pair, refresh_token }),
+  issue: async ({ subject }: IssueRequest) => ({ ...issued, session_id: subject }),
+  refresh: async (refresh_token) => ({ ...issued, refresh_token }),
   revoke: async (request: RevokeRequest) => ({ revoked: 'all' in request ? 9 : 1 }),
   on: () => () => undefined,
 };
