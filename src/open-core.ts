@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import { createLog, type Log, warningOnce } from './base/log.js';
 import { refuseIfBundled } from './base/package-files.js';
 import { type Clock, MINUTE, repeat } from './base/time.js';
-import { REAL_TIMING } from './base/timing.js';
+import { instantOf, REAL_TIMING } from './base/timing.js';
 import type { UserHooks } from './config/hooks.js';
 import type { Settings } from './config/schema.js';
 import { createAudit } from './changes/audit.js';
@@ -173,7 +173,7 @@ async function meetClock(
   // A store in memory is a test's, which may well have faked the date.
   const tolerated = mode === 'memory' ? Infinity : clockSkew;
   const clocks = createClocks({ name: 'the database', clockSkew: () => tolerated, timing: REAL_TIMING, log });
-  const asked = { monotonic: REAL_TIMING.monotonic(), wall: REAL_TIMING.wall() };
+  const asked = instantOf(REAL_TIMING);
   const { time, sweptAt } = await store.read(readTimes);
   clocks.hear(time, asked);
   if (sweptAt > 0) clocks.resumeFrom(sweptAt);

@@ -16,6 +16,10 @@ export interface Timing {
   setTimer(delay: Milliseconds, isAwaited: boolean, fire: () => void): () => void;
 }
 
+export function instantOf(timing: Pick<Timing, 'monotonic' | 'wall'>): Instant {
+  return { monotonic: timing.monotonic(), wall: timing.wall() };
+}
+
 /** Not the globals, which an app's tests may replace at any moment with timers that never fire. */
 export const REAL_TIMING: Timing = {
   monotonic: () => performance.now(),

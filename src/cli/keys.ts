@@ -25,8 +25,7 @@ export function defineKeys(program: Command): void {
     .action(async (_options: object, command: Command) => {
       const kid = await withCore(command, 'existing', (core) => {
         // By the wrong clock, the old key would retire too early or the new one sign too late.
-        const fault = core.clocks.fault();
-        if (fault) throw fault;
+        core.clocks.refuseIfApart();
         return rotateKey(core, operator());
       });
       report(command, { kid }, `Now signing with ${kid}.`);

@@ -1,7 +1,7 @@
 import { Outage } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { HOUR, type Milliseconds, MINUTE, SECOND } from '../base/time.js';
-import { type Instant, timeBetween, type Timing } from '../base/timing.js';
+import { type Instant, instantOf, timeBetween, type Timing } from '../base/timing.js';
 import { formatDuration } from '../config/duration.js';
 
 /** This process's clock, beside that of its source: the database, or the service that a verifier follows. */
@@ -10,8 +10,8 @@ export interface Clocks {
   hear(time: Milliseconds, asked: Instant): void;
   /** How far this clock is ahead of the source's, or behind it if negative. It is 0 unless they are far apart. */
   gap: Milliseconds;
-  /** The error for whatever depends on the time, while they are. `lookAgain` also sees a step since the source last spoke. */
-  fault(lookAgain?: boolean): Outage | undefined;
+  /** Throws `unavailable` while they are. `lookAgain` also sees a step since the source last spoke. */
+  refuseIfApart(lookAgain?: boolean): void;
   /** A time that has passed by every clock. Only what had lapsed by then may be skipped, forgotten or deleted. */
   surelyPast(): Milliseconds;
   /** The latest `surelyPast` of any process, so that a clock which was set while none ran is doubted too. */
@@ -61,7 +61,7 @@ export function createClocks(parts: Parts): Clocks {
   const clocks: Clocks = {
     gap: 0,
     hear(time, asked) {
-      const now = { monotonic: timing.monotonic(), wall: timing.wall() };
+      const now = instantOf(timing);
       source = { earliest: time - now.monotonic, latest: time + timeBetween(asked, now) - now.monotonic };
       compare();
       if (isReported === (clocks.gap !== 0)) return;
@@ -69,9 +69,9 @@ export function createClocks(parts: Parts): Clocks {
       if (isReported) log.error({}, describe());
       else log.info({}, `This process's clock agrees with that of ${name} again.`);
     },
-    fault(lookAgain) {
+    refuseIfApart(lookAgain) {
       if (lookAgain && clocks.gap === 0) compare();
-      return clocks.gap === 0 ? undefined : new Outage(describe());
+      if (clocks.gap !== 0) throw new Outage(describe());
     },
     surelyPast() {
       const [at, wall] = [timing.monotonic(), timing.wall()];

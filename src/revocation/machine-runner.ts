@@ -1,5 +1,5 @@
 import type { Log } from '../base/log.js';
-import type { Instant, Timing } from '../base/timing.js';
+import { type Instant, instantOf, type Timing } from '../base/timing.js';
 import type { Clocks } from './clocks.js';
 import { nextStepAt, step } from './machine.js';
 import { type Effect, type Event, INITIAL_STATE, type State } from './machine-state.js';
@@ -43,7 +43,7 @@ export function runMachine(
     state: { ...INITIAL_STATE, isHeld: !source.record },
     failure: undefined,
     recording: Promise.resolve(),
-    now: () => ({ monotonic: timing.monotonic(), wall: timing.wall() }),
+    now: () => instantOf(timing),
     tell,
   };
 

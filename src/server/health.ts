@@ -20,8 +20,7 @@ export const healthRoutes: Route[] = [
     response: z.object({ status: z.literal('ready') }),
     async handle({ parts }) {
       await parts.follower.syncSoon();
-      const fault = parts.clocks.fault();
-      if (fault) throw fault;
+      parts.clocks.refuseIfApart();
       return { status: 'ready' };
     },
   }),

@@ -24,8 +24,7 @@ export function timeOf(own: Clock, clocks: Clocks, ifApart: 'keep' | 'earlier' |
       return own() - Math.max(0, doubt);
     },
     refuseWrongClock(lookAgain) {
-      const fault = ifApart === 'refuse' && clocks.fault(lookAgain);
-      if (fault) throw fault;
+      if (ifApart === 'refuse') clocks.refuseIfApart(lookAgain);
     },
   };
 }

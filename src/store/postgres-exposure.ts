@@ -1,4 +1,5 @@
 import type { Log } from '../base/log.js';
+import { runFixed } from './hot-path.js';
 import { SCHEMA_SQL } from './schema.js';
 import { type Db, isPostgres } from './store.js';
 
@@ -14,10 +15,6 @@ const STRANGERS_SQL = `select 'public' as role union all
 const RELATIONS_SQL = `select oid, relkind, relnamespace, relnamespace::regnamespace::text || '.' || quote_ident(relname) as name
   from pg_class where relnamespace = to_regnamespace(${SCHEMA_SQL}) and relname like 'retoken\\_%' and relkind in ('r', 'S')`;
 
-async function rowsOf<Row>(db: Db, sql: string): Promise<Row[]> {
-  return (await db.raw<{ rows: Row[] }>(sql)).rows;
-}
-
 const revocationOf = (names: string[], roles: string[]): string =>
   `REVOKE ALL ON ${[...new Set(names)].sort().join(', ')} FROM ${[...new Set(roles)].sort().join(', ').replace('public', 'PUBLIC')};`;
 
@@ -25,22 +22,23 @@ const revocationOf = (names: string[], roles: string[]): string =>
 export async function closingNewTables(db: Db, migrate: () => Promise<void>): Promise<void> {
   if (!isPostgres(db)) return migrate();
   const names = async (): Promise<string[]> =>
-    (await rowsOf<{ name: string }>(db, RELATIONS_SQL)).map(({ name }) => name);
+    (await runFixed<{ name: string }>(db, RELATIONS_SQL, [])).map(({ name }) => name);
   const before = await names();
   await migrate();
   const made = (await names()).filter((name) => !before.includes(name));
-  const roles = (await rowsOf<{ role: string }>(db, STRANGERS_SQL)).map(({ role }) => role);
+  const roles = (await runFixed<{ role: string }>(db, STRANGERS_SQL, [])).map(({ role }) => role);
   // knex would take a question mark in a schema's name for a parameter.
   if (made.length > 0) await db.raw(revocationOf(made, roles).replaceAll('?', '\\?'));
 }
 
 export async function warnIfExposed(db: Db, log: Log): Promise<void> {
-  const open = await rowsOf<{ name: string; role: string }>(
+  const open = await runFixed<{ name: string; role: string }>(
     db,
     `select name, role from (${RELATIONS_SQL}) as relations, (${STRANGERS_SQL}) as strangers
      where case relkind when 'S' then has_sequence_privilege(role, oid, 'USAGE, SELECT, UPDATE')
        else has_table_privilege(role, oid, 'DELETE, TRUNCATE, TRIGGER') or has_any_column_privilege(role, oid, 'SELECT, INSERT, UPDATE') end
      and (role = 'public' or has_schema_privilege(role, relnamespace, 'USAGE'))`,
+    [],
   );
   if (open.length === 0) return;
   const cure = revocationOf(
