@@ -66,8 +66,8 @@ export default defineConfig(
   LAYERS.map(rulesOfLayer),
   onlyImports('src/browser', '\\./', 'The browser client imports nothing from outside its folder.'),
   onlyImports(
-    'src/server/demo-page',
-    '\\./|\\.\\./\\.\\./browser/index',
+    'src/server/demo/page',
+    '\\./|(\\.\\./){3}browser/index',
     'The demo page imports only the browser client.',
   ),
   // Parts of these tests run in the page.

@@ -30,9 +30,9 @@ await build({
 await build({
   ...FOR_BROWSERS,
   entryPoints: ['page.ts', 'page.css', 'index.html', 'icon.svg'].map(
-    (name) => `src/server/demo-page/${name}`,
+    (name) => `src/server/demo/page/${name}`,
   ),
-  outdir: 'dist/server/demo-page',
+  outdir: 'dist/server/demo/page',
   loader: { '.html': 'copy', '.svg': 'copy' },
   plugins: [SERVED_CLIENT],
 });

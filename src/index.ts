@@ -8,6 +8,6 @@ export type { SettingOptions } from './config/schema.js';
 export type { IssueRequest, LoginRequest, Pair, RevokeRequest, UserFields } from './library-types.js';
 export { createRetoken, type Retoken, type RetokenOptions } from './retoken.js';
 export type { Page, SessionView } from './sessions/list.js';
-export type { EventType } from './store/events.js';
+export type { EventType } from './store/tables/events.js';
 export { type DecodedToken, decodeToken } from './tokens/decode.js';
 export * from './verifier.js';

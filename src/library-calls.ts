@@ -17,13 +17,18 @@ import type { Origin } from './changes/commit.js';
 import { cleanToken, tokenMissing } from './guard/token-source.js';
 import type { SessionCalls, UserCalls } from './library-types.js';
 import type { RouteParts } from './routes/route.js';
-import { ipSchema, userAgentSchema } from './sessions/device.js';
+import { revoke, revokeSchema } from './sessions/end/revoke.js';
+import { ipSchema, userAgentSchema } from './sessions/issue/device.js';
+import { reauthenticate } from './sessions/issue/reauthenticate.js';
+import { refresh } from './sessions/issue/refresh.js';
+import { issue, issueSchema } from './sessions/issue/vouch.js';
 import { listQuerySchema, pageOfSessions } from './sessions/list.js';
-import { reauthenticate } from './sessions/reauthenticate.js';
-import { refresh } from './sessions/refresh.js';
-import { revoke, revokeSchema } from './sessions/revoke.js';
-import { sessionUpdateSchema, updateSession, userChanged, userChangeSchema } from './sessions/update.js';
-import { issue, issueSchema } from './sessions/vouch.js';
+import {
+  sessionUpdateSchema,
+  updateSession,
+  userChanged,
+  userChangeSchema,
+} from './sessions/profile/update.js';
 import { subjectSchema } from './tokens/claims.js';
 import { warnOfUnsetAudience } from './trust/claims.js';
 

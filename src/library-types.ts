@@ -1,7 +1,7 @@
 import type { AccountView } from './accounts/manage.js';
 import type { Duration } from './config/duration.js';
 import type { Subject, UserProfile } from './config/hooks.js';
-import type { Pair as IssuedPair } from './sessions/issue.js';
+import type { Pair as IssuedPair } from './sessions/issue/pair.js';
 import type { Page, SessionView } from './sessions/list.js';
 
 /** What a login or a refresh gives, as an app keeps it or passes it on. */

@@ -8,18 +8,18 @@ import { createClocks } from './revocation/clocks.js';
 import { createFeedClient, type FeedClient, WrongOption } from './revocation/feed/client.js';
 import type { Terms } from './revocation/feed/protocol.js';
 import { createFeedSource } from './revocation/feed/source.js';
-import { createFollower } from './revocation/follower.js';
+import { createFollower } from './revocation/follow/follower.js';
 import { createKnowledge, type Knowledge } from './revocation/knowledge.js';
 import { createWatchers, type Watchers } from './revocation/watchers.js';
-import { checkAtService, serviceRenewer, statesAtService } from './sessions/at-service.js';
-import { checkAndRenew } from './sessions/check-and-renew.js';
-import { type CheckParts, claimsFromMemory, verifySignature } from './sessions/check.js';
-import { createRenewals } from './sessions/renewals.js';
-import { timeOf } from './sessions/time.js';
+import { checkAtService, serviceRenewer, statesAtService } from './sessions/check/at-service.js';
+import { type CheckParts, claimsFromMemory, verifySignature } from './sessions/check/in-memory.js';
+import { createRenewals } from './sessions/check/renewals.js';
+import { checkAndRenew } from './sessions/check/with-renewal.js';
+import { timeOf } from './sessions/core.js';
 import type { AccessTokens } from './tokens/access-token.js';
-import { createAccessTokens } from './tokens/signing.js';
 import { decodeToken } from './tokens/decode.js';
 import { createKeyring, createSharedKeyring, idOfSharedKey, type Keyring } from './tokens/keyring.js';
+import { createAccessTokens } from './tokens/signing.js';
 
 /* The parts of a verifier that has a service: what `open-core.ts` connects, with the feed in the place of the store. */
 

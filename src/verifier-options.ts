@@ -6,7 +6,7 @@ import { parseSettings, settingError } from './config/settings.js';
 import { type GuardOptions, guardOptionsShape } from './guard/options.js';
 import type { ServiceSetup } from './open-service.js';
 import { nameSchema } from './revocation/feed/protocol.js';
-import { processName } from './revocation/process-name.js';
+import { processName } from './revocation/follow/source.js';
 import { isSafeAddress } from './trust/discovery.js';
 import { type TrustOptions, trustOptionsShape } from './trust/options.js';
 

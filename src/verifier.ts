@@ -17,7 +17,7 @@ import { warnOfUnsetAudience } from './trust/claims.js';
 import { createForeignTokens, type ForeignTokens, isForeign } from './trust/foreign.js';
 import { parseVerifierOptions, type VerifierOptions } from './verifier-options.js';
 
-export { allowAnonymous } from './adapters/koa/anonymous.js';
+export { allowAnonymous } from './adapters/koa/open-routes/anonymous.js';
 export type { AuthState } from './adapters/koa/host.js';
 export type { ProtectOptions } from './adapters/protection.js';
 export { type ErrorCode, RetokenError } from './base/errors.js';

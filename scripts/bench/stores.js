@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { appendFile } from 'node:fs/promises';
 import { inBatches } from '../../dist/base/batches.js';
 import { assemble } from '../../dist/retoken.js';
-import { endSessions, SESSIONS_PER_COMMIT } from '../../dist/sessions/end.js';
+import { endSessions, SESSIONS_PER_COMMIT } from '../../dist/sessions/end/end.js';
 import { inScratch, writeLines } from './rig.js';
 
 const RANDOM_ID = `lower(printf('%s-%s-%s-%s-%s', ${[4, 2, 2, 2, 6].map((bytes) => `hex(randomblob(${bytes}))`)}))`;

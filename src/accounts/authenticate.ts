@@ -2,20 +2,19 @@ import { AsyncLocalStorage } from 'node:async_hooks';
 import { randomInt } from 'node:crypto';
 import { z } from 'zod';
 import { hasCode, RetokenError, systemCodeOf } from '../base/errors.js';
-import type { UserHooks } from '../config/hooks.js';
 import type { Change, Origin } from '../changes/commit.js';
-import { askHook, failureOf, type Hook } from '../sessions/ask-hook.js';
+import type { UserHooks } from '../config/hooks.js';
 import type { Core } from '../sessions/core.js';
-import { endSessions } from '../sessions/end.js';
-import { isOvertaken, type PendingLogin, unlessOvertaken } from '../sessions/overtake.js';
+import { endSessions } from '../sessions/end/end.js';
+import { isOvertaken, type PendingLogin, unlessOvertaken } from '../sessions/end/overtake.js';
+import { lockUser, startSession } from '../sessions/issue/start.js';
+import { askHook, failureOf, type Hook } from '../sessions/profile/ask-hook.js';
 import { overtakenLogin } from '../sessions/refusals.js';
-import { lockUser, startSession } from '../sessions/start.js';
-import { readHead } from '../store/revocations.js';
-import type { Session } from '../store/session-row.js';
+import { readHead } from '../store/tables/revocations.js';
+import type { Session } from '../store/tables/session-row.js';
 import { TokenTooLarge } from '../tokens/access-token.js';
 import { profileShape, subjectSchema } from '../tokens/claims.js';
-import type { Credentials } from './credentials.js';
-import type { Verdict } from './verdict.js';
+import type { Credentials, Verdict } from './credentials.js';
 
 type Parts = Parameters<typeof startSession>[0] & Pick<Core, 'store'>;
 

@@ -1,5 +1,9 @@
 import { z } from 'zod';
+import type { RetokenError } from '../base/errors.js';
 import { line } from '../base/input.js';
+import type { Change } from '../changes/commit.js';
+import type { Pair } from '../sessions/issue/pair.js';
+import type { Account } from '../store/tables/accounts.js';
 
 const MAX_PASSWORD = 1024;
 
@@ -43,3 +47,17 @@ export const loginShape = {
 };
 
 export type Login = Credentials & { remember?: boolean };
+
+/** What the check of a password has found. */
+export interface Verdict {
+  /** Absent if the password was refused. It gives `undefined` if the password has stopped being right since. */
+  start?: (change: Change, remember?: boolean) => Promise<Pair | undefined>;
+  /** For a right password: whether it still is. If so, nothing can change that before this change commits. */
+  stands?: (change: Change) => Promise<boolean>;
+  /** Whose password it is, if it was right. */
+  subject?: string;
+  /** The account that has the username, if any does. */
+  account?: Account;
+  /** The app's own way to say no. */
+  refusal?: RetokenError;
+}

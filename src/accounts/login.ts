@@ -2,17 +2,16 @@ import { RetokenError } from '../base/errors.js';
 import { usernameKey } from '../base/text.js';
 import type { Change, Origin } from '../changes/commit.js';
 import type { Core } from '../sessions/core.js';
-import type { Pair } from '../sessions/issue.js';
-import { lockUser, startSession } from '../sessions/start.js';
-import { type Account, findAccountByUsername, updateAccount } from '../store/accounts.js';
-import type { Session } from '../store/session-row.js';
+import type { Pair } from '../sessions/issue/pair.js';
+import { lockUser, startSession } from '../sessions/issue/start.js';
+import { type Account, findAccountByUsername, updateAccount } from '../store/tables/accounts.js';
+import type { Session } from '../store/tables/session-row.js';
 import type { Authenticator } from './authenticate.js';
-import type { Credentials, Login } from './credentials.js';
+import type { Credentials, Login, Verdict } from './credentials.js';
 import { isImported } from './imported-hash.js';
 import { addAccount } from './manage.js';
 import type { Passwords } from './passwords.js';
-import type { Throttle } from './throttle.js';
-import type { Verdict } from './verdict.js';
+import type { Throttle } from './throttle/throttle.js';
 
 type Parts = Pick<
   Core,

@@ -4,16 +4,17 @@ import { RetokenError } from '../base/errors.js';
 import { toIso } from '../base/time.js';
 import type { Change, Origin } from '../changes/commit.js';
 import type { Core } from '../sessions/core.js';
-import { endSessions } from '../sessions/end.js';
+import { endSessions } from '../sessions/end/end.js';
+import { revokeSubject } from '../sessions/end/revoke.js';
+import { lockUser } from '../sessions/issue/start.js';
 import { type Page, pageOf } from '../sessions/list.js';
-import { revokeSubject } from '../sessions/revoke.js';
-import { lockUser } from '../sessions/start.js';
-import { outdateAccount } from '../sessions/update.js';
-import * as accounts from '../store/accounts.js';
-import type { Account } from '../store/accounts.js';
-import type { EventType } from '../store/events.js';
-import { liveSessionCounts } from '../store/session-owners.js';
-import { lockSessionsOf } from '../store/sessions.js';
+import { outdateAccount } from '../sessions/profile/update.js';
+import type { Account } from '../store/tables/accounts.js';
+import type { EventType } from '../store/tables/events.js';
+import { liveSessionCounts } from '../store/tables/session-owners.js';
+import { lockSessionsOf } from '../store/tables/sessions.js';
+
+import * as accounts from '../store/tables/accounts.js';
 
 type Parts = Pick<Core, 'store' | 'commit'>;
 

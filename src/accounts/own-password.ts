@@ -1,9 +1,9 @@
 import { RetokenError } from '../base/errors.js';
 import type { Origin } from '../changes/commit.js';
-import { reauthenticate, sessionToReauthenticate } from '../sessions/reauthenticate.js';
+import { reauthenticate, sessionToReauthenticate } from '../sessions/issue/reauthenticate.js';
 import { revoked } from '../sessions/refusals.js';
-import { findAccount } from '../store/accounts.js';
-import { findSession } from '../store/sessions.js';
+import { findAccount } from '../store/tables/accounts.js';
+import { findSession } from '../store/tables/sessions.js';
 import { checkPassword, type LoginParts, recordFailure } from './login.js';
 import { changeAccount, withAccount } from './manage.js';
 

@@ -2,7 +2,7 @@ import { RetokenError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { didYouMean } from '../base/text.js';
 import { toIso } from '../base/time.js';
-import { EVENT_TYPES, type EventRow, type EventType } from '../store/events.js';
+import { EVENT_TYPES, type EventRow, type EventType } from '../store/tables/events.js';
 
 /** Who did what, to whom, when, from where and why. `at` is ISO 8601. */
 export type AuditEvent = Readonly<Omit<EventRow, 'at'> & { at: string }>;

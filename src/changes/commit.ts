@@ -1,13 +1,13 @@
 import { RetokenError } from '../base/errors.js';
 import type { Clock, Milliseconds } from '../base/time.js';
-import { type EventRow, insertEvents } from '../store/events.js';
-import { appendRevocations } from '../store/revocations.js';
-import type { Db, Store } from '../store/store.js';
-import type { Audit } from './audit.js';
 import type { Clocks } from '../revocation/clocks.js';
 import { type Entry, prolonged } from '../revocation/entries.js';
-import type { Follower } from '../revocation/follower.js';
+import type { Follower } from '../revocation/follow/follower.js';
 import type { Knowledge } from '../revocation/knowledge.js';
+import type { Db, Store } from '../store/store.js';
+import { type EventRow, insertEvents } from '../store/tables/events.js';
+import { appendRevocations } from '../store/tables/revocations.js';
+import type { Audit } from './audit.js';
 
 /** Who asks for a change, from where and why: what its audit events will say. */
 export interface Origin {

@@ -2,13 +2,13 @@ import { generateKeyPairSync, randomBytes } from 'node:crypto';
 import { RetokenError } from '../base/errors.js';
 import { HOUR, type Milliseconds, SECOND } from '../base/time.js';
 import type { Settings } from '../config/schema.js';
-import { deleteKey, insertKey, type KeyRow, listKeys, updateKey } from '../store/keys.js';
+import { keysChanged } from '../revocation/entries.js';
 import { lockName } from '../store/store.js';
+import { deleteKey, insertKey, type KeyRow, listKeys, updateKey } from '../store/tables/keys.js';
 import { verifiesUntil } from '../tokens/keyring.js';
 import { sealForStore } from '../tokens/secret.js';
 import type { Vault } from '../tokens/vault.js';
 import { type Change, type Commit, type Origin, SYSTEM } from './commit.js';
-import { keysChanged } from '../revocation/entries.js';
 
 /* Changes to the signing keys. They travel through the revocation log, so the same promise covers them. */
 

@@ -1,7 +1,7 @@
 import { MINUTE, SECOND } from '../base/time.js';
 import { rollCall } from '../revocation/entries.js';
-import { listFollowers, VERIFIER } from '../store/followers.js';
 import type { Store } from '../store/store.js';
+import { listFollowers, VERIFIER } from '../store/tables/followers.js';
 import { type Commit, SYSTEM } from './commit.js';
 
 export const ROLL_CALL_GAP = MINUTE;

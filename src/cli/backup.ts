@@ -23,7 +23,7 @@ export function defineBackup(program: Command): void {
         );
 
       const file = resolve(name);
-      (await import('../store/backup.js')).backUp(store, file);
+      (await import('../store/sqlite/backup.js')).backUp(store, file);
       const secretIn = secret ? 'RETOKEN_SECRET' : resolve(dataDir, 'secret');
       report(
         command,

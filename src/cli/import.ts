@@ -1,9 +1,9 @@
 import type { Command } from 'commander';
-import { type ColumnMap, columnMapOf } from '../operator/import-columns.js';
-import type { ImportedUser, RowOptions } from '../operator/import-row.js';
-import { type Fault, parseImportFile } from '../operator/import-file.js';
-import { importAccounts, takenFaults } from '../operator/import.js';
 import { hasCode, messageOf, RetokenError } from '../base/errors.js';
+import { type ColumnMap, columnMapOf } from '../operator/import/columns.js';
+import { type Fault, parseImportFile } from '../operator/import/file.js';
+import { importAccounts, takenFaults } from '../operator/import/import.js';
+import type { ImportedUser, RowOptions } from '../operator/import/row.js';
 import { operator, withCore } from './context.js';
 import { plural, report, warn, withProgress } from './output.js';
 import { readInput } from './prompt.js';

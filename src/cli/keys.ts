@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { toIso } from '../base/time.js';
 import { revokeKey, rotateKey, stateOfKey } from '../changes/keys.js';
-import { type KeyRow, listKeys } from '../store/keys.js';
+import { type KeyRow, listKeys } from '../store/tables/keys.js';
 import { verifiesUntil } from '../tokens/keyring.js';
 import { example, operator, withCore } from './context.js';
 import { printList, report } from './output.js';

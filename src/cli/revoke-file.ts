@@ -1,10 +1,10 @@
 import type { Command } from 'commander';
 import { messageOf, RetokenError } from '../base/errors.js';
-import type { Core } from '../sessions/core.js';
 import { revokeSubjects, type SessionCounts } from '../operator/revoke-many.js';
-import { ambiguityOf, resolveUsers } from '../sessions/users.js';
 import { type ListedUser, parseUserList } from '../operator/user-list.js';
-import { liveSessionCounts } from '../store/session-owners.js';
+import type { Core } from '../sessions/core.js';
+import { ambiguityOf, resolveUsers } from '../sessions/users.js';
+import { liveSessionCounts } from '../store/tables/session-owners.js';
 import { operator, withCore } from './context.js';
 import { plural, report, warn, withProgress } from './output.js';
 import { readInput } from './prompt.js';

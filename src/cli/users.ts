@@ -13,7 +13,7 @@ import {
 import { createPasswords } from '../accounts/passwords.js';
 import { RetokenError } from '../base/errors.js';
 import type { Core } from '../sessions/core.js';
-import { type Account, findAccount, findAccountByUsername } from '../store/accounts.js';
+import { type Account, findAccount, findAccountByUsername } from '../store/tables/accounts.js';
 import { rolesSchema } from '../tokens/claims.js';
 import { argument, example, operator, withCore } from './context.js';
 import { importUsers } from './import.js';

@@ -2,10 +2,10 @@ import { type Command, Option } from 'commander';
 import { RetokenError } from '../base/errors.js';
 import type { Core } from '../sessions/core.js';
 import { resolveUser } from '../sessions/users.js';
-import { findAccount } from '../store/accounts.js';
-import { firstEvent } from '../store/events.js';
-import { listSessions } from '../store/sessions.js';
 import type { Db } from '../store/store.js';
+import { findAccount } from '../store/tables/accounts.js';
+import { firstEvent } from '../store/tables/events.js';
+import { listSessions } from '../store/tables/sessions.js';
 import { onlyOnce } from './context.js';
 
 export interface Who {

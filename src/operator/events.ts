@@ -1,11 +1,11 @@
 import { RetokenError } from '../base/errors.js';
 import type { Milliseconds } from '../base/time.js';
 import { type AuditEvent, toAuditEvent } from '../changes/audit.js';
-import { listEvents, type StoredEvent, subjectsInEvents } from '../store/events.js';
-import type { Db } from '../store/store.js';
 import type { Core } from '../sessions/core.js';
 import { type Page, pageOf } from '../sessions/list.js';
 import { resolveUser } from '../sessions/users.js';
+import type { Db } from '../store/store.js';
+import { listEvents, type StoredEvent, subjectsInEvents } from '../store/tables/events.js';
 
 type Parts = Pick<Core, 'clock' | 'store'>;
 

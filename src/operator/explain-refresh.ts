@@ -1,12 +1,12 @@
 import { toIso } from '../base/time.js';
-import type { Session } from '../store/session-row.js';
-import { findSession } from '../store/sessions.js';
-import type { RefreshToken } from '../tokens/refresh-token.js';
 import type { Core } from '../sessions/core.js';
+import { redemptionOf } from '../sessions/issue/retry-keys.js';
+import { hasTimedOut, meaningOfRefresh } from '../sessions/rules.js';
+import type { Session } from '../store/tables/session-row.js';
+import { findSession } from '../store/tables/sessions.js';
+import type { RefreshToken } from '../tokens/refresh-token.js';
 import type { Explanation } from './explain.js';
 import { causeOfEnd, factsOf } from './history.js';
-import { redemptionOf } from '../sessions/retry-keys.js';
-import { hasTimedOut, meaningOfRefresh } from '../sessions/rules.js';
 
 type Parts = Pick<Core, 'settings' | 'clock' | 'store' | 'refreshTokens'>;
 

@@ -1,18 +1,18 @@
-import { hasCode, RetokenError, type ErrorCode } from '../base/errors.js';
+import { type ErrorCode, hasCode, RetokenError } from '../base/errors.js';
 import { SECOND, toIso } from '../base/time.js';
 import { type KeyState, stateOfKey } from '../changes/keys.js';
-import { firstEvent } from '../store/events.js';
-import { listKeys } from '../store/keys.js';
-import { entriesAbout, tokenRevokedFrom } from '../store/revocations.js';
-import { findSession } from '../store/sessions.js';
+import { verifySignature } from '../sessions/check/in-memory.js';
+import { checkWithoutRenewal } from '../sessions/check/without-renewal.js';
+import type { Core } from '../sessions/core.js';
+import { hasTimedOut, isRenewable, standingOf } from '../sessions/rules.js';
+import { firstEvent } from '../store/tables/events.js';
+import { listKeys } from '../store/tables/keys.js';
+import { entriesAbout, tokenRevokedFrom } from '../store/tables/revocations.js';
+import { findSession } from '../store/tables/sessions.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import { decodeToken } from '../tokens/decode.js';
 import { viewOfEvent } from './events.js';
-import { checkWithoutRenewal } from '../sessions/check-without-renewal.js';
-import type { Core } from '../sessions/core.js';
-import { verifySignature } from '../sessions/check.js';
-import { type Cause, causeOfEnd, type SessionFacts, factsOf } from './history.js';
-import { hasTimedOut, isRenewable, standingOf } from '../sessions/rules.js';
+import { type Cause, causeOfEnd, factsOf, type SessionFacts } from './history.js';
 
 type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'store'>;
 

@@ -1,6 +1,6 @@
 import { type Milliseconds, toIso } from '../base/time.js';
 import type { Core } from '../sessions/core.js';
-import { type FollowerRow, listFollowers, VERIFIER } from '../store/followers.js';
+import { type FollowerRow, listFollowers, VERIFIER } from '../store/tables/followers.js';
 
 export type FollowerView = ReturnType<typeof viewOf>;
 

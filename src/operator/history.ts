@@ -1,7 +1,7 @@
 import { toIso } from '../base/time.js';
-import { firstEvent } from '../store/events.js';
-import type { Session } from '../store/session-row.js';
 import type { Db } from '../store/store.js';
+import { firstEvent } from '../store/tables/events.js';
+import type { Session } from '../store/tables/session-row.js';
 import { type EventView, viewOfEvent } from './events.js';
 
 export interface Cause {

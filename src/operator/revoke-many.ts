@@ -1,9 +1,9 @@
 import { inBatches } from '../base/batches.js';
 import type { Origin } from '../changes/commit.js';
-import { sessionsOfSubjects } from '../store/session-owners.js';
 import type { Core } from '../sessions/core.js';
-import { endSessions, SESSIONS_PER_COMMIT } from '../sessions/end.js';
-import { overtakeLogins } from '../sessions/overtake.js';
+import { endSessions, SESSIONS_PER_COMMIT } from '../sessions/end/end.js';
+import { overtakeLogins } from '../sessions/end/overtake.js';
+import { sessionsOfSubjects } from '../store/tables/session-owners.js';
 
 type Parts = Pick<Core, 'commit'>;
 

@@ -1,7 +1,7 @@
 import { type Milliseconds, SECOND } from '../base/time.js';
 import { MAX_CLOCK_SKEW } from '../config/schema.js';
 import type { AccessToken } from '../tokens/access-token.js';
-import { tailHash } from '../tokens/tail-hash.js';
+import { tailHash } from '../tokens/token-cache.js';
 import type { Entry } from './entries.js';
 
 /** What this process knows of the revocation log. It holds ids, never a token's text. */

@@ -1,8 +1,8 @@
 import { type Milliseconds, MINUTE, SECOND } from '../base/time.js';
 import { MAX_CLOCK_SKEW } from '../config/schema.js';
-import { FOR_EVER, type Revocation } from '../store/revocations.js';
-import type { Session } from '../store/session-row.js';
-import type { SessionMark } from '../store/sessions.js';
+import { FOR_EVER, type Revocation } from '../store/tables/revocations.js';
+import type { Session } from '../store/tables/session-row.js';
+import type { SessionMark } from '../store/tables/sessions.js';
 import type { AccessToken } from '../tokens/access-token.js';
 
 /*

@@ -2,14 +2,14 @@ import { inBatches } from '../base/batches.js';
 import type { Log } from '../base/log.js';
 import { type Clock, type Milliseconds, MINUTE, SECOND } from '../base/time.js';
 import { REAL_TIMING } from '../base/timing.js';
-import type { SessionState } from '../store/session-changes.js';
+import type { SessionState } from '../store/tables/session-changes.js';
 import { keyOfClaims, placeOf, serialOfClaims } from '../tokens/access-token.js';
 import type { AccessClaims } from '../tokens/claims.js';
 import type { Key } from '../tokens/keyring.js';
 import { timeInClaim } from '../trust/claims.js';
 import type { RevocationCache } from './cache.js';
 import type { Entry } from './entries.js';
-import type { Follower } from './follower.js';
+import type { Follower } from './follow/follower.js';
 
 /** Why an open connection must close, or check its user again. */
 export type WatchReason = 'revoked' | 'changed' | 'expired' | 'unavailable';

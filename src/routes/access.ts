@@ -3,7 +3,7 @@ import { hasCode, RetokenError } from '../base/errors.js';
 import { countRefusal } from '../guard/guard.js';
 import { hasAnyRole, lacksRole } from '../guard/insufficient.js';
 import { headerReader, tokenMissing } from '../guard/token-source.js';
-import { checkWithoutRenewal } from '../sessions/check-without-renewal.js';
+import { checkWithoutRenewal } from '../sessions/check/without-renewal.js';
 import { ROUTES_HOST } from './host.js';
 import { admitClient, admitReader, admitVerifier, bearerOf, isKey, KEY_PLACE } from './keys.js';
 import type { Access, RouteParts } from './route.js';

@@ -1,12 +1,11 @@
 import type { Context } from 'koa';
 import { RetokenError } from '../base/errors.js';
 import type { Settings } from '../config/schema.js';
-import { bodyOfError, headersOfError } from '../guard/headers.js';
+import { bodyOfError, type ErrorBody, headersOfError } from '../guard/headers.js';
 import { FEED_PATH } from '../revocation/feed/protocol.js';
 import type { Core } from '../sessions/core.js';
 import { ROUTES_HOST } from './host.js';
 import { KEY_PLACE } from './keys.js';
-import { asOAuthError } from './oauth-error.js';
 
 type Parts = Pick<Core, 'settings' | 'log'>;
 
@@ -41,4 +40,29 @@ export function sendError(parts: Parts, ctx: Context, path: string, thrown: unkn
 
 function framesOf(error: unknown): string[] | undefined {
   return error instanceof Error ? error.stack?.match(/(?<=^ +at ).*/gm)?.slice(0, 5) : undefined;
+}
+
+/** A refusal for which RFC 6749 has a code of its own. It arises only under `/oauth`. */
+export class OAuthError extends RetokenError {
+  readonly oauthCode: 'invalid_client' | 'unsupported_grant_type';
+
+  constructor(oauthCode: OAuthError['oauthCode'], { code, message }: RetokenError) {
+    super(code, message);
+    this.oauthCode = oauthCode;
+  }
+}
+
+/** Makes a prepared error into the one that RFC 6749, section 5.2, asks for. */
+export function asOAuthError(ctx: Context, error: RetokenError): ErrorBody {
+  if (error.code === 'invalid_grant') {
+    ctx.status = 400;
+    ctx.remove('WWW-Authenticate');
+  } else if (error.status === 401 && /^Basic /i.test(ctx.get('Authorization'))) {
+    ctx.set('WWW-Authenticate', 'Basic realm="retoken"');
+  }
+  return {
+    error: error instanceof OAuthError ? error.oauthCode : error.code,
+    error_description: error.message.replace(/[^ -~]|["\\]/g, ''),
+    ...(error.superseded && { superseded: error.superseded }),
+  };
 }

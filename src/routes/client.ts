@@ -2,7 +2,7 @@ import type { Context } from 'koa';
 import { type Log, warningOnce } from '../base/log.js';
 import type { Origin } from '../changes/commit.js';
 import type { Settings } from '../config/schema.js';
-import { plainAddress, plainUserAgent } from '../sessions/device.js';
+import { plainAddress, plainUserAgent } from '../sessions/issue/device.js';
 
 /** Returns the function that tells where a request came from, given the number of proxies in front. */
 export function clientReader(

@@ -5,8 +5,8 @@ import { RetokenError } from '../base/errors.js';
 import type { Settings } from '../config/schema.js';
 import { headerReader } from '../guard/token-source.js';
 import { isObject } from '../tokens/claims.js';
-import { readBody } from './body.js';
-import { OAuthError } from './oauth-error.js';
+import { OAuthError } from './answer.js';
+import { readBody } from './body/read.js';
 
 /* The service key, the read key and the verifier key, as requests carry them. */
 

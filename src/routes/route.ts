@@ -1,11 +1,11 @@
 import type { Context } from 'koa';
 import type { z } from 'zod';
 import type { LoginParts } from '../accounts/login.js';
+import type { Origin } from '../changes/commit.js';
 import type { Guard } from '../guard/guard.js';
 import type { User } from '../guard/options.js';
-import type { Origin } from '../changes/commit.js';
+import type { Renewals } from '../sessions/check/renewals.js';
 import type { Core } from '../sessions/core.js';
-import type { Renewals } from '../sessions/renewals.js';
 
 /** What the routes work with. Its guard accepts only tokens that this service issued. */
 export interface RouteParts extends Core, LoginParts {

@@ -1,12 +1,13 @@
-import Koa from 'koa';
+import type { RouterContext } from '@koa/router';
+import Koa, { type Middleware } from 'koa';
 import { RetokenError } from '../base/errors.js';
+import type { Log } from '../base/log.js';
 import type { Assembly } from '../retoken.js';
 import { sendError } from '../routes/answer.js';
-import { mountRoutes, routesOf } from '../routes/router.js';
 import { withDocs } from '../routes/docs/routes.js';
+import { mountRoutes, routesOf } from '../routes/router.js';
 import { healthRoutes } from './health.js';
 import { metricsRoute } from './metrics.js';
-import { logRequests } from './request-log.js';
 
 /** The stand-alone service: the library's routes, and the few that only a service needs. `pages` is the demo. */
 export function createApp({ retoken, parts }: Assembly, pages?: Koa.Middleware): Koa {
@@ -40,4 +41,17 @@ function hasPath(ctx: Koa.Context): boolean {
   } catch {
     return false;
   }
+}
+
+/** One debug line for each request. It names the route, never the path or query, into which tokens get pasted. */
+export function logRequests(log: Log): Middleware {
+  return async (ctx, next) => {
+    const startedAt = performance.now();
+    await next();
+    const { method, status, routerPath } = ctx as unknown as RouterContext;
+    log.debug(
+      { method, route: routerPath, status, ms: Math.round(performance.now() - startedAt) },
+      'request',
+    );
+  };
 }

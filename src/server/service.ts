@@ -5,8 +5,8 @@ import type { SettingOptions, Settings } from '../config/schema.js';
 import { parseSettings } from '../config/settings.js';
 import { assemble } from '../retoken.js';
 import { createApp } from './app.js';
-import { withDemoDefaults } from './demo-settings.js';
-import { demoPages } from './demo.js';
+import { demoPages } from './demo/pages.js';
+import { withDemoDefaults } from './demo/settings.js';
 import { drain, listen } from './listen.js';
 
 export interface Service {

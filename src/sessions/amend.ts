@@ -1,9 +1,9 @@
 import { RetokenError } from '../base/errors.js';
 import { type Milliseconds, TIME_LIMITS, withDeadline } from '../base/time.js';
 import type { Change, Origin } from '../changes/commit.js';
-import type { Session } from '../store/session-row.js';
-import { saveSession } from '../store/sessions.js';
 import { readSnapshot, type Snapshot, type Wanted } from '../store/snapshot.js';
+import type { Session } from '../store/tables/session-row.js';
+import { saveSession } from '../store/tables/sessions.js';
 import type { Core } from './core.js';
 
 /** A result, with the session as it must be saved first, if it changes. Or else work that needs a transaction. */

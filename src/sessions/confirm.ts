@@ -1,8 +1,8 @@
 import type { Milliseconds } from '../base/time.js';
-import type { Profile, Session } from '../store/session-row.js';
 import type { Snapshot, Wanted } from '../store/snapshot.js';
+import type { Profile, Session } from '../store/tables/session-row.js';
 import type { AccessToken } from '../tokens/access-token.js';
-import { storedProfile } from './profile.js';
+import { storedProfile } from './profile/load.js';
 import { expired, revoked } from './refusals.js';
 import { hasTimedOut } from './rules.js';
 

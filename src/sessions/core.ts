@@ -1,14 +1,15 @@
 import type { Log } from '../base/log.js';
-import type { Milliseconds } from '../base/time.js';
+import type { Clock, Milliseconds } from '../base/time.js';
+import { REAL_TIMING } from '../base/timing.js';
+import type { Audit } from '../changes/audit.js';
+import type { Commit } from '../changes/commit.js';
 import type { UserHooks } from '../config/hooks.js';
 import type { Settings } from '../config/schema.js';
-import type { Audit } from '../changes/audit.js';
 import type { RevocationCache } from '../revocation/cache.js';
 import type { Clocks } from '../revocation/clocks.js';
-import type { Commit } from '../changes/commit.js';
 import type { Feed } from '../revocation/feed/server.js';
-import type { Follower } from '../revocation/follower.js';
-import type { RedisLink } from '../revocation/redis.js';
+import type { Follower } from '../revocation/follow/follower.js';
+import type { RedisLink } from '../revocation/redis/link.js';
 import type { Watchers } from '../revocation/watchers.js';
 import type { Snapshots } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
@@ -16,8 +17,7 @@ import type { AccessTokens } from '../tokens/access-token.js';
 import type { Keyring } from '../tokens/keyring.js';
 import type { RefreshTokens } from '../tokens/refresh-token.js';
 import type { Vault } from '../tokens/vault.js';
-import type { SurplusSessions } from './surplus.js';
-import type { Time } from './time.js';
+import type { SurplusSessions } from './issue/surplus.js';
 
 /** The parts of one instance. A use case takes those that it uses, as its first argument. */
 export interface Core extends Time {
@@ -43,4 +43,31 @@ export interface Core extends Time {
   surplusSessions: SurplusSessions;
   /** Plain numbers, which cost nothing to raise. They become metrics only when someone asks. */
   counts: { renewals: number; refreshes: number; thefts: number; revocationDelay: Milliseconds };
+}
+
+/** The time, as the use cases get it. */
+export interface Time {
+  clock: Clock;
+  /** By that clock, the time up to which things may be skipped, forgotten or deleted. */
+  lapsedBy(): Milliseconds;
+  /** Throws `unavailable` if nothing may be judged or issued by that clock. */
+  refuseWrongClock(lookAgain?: boolean): void;
+}
+
+/**
+ * `ifApart` says what happens while the source's clock is far from this one. Nothing tells which of the two is right, so under
+ * `earlier` a change goes by the one that is behind, and misses no live session. `refuse` also judges and issues no token.
+ * Under `keep` only deleting waits.
+ */
+export function timeOf(own: Clock, clocks: Clocks, ifApart: 'keep' | 'earlier' | 'refuse'): Time {
+  return {
+    clock: ifApart === 'keep' ? own : () => own() - Math.max(0, clocks.gap),
+    lapsedBy() {
+      const doubt = REAL_TIMING.wall() - clocks.surelyPast();
+      return own() - Math.max(0, doubt);
+    },
+    refuseWrongClock(lookAgain) {
+      if (ifApart === 'refuse') clocks.refuseIfApart(lookAgain);
+    },
+  };
 }

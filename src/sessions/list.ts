@@ -1,9 +1,9 @@
 import { z } from 'zod';
 import { idOrText, optionsObject } from '../base/input.js';
 import { toIso } from '../base/time.js';
-import { usernamesOf } from '../store/accounts.js';
-import type { Session } from '../store/session-row.js';
-import { listSessions } from '../store/sessions.js';
+import { usernamesOf } from '../store/tables/accounts.js';
+import type { Session } from '../store/tables/session-row.js';
+import { listSessions } from '../store/tables/sessions.js';
 import { subjectSchema } from '../tokens/claims.js';
 import type { Core } from './core.js';
 import { resolveUser } from './users.js';

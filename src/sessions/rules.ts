@@ -1,8 +1,8 @@
 import { type Milliseconds, SECOND, type Seconds, toSeconds } from '../base/time.js';
 import type { Settings } from '../config/schema.js';
-import type { Session, Use } from '../store/session-row.js';
+import type { Session, Use } from '../store/tables/session-row.js';
 import type { AccessToken } from '../tokens/access-token.js';
-import { firstUseWithSameKey, type Redemption, withKeysOf } from './retry-keys.js';
+import { firstUseWithSameKey, type Redemption, withKeysOf } from './issue/retry-keys.js';
 
 /* The rules of a session's life, as pure functions of its state, the time and the settings. */
 

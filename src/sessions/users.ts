@@ -1,10 +1,10 @@
 import { RetokenError } from '../base/errors.js';
 import { usernameKey } from '../base/text.js';
 import type { Milliseconds } from '../base/time.js';
-import { idsOfUsernameKeys, usernamesOf } from '../store/accounts.js';
-import { subjectsInEvents } from '../store/events.js';
-import { liveSessionCounts, subjectsByName, subjectsByUsernameKey } from '../store/session-owners.js';
 import type { Db } from '../store/store.js';
+import { idsOfUsernameKeys, usernamesOf } from '../store/tables/accounts.js';
+import { subjectsInEvents } from '../store/tables/events.js';
+import { liveSessionCounts, subjectsByName, subjectsByUsernameKey } from '../store/tables/session-owners.js';
 
 /**
  * The subjects that each name could mean, as a subject or as a username. An unknown name is left out. One that

@@ -5,7 +5,6 @@ import { messageOf, systemCodeOf } from '../base/errors.js';
 import { fileFault } from '../base/text-file.js';
 import type { Settings } from '../config/schema.js';
 import { readSecretFile, settingError } from '../config/settings.js';
-import { flushFolder } from './flush.js';
 
 export function databaseFileIn(dataDir: string): string {
   return resolve(dataDir, 'retoken.db');
@@ -81,5 +80,24 @@ function writingTo({ dataDir, naming }: Settings, write: () => void): void {
       `Cannot write to the data folder ${resolve(dataDir)}: ${fileFault(error)}. ` +
         `Mend that, or choose another with ${naming.nameOf('dataDir')}.`,
     );
+  }
+}
+
+/** Waits until a file's content is on disk. */
+export function flushFile(path: string): void {
+  flush(path, 'r+');
+}
+
+/** Waits until a folder's new names are on disk. Windows cannot be asked for that. */
+export function flushFolder(path: string): void {
+  if (process.platform !== 'win32') flush(path, 'r');
+}
+
+function flush(path: string, flags: string): void {
+  const handle = fs.openSync(path, flags);
+  try {
+    fs.fsyncSync(handle);
+  } finally {
+    fs.closeSync(handle);
   }
 }

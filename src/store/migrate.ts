@@ -5,7 +5,7 @@ import { Outage, systemCodeOf } from '../base/errors.js';
 import { packageFile } from '../base/package-files.js';
 import { SECOND, TIME_LIMITS } from '../base/time.js';
 import { settingError } from '../config/settings.js';
-import { closingNewTables } from './postgres-exposure.js';
+import { closingNewTables } from './postgres/exposure.js';
 import { hasTable, stayInSchema } from './schema.js';
 import { type Db, isPostgres, lockName, type Store } from './store.js';
 

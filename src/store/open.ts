@@ -5,8 +5,8 @@ import { parsePostgresUrl } from '../config/postgres-url.js';
 import type { Settings } from '../config/schema.js';
 import { databaseFileIn, prepareDataDir } from './data-dir.js';
 import { hasSchema, migrate } from './migrate.js';
-import { warnIfExposed } from './postgres-exposure.js';
-import { checkEncoding, checkGrants } from './postgres-fitness.js';
+import { warnIfExposed } from './postgres/exposure.js';
+import { checkEncoding, checkGrants } from './postgres/fitness.js';
 import type { Store } from './store.js';
 
 /** `create` makes a store if there is none, `existing` refuses to, and `memory` keeps nothing. */
@@ -57,12 +57,13 @@ export function explainedForOperator(error: unknown, settings: Settings): unknow
 
 /** Each driver is loaded only when it is needed. */
 async function connect(settings: Settings, mode: OpenMode, log: Log): Promise<Store> {
-  if (settings.databaseUrl) return (await import('./postgres.js')).openPostgres(settings.databaseUrl, log);
+  if (settings.databaseUrl)
+    return (await import('./postgres/open.js')).openPostgres(settings.databaseUrl, log);
 
   const file = mode === 'memory' ? ':memory:' : databaseFileIn(settings.dataDir);
   if (mode === 'existing' && !existsSync(file)) throw noStore(settings);
   if (mode !== 'memory') prepareDataDir(settings);
-  return (await import('./sqlite.js')).openSqlite(file);
+  return (await import('./sqlite/open.js')).openSqlite(file);
 }
 
 function noStore(settings: Settings): RetokenError {

@@ -1,9 +1,9 @@
 import type { Milliseconds } from '../base/time.js';
-import { type Account, findAccount } from './accounts.js';
-import { tokenRevokedFrom } from './revocations.js';
-import type { Session } from './session-row.js';
-import { findSession, lockSession } from './sessions.js';
 import type { Db, Store } from './store.js';
+import { type Account, findAccount } from './tables/accounts.js';
+import { tokenRevokedFrom } from './tables/revocations.js';
+import type { Session } from './tables/session-row.js';
+import { findSession, lockSession } from './tables/sessions.js';
 
 /** A session, and perhaps one of its access tokens. */
 export interface Wanted {

@@ -1,6 +1,6 @@
 import { RetokenError } from '../base/errors.js';
 import { type Milliseconds, type Seconds, toSeconds } from '../base/time.js';
-import type { Profile, Session } from '../store/session-row.js';
+import type { Profile, Session } from '../store/tables/session-row.js';
 import { type AccessClaims, deepFreeze, userPartOf, withUserPart } from './claims.js';
 import { decodeToken } from './decode.js';
 import type { Key } from './keyring.js';

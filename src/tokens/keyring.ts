@@ -7,7 +7,7 @@ import {
 } from 'node:crypto';
 import { RetokenError } from '../base/errors.js';
 import type { Milliseconds } from '../base/time.js';
-import type { KeyRow } from '../store/keys.js';
+import type { KeyRow } from '../store/tables/keys.js';
 import { deriveKey, type Vault } from './vault.js';
 
 /** A new load changes a key in place, so that cached tokens, which point at their key, follow it. */

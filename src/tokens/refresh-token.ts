@@ -1,6 +1,6 @@
 import { createHmac, createSecretKey, timingSafeEqual } from 'node:crypto';
 import { RetokenError } from '../base/errors.js';
-import type { Session } from '../store/session-row.js';
+import type { Session } from '../store/tables/session-row.js';
 
 /** What a refresh token claims to be: `rt1.<session id>.<generation>.<HMAC of those and the session's salt>`. */
 export interface RefreshToken {

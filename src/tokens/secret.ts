@@ -3,9 +3,9 @@ import type { Naming } from '../config/naming.js';
 import type { Settings } from '../config/schema.js';
 import { settingError } from '../config/settings.js';
 import { generatedSecret } from '../store/data-dir.js';
-import { listKeys, updateKey } from '../store/keys.js';
-import { readMeta, writeMeta } from '../store/meta.js';
 import { type Db, lockName, type Store } from '../store/store.js';
+import { listKeys, updateKey } from '../store/tables/keys.js';
+import { readMeta, writeMeta } from '../store/tables/meta.js';
 import { createRefreshTokens, type RefreshTokens } from './refresh-token.js';
 import { createVault, deriveKey, type Vault } from './vault.js';
 

@@ -17,8 +17,7 @@ import {
 import { type AccessClaims, deepFreeze, isObject, MAX_TOKEN_LENGTH } from './claims.js';
 import { decodeToken } from './decode.js';
 import type { Key, Keyring } from './keyring.js';
-import { tailHash } from './tail-hash.js';
-import { createTokenCache, detached } from './token-cache.js';
+import { createTokenCache, detached, tailHash } from './token-cache.js';
 
 /** Signs access tokens, and verifies each once. */
 export function createAccessTokens(keyring: Keyring, issuer: string, cacheSize: number): AccessTokens {

@@ -1,5 +1,4 @@
 import { MINUTE, repeat } from '../base/time.js';
-import { tailHash } from './tail-hash.js';
 
 /** What is known of tokens, by a text that ends in random characters, such as the token itself. */
 export interface TokenCache<Value> {
@@ -101,4 +100,15 @@ function keepSweeping(held: WeakRef<() => void>): () => Promise<void> {
 /** A copy to cache. A slice would keep alive the whole header that it came from, which a client can pad. */
 export function detached(text: string): string {
   return Buffer.from(text).toString();
+}
+
+/**
+ * A 30-bit hash of the end of a text that ends in random characters, as a signature and a session id do. It only
+ * chooses a place in a table: whoever uses it still compares the whole text.
+ */
+export function tailHash(text: string): number {
+  let hash = 0;
+  for (let at = text.length - 10; at < text.length; at++)
+    hash = (Math.imul(hash, 67) + text.charCodeAt(at)) | 0;
+  return hash & 0x3fff_ffff;
 }

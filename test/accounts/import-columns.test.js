@@ -1,7 +1,7 @@
 // Columns that would let somebody in if they were read wrongly, or not at all.
 import { createHash } from 'node:crypto';
 import test from 'ava';
-import { parseImportFile } from '../../dist/operator/import-file.js';
+import { parseImportFile } from '../../dist/operator/import/file.js';
 import { PASSWORD } from '../support/http.js';
 import { appAndCommand } from '../support/operator.js';
 import { testEachStore } from '../support/stores.js';

@@ -1,7 +1,7 @@
 // Tables of users in the shapes in which other systems export them.
 import test from 'ava';
 import { hashSync as bcrypt } from 'bcryptjs';
-import { parseImportFile } from '../../dist/operator/import-file.js';
+import { parseImportFile } from '../../dist/operator/import/file.js';
 import { claimsOf } from '../support/http.js';
 import { appAndCommand } from '../support/operator.js';
 

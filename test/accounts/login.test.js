@@ -1,5 +1,5 @@
 import { hashSync } from '@node-rs/argon2';
-import { importAccounts } from '../../dist/operator/import.js';
+import { importAccounts } from '../../dist/operator/import/import.js';
 import { deleteAccount, editAccount } from '../support/accounts.js';
 import { startApp } from '../support/app.js';
 import { claimsOf, PASSWORD, times } from '../support/http.js';

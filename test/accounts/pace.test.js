@@ -1,7 +1,7 @@
 // The pace of one account, on a clock that moves only when the pace sleeps.
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
-import { createPace } from '../../dist/accounts/pace.js';
+import { createPace } from '../../dist/accounts/throttle/pace.js';
 import { times, timesInTurn } from '../support/http.js';
 import { gate } from '../support/waiting.js';
 

@@ -1,8 +1,8 @@
 import { setImmediate as nextTurn } from 'node:timers/promises';
 import test from 'ava';
 import { RetokenError } from 'retoken';
-import { networkOf } from '../../dist/accounts/address.js';
-import { plainAddress } from '../../dist/sessions/device.js';
+import { networkOf } from '../../dist/accounts/throttle/networks.js';
+import { plainAddress } from '../../dist/sessions/issue/device.js';
 import { Outage } from '../../dist/base/errors.js';
 import { startApp } from '../support/app.js';
 import { PASSWORD, times } from '../support/http.js';

@@ -3,9 +3,9 @@ import { hashSync } from '@node-rs/argon2';
 import test from 'ava';
 import { z } from 'zod';
 import { createPasswords } from '../../dist/accounts/passwords.js';
-import { createTurns } from '../../dist/accounts/turns.js';
+import { createTurns } from '../../dist/accounts/throttle/turns.js';
 import { Outage, RetokenError } from '../../dist/base/errors.js';
-import { askHook } from '../../dist/sessions/ask-hook.js';
+import { askHook } from '../../dist/sessions/profile/ask-hook.js';
 import { times } from '../support/http.js';
 import { gate } from '../support/waiting.js';
 

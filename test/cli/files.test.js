@@ -2,7 +2,7 @@ import { truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import fc from 'fast-check';
-import { parseImportFile } from '../../dist/operator/import-file.js';
+import { parseImportFile } from '../../dist/operator/import/file.js';
 import { RetokenError } from '../../dist/base/errors.js';
 import { decodeText, MAX_TEXT_BYTES, readTextFile } from '../../dist/base/text-file.js';
 import { parseUserList } from '../../dist/operator/user-list.js';

@@ -2,7 +2,7 @@ import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { createProgram } from '../../dist/cli/run.js';
-import { EVENT_TYPES } from '../../dist/store/events.js';
+import { EVENT_TYPES } from '../../dist/store/tables/events.js';
 import { environment } from '../support/command.js';
 import { ROOT } from '../support/folders.js';
 import { read } from '../support/manual.js';

@@ -3,7 +3,7 @@ import test from 'ava';
 import { callRoll } from '../../dist/changes/roll-call.js';
 import { followersOf } from '../../dist/operator/followers.js';
 import { MAX_VERIFIERS } from '../../dist/revocation/feed/protocol.js';
-import { recordPositions } from '../../dist/store/followers.js';
+import { recordPositions } from '../../dist/store/tables/followers.js';
 import { createClock, SERVICE_KEY, startApp, VERIFIER_KEY } from '../support/app.js';
 import { timesInTurn } from '../support/http.js';
 import { READ_KEY, startServiceApp } from '../support/service-app.js';

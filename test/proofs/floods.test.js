@@ -1,7 +1,7 @@
 import { createSecretKey } from 'node:crypto';
 import test from 'ava';
 import jwt from 'jsonwebtoken';
-import { createTally } from '../../dist/accounts/tally.js';
+import { createTally } from '../../dist/accounts/throttle/tally.js';
 import { createClock, startApp } from '../support/app.js';
 import { COMMAND, environment, whenListening } from '../support/command.js';
 import { tempFolder } from '../support/folders.js';

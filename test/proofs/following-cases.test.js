@@ -1,7 +1,7 @@
 // What following the log costs, and how long it makes a request wait, in simulated time.
 import test from 'ava';
-import { step } from '../../dist/revocation/machine.js';
-import { INITIAL_STATE } from '../../dist/revocation/machine-state.js';
+import { step } from '../../dist/revocation/follow/machine.js';
+import { INITIAL_STATE } from '../../dist/revocation/follow/machine-state.js';
 import { CODE } from './following/code.js';
 import { createProcess, createVerifier, STALE_LIMIT } from './following/process.js';
 import { createWorld } from './following/world.js';

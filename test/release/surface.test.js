@@ -14,7 +14,7 @@ import * as testing from 'retoken/testing';
 import * as verifierEntry from 'retoken/verifier';
 import { createProgram } from '../../dist/cli/run.js';
 import { definitionOf, envNameOf, OPTION_NAMES, SETTING_NAMES } from '../../dist/config/schema.js';
-import { EVENT_TYPES } from '../../dist/store/events.js';
+import { EVENT_TYPES } from '../../dist/store/tables/events.js';
 import { VERIFIER_KEY } from '../support/app.js';
 import { deployment } from '../support/command.js';
 import { optionsOfCalls, wordsOfUnion } from '../support/declarations.js';

@@ -2,7 +2,7 @@
 import test from 'ava';
 import { RetokenError } from 'retoken';
 import { createRevocationCache } from '../../dist/revocation/cache.js';
-import { tailHash } from '../../dist/tokens/tail-hash.js';
+import { tailHash } from '../../dist/tokens/token-cache.js';
 import { editAccount } from '../support/accounts.js';
 import { startApp } from '../support/app.js';
 import { claimsOf, times } from '../support/http.js';

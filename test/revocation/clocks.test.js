@@ -1,7 +1,7 @@
 // Every clock is wrong at once, as on one machine. e2e/clocks.test.js has one wrong clock among sound ones.
 import test from 'ava';
 import { createClocks } from '../../dist/revocation/clocks.js';
-import { readMeta, writeMeta } from '../../dist/store/meta.js';
+import { readMeta, writeMeta } from '../../dist/store/tables/meta.js';
 import { createClock, startApp } from '../support/app.js';
 import { testEachStore } from '../support/stores.js';
 import { serveVerifier, startService } from '../support/verifiers.js';

@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import Database from 'better-sqlite3';
 import { TIME_LIMITS } from '../../dist/base/time.js';
-import { createGroupCommit } from '../../dist/store/group-commit.js';
+import { createGroupCommit } from '../../dist/store/sqlite/group-commit.js';
 import { startApp } from '../support/app.js';
 
 test('a rollback that fails acknowledges nothing, and is made up for before the next commit', async (t) => {

@@ -3,7 +3,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { createLog } from '../../dist/base/log.js';
 import { parseSettings } from '../../dist/config/settings.js';
-import { readMeta, writeMeta } from '../../dist/store/meta.js';
+import { readMeta, writeMeta } from '../../dist/store/tables/meta.js';
 import { openStore } from '../../dist/store/open.js';
 import { lockName } from '../../dist/store/store.js';
 import { startApp } from '../support/app.js';

@@ -2,7 +2,7 @@ import { basename } from 'node:path';
 import { RetokenError } from 'retoken';
 import { createLog } from '../../dist/base/log.js';
 import { parseSettings } from '../../dist/config/settings.js';
-import { readMeta, writeMeta } from '../../dist/store/meta.js';
+import { readMeta, writeMeta } from '../../dist/store/tables/meta.js';
 import { openStore } from '../../dist/store/open.js';
 import { deployment } from '../support/command.js';
 import { migrationFiles } from '../support/folders.js';

@@ -1,7 +1,7 @@
 import Koa from 'koa';
 import { parseDuration } from '../../dist/config/duration.js';
 import { assemble } from '../../dist/retoken.js';
-import { sweep } from '../../dist/sessions/sweep.js';
+import { sweep } from '../../dist/sessions/end/sweep.js';
 import { tempFolder } from './folders.js';
 import { listen } from './http.js';
 import { eventually } from './waiting.js';

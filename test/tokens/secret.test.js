@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import test from 'ava';
 import { createRetoken } from 'retoken';
 import { rotateKey } from '../../dist/changes/keys.js';
-import { readMeta, writeMeta } from '../../dist/store/meta.js';
+import { readMeta, writeMeta } from '../../dist/store/tables/meta.js';
 import { createVault } from '../../dist/tokens/vault.js';
 import { startApp } from '../support/app.js';
 import { tempFolder } from '../support/folders.js';

@@ -4,10 +4,10 @@ import { type Guard, isRefusal } from '../../guard/guard.js';
 import { admitAsGuest, type ProtectOptions, protectStep } from '../../guard/protect.js';
 import { type Requirement, requireStep } from '../../guard/require.js';
 import { answerStop, type Decision, type Stop, stopFor } from '../../guard/step.js';
-import { declareOwn } from './ahead.js';
-import { passageFinder } from './anonymous.js';
 import { KOA, refuseOthers } from './host.js';
+import { passageFinder } from './open-routes/anonymous.js';
 import { routerWatch } from './router-watch.js';
+import { declareOwn } from './routers.js';
 import { isRespelt, LedAstray } from './spelling.js';
 
 export function protect(guard: Guard, options?: ProtectOptions<Context>): Middleware {

@@ -1,5 +1,5 @@
 import type { Log } from '../../base/log.js';
-import { type RoutedContext, type Router, routersOf } from './ahead.js';
+import { type RoutedContext, type Router, routersOf } from './routers.js';
 import { cover } from './skipped.js';
 import { stopIfLedAstray } from './spelling.js';
 

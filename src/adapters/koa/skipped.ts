@@ -1,6 +1,7 @@
 import type { Middleware, Next } from 'koa';
 import { pathToRegexp } from 'path-to-regexp';
 import type { Log } from '../../base/log.js';
+import { isOpen } from './open-routes/anonymous.js';
 import {
   declareOwn,
   isGuard,
@@ -10,8 +11,7 @@ import {
   type RoutedContext,
   type Router,
   routesFor,
-} from './ahead.js';
-import { isOpen } from './anonymous.js';
+} from './routers.js';
 
 /*
  * For several ordinary ways to write `router.use`, @koa/router skips the middleware and still runs the route. So each layer

@@ -1,6 +1,6 @@
 import { RetokenError } from '../../base/errors.js';
 import { isSameReach, type Reach } from '../../guard/host.js';
-import { type RoutedContext, type Router, routersOf, routesFor } from './ahead.js';
+import { type RoutedContext, type Router, routersOf, routesFor } from './routers.js';
 
 /* A guest whom `except` lets in under another spelling of an open path must meet only the routes of that path. */
 

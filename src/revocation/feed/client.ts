@@ -1,11 +1,12 @@
 import { randomUUID } from 'node:crypto';
-import * as http from 'node:http';
-import * as https from 'node:https';
 import { Outage, systemCodeOf } from '../../base/errors.js';
 import { type Milliseconds, SECOND, TIME_LIMITS } from '../../base/time.js';
 import { PATIENT_CONNECTION, REAL_TIMING, setPatientTimer } from '../../base/timing.js';
-import { Rebuff } from '../source.js';
+import { Rebuff } from '../follow/source.js';
 import { type AnswerOf, type CallName, CALLS, MAX_VERIFIERS, type RequestOf } from './protocol.js';
+
+import * as http from 'node:http';
+import * as https from 'node:https';
 
 /** A verifier's calls to the service. Whatever goes wrong comes out as an `Outage`. */
 export interface FeedClient {

@@ -1,5 +1,5 @@
 import type { Log } from '../../base/log.js';
-import type { Identity, Place } from '../../store/followers.js';
+import type { Identity, Place } from '../../store/tables/followers.js';
 
 /** Where the positions of verifiers are kept. */
 export interface Rows {

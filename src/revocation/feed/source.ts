@@ -3,8 +3,8 @@ import type { Clock } from '../../base/time.js';
 import { atMost, type Timing } from '../../base/timing.js';
 import type { KeyFacts } from '../../tokens/keyring.js';
 import type { Entry } from '../entries.js';
-import { OVERLAP } from '../machine-reading.js';
-import type { LogSource, Page, ReadRequest } from '../source.js';
+import { OVERLAP } from '../follow/machine-reading.js';
+import type { LogSource, Page, ReadRequest } from '../follow/source.js';
 import { type FeedClient, garbled } from './client.js';
 import type { AnswerOf, Terms } from './protocol.js';
 

@@ -1,5 +1,5 @@
 // The product's revocation cache, as one simulated process uses it.
-import { tailHash } from '../../../dist/tokens/tail-hash.js';
+import { tailHash } from '../../../dist/tokens/token-cache.js';
 
 /** It is made only once something is swept: it is large, and most runs sweep nothing. */
 export function createCache({ createRevocationCache }) {

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { ROOT } from '../../support/folders.js';
 
-const OF_REVOCATION = ['follower.js', 'cache.js', 'clocks.js', 'feed/server.js', 'feed/source.js'];
+const OF_REVOCATION = ['follow/follower.js', 'cache.js', 'clocks.js', 'feed/server.js', 'feed/source.js'];
 
 export async function codeIn(folder) {
   const files = ['base/timing.js', ...OF_REVOCATION.map((file) => `revocation/${file}`)];

@@ -1,0 +1,89 @@
+import { randomUUID } from 'node:crypto';
+import type { Log } from '../../base/log.js';
+import type { Clock } from '../../base/time.js';
+import type { Db, Store } from '../../store/store.js';
+import {
+  deleteFollower,
+  readLagging,
+  readProgress,
+  recordPositions,
+  strikeOffBehind,
+  VERIFIER,
+} from '../../store/tables/followers.js';
+import { listKeys } from '../../store/tables/keys.js';
+import { factsOfKey } from '../../tokens/keyring.js';
+import type { FeedLog, Sight } from '../feed/server.js';
+import { type LogSource, type Page, processName, type Register } from './source.js';
+
+/** Small enough for a narrow link, on which overlapping reads may bring the same page. */
+const PAGE_SIZE = 1000;
+
+/** The log as the database has it. With `hasFeed`, each read also shows how far the verifiers have come. */
+export function createSqlSource(
+  { store, clock, lapsedBy, log }: { store: Store; clock: Clock; lapsedBy: Clock; log: Log },
+  hasFeed: boolean,
+): LogSource & Register & FeedLog {
+  const self = { id: randomUUID(), name: processName(), startedAt: clock() };
+  const { id } = self;
+
+  async function readPage(db: Db, after: number, anew: boolean): Promise<Sight> {
+    // A read that decides whether this process is cut off must not fail for a lock on the table of followers.
+    const rows = anew ? {} : { id, withVerifiers: hasFeed };
+    const { headMark, ...progress } = await readProgress(db, rows, {
+      after,
+      lapsedBy: lapsedBy(),
+      limit: PAGE_SIZE,
+    });
+    const { entries, head } = progress;
+    const last = entries[PAGE_SIZE - 1];
+    return {
+      ...progress,
+      after,
+      forgotten: head > after ? progress.forgotten : undefined,
+      reached: last?.seq ?? head,
+      mark: last?.created_at ?? headMark,
+      keys: entries.some(({ kind }) => kind === 'keys') ? (await listKeys(db)).map(factsOfKey) : undefined,
+    };
+  }
+
+  const record: FeedLog['recordFor'] = (followers) =>
+    store.write((db) => recordPositions(db, followers, clock()), 'log');
+  const remove = (row: string) => store.write((db) => deleteFollower(db, row), 'log');
+  return {
+    id,
+    name: 'the database',
+    read: ({ after, anew }) => store.read((db) => readPage(db, after, anew), 'log', anew),
+    record: (place) => record([{ ...self, ...place }]),
+    signOff: () => remove(id),
+    rowOf: (verifier) => VERIFIER + verifier,
+    recordFor: record,
+    remove,
+    callRoll: () => store.read((db) => readLagging(db, id), 'log'),
+    async strikeOff(place) {
+      const followers = await store.write((db) => strikeOffBehind(db, place), 'log');
+      if (followers.length > 0)
+        log.info({ followers }, 'These did not confirm within a second, and were struck off.');
+    },
+  };
+}
+
+/**
+ * For a command, which judges one token at most, and asks the store about that. It gets the keys and no entry, so a long log
+ * cannot hold up a revocation.
+ */
+export function withoutEntries<Source extends LogSource>(source: Source, store: Store): Source {
+  async function readKeys(db: Db): Promise<Page> {
+    const keys = (await listKeys(db)).map(factsOfKey);
+    return {
+      history: '',
+      head: 0,
+      recorded: null,
+      entries: [],
+      reached: 0,
+      mark: 0,
+      forgotten: Infinity,
+      keys,
+    };
+  }
+  return { ...source, read: ({ anew }) => store.read(readKeys, 'log', anew) };
+}

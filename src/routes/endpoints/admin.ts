@@ -1,0 +1,98 @@
+import { z } from 'zod';
+import { isUnauthorized, RetokenError } from '../../base/errors.js';
+import { optionsObject } from '../../base/input.js';
+import { pageOfEvents } from '../../operator/events.js';
+import { revoke, revokeSchema } from '../../sessions/end/revoke.js';
+import { issue, issueSchema } from '../../sessions/issue/vouch.js';
+import { listQuerySchema, pageOfSessions } from '../../sessions/list.js';
+import {
+  sessionUpdateSchema,
+  updateSession,
+  userChanged,
+  userChangeSchema,
+} from '../../sessions/profile/update.js';
+import { type Route, route } from '../route.js';
+import { eventSchema, listOf, pairSchema, sessionSchema } from './shapes.js';
+
+const { sessionTtl, idleTtl, userAgent, ...sameNames } = issueSchema.shape;
+const issueBody = optionsObject({
+  ...sameNames,
+  session_ttl: sessionTtl,
+  idle_ttl: idleTtl,
+  user_agent: userAgent,
+});
+
+export const adminRoutes: Route[] = [
+  route({
+    method: 'POST',
+    path: '/admin/sessions',
+    summary: 'Start a session for a user who is kept elsewhere',
+    access: 'service',
+    body: issueBody.meta({ examples: [{ subject: 'user-1', roles: ['support'] }] }),
+    status: 201,
+    response: pairSchema,
+    handle: ({ parts, body: { session_ttl, idle_ttl, user_agent, ...rest }, origin }) =>
+      issue(parts, { ...rest, sessionTtl: session_ttl, idleTtl: idle_ttl, userAgent: user_agent }, origin),
+  }),
+  route({
+    method: 'GET',
+    path: '/admin/sessions',
+    summary: 'List live sessions',
+    access: 'admin',
+    query: listQuerySchema,
+    status: 200,
+    response: listOf(sessionSchema),
+    handle: ({ parts, query }) => pageOfSessions(parts, query),
+  }),
+  route({
+    method: 'PATCH',
+    path: '/admin/sessions/:id',
+    summary: "Merge into a session's claims; null removes one",
+    access: 'service',
+    body: sessionUpdateSchema.meta({ examples: [{ claims: { org: 'acme' } }] }),
+    status: 200,
+    response: sessionSchema,
+    handle: ({ parts, params, body, origin }) => updateSession(parts, params.id ?? '', body, origin),
+  }),
+  route({
+    method: 'POST',
+    path: '/admin/user-changed',
+    summary: 'Give a user who is kept elsewhere a new name, roles or claims, from the next request',
+    access: 'service',
+    body: userChangeSchema.meta({ examples: [{ subject: 'user-1', roles: [] }] }),
+    status: 200,
+    response: z.object({ changed: z.int().describe("The number of the user's live sessions.") }),
+    handle: ({ parts, body, origin }) => userChanged(parts, body, origin),
+  }),
+  route({
+    method: 'POST',
+    path: '/admin/revoke',
+    summary: 'End the sessions of a user, one session, or all',
+    access: 'admin',
+    body: revokeSchema.meta({
+      description: 'Exactly one of `user`, `subject`, `session`, `token` and `all`.',
+      examples: [{ user: 'demo', reason: 'lost laptop' }],
+    }),
+    status: 200,
+    response: z.object({ revoked: z.int().describe('The number of sessions ended.') }),
+    async handle({ parts, body, origin }) {
+      try {
+        return { revoked: await revoke(parts, body, origin) };
+      } catch (error) {
+        // A 401 would say that the caller's own credentials are at fault.
+        if (!isUnauthorized(error)) throw error;
+        throw new RetokenError('invalid_request', 'token is not a token that this service issued.');
+      }
+    },
+  }),
+  route({
+    method: 'GET',
+    path: '/admin/events',
+    summary: 'List audit events, newest first',
+    access: 'admin',
+    query: listQuerySchema,
+    status: 200,
+    response: listOf(eventSchema),
+    handle: ({ parts, query }) => pageOfEvents(parts, query),
+  }),
+];

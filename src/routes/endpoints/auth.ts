@@ -1,0 +1,136 @@
+import type { Context } from 'koa';
+import { z } from 'zod';
+import { loginShape, newPasswordSchema, passwordSchema } from '../../accounts/credentials.js';
+import { login, register } from '../../accounts/login.js';
+import { changePassword, reauthenticateByPassword } from '../../accounts/own-password.js';
+import { RetokenError } from '../../base/errors.js';
+import { line, parseInput } from '../../base/input.js';
+import { announcing } from '../../guard/headers.js';
+import { endOwnSession } from '../../sessions/end/logout.js';
+import { refresh } from '../../sessions/issue/refresh.js';
+import { pageOfSessions, pageShape } from '../../sessions/list.js';
+import { sentTokenOf } from '../access.js';
+import { deliver, receiverShape, tokenToRefresh } from '../cookie.js';
+import { ROUTES_HOST } from '../host.js';
+import { type Route, route, userOf } from '../route.js';
+import { checkRoutes } from './check.js';
+import { invalidateRoute } from './invalidate.js';
+import { claimsSchema, deliveredPairSchema, listOf, sessionSchema } from './shapes.js';
+
+const EXAMPLE = { examples: [{ username: 'demo', password: 'choose-a-password' }] };
+
+const retryKeySchema = line(255).optional();
+
+export function retryKeyOf(ctx: Context): string | undefined {
+  return parseInput(retryKeySchema, ctx.get('Idempotency-Key') || undefined, 'Idempotency-Key');
+}
+
+export const authRoutes: Route[] = [
+  route({
+    method: 'POST',
+    path: '/auth/register',
+    summary: 'Create an account and log in',
+    access: 'public',
+    headers: ['Retoken-Storage'],
+    body: z.object({ ...loginShape, password: newPasswordSchema, ...receiverShape }).meta(EXAMPLE),
+    status: 201,
+    response: deliveredPairSchema,
+    handle: async (call) => deliver(call, await register(call.parts, call.body, call.origin)),
+  }),
+  route({
+    method: 'POST',
+    path: '/auth/login',
+    summary: 'Start a session',
+    access: 'public',
+    headers: ['Retoken-Storage'],
+    body: z.object({ ...loginShape, ...receiverShape }).meta(EXAMPLE),
+    status: 200,
+    response: deliveredPairSchema,
+    handle: async (call) => deliver(call, await login(call.parts, call.body, call.origin)),
+  }),
+  route({
+    method: 'POST',
+    path: '/auth/refresh',
+    summary: 'Trade a refresh token for a new pair',
+    access: 'public',
+    headers: ['Idempotency-Key', 'Retoken-Storage'],
+    body: z.object({
+      refresh_token: z.string().min(1).optional().describe('Required, unless it is in the cookie.'),
+      will_report: z.boolean().optional().describe('The client will send `superseded` when that is due.'),
+      superseded: z
+        .int()
+        .optional()
+        .describe('From a refusal for a token that is still held. Ends the session.'),
+      ...receiverShape,
+    }),
+    status: 200,
+    response: deliveredPairSchema,
+    async handle(call) {
+      const { parts, ctx, body, origin } = call;
+      const { token, cookieKeys } = tokenToRefresh(call, body.refresh_token);
+      // A browser whose cookie has gone is signed out; any other caller has forgotten the field.
+      if (token === undefined && ctx.get('Retoken-Storage') === '') {
+        throw new RetokenError('invalid_request', 'refresh_token is required.');
+      }
+      const { will_report: willReport, superseded } = body;
+      const retry = { idempotencyKey: retryKeyOf(ctx), cookieKeys, willReport, superseded };
+      return deliver(call, await refresh(parts, token ?? '', origin, retry));
+    },
+  }),
+  invalidateRoute,
+  route({
+    method: 'POST',
+    path: '/auth/reauthenticate',
+    summary: 'Give the password again, for a token with a new auth_time',
+    // Its answer is the only new token, so there is no renewal first.
+    access: 'token',
+    body: z.object({ password: passwordSchema }),
+    status: 204,
+    async handle({ parts, ctx, body, origin }) {
+      const token = await reauthenticateByPassword(parts, sentTokenOf(ctx), body.password, origin);
+      ROUTES_HOST.keepHeaders(ctx, announcing({ [parts.settings.renewalHeader]: token }));
+    },
+  }),
+  route({
+    method: 'POST',
+    path: '/auth/password',
+    summary: 'Change the password, and end all other sessions',
+    access: 'user',
+    body: z.object({ current_password: passwordSchema, new_password: newPasswordSchema }),
+    status: 204,
+    handle: ({ parts, ctx, body, origin }) => changePassword(parts, userOf(ctx), body, origin),
+  }),
+  route({
+    method: 'GET',
+    path: '/auth/me',
+    summary: "The token's claims",
+    access: 'user',
+    status: 200,
+    response: claimsSchema,
+    handle: ({ ctx }) => userOf(ctx),
+  }),
+  ...checkRoutes,
+  route({
+    method: 'GET',
+    path: '/auth/sessions',
+    summary: "The caller's sessions",
+    access: 'user',
+    query: z.object(pageShape),
+    status: 200,
+    response: listOf(sessionSchema.extend({ current: z.boolean() })),
+    async handle({ parts, ctx, query }) {
+      const { sub, sid } = userOf(ctx);
+      const { items, next } = await pageOfSessions(parts, { ...query, subject: sub });
+      return { items: items.map((session) => ({ ...session, current: session.id === sid })), next };
+    },
+  }),
+  route({
+    method: 'DELETE',
+    path: '/auth/sessions/:id',
+    summary: "End one of the caller's sessions",
+    access: 'user',
+    status: 204,
+    handle: ({ parts, ctx, params, origin }) =>
+      endOwnSession(parts, userOf(ctx).sub, params.id ?? '', origin),
+  }),
+];

@@ -1,0 +1,20 @@
+import { readFile } from 'node:fs/promises';
+import { packageFile } from '../../base/package-files.js';
+import { route } from '../route.js';
+
+/** The build bundles src/browser into this one file. */
+const BUNDLE = 'dist/retoken.browser.js';
+
+export const browserClientRoute = route({
+  method: 'GET',
+  path: '/retoken.js',
+  summary: 'The browser client, as an ES module',
+  access: 'public',
+  status: 200,
+  response: 'text/javascript',
+  handle({ ctx }) {
+    ctx.type = 'text/javascript';
+    ctx.set('Cache-Control', 'public, max-age=300');
+    return readFile(packageFile(BUNDLE));
+  },
+});

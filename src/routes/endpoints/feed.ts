@@ -1,0 +1,66 @@
+import type { Server } from 'node:net';
+import type { Context } from 'koa';
+import type { z } from 'zod';
+import { type AnswerOf, type CallName, CALLS, type RequestOf } from '../../revocation/feed/protocol.js';
+import type { Feed } from '../../revocation/feed/server.js';
+import { checkFor, renewFor, retireFor, sessionsFor, termsOf } from '../../sessions/check/for-verifiers.js';
+import { type Route, route, type RouteParts } from '../route.js';
+
+/** The routes that `VERIFIER_KEY` turns on. */
+export function feedRoutes(parts: RouteParts): Route[] {
+  return parts.feed ? routesOf(parts, parts.feed) : [];
+}
+
+function routesOf(parts: RouteParts, feed: Feed): Route[] {
+  const terms = termsOf(parts);
+  return [
+    feedRoute(
+      'follow',
+      'Confirm a position in the revocation log, and get what follows it',
+      async (request) => ({
+        ...(await feed.follow(request)),
+        time: parts.clock(),
+        terms,
+      }),
+    ),
+    feedRoute('leave', 'Stop following', ({ id }) => feed.leave(id).then(() => ({}))),
+    feedRoute('terms', 'Get the issuer and the lifetimes', () => Promise.resolve({ terms })),
+    feedRoute('renew', "Get a token's successor", (request) => renewFor(parts, request)),
+    feedRoute('retire', 'Start retiring a renewed token', (request) => retireFor(parts, request)),
+    feedRoute('check', 'Have the service judge a token', async (request) => ({
+      ...(await checkFor(parts, request)),
+      terms,
+    })),
+    feedRoute('sessions', 'Get the deadlines of watched sessions', (request) => sessionsFor(parts, request)),
+  ];
+}
+
+function feedRoute<Name extends CallName>(
+  name: Name,
+  summary: string,
+  answer: (request: RequestOf<Name>) => Promise<AnswerOf<Name>>,
+): Route {
+  const { path, request, answer: response } = CALLS[name];
+  return route({
+    method: 'POST',
+    path,
+    summary,
+    access: 'verifier',
+    body: request as z.ZodType as z.ZodType<RequestOf<Name>>,
+    status: 200,
+    response,
+    async handle({ ctx, body }) {
+      try {
+        return { ...(await answer(body)), nonce: body.nonce };
+      } finally {
+        closeIfStopping(ctx);
+      }
+    },
+  });
+}
+
+/** A verifier's connection is never idle, so `server.close()` would wait for it for ever. */
+function closeIfStopping(ctx: Context): void {
+  const { server } = ctx.req.socket as { server?: Server };
+  if (server?.listening === false && ctx.req.httpVersionMajor === 1) ctx.set('Connection', 'close');
+}

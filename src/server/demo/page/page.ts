@@ -1,0 +1,83 @@
+import { type Client, type ClientOptions, createClient, type Credentials } from '../../../browser/index.js';
+import { act, byId, notify } from './dom.js';
+import { listenForEnd } from './events.js';
+import { loggingFetch } from './requests.js';
+import { showSessions } from './sessions.js';
+import { drawTimeline, type Lifetimes } from './timeline.js';
+
+interface DemoSettings {
+  client: ClientOptions & { renewalHeader: string };
+  lifetimes: Lifetimes;
+  canRegister: boolean;
+  now: number;
+}
+
+const ACTIVE_PAUSE_MS = 4000;
+
+function offerLogin(auth: Client, canRegister: boolean): void {
+  const form = byId<HTMLFormElement>('credentials');
+  if (!canRegister) for (const id of ['register', 'register-hint']) byId(id).remove();
+  form.addEventListener('submit', (event) => {
+    event.preventDefault();
+    const credentials = Object.fromEntries(new FormData(form)) as unknown as Credentials;
+    act(async () => {
+      await (event.submitter?.id === 'register' ? auth.register : auth.login)(credentials);
+      form.reset();
+    });
+  });
+}
+
+function offerActions(auth: Client): void {
+  const callApi = (): Promise<Response> => auth.fetch('/auth/me');
+  const actions = {
+    call: callApi,
+    reload: () => showSessions(auth),
+    logout: () => auth.logout(),
+    everywhere: () => auth.logout({ scope: 'all' }),
+  };
+  for (const [id, action] of Object.entries(actions)) byId(id).addEventListener('click', () => act(action));
+  setInterval(() => {
+    if (auth.user && byId<HTMLInputElement>('active').checked) act(callApi);
+  }, ACTIVE_PAUSE_MS);
+}
+
+function showUser(auth: Client): void {
+  const { user } = auth;
+  byId('welcome').hidden = !!user;
+  for (const id of ['account', 'token', 'sessions']) byId(id).hidden = !user;
+  byId('name').textContent = user?.name ?? '';
+  byId('session-list').replaceChildren();
+  byId(user ? 'call' : 'username').focus();
+  if (user) act(() => showSessions(auth));
+}
+
+function followSession(auth: Client): void {
+  let sid = auth.user?.sid;
+  auth.onChange((user) => {
+    if (user?.sid === sid) return;
+    sid = user?.sid;
+    showUser(auth);
+    if (!user) notify('You are signed out, in every tab.');
+  });
+  showUser(auth);
+}
+
+function animateTimeline(auth: Client, { lifetimes, now }: DemoSettings): void {
+  const serviceIsAhead = now - Date.now();
+  const draw = (): void => {
+    if (auth.user) drawTimeline(auth.user, lifetimes, Date.now() + serviceIsAhead);
+  };
+  auth.onChange(draw);
+  setInterval(draw, 100);
+  draw();
+}
+
+act(async () => {
+  const settings = (await (await fetch('/demo/settings.json')).json()) as DemoSettings;
+  const auth = createClient({ ...settings.client, fetch: loggingFetch(settings.client.renewalHeader) });
+  offerLogin(auth, settings.canRegister);
+  offerActions(auth);
+  followSession(auth);
+  listenForEnd(auth);
+  animateTimeline(auth, settings);
+});

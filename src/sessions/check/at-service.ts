@@ -1,0 +1,59 @@
+import { hasCode, RetokenError } from '../../base/errors.js';
+import { type FeedClient, garbled } from '../../revocation/feed/client.js';
+import type { AnswerOf, RequestOf, Terms } from '../../revocation/feed/protocol.js';
+import type { SessionState } from '../../store/tables/session-changes.js';
+import { asOfSerial, isAccessClaims, signedBy } from '../../tokens/access-token.js';
+import { type AccessClaims, deepFreeze, isObject } from '../../tokens/claims.js';
+import type { Key } from '../../tokens/keyring.js';
+import { type CheckParts, verifySignature } from './in-memory.js';
+import type { Renewer } from './renewals.js';
+
+type Call = FeedClient['call'];
+
+/* What a verifier cannot decide by itself. `for-verifiers.ts` is the side that answers. */
+
+export function serviceRenewer(core: CheckParts, call: Call, retires: () => boolean): Renewer {
+  return {
+    async renew(token) {
+      const request = { token: token.text, outdated: core.revocations.isOutdated(token) };
+      const { successor, last } = unlessRefused(await call('renew', request));
+      if (successor === undefined) return last ? 'last' : undefined;
+      // A fault in the answer is no fault of the token that came.
+      const next = await verifySignature(core, successor).catch((error: unknown) => {
+        throw hasCode(error, 'unavailable') ? error : garbled();
+      });
+      if (next.claims.sid !== token.claims.sid) throw garbled();
+      return next;
+    },
+    retires,
+    retire: async (token) => void unlessRefused(await call('retire', { token: token.text })),
+  };
+}
+
+/** The service's whole check. It gives the token to go on with. */
+export async function checkAtService(
+  call: Call,
+  request: RequestOf<'check'>,
+  { key, onTerms }: { key?: Key; onTerms?: (terms: Terms) => void },
+): Promise<{ text: string; claims: AccessClaims; renewed?: true }> {
+  const answer = await call('check', request);
+  onTerms?.(answer.terms);
+  const { claims, serial, successor } = unlessRefused(answer);
+  if (!isObject(claims) || !isAccessClaims(claims) || serial === undefined) throw garbled();
+  const user = asOfSerial(deepFreeze(signedBy(claims, key)), serial);
+  return successor ? { text: successor, claims: user, renewed: true } : { text: request.token, claims: user };
+}
+
+export async function statesAtService(call: Call, ids: readonly string[]): Promise<SessionState[]> {
+  const { sessions } = await call('sessions', { ids: [...ids] });
+  return sessions.map(({ id, ends_at, outdated_serial }) => ({
+    id,
+    endsAt: ends_at,
+    outdatedSerial: outdated_serial,
+  }));
+}
+
+function unlessRefused<Answer extends AnswerOf<'retire'>>(answer: Answer): Answer {
+  if (answer.refusal) throw new RetokenError(answer.refusal.error, answer.refusal.error_description);
+  return answer;
+}

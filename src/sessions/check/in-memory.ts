@@ -1,0 +1,75 @@
+import { type Milliseconds, SECOND } from '../../base/time.js';
+import { type AccessToken, invalid } from '../../tokens/access-token.js';
+import type { AccessClaims } from '../../tokens/claims.js';
+import type { Core } from '../core.js';
+import { expired, revoked } from '../refusals.js';
+import { standingOf } from '../rules.js';
+
+/** All that a verifier has, too. */
+export type CheckParts = Pick<
+  Core,
+  'settings' | 'clock' | 'refuseWrongClock' | 'accessTokens' | 'revocations' | 'follower'
+>;
+
+/* Questions about an access token that need no store. */
+
+/** The audiences that are accepted, or `any`. */
+export type Audiences = readonly string[] | 'any';
+
+/** Proves that this service issued the token, however long ago, with the caches fit to judge it. */
+export async function verifySignature(core: CheckParts, text: string): Promise<AccessToken> {
+  await core.follower.catchUp();
+  let token = core.accessTokens.verify(text);
+  if (!token) {
+    await core.follower.syncSoon();
+    token = core.accessTokens.verify(text);
+  }
+  if (!token) throw invalid('Its signing key is unknown');
+  return token;
+}
+
+/** What this process can tell without I/O. Throws if that is already enough to refuse the token. */
+export function judgeInMemory(
+  core: CheckParts,
+  token: AccessToken,
+  audiences: Audiences,
+  now: Milliseconds,
+): 'fresh' | 'renew' | 'grace' {
+  core.refuseWrongClock();
+  if (audiences !== 'any' && !audiences.includes(token.audience))
+    throw invalid('It is meant for another audience');
+  if (token.notBefore * SECOND > now + core.settings.clockSkew)
+    throw invalid('It is not valid yet; check the clocks');
+  const standing = standingOf(token, now, core.settings);
+  if (standing === 'expired') throw expired();
+  if (core.revocations.isRevoked(token, now)) throw revoked();
+  if (now > token.key.verifiesUntil) throw invalid('Its signing key has been retired');
+  return standing;
+}
+
+export interface Scrutiny {
+  audiences: Audiences;
+  /** Also accept a token in grace, if it is renewable, as a protected route would. */
+  allowGrace?: boolean;
+  /** Have the database confirm the session, even where the cache would do. */
+  askStore?: boolean;
+}
+
+/** The claims of a good token, or `undefined` if only the database can tell what they are now. */
+export function claimsFromMemory(
+  core: CheckParts,
+  token: AccessToken,
+  scrutiny: Scrutiny,
+  now: Milliseconds,
+): AccessClaims | undefined {
+  if (judgeInMemory(core, token, scrutiny.audiences, now) === 'grace' && !scrutiny.allowGrace)
+    throw expired();
+  const { revocations } = core;
+  // Past its expiry, if only within the skew, a token may have outlived its session.
+  const isInDoubt =
+    revocations.isOutdated(token) ||
+    revocations.mayHaveForgotten(token) ||
+    scrutiny.askStore ||
+    now >= token.exp * SECOND;
+  return isInDoubt ? undefined : token.claims;
+}

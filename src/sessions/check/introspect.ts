@@ -1,0 +1,54 @@
+import { isUnauthorized } from '../../base/errors.js';
+import { SECOND, toSeconds } from '../../base/time.js';
+import { parseRefreshToken, type RefreshToken } from '../../tokens/refresh-token.js';
+import { liveSessionIn } from '../confirm.js';
+import type { Core } from '../core.js';
+import { checkWithoutRenewal } from './without-renewal.js';
+
+type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'refreshTokens'>;
+
+type Facts = Record<string, unknown>;
+
+/** What RFC 7662 tells of a token of either kind. It changes nothing, and an outage is thrown. */
+export async function introspect(
+  core: Parts,
+  text: string,
+  hint?: unknown,
+): Promise<Facts & { active: boolean }> {
+  // Section 2.1 would have the search go on past the hint. But an API that sends this one may look only at `active`, and
+  // would take a refresh token for an access token.
+  const refreshToken = hint === 'access_token' ? undefined : parseRefreshToken(text);
+  const facts = await (refreshToken ? aboutRefreshToken(core, refreshToken) : aboutAccessToken(core, text));
+  // Last, so that no custom claim can stand in for it.
+  return { ...facts, active: facts !== undefined };
+}
+
+async function aboutAccessToken(core: Parts, text: string): Promise<Facts | undefined> {
+  try {
+    const claims = await checkWithoutRenewal(core, text, { audiences: 'any' });
+    // No clock skew: the answer comes from the issuer's own clock.
+    if (core.clock() >= claims.exp * SECOND) return undefined;
+    return { username: claims.name, ...claims, token_type: 'Bearer' };
+  } catch (error) {
+    if (isUnauthorized(error)) return undefined;
+    throw error;
+  }
+}
+
+/** It has no `aud` and no `roles`, so that an API which checks either does not take it for an access token. */
+async function aboutRefreshToken(core: Parts, token: RefreshToken): Promise<Facts | undefined> {
+  core.refuseWrongClock(true);
+  const live = liveSessionIn(await core.snapshots.read({ id: token.sessionId }), core.clock());
+  if (live?.session.generation !== token.generation) return undefined;
+  const { session, profile } = live;
+  if (!core.refreshTokens.isGenuine(token, session)) return undefined;
+  return {
+    token_type: 'refresh_token',
+    iss: core.accessTokens.issuer,
+    sub: session.subject,
+    username: profile.name,
+    sid: session.id,
+    iat: toSeconds(session.refreshedAt),
+    exp: toSeconds(session.endsAt),
+  };
+}

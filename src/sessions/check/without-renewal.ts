@@ -1,0 +1,29 @@
+import { updatedClaims } from '../../tokens/access-token.js';
+import type { AccessClaims } from '../../tokens/claims.js';
+import { confirm, wantedFor } from '../confirm.js';
+import type { Core } from '../core.js';
+import { loadProfile } from '../profile/load.js';
+import { expired, revoked } from '../refusals.js';
+import { isRenewable, standingOf } from '../rules.js';
+import { type CheckParts, claimsFromMemory, type Scrutiny, verifySignature } from './in-memory.js';
+
+/** The claims of a good token, with the user's current roles and claims. It changes nothing. */
+export async function checkWithoutRenewal(
+  core: CheckParts & Pick<Core, 'snapshots' | 'hooks' | 'warnOnce' | 'log'>,
+  text: string,
+  scrutiny: Scrutiny,
+): Promise<AccessClaims> {
+  const token = await verifySignature(core, text);
+  const now = core.clock();
+  const known = claimsFromMemory(core, token, scrutiny, now);
+  if (known) return known;
+
+  const { session, profile } = confirm(token, await core.snapshots.read(wantedFor(token)), now);
+  const outdated =
+    core.revocations.isOutdated(token) || (token.serial > 0 && token.serial <= session.outdatedSerial);
+  if (!outdated && standingOf(token, now, core.settings) !== 'grace') return token.claims;
+  if (!isRenewable(token, session, now, core.settings)) throw expired();
+  const loaded = outdated ? (await loadProfile(core, session, token)).profile : undefined;
+  if (loaded === null) throw revoked();
+  return updatedClaims(token, session, loaded ?? profile);
+}

@@ -1,0 +1,50 @@
+import { inBatches } from '../../base/batches.js';
+import type { Change } from '../../changes/commit.js';
+import { sessionEnded } from '../../revocation/entries.js';
+import { usernamesOf } from '../../store/tables/accounts.js';
+import { deleteSessions } from '../../store/tables/sessions.js';
+import { hasTimedOut } from '../rules.js';
+
+/** Few enough that other writes get the log's lock, or SQLite's, in time, and enough to make each wait worth while. */
+export const SESSIONS_PER_COMMIT = 2000;
+
+/**
+ * Ends sessions within a change, and gives the number that were still live. Every way of ending one comes here. A list
+ * that may be long must be read inside the change, which is run again until it is short.
+ */
+export async function endSessions(
+  change: Change,
+  sessions: readonly { id: string }[],
+  reason: string,
+): Promise<number> {
+  // The last batch stays for this change itself.
+  const batches = inBatches(sessions, SESSIONS_PER_COMMIT).slice(0, -1);
+  if (batches.length > 0) change.doFirst(batches.map((batch) => (part) => endSessions(part, batch, reason)));
+  const ended = await deleteSessions(
+    change.db,
+    sessions.map(({ id }) => id),
+  );
+  change.revoke();
+  for (const session of ended) change.revoke(sessionEnded(session, change.now));
+
+  const live = ended.filter((session) => !hasTimedOut(session, change.now));
+  const usernames = await usernamesOf(
+    change.db,
+    live.map(({ subject }) => subject),
+  );
+  for (const { id, subject, username, usernameKey, profile } of live) {
+    change.record({
+      type: 'session_ended',
+      subject,
+      // Or else the name that lists have shown, by which an operator will look for the user again.
+      username:
+        usernames.get(subject) ??
+        username ??
+        usernameKey ??
+        (profile?.name === subject ? null : profile?.name),
+      session_id: id,
+      reason,
+    });
+  }
+  return change.doneFirst + live.length;
+}

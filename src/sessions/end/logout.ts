@@ -1,0 +1,93 @@
+import { hasCode, isUnauthorized, RetokenError } from '../../base/errors.js';
+import type { Origin } from '../../changes/commit.js';
+import { findSession } from '../../store/tables/sessions.js';
+import type { AccessClaims } from '../../tokens/claims.js';
+import { decodeToken } from '../../tokens/decode.js';
+import { parseRefreshToken } from '../../tokens/refresh-token.js';
+import { invalidGrant, revoked } from '../refusals.js';
+import { endSessions } from './end.js';
+import { revokeOthers, revokeSubject, sessionIdOfToken } from './revoke.js';
+
+type Parts = Parameters<typeof sessionIdOfToken>[0];
+
+/** The tokens of a logout, by where they came. Each kind counts only in its own place. */
+export interface LogoutTokens {
+  refreshToken?: string;
+  accessToken?: string;
+  cookie?: string;
+}
+
+/** The session that a logout is for. `undefined` if it has no token at all. */
+export async function sessionToLogOut(core: Parts, tokens: LogoutTokens): Promise<string | undefined> {
+  const { refreshToken, accessToken, cookie } = tokens;
+  // The access token goes before the cookie: a logout that was held back offline must not end a later login.
+  if (refreshToken === undefined && accessToken !== undefined)
+    return byAccessToken(core, accessToken, cookie);
+
+  const token = refreshToken ?? cookie;
+  if (token === undefined) return undefined;
+  if (!parseRefreshToken(token)) throw invalidGrant();
+  return sessionIdOfToken(core, token);
+}
+
+export async function logOut(core: Parts, id: string, origin: Origin): Promise<void> {
+  await core.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
+}
+
+type Caller = Pick<AccessClaims, 'sub' | 'sid'>;
+
+/** Ends all of the caller's sessions. */
+export async function logOutEverywhere(core: Parts, { sub, sid }: Caller, origin: Origin): Promise<void> {
+  await core.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere', sid), {
+    line: `end ${sub}`,
+  });
+}
+
+/** The same, but the caller's own session lives on. */
+export async function logOutOthers(core: Parts, { sub, sid }: Caller, origin: Origin): Promise<void> {
+  await core.commit(
+    origin,
+    (change) => revokeOthers(change, sub, sid, 'logged out from another device', revoked),
+    {
+      line: `end ${sub}`,
+    },
+  );
+}
+
+/** Ends one session from the user's list of devices. */
+export function endOwnSession(core: Parts, subject: string, id: string, origin: Origin): Promise<void> {
+  return core.commit(origin, async (change) => {
+    const session = await findSession(change.db, id);
+    if (session?.subject !== subject)
+      throw new RetokenError('not_found', 'You have no session with that id.');
+    await endSessions(change, [session], 'ended by its user');
+  });
+}
+
+/** A login is the last chance for a logout that has only the cookie to go by. A bad cookie does not fail the login. */
+export async function logOutReplaced(
+  core: Parts,
+  cookie: string | undefined,
+  replacedBy: string,
+  origin: Origin,
+): Promise<void> {
+  try {
+    const id = await sessionToLogOut(core, { cookie });
+    if (id !== undefined && id !== replacedBy) await logOut(core, id, origin);
+  } catch (error) {
+    if (!hasCode(error, 'invalid_grant')) throw error;
+  }
+}
+
+async function byAccessToken(core: Parts, token: string, cookie = ''): Promise<string> {
+  const { sid } = decodeToken(token).claims;
+  try {
+    return await sessionIdOfToken(core, token);
+  } catch (error) {
+    // A token whose key is revoked or gone proves nothing. It still says which session is meant, and the cookie
+    // can prove that one.
+    if (!isUnauthorized(error) || sid === undefined || parseRefreshToken(cookie)?.sessionId !== sid)
+      throw error;
+    return sessionIdOfToken(core, cookie);
+  }
+}

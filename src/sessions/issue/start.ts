@@ -1,0 +1,135 @@
+import { randomBytes, randomUUID } from 'node:crypto';
+import { isDeepStrictEqual } from 'node:util';
+import { usernameKey } from '../../base/text.js';
+import type { Milliseconds } from '../../base/time.js';
+import type { Change } from '../../changes/commit.js';
+import { type Db, lockName } from '../../store/store.js';
+import { type Account, findAccount } from '../../store/tables/accounts.js';
+import { readEpoch } from '../../store/tables/meta.js';
+import type { Profile, Session } from '../../store/tables/session-row.js';
+import { insertSession } from '../../store/tables/sessions.js';
+import type { Core } from '../core.js';
+import { endSessions } from '../end/end.js';
+import { profileOfAccount } from '../profile/load.js';
+import { accountLocked } from '../refusals.js';
+import { provedAt } from '../rules.js';
+import { issueAccessToken, type Pair, pairOf } from './pair.js';
+
+type Parts = Pick<
+  Core,
+  | 'settings'
+  | 'refuseWrongClock'
+  | 'log'
+  | 'warnOnce'
+  | 'accessTokens'
+  | 'refreshTokens'
+  | 'commit'
+  | 'surplusSessions'
+>;
+
+export interface Start {
+  id?: string;
+  subject: string;
+  /** The account, as read under `lockUser`, if the subject has one. Its profile then wins. */
+  account: Account | undefined;
+  profile?: Partial<Profile>;
+  username?: string;
+  claims?: Record<string, unknown>;
+  audience?: string;
+  sessionTtl?: Milliseconds;
+  idleTtl?: Milliseconds;
+  remember?: boolean;
+}
+
+/** Puts logins and changes to one user in a row, and gives the account as it then stands. */
+export async function lockUser(db: Db, subject: string): Promise<Account | undefined> {
+  await lockName(db, `user:${subject}`);
+  return findAccount(db, subject);
+}
+
+export async function startSession(core: Parts, change: Change, start: Start): Promise<Pair> {
+  const { db, now } = change;
+  const { subject, account } = start;
+  core.refuseWrongClock(true);
+  if (account?.locked) throw accountLocked();
+
+  const surplus = await core.surplusSessions(db, subject, now);
+  if (surplus.length > 0) await endSessions(change, surplus, 'too many sessions');
+
+  const { name = start.username ?? subject, roles = [], claims = {} } = start.profile ?? {};
+  const profile = account ? profileOfAccount(account) : { name, roles, claims };
+  if (account && contradicts(start.profile ?? {}, profile)) {
+    core.warnOnce(
+      {},
+      "A session was asked for with an account's id as its subject. The account's name, roles and claims are used, " +
+        'and not those that were given.',
+    );
+  }
+  const issued = issueAccessToken(
+    core,
+    newSession(core, change, start, profile, await readEpoch(db)),
+    profile,
+    now,
+  );
+  await insertSession(db, issued.session);
+  change.record({
+    type: 'login',
+    subject,
+    username: account?.username ?? start.username,
+    session_id: issued.session.id,
+  });
+  return pairOf(core, issued);
+}
+
+function contradicts(given: Partial<Profile>, used: Profile): boolean {
+  return (['name', 'roles', 'claims'] as const).some(
+    (field) => given[field] !== undefined && !isDeepStrictEqual(given[field], used[field]),
+  );
+}
+
+function newSession(
+  core: Parts,
+  { now, origin }: Change,
+  start: Start,
+  profile: Profile,
+  epoch: number,
+): Session {
+  const { settings } = core;
+  const endsWithBrowser = start.remember === false;
+  const life = Math.min(
+    start.sessionTtl ?? settings.sessionTtl,
+    endsWithBrowser ? settings.shortSessionTtl : Infinity,
+  );
+  return {
+    id: start.id ?? randomUUID(),
+    subject: start.subject,
+    username: start.username ?? null,
+    usernameKey: start.username === undefined ? null : usernameKey(start.username),
+    profile: start.account ? null : profile,
+    claims: start.claims ?? {},
+    audience: start.audience ?? settings.audience,
+    ip: origin.ip ?? null,
+    userAgent: origin.userAgent ?? null,
+    secretId: core.refreshTokens.secretId,
+    salt: randomBytes(16).toString('base64url'),
+    epoch,
+    createdAt: now,
+    expiresAt: now + life,
+    idleTtl: start.idleTtl ?? null,
+    endsWithBrowser,
+    authenticatedAt: provedAt({ ...start.claims, ...start.profile?.claims }, now, settings),
+    outdatedSerial: 0,
+    givenProfile: null,
+    generation: 1,
+    generationSerial: 1,
+    refreshedAt: now,
+    slidesUntil: now + settings.slideLimit,
+    retryKeyHash: null,
+    retryKeys: [],
+    recentUses: [],
+    serial: 0,
+    lastUsedAt: now,
+    endsAt: now,
+    tokensExpireAt: now,
+  };
+}

@@ -1,0 +1,85 @@
+import { randomUUID } from 'node:crypto';
+import { z } from 'zod';
+import { RetokenError } from '../../base/errors.js';
+import { flag, line, optionsObject } from '../../base/input.js';
+import { SECOND } from '../../base/time.js';
+import type { Change, Origin } from '../../changes/commit.js';
+import { durationSchema, formatDuration } from '../../config/duration.js';
+import type { Settings } from '../../config/schema.js';
+import { findAccount } from '../../store/tables/accounts.js';
+import { readHead } from '../../store/tables/revocations.js';
+import { audienceSchema, profileShape, subjectSchema } from '../../tokens/claims.js';
+import type { Core } from '../core.js';
+import { unlessOvertaken } from '../end/overtake.js';
+import { HookFailure } from '../profile/ask-hook.js';
+import { askLoadUser, Overtaken, untilCurrent } from '../profile/load.js';
+import { ipSchema, userAgentSchema } from './device.js';
+import type { Pair } from './pair.js';
+import { lockUser, type Start, startSession } from './start.js';
+
+type Parts = Parameters<typeof startSession>[0] & Pick<Core, 'hooks' | 'store' | 'clock'>;
+
+const lifetime = durationSchema.refine((length) => !(length < SECOND), 'must be at least 1s').optional();
+
+export const issueSchema = optionsObject({
+  subject: subjectSchema,
+  ...profileShape,
+  audience: audienceSchema.optional(),
+  username: line(255).optional(),
+  remember: flag.optional(),
+  sessionTtl: lifetime,
+  idleTtl: lifetime,
+  ip: ipSchema,
+  userAgent: userAgentSchema,
+});
+
+/** Starts a session for a user whom the caller vouches for. */
+export async function issue(core: Parts, request: z.output<typeof issueSchema>, from: Origin): Promise<Pair> {
+  const { name, roles, ip, userAgent, ...rest } = request;
+  refuseLonger(request.sessionTtl, core.settings, 'sessionTtl');
+  refuseLonger(request.idleTtl, core.settings, 'idleTtl');
+  const start = { ...rest, id: randomUUID(), profile: { name, roles } };
+  const origin = { ...from, ip: ip ?? from.ip, userAgent: userAgent ?? from.userAgent };
+  const commit = (work: (change: Change) => Promise<Pair>): Promise<Pair> =>
+    core.commit(origin, work, { line: `login ${start.subject}` });
+
+  if (!core.hooks.loadUser || name || roles)
+    return commit(async (change) =>
+      startSession(core, change, { ...start, account: await lockUser(change.db, start.subject) }),
+    );
+
+  return untilCurrent(async () => {
+    const { since, profile } = await lookUp(core, start);
+    return commit(async (change) => {
+      const account = await lockUser(change.db, start.subject);
+      const begin = () => startSession(core, change, { ...start, account, profile });
+      return profile
+        ? unlessOvertaken(change, { id: -1, since }, [start.subject], begin, () => new Overtaken())
+        : begin();
+    });
+  });
+}
+
+/** The caller has vouched for the user, so a hook that has no answer or fails does not stop the login. A lock does. */
+async function lookUp(core: Parts, { id, subject, claims = {} }: Omit<Start, 'account'> & { id: string }) {
+  const [since, account] = await core.store.read(
+    async (db) => [await readHead(db), await findAccount(db, subject)] as const,
+  );
+  try {
+    const { user, refusal } = account ? {} : await askLoadUser(core, { id, subject, claims });
+    if (refusal instanceof RetokenError) throw refusal;
+    return { since, profile: user };
+  } catch (error) {
+    if (error instanceof HookFailure) return { since, profile: undefined };
+    throw error;
+  }
+}
+
+function refuseLonger(given: number | undefined, settings: Settings, name: 'sessionTtl' | 'idleTtl'): void {
+  const limit = settings[name];
+  if (given === undefined || given <= limit) return;
+  throw new RetokenError(
+    'invalid_request',
+    `A session's own lifetime (${formatDuration(given)}) cannot be above the setting ${settings.naming.nameOf(name)} (${formatDuration(limit)}).`,
+  );
+}

@@ -1,0 +1,71 @@
+import { systemCodeOf } from '../../base/errors.js';
+import type { Log } from '../../base/log.js';
+import { TIME_LIMITS, withDeadline } from '../../base/time.js';
+import { asOutage } from '../failure.js';
+import { type Db, type Lane, laneOf, type Store, type Work } from '../store.js';
+import { Connection, type Fleet } from './connection.js';
+import { createPool } from './pool.js';
+import { urlForDriver } from './url.js';
+import { createWriteLines } from './write-lines.js';
+
+/** The log's pool grows past two only while the database is slow, and reads overlap. */
+const POOL_SIZES: Record<Lane, number> = { request: 10, log: 6, bulk: 1 };
+const DEADLOCK = '40P01';
+
+/** A paused process must lose its row locks soon enough for a revocation to get them within its own limit. */
+const IDLE_IN_TRANSACTION_LIMIT = 1500;
+
+export function openPostgres(givenUrl: string, log: Log): Store {
+  const url = urlForDriver(givenUrl, log);
+  const fleet: Fleet = { doubtedAt: 0, opening: new Set() };
+
+  function poolFor(lane: Lane, waitLimit = TIME_LIMITS[lane]): Db {
+    const statement = TIME_LIMITS[lane];
+    const limits = { statement, idle: lane === 'bulk' ? statement : IDLE_IN_TRANSACTION_LIMIT };
+    return createPool(async () => new Connection(url, limits, fleet).open(), POOL_SIZES[lane], waitLimit);
+  }
+  const pools = { request: poolFor('request'), log: poolFor('log'), bulk: poolFor('bulk') };
+  const inLine = createWriteLines();
+
+  async function run<T>(work: Work<T>, lane: Lane, db = pools[lane]): Promise<T> {
+    try {
+      // On the log's lane only each step has a limit: a slow database must not pass for one that cannot be reached.
+      return await (lane === 'log' ? work(db) : withDeadline(work(db), TIME_LIMITS[lane], 'The database'));
+    } catch (error) {
+      throw asOutage(error);
+    }
+  }
+
+  return {
+    read(work, lane = 'request', anew = false) {
+      if (!anew) return run(work, lane);
+      // It fails when the server is silent, and not while a slow handshake is getting on.
+      const db = poolFor(lane, TIME_LIMITS.bulk);
+      return run(work, lane, db).finally(() => void db.destroy());
+    },
+    write(work, lane = 'request', line) {
+      if (lane === 'log' || lane === 'single') return run(work, laneOf(lane));
+      const write = () => run((db) => transact(db, work, performance.now() + TIME_LIMITS[lane]), lane);
+      return line === undefined ? write() : inLine(line, write);
+    },
+    async close() {
+      const closing = Promise.all(Object.values(pools).map((pool) => pool.destroy()));
+      for (const connection of fleet.opening) connection.drop();
+      await closing;
+    },
+  };
+}
+
+async function transact<T>(db: Db, work: Work<T>, deadline: number): Promise<T> {
+  try {
+    return await db.transaction(async (transaction) => {
+      const result = await work(transaction);
+      if (performance.now() > deadline)
+        throw new Error('Rolled back: the caller has been told that it failed.');
+      return result;
+    });
+  } catch (error) {
+    if (systemCodeOf(error) === DEADLOCK && performance.now() < deadline) return transact(db, work, deadline);
+    throw error;
+  }
+}

@@ -1,0 +1,40 @@
+import { createRequire } from 'node:module';
+import type { Database, Statement } from 'better-sqlite3';
+import knex, { type Knex } from 'knex';
+import { LRUCache } from 'lru-cache';
+import { type Db, type DirectClient, KNEX_OPTIONS } from '../store.js';
+
+const Dialect = createRequire(import.meta.url)(
+  'knex/lib/dialects/better-sqlite3/index.js',
+) as typeof Knex.Client;
+
+/**
+ * A knex instance on one open connection. Left to itself, knex would take a turn through its pool and compile
+ * the SQL again for every query, which costs more than running it.
+ */
+export function knexOn(database: Database): Db {
+  const statements = new LRUCache<string, Statement>({
+    max: 200,
+    memoMethod: (sql) => database.prepare(sql),
+  });
+  const connection = { prepare: (sql: string) => statements.memo(sql) };
+
+  class Client extends Dialect implements DirectClient {
+    /** The group commit owns the transaction; one that knex opens must be a savepoint within it. */
+    transacting = true;
+
+    runDirectly(sql: string, bindings: readonly unknown[]): unknown[] {
+      const statement = statements.memo(sql);
+      if (statement.reader) return statement.all(bindings);
+      statement.run(bindings);
+      return [];
+    }
+    override acquireConnection(): Promise<unknown> {
+      return Promise.resolve(connection);
+    }
+    override releaseConnection(): Promise<void> {
+      return Promise.resolve();
+    }
+  }
+  return knex({ ...KNEX_OPTIONS, client: Client, useNullAsDefault: true });
+}

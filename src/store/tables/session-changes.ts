@@ -1,0 +1,70 @@
+import { inBatches } from '../../base/batches.js';
+import { usernameKey } from '../../base/text.js';
+import type { Milliseconds } from '../../base/time.js';
+import type { Db } from '../store.js';
+import { fromRow, type GivenProfile, type Profile, profileText, type Session } from './session-row.js';
+import { current } from './sessions.js';
+
+/* Changes to what a session says about its user, and what a watcher needs to know of them. */
+
+/** What a change replaces. */
+export interface Revision {
+  claims?: Record<string, unknown>;
+  profile?: Profile | null;
+  givenProfile?: GivenProfile;
+  authenticatedAt?: Milliseconds;
+}
+
+/** Marks every token that these locked sessions have issued as outdated. */
+export async function reviseSessions(db: Db, ids: readonly string[], revision: Revision): Promise<void> {
+  const { claims, profile, givenProfile, authenticatedAt } = revision;
+  for (const batch of inBatches(ids)) {
+    await current(db)
+      .whereIn('id', batch)
+      .update({
+        ...(claims && { claims: JSON.stringify(claims) }),
+        ...(profile && { profile: profileText(profile) }),
+        ...(authenticatedAt !== undefined && { authenticated_at: authenticatedAt }),
+        outdated_serial: db.raw('serial'),
+        serial: db.raw('serial + 1'),
+        given_profile: givenProfile ? JSON.stringify(givenProfile) : null,
+      });
+  }
+}
+
+export async function renameSessions(db: Db, subject: string, username: string): Promise<void> {
+  await current(db)
+    .where({ subject })
+    .whereNotNull('profile')
+    .update({ username, username_key: usernameKey(username) });
+}
+
+/** Locks the sessions of a user who is kept elsewhere, in the order of `lockSessionsOf`. */
+export async function lockSessionsKeptElsewhere(db: Db, subject: string): Promise<Session[]> {
+  return (await current(db).where({ subject }).whereNotNull('profile').orderBy('id').forUpdate()).map(
+    fromRow,
+  );
+}
+
+/** The claims of those of a user's sessions that have any, by id. */
+export async function claimsOfSessions(db: Db, subject: string): Promise<Map<string, Session['claims']>> {
+  const rows = await current(db).where({ subject }).whereNot({ claims: '{}' }).select('id', 'claims');
+  return new Map(rows.map(({ id, claims }) => [id, JSON.parse(claims) as Session['claims']]));
+}
+
+export interface SessionState {
+  id: string;
+  endsAt: Milliseconds;
+  outdatedSerial: number;
+}
+
+/** For those of `ids` that nobody has ended. */
+export async function statesOfSessions(db: Db, ids: readonly string[]): Promise<SessionState[]> {
+  return current(db)
+    .whereIn('id', ids)
+    .select<SessionState[]>(
+      'id',
+      'ends_at as endsAt',
+      db.raw('coalesce(outdated_serial, 0) as ??', ['outdatedSerial']),
+    );
+}
