@@ -129,11 +129,12 @@ function refuseOthers(c: Partial<Context>): void {
 function serving(routes: DetachedRoutes): MiddlewareHandler {
   return async (c, next) => {
     refuseOthers(c);
-    const { path: whole, routePath } = c.req;
     // The pattern may be a mount point, as `/api/*`, or the start of the routes' own paths, as `/auth/*`.
-    const depth = routePath.split('/').filter((segment) => segment && segment !== '*').length;
+    const depth = patternOf(c.req)
+      .split('/')
+      .filter((segment) => segment && segment !== '*').length;
     const found = Array.from({ length: depth + 1 }, (_, count) => count).find((count) =>
-      routes.serves(below(whole, count)),
+      routes.serves(below(c.req.path, count)),
     );
     if (found === undefined) return next();
 
@@ -146,6 +147,19 @@ function serving(routes: DetachedRoutes): MiddlewareHandler {
     for (const cookie of cookies) c.header('Set-Cookie', cookie, { append: true });
     return c.newResponse(body ?? null, status as ContentfulStatusCode);
   };
+}
+
+/**
+ * The pattern that the running middleware was mounted with. Hono 5 keeps the matches under the request's one symbol, for
+ * `hono/route`. That helper knows only its own copy's symbol, and a bundled app has another copy than this package would load.
+ */
+function patternOf(req: Context['req']): string {
+  if (req.routePath) return req.routePath;
+  const [key = Symbol()] = Object.getOwnPropertySymbols(Object.getPrototypeOf(req));
+  const [matches] = (Reflect.get(req, key) ?? []) as [[[unknown, { path?: unknown }?]][]?];
+  const pattern = matches?.[req.routeIndex]?.[0][1]?.path;
+  if (typeof pattern === 'string') return pattern;
+  throw settingError('This version of Hono does not tell routes() where it is mounted. Use Hono 4 or 5.');
 }
 
 /** Hono keeps a body that earlier middleware has read. */
