@@ -16,8 +16,8 @@ const LAYERS = [
   'accounts',
   'operator',
   'guard',
-  'adapters',
   'routes',
+  'adapters',
   'server',
   'cli',
 ];

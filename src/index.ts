@@ -1,5 +1,5 @@
 export type { AccountView } from './accounts/manage.js';
-export type { RoutesOptions } from './adapters/internals.js';
+export type { RoutesOptions } from './routes/exchange.js';
 export type { AuditEvent } from './changes/audit.js';
 export type { Duration } from './config/duration.js';
 export { configFromEnv, type EnvOptions } from './config/env.js';

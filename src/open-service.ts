@@ -1,9 +1,9 @@
-import type { Checks } from './adapters/protection.js';
 import type { Log } from './base/log.js';
 import { type Clock, MINUTE, repeat } from './base/time.js';
 import { REAL_TIMING } from './base/timing.js';
 import type { Settings } from './config/schema.js';
 import { settingError } from './config/settings.js';
+import type { OwnTokens } from './guard/dispatch.js';
 import { createClocks } from './revocation/clocks.js';
 import { createFeedClient, type FeedClient, WrongOption } from './revocation/feed/client.js';
 import type { Terms } from './revocation/feed/protocol.js';
@@ -12,13 +12,13 @@ import { createFollower } from './revocation/follow/follower.js';
 import { createKnowledge, type Knowledge } from './revocation/knowledge.js';
 import { createWatchers, type Watchers } from './revocation/watchers.js';
 import { checkAtService, serviceRenewer, statesAtService } from './sessions/check/at-service.js';
-import { type CheckParts, claimsFromMemory, verifySignature } from './sessions/check/in-memory.js';
+import { claimsFromMemory, verifySignature } from './sessions/check/in-memory.js';
 import { createRenewals } from './sessions/check/renewals.js';
 import { checkAndRenew } from './sessions/check/with-renewal.js';
-import { timeOf } from './sessions/core.js';
-import type { AccessTokens } from './tokens/access-token.js';
+import { type CheckParts, timeOf } from './sessions/core.js';
 import { decodeToken } from './tokens/decode.js';
 import { createKeyring, createSharedKeyring, idOfSharedKey, type Keyring } from './tokens/keyring.js';
+import type { Accepted, Presented } from './tokens/presented.js';
 import { createAccessTokens } from './tokens/signing.js';
 
 /* The parts of a verifier that has a service: what `open-core.ts` connects, with the feed in the place of the store. */
@@ -34,11 +34,7 @@ export interface ServiceSetup {
   log: Log;
 }
 
-export interface Service extends Checks {
-  /** `undefined` until the service has said who it is. */
-  accessTokens(): AccessTokens | undefined;
-  /** Resolves once it has, and rejects if it cannot be reached. */
-  meet(): Promise<void>;
+export interface Service extends OwnTokens {
   watchers: Pick<Watchers, 'watch' | 'close'>;
   close(): Promise<void>;
 }
@@ -60,7 +56,6 @@ function underTerms({ settings: given, overrides }: ServiceSetup, keyring: Keyri
   const known = {
     settings: given as Settings,
     accessTokens: createAccessTokens(keyring, '', given.tokenCache),
-    audiences: [given.audience],
     terms: undefined as Terms | undefined,
     adopt(terms: Terms): void {
       if (JSON.stringify(terms) === JSON.stringify(known.terms)) return;
@@ -73,7 +68,7 @@ function underTerms({ settings: given, overrides }: ServiceSetup, keyring: Keyri
         ...{ clockSkew: clock_skew, staleLimit: stale_limit },
         ...overrides,
       };
-      Object.assign(known, { terms, audiences: [known.settings.audience] });
+      known.terms = terms;
     },
   };
   return known;
@@ -128,23 +123,25 @@ function following(setup: ServiceSetup, client: FeedClient): Unstarted {
   );
   const stopSweeping = repeat(MINUTE, () => Promise.resolve(revocations.sweep(time.lapsedBy())));
 
+  async function checkWithoutRenewal({ credential: text, audiences: given }: Presented): Promise<Accepted> {
+    const token = await verifySignature(core, text);
+    const audiences = [...(given ?? [known.settings.audience])];
+    const claims = claimsFromMemory(core, token, { audiences }, clock());
+    if (claims) return { text, claims };
+    const request = { token: text, audiences, renew: false, outdated: revocations.isOutdated(token) };
+    return checkAtService(call, request, { key: token.key });
+  }
+
   const service: Unstarted = {
     start: () => follower.start(),
     meet: () => follower.catchUp(),
     accessTokens: () => known.terms && known.accessTokens,
     watchers,
-    check: (text, audiences) =>
-      known.terms
-        ? checkAndRenew(core, renewals, text, audiences ?? known.audiences)
-        : service.meet().then(() => service.check(text, audiences)),
-    async verify(text, given) {
-      const token = await verifySignature(core, text);
-      const audiences = [...(given ?? known.audiences)];
-      const request = { token: text, audiences, renew: false, outdated: revocations.isOutdated(token) };
-      return (
-        claimsFromMemory(core, token, { audiences }, clock()) ??
-        (await checkAtService(call, request, { key: token.key })).claims
-      );
+    check(presented) {
+      if (!presented.renew) return checkWithoutRenewal(presented);
+      return known.terms
+        ? checkAndRenew(core, renewals, presented)
+        : service.meet().then(() => service.check(presented));
     },
     async close() {
       await Promise.all([stopSweeping(), follower.stop()]);
@@ -173,7 +170,7 @@ function asking(setup: ServiceSetup, client: FeedClient): Unstarted {
   const { audience } = setup.overrides;
   const usual = audience === undefined ? undefined : [audience];
 
-  async function ask(token: string, given: readonly string[] | undefined, renew: boolean) {
+  async function check({ credential: token, audiences: given, renew = false }: Presented): Promise<Accepted> {
     // What is no JWT at all costs no call.
     decodeToken(token);
     const request = { token, audiences: given ? [...given] : usual, renew };
@@ -184,8 +181,7 @@ function asking(setup: ServiceSetup, client: FeedClient): Unstarted {
     start: meet,
     meet,
     accessTokens: () => known.terms && known.accessTokens,
-    check: (text, audiences) => ask(text, audiences, true),
-    verify: async (text, audiences) => (await ask(text, audiences, false)).claims,
+    check,
     watchers: {
       ...watchers,
       watch(claims, listener) {

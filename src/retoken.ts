@@ -3,15 +3,9 @@ import { z } from 'zod';
 import { createAuthenticator } from './accounts/authenticate.js';
 import { createPasswords } from './accounts/passwords.js';
 import { createThrottle } from './accounts/throttle/throttle.js';
-import type { Internals, RoutesOptions } from './adapters/internals.js';
+import { serving } from './adapters/koa/middleware.js';
 import { mustBeCalled } from './adapters/misuse.js';
-import {
-  type Checks,
-  chosenChecks,
-  createProtection,
-  foreignChecks,
-  type Protection,
-} from './adapters/protection.js';
+import { createProtection, type Protection } from './adapters/protection.js';
 import { refuseSurplus } from './base/arguments.js';
 import { callback, parseInput } from './base/input.js';
 import type { AuditListener } from './changes/audit.js';
@@ -19,21 +13,23 @@ import type { LoadUser, UserHooks } from './config/hooks.js';
 import type { Naming } from './config/naming.js';
 import type { SettingOptions } from './config/schema.js';
 import { parseSettings, refuseUnknownOptions } from './config/settings.js';
-import { createGuard, type Guard, type TokenCheck } from './guard/guard.js';
+import { dispatcher } from './guard/dispatch.js';
+import { createGuard } from './guard/guard.js';
 import { type GuardOptions, guardOptionsShape } from './guard/options.js';
 import { sessionCalls, userCalls } from './library-calls.js';
 import type { SessionCalls, UserCalls } from './library-types.js';
 import { type CoreSetup, openCore, type OpenCore } from './open-core.js';
-import { detach } from './routes/detached.js';
+import type { Routes, RoutesOptions } from './routes/exchange.js';
 import type { RouteParts } from './routes/route.js';
-import { mountChosen } from './routes/router.js';
+import { chosenRoutes } from './routes/router.js';
+import { ownChecker } from './sessions/check/own.js';
 import { storeRenewer } from './sessions/check/renew.js';
 import { createRenewals } from './sessions/check/renewals.js';
-import { checkAndRenew } from './sessions/check/with-renewal.js';
-import { checkWithoutRenewal } from './sessions/check/without-renewal.js';
 import type { EventType } from './store/tables/events.js';
+import type { AccessClaims } from './tokens/claims.js';
+import type { Checker } from './tokens/presented.js';
 import { warnOfUnsetAudience } from './trust/claims.js';
-import { createForeignTokens, type ForeignTokens, isForeign } from './trust/foreign.js';
+import { createForeignTokens } from './trust/foreign.js';
 import { type TrustOptions, trustOptionsShape } from './trust/options.js';
 
 /** The settings in camelCase, and the hooks. `Custom` describes the app's own claims, and `Request` what its hooks get. */
@@ -101,23 +97,30 @@ export async function assemble(
   const core = await openCore(settings, { ...setup, serves: true, hooks });
   warnOfUnsetAudience(core.warnOnce, options, 'createRetoken()');
   const renewals = createRenewals(core, storeRenewer(core));
-  const defaultAudiences = [settings.audience];
-  const check: TokenCheck = (text, audiences = defaultAudiences) =>
-    checkAndRenew(core, renewals, text, audiences);
-  const guard = createGuard({ settings, options: hooks, clock: core.clock, log: core.log, check });
+  const own = {
+    check: ownChecker(core, renewals),
+    accessTokens: () => core.accessTokens,
+    meet: () => Promise.resolve(),
+  };
+  // Retoken's own routes take only what it has issued. The app's also take foreign tokens.
+  const check = dispatcher({ own }) as Checker<AccessClaims>;
   const foreign = createForeignTokens(hooks, { ...settings, ...core });
+  const routesGuard = createGuard({ settings, options: hooks, clock: core.clock, log: core.log, check });
+  const guard = createGuard({ ...routesGuard, check: dispatcher({ own, foreign }) });
   const parts = {
     ...core,
     renewals,
-    guard,
+    check,
+    guard: routesGuard,
     passwords: createPasswords(),
     throttle: await createThrottle(core),
     authenticator: hooks.authenticate && createAuthenticator(core, hooks.authenticate),
   };
 
+  const routes = (chosen?: RoutesOptions): Routes => chosenRoutes(parts, chosen);
   const retoken: Retoken = {
-    routes: mustBeCalled('routes', (chosen) => mountChosen(parts, chosen).middleware),
-    ...protectionOf(core, guard, foreign, (chosen) => detach(parts, mountChosen(parts, chosen))),
+    routes: mustBeCalled('routes', (chosen) => serving(guard, routes(chosen))),
+    ...createProtection({ guard, routes }, core.watchers),
     ...sessionCalls(parts),
     users: userCalls(parts),
     on(event, listener, ...more: unknown[]) {
@@ -130,24 +133,4 @@ export async function assemble(
     },
   };
   return { retoken, parts };
-}
-
-/** The app's routes also take foreign tokens. Retoken's own routes keep `guard`, which does not. */
-function protectionOf(
-  core: OpenCore,
-  guard: Guard,
-  foreign: ForeignTokens | undefined,
-  routes: Internals['routes'],
-): Protection {
-  const own: Checks = {
-    check: guard.check,
-    verify: (text, audiences = [core.settings.audience]) => checkWithoutRenewal(core, text, { audiences }),
-  };
-  if (!foreign) return createProtection({ guard, routes }, core.watchers, own.verify);
-
-  const other = foreignChecks(foreign);
-  const { check, verify } = chosenChecks((text) =>
-    isForeign(foreign, core.accessTokens, text) ? other : own,
-  );
-  return createProtection({ guard: createGuard({ ...guard, check }), routes }, core.watchers, verify);
 }

@@ -87,7 +87,7 @@ export function unsafeAcceptAnyToken<Custom extends object = object>(
     clock: () => Date.now(),
     log,
     isStandIn: true,
-    check(text) {
+    check({ credential: text }) {
       const claims = withStandardNames(decodeToken(text).claims);
       return { text, claims: asUser({ ...claims, sub: claims.sub ?? DEFAULT_SUBJECT }) };
     },

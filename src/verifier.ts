@@ -1,20 +1,13 @@
 import type { Context } from 'koa';
-import {
-  type Checks,
-  chosenChecks,
-  createProtection,
-  foreignChecks,
-  type Protection,
-} from './adapters/protection.js';
+import { createProtection, type Protection } from './adapters/protection.js';
 import { refuseSurplus } from './base/arguments.js';
 import { createLog } from './base/log.js';
 import { settingError } from './config/settings.js';
 import { createGuard } from './guard/guard.js';
-import type { Service } from './open-service.js';
+import { dispatcher } from './guard/dispatch.js';
 import { createWatchers } from './revocation/watchers.js';
-import { looksLikeRetokens } from './tokens/access-token.js';
 import { warnOfUnsetAudience } from './trust/claims.js';
-import { createForeignTokens, type ForeignTokens, isForeign } from './trust/foreign.js';
+import { createForeignTokens } from './trust/foreign.js';
 import { parseVerifierOptions, type VerifierOptions } from './verifier-options.js';
 
 export { allowAnonymous } from './adapters/koa/open-routes/anonymous.js';
@@ -23,7 +16,7 @@ export type { ProtectOptions } from './adapters/protection.js';
 export { type ErrorCode, RetokenError } from './base/errors.js';
 export { currentUser } from './guard/ambient.js';
 export type { CheckOptions, Verdict } from './guard/check.js';
-export type { SessionClaims, User } from './guard/options.js';
+export type { SessionClaims, User } from './tokens/presented.js';
 export type { Requirement } from './guard/require.js';
 export type { WatchReason } from './revocation/watchers.js';
 export type { TrustedIssuer, Validator } from './trust/options.js';
@@ -57,17 +50,16 @@ export async function createVerifier<Custom extends object>(
   const foreign = createForeignTokens(given, { ...settings, clock, log });
   // Loaded only here, with jsonwebtoken, since a verifier of other issuers' tokens needs neither.
   const service = setup && (await (await import('./open-service.js')).openService({ ...setup, clock, log }));
-  const checks =
-    service && foreign ? eitherOf(service, foreign) : (service ?? (foreign && foreignChecks(foreign)));
-  if (!checks)
+  if (!service && !foreign)
     throw settingError('createVerifier() needs service, trust or validators: it has no tokens of its own.');
 
-  const guard = createGuard({ settings, options: given, clock, log, check: checks.check });
+  const check = dispatcher({ own: service, foreign });
+  const guard = createGuard({ settings, options: given, clock, log, check });
   warnOfUnsetAudience(guard.warnOnce, options, 'createVerifier()');
   const watchers = service?.watchers ?? createWatchers(clock, log);
   let closing: Promise<void> | undefined;
   const verifier: Verifier = {
-    ...createProtection({ guard, routes }, watchers, checks.verify),
+    ...createProtection({ guard, routes }, watchers),
     close() {
       watchers.close();
       foreign?.close();
@@ -75,21 +67,6 @@ export async function createVerifier<Custom extends object>(
     },
   };
   return verifier as Verifier<Custom>;
-}
-
-function eitherOf(service: Service, foreign: ForeignTokens): Checks {
-  const other = foreignChecks(foreign);
-  const onceMet: Checks = {
-    check: (text, audiences) => service.meet().then(() => either.check(text, audiences)),
-    verify: (text, audiences) => service.meet().then(() => either.verify(text, audiences)),
-  };
-  const either = chosenChecks((text) => {
-    const own = service.accessTokens();
-    if (own) return isForeign(foreign, own, text) ? other : service;
-    // An entry in `trust` that has the service's key would accept its tokens after their revocation.
-    return looksLikeRetokens(text) ? onceMet : other;
-  });
-  return either;
 }
 
 function routes(): never {

@@ -1,7 +1,7 @@
 import type { z } from 'zod';
 import { flag, idOrText, optionsObject } from '../base/input.js';
 import type { Origin } from '../changes/commit.js';
-import type { Core } from '../sessions/core.js';
+import type { StoreParts } from '../sessions/core.js';
 import { pageShape } from '../sessions/list.js';
 import { customClaimsSchema, rolesSchema, subjectSchema } from '../tokens/claims.js';
 import { newPasswordSchema, usernameSchema } from './credentials.js';
@@ -15,7 +15,7 @@ import {
 } from './manage.js';
 import type { Passwords } from './passwords.js';
 
-type Parts = Pick<Core, 'store' | 'commit'> & { passwords: Passwords };
+type Parts = StoreParts & { passwords: Passwords };
 
 /* Built-in accounts, as `/admin/users` and `auth.users` take and give them. */
 

@@ -16,8 +16,6 @@ import { TokenTooLarge } from '../tokens/access-token.js';
 import { profileShape, subjectSchema } from '../tokens/claims.js';
 import type { Credentials, Verdict } from './credentials.js';
 
-type Parts = Parameters<typeof startSession>[0] & Pick<Core, 'store'>;
-
 type Reauthenticated = Pick<Session, 'id' | 'subject'>;
 type Caller = Pick<Origin, 'login' | 'spares'>;
 
@@ -58,7 +56,7 @@ const AUTHENTICATE: Hook<User> = {
 };
 
 export function createAuthenticator(
-  core: Parts,
+  core: Core,
   authenticate: NonNullable<UserHooks['authenticate']>,
 ): Authenticator {
   const asking = new AsyncLocalStorage<Asking>();

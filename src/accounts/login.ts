@@ -13,21 +13,8 @@ import { addAccount } from './manage.js';
 import type { Passwords } from './passwords.js';
 import type { Throttle } from './throttle/throttle.js';
 
-type Parts = Pick<
-  Core,
-  | 'settings'
-  | 'refuseWrongClock'
-  | 'log'
-  | 'warnOnce'
-  | 'store'
-  | 'accessTokens'
-  | 'refreshTokens'
-  | 'commit'
-  | 'surplusSessions'
->;
-
 /** The core, with what it takes to check passwords. */
-export interface LoginParts extends Parts {
+export interface LoginParts extends Core {
   passwords: Passwords;
   throttle: Throttle;
   /** Takes the place of built-in accounts. */
@@ -115,7 +102,7 @@ async function checkAccount(parts: LoginParts, { username, password }: Credentia
 
 /** An unknown username is not recorded: it is often a password typed into the wrong field. */
 export function recordFailure(
-  { commit }: Parts,
+  { commit }: Core,
   origin: Origin,
   account?: Pick<Account, 'id' | 'username'>,
   reason?: string,

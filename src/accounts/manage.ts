@@ -3,7 +3,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { RetokenError } from '../base/errors.js';
 import { toIso } from '../base/time.js';
 import type { Change, Origin } from '../changes/commit.js';
-import type { Core } from '../sessions/core.js';
+import type { StoreParts } from '../sessions/core.js';
 import { endSessions } from '../sessions/end/end.js';
 import { revokeSubject } from '../sessions/end/revoke.js';
 import { lockUser } from '../sessions/issue/start.js';
@@ -15,8 +15,6 @@ import { liveSessionCounts } from '../store/tables/session-owners.js';
 import { lockSessionsOf } from '../store/tables/sessions.js';
 
 import * as accounts from '../store/tables/accounts.js';
-
-type Parts = Pick<Core, 'store' | 'commit'>;
 
 export type AccountFields = Pick<Account, 'username' | 'passwordHash'> &
   Partial<Pick<Account, 'roles' | 'claims' | 'locked'>>;
@@ -32,7 +30,7 @@ export function viewOfAccount({ id, username, roles, claims, locked, createdAt }
 
 /** With `user`, only the account that has this id or, failing that, this username. */
 export async function pageOfAccounts(
-  core: Parts,
+  core: StoreParts,
   { user, limit, after }: { user?: string; limit: number; after?: string },
 ): Promise<Page<AccountView>> {
   const found = await core.store.read(async (db) => {
@@ -127,7 +125,7 @@ export async function removeAccount(change: Change, account: Account): Promise<v
 
 /** Runs `work` as one change, on an account that nothing else can touch meanwhile. */
 export function withAccount<T>(
-  core: Parts,
+  core: StoreParts,
   id: string,
   origin: Origin,
   work: (change: Change, account: Account) => Promise<T>,

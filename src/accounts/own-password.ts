@@ -38,7 +38,7 @@ export async function changePassword(
 
 /** Checks the password of a token's user as a login would, and gives a token with a new `auth_time`. */
 export async function reauthenticateByPassword(
-  parts: LoginParts & Parameters<typeof reauthenticate>[0],
+  parts: LoginParts,
   accessToken: string,
   password: string,
   origin: Origin,

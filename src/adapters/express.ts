@@ -2,14 +2,15 @@ import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Request, RequestHandler } from 'express';
 import { mergeHeaders } from '../guard/headers.js';
 import type { Host } from '../guard/host.js';
-import type { User as TokenUser } from '../guard/options.js';
 import { type ProtectOptions, protectStep } from '../guard/protect.js';
 import { wholePathOf } from '../guard/request.js';
 import { type Requirement, requireStep } from '../guard/require.js';
 import type { Step } from '../guard/step.js';
+import type { Routes, RoutesOptions } from '../routes/exchange.js';
+import type { User as TokenUser } from '../tokens/presented.js';
 import { type Next, withCallback } from './callbacks.js';
 import { routesAlike } from './express-routing.js';
-import { type DetachedRoutes, internalsOf, type RoutesOptions } from './internals.js';
+import { bytesOf, internalsOf } from './internals.js';
 import { mustBeCalled, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
 import { userKeeping } from './user.js';
@@ -71,13 +72,12 @@ export function forExpress(...given: unknown[]): ExpressAuth {
   };
 }
 
-function serving(routes: DetachedRoutes): ReturnType<ExpressAuth['routes']> {
+function serving(routes: Routes): ReturnType<ExpressAuth['routes']> {
   async function serve(req: IncomingMessage, res: ServerResponse): Promise<void> {
-    const { status, headers, cookies, body } = await routes.answer({ req, context: req });
-    res.statusCode = status;
-    mergeHeaders(res, headers);
-    for (const cookie of cookies) res.appendHeader('Set-Cookie', cookie);
-    res.end(body);
+    const answer = await routes.answer({ req, context: req });
+    res.statusCode = answer.status;
+    mergeHeaders(res, answer.headers);
+    res.end(bytesOf(answer));
   }
   return (req, res, next) => {
     if (!('setHeader' in res)) throw wrongFramework('Express');

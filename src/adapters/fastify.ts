@@ -3,13 +3,14 @@ import type { FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastif
 import { settingError } from '../config/settings.js';
 import { type HeaderTarget, mergeHeaders } from '../guard/headers.js';
 import type { Host } from '../guard/host.js';
-import type { User } from '../guard/options.js';
 import { type ProtectOptions, protectStep } from '../guard/protect.js';
 import { type Requirement, requireStep } from '../guard/require.js';
 import type { Step } from '../guard/step.js';
+import type { Routes, RoutesOptions } from '../routes/exchange.js';
+import type { User } from '../tokens/presented.js';
 import { type Next, withCallback } from './callbacks.js';
 import { pathOf, routesAlike } from './fastify-routing.js';
-import { below, type DetachedRoutes, internalsOf, type RoutesOptions } from './internals.js';
+import { below, bytesOf, internalsOf } from './internals.js';
 import { mustBeCalled, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
 import { userKeeping } from './user.js';
@@ -49,6 +50,8 @@ type Request = FastifyRequest & { [REPLY]: FastifyReply };
 const targetOf = (reply: FastifyReply): HeaderTarget => ({
   getHeader: (name) => reply.getHeader(name),
   setHeader: (name, value) => reply.header(name, value),
+  // For cookies it adds to what there is.
+  appendHeader: (name, value) => reply.header(name, value),
   removeHeader: (name) => reply.removeHeader(name),
 });
 
@@ -97,7 +100,7 @@ function send(reply: FastifyReply, body: unknown): void {
   void reply.send(isJson ? JSON.stringify(body) : body);
 }
 
-function pluginOf(routes: DetachedRoutes): FastifyPluginCallback {
+function pluginOf(routes: Routes): FastifyPluginCallback {
   return (app, options, done) => {
     if ('routeOptions' in app) throw settingError(HOOK_OR_PLUGIN);
     if (!('addContentTypeParser' in app)) throw wrongFramework('Fastify');
@@ -114,14 +117,9 @@ function pluginOf(routes: DetachedRoutes): FastifyPluginCallback {
         path: below(request.url.split('?', 1)[0] ?? '', depth),
         body: request.body as Readable,
       };
-      const { status, headers, cookies, body } = await routes.answer({
-        req: request.raw,
-        context: request,
-        inner,
-      });
-      mergeHeaders(targetOf(reply), headers);
-      for (const cookie of cookies) reply.header('Set-Cookie', cookie);
-      return reply.code(status).send(body);
+      const answer = await routes.answer({ req: request.raw, context: request, inner });
+      mergeHeaders(targetOf(reply), answer.headers);
+      return reply.code(answer.status).send(bytesOf(answer));
     }
     for (const path of routes.paths) app.all(path, { config: { isRetokenRoute: true } }, serve);
     done();

@@ -4,13 +4,14 @@ import type { Context, MiddlewareHandler } from 'hono';
 import type { ContentfulStatusCode, StatusCode } from 'hono/utils/http-status';
 import { settingError } from '../config/settings.js';
 import { proceeding } from '../guard/ambient.js';
-import { type HeaderTarget, mergeHeaders, type ResponseHeaders } from '../guard/headers.js';
+import { type Header, type HeaderTarget, mergeHeaders } from '../guard/headers.js';
 import type { Host } from '../guard/host.js';
-import type { User } from '../guard/options.js';
 import { type ProtectOptions, protectStep } from '../guard/protect.js';
 import { type Requirement, requireStep } from '../guard/require.js';
 import { answerStop, type Step } from '../guard/step.js';
-import { below, type DetachedRoutes, internalsOf, type RoutesOptions } from './internals.js';
+import type { Routes, RoutesOptions } from '../routes/exchange.js';
+import type { User } from '../tokens/presented.js';
+import { below, bytesOf, internalsOf } from './internals.js';
 import { mustBeCalled, refuseUnlessMounted, wrongFramework } from './misuse.js';
 import { userKeeping } from './user.js';
 
@@ -40,23 +41,24 @@ interface Verifying<Custom extends object> {
 }
 
 const KEPT = Symbol('headers to keep');
-type Visit = Context & { [KEPT]?: ResponseHeaders[] };
+type Visit = Context & { [KEPT]?: Header[] };
 
 const targetOf = (c: Context): HeaderTarget => ({
   getHeader: (name) => c.res.headers.get(name),
   setHeader: (name, value) => (name === 'Vary' && variesInPlace(c, value)) || setOnCopy(c, name, value),
+  appendHeader: (name, value) => setOnCopy(c, name, value, { append: true }),
   removeHeader: (name) => c.res.headers.has(name) && setOnCopy(c, name, undefined),
 });
 
 /** An app may send one response to many users, and the headers of `fetch` cannot be changed. Hono makes no copy before 4.7.7. */
-function setOnCopy(c: Context, name: string, value: string | undefined): void {
+function setOnCopy(c: Context, name: string, value: string | undefined, how?: { append: true }): void {
   if (c.finalized) {
     const copy = copyOf(c.res);
     // Or else Hono would merge the two, and change the original on the way.
     c.res = undefined;
     c.res = copy;
   }
-  c.header(name, value);
+  c.header(name, value, how);
 }
 
 const copyOf = (response: Response): Response => new Response(response.body, response);
@@ -77,7 +79,7 @@ const HONO: Host<Visit> = {
   pathOf: (c) => (/^[^?]*\/\/(\?|$)/.test(c.req.url) ? undefined : c.req.path),
   hasBareStar: true,
   ...userKeeping<Visit>((c, user) => c.set('user', user)),
-  keepHeaders: (c, headers) => (c[KEPT] ??= []).push(headers),
+  keepHeaders: (c, headers) => (c[KEPT] ??= []).push(...headers),
   startRefusal(c, status, headers) {
     c.status(status as StatusCode);
     mergeHeaders(targetOf(c), headers);
@@ -105,7 +107,7 @@ export function forHono(...given: unknown[]): HonoAuth {
       } finally {
         // After the handler, or before the error handler if a hook has failed. Setting `Vary` before the handler would be
         // faster, but beside `cors()` it loses the handler's own.
-        for (const headers of c[KEPT]?.splice(0) ?? []) mergeHeaders(targetOf(c), headers);
+        mergeHeaders(targetOf(c), c[KEPT]?.splice(0) ?? []);
       }
     };
   return {
@@ -126,7 +128,7 @@ function refuseOthers(c: Partial<Context>): void {
   if (!c.req?.raw) throw wrongFramework('Hono');
 }
 
-function serving(routes: DetachedRoutes): MiddlewareHandler {
+function serving(routes: Routes): MiddlewareHandler {
   return async (c, next) => {
     refuseOthers(c);
     // The pattern may be a mount point, as `/api/*`, or the start of the routes' own paths, as `/auth/*`.
@@ -142,10 +144,9 @@ function serving(routes: DetachedRoutes): MiddlewareHandler {
     if (!req)
       throw settingError("routes() needs the client's address, and so serve() from @hono/node-server.");
     const inner = { path: below(new URL(c.req.url).pathname, found), body: await bodyOf(c) };
-    const { status, headers, cookies, body } = await routes.answer({ req, context: c, inner });
-    mergeHeaders(targetOf(c), headers);
-    for (const cookie of cookies) c.header('Set-Cookie', cookie, { append: true });
-    return c.newResponse(body ?? null, status as ContentfulStatusCode);
+    const answer = await routes.answer({ req, context: c, inner });
+    mergeHeaders(targetOf(c), answer.headers);
+    return c.newResponse(bytesOf(answer) ?? null, answer.status as ContentfulStatusCode);
   };
 }
 

@@ -1,7 +1,9 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { type HeaderTarget, mergeHeaders, type ResponseHeaders } from '../guard/headers.js';
+import { type Header, type HeaderTarget, mergeHeaders, type ResponseHeaders } from '../guard/headers.js';
 
 type Given = OutgoingHttpHeaders | OutgoingHttpHeader[];
+
+const isCacheControl = ([name]: Header): boolean => name === 'Cache-Control';
 
 /**
  * Sets headers just as they leave, because a handler may replace them and an error handler may clear them. Not with
@@ -11,7 +13,7 @@ export function keepHeaders(res: ServerResponse | undefined, headers: ResponseHe
   // A WebSocket's context has no response.
   if (!res) return;
   // At once too, for middleware that would otherwise cache the response.
-  if (headers['Cache-Control'] && !res.headersSent) mergeHeaders(res, headers);
+  if (headers.some(isCacheControl) && !res.headersSent) mergeHeaders(res, headers);
 
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called on `res`
   const writeHead = res.writeHead as (...args: unknown[]) => ServerResponse;
@@ -41,9 +43,13 @@ function fieldsIn(list: OutgoingHttpHeader[]): OutgoingHttpHeaders {
 
 /** The headers that will leave: those given to `writeHead`, over those that the response has. */
 function overlay(fields: OutgoingHttpHeaders, res: ServerResponse): HeaderTarget {
+  const getHeader: HeaderTarget['getHeader'] = (name) =>
+    fields[spellingIn(fields, name)] ?? res.getHeader(name);
   return {
-    getHeader: (name) => fields[spellingIn(fields, name)] ?? res.getHeader(name),
+    getHeader,
     setHeader: (name, value) => (fields[spellingIn(fields, name)] = value),
+    appendHeader: (name, value) =>
+      (fields[spellingIn(fields, name)] = [getHeader(name) ?? [], value].flat().map(String)),
     removeHeader(name) {
       for (const other in fields) if (isSameName(other, name)) delete fields[other];
       res.removeHeader(name);

@@ -1,18 +1,15 @@
 import type { Context, Middleware } from 'koa';
 import { refuseSurplus } from '../base/arguments.js';
 import { optionsObject, parseInput } from '../base/input.js';
-import type { Awaitable } from '../config/hooks.js';
 import { settingError } from '../config/settings.js';
-import { type AdmittedGuest, type CheckOptions, checkRequest, type Verdict } from '../guard/check.js';
-import type { TokenCheck } from '../guard/guard.js';
-import type { User } from '../guard/options.js';
+import { type AdmittedGuest, type CheckOptions, requestChecker, type Verdict } from '../guard/check.js';
 import type { ProtectOptions as OptionsFor } from '../guard/protect.js';
 import type { AnyRequest } from '../guard/request.js';
 import type { Requirement } from '../guard/require.js';
 import { cleanToken, tokenMissing } from '../guard/token-source.js';
 import type { Watchers, WatchListener } from '../revocation/watchers.js';
+import type { User } from '../tokens/presented.js';
 import { audiencesSchema, warnOfUnsetAudience } from '../trust/claims.js';
-import type { ForeignTokens } from '../trust/foreign.js';
 import { INTERNALS, type Internals } from './internals.js';
 import type { AuthState } from './koa/host.js';
 import { protect, requireOf } from './koa/middleware.js';
@@ -46,19 +43,16 @@ export interface Protection<Custom extends object = object> {
 
 const verifyOptionsSchema = optionsObject({ audience: audiencesSchema.optional() });
 
-export function createProtection(
-  internals: Internals,
-  watchers: Pick<Watchers, 'watch'>,
-  checkWithoutRenewal: Checks['verify'],
-): Protection {
+export function createProtection(internals: Internals, watchers: Pick<Watchers, 'watch'>): Protection {
   const { guard } = internals;
+  const checkRequest = requestChecker(guard);
   return {
     ...{ [INTERNALS]: internals },
     protect: mustBeCalled('protect', (options?: ProtectOptions) => protect(guard, options)),
     require: mustBeCalled('require', (requirement) => requireOf(guard, requirement)),
     async check<R extends AnyRequest>(request: R, options?: CheckOptions<R>, ...more: unknown[]) {
       refuseSurplus('check', 2, [request, options, ...more]);
-      return checkRequest(guard, request, options) as Promise<Verdict>;
+      return checkRequest(request, options as CheckOptions<object>) as Promise<Verdict>;
     },
     async verify(accessToken, options = {}, ...more: unknown[]) {
       refuseSurplus('verify', 2, [accessToken, options, ...more], 'invalid_request');
@@ -66,7 +60,7 @@ export function createProtection(
       warnOfUnsetAudience(guard.warnOnce, options, 'verify()');
       const text = cleanToken(String(accessToken));
       if (text === undefined) throw tokenMissing(guard.settings);
-      return checkWithoutRenewal(text, audience);
+      return (await guard.check({ credential: text, audiences: audience })).claims;
     },
     watch(user, listener, ...more: unknown[]) {
       refuseSurplus('watch', 2, [user, listener, ...more]);
@@ -76,34 +70,5 @@ export function createProtection(
         );
       return watchers.watch(user, listener);
     },
-  };
-}
-
-/** The two ways in which the tokens of one source are checked. */
-export interface Checks {
-  /** For a protected route. */
-  check: TokenCheck;
-  /** For `verify`, which never renews. */
-  verify: (text: string, audiences: readonly string[] | undefined) => Awaitable<User>;
-}
-
-/** A foreign token is never renewed: the request goes on with the one that came. */
-export function foreignChecks(foreign: ForeignTokens): Checks {
-  return {
-    check(text, audiences) {
-      const checked = foreign.check(text, audiences);
-      return checked instanceof Promise
-        ? checked.then((claims) => ({ text, claims }))
-        : { text, claims: checked };
-    },
-    verify: foreign.check,
-  };
-}
-
-/** Checks each token as `choose` says. */
-export function chosenChecks(choose: (text: string) => Checks): Checks {
-  return {
-    check: (text, audiences) => choose(text).check(text, audiences),
-    verify: (text, audiences) => choose(text).verify(text, audiences),
   };
 }

@@ -1,5 +1,5 @@
 import type { Host } from '../guard/host.js';
-import type { User } from '../guard/options.js';
+import type { User } from '../tokens/presented.js';
 
 const CLAIMS = Symbol('claims');
 

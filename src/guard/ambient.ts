@@ -1,6 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
+import type { User } from '../tokens/presented.js';
 import type { Guard } from './guard.js';
-import type { User } from './options.js';
 
 /** Shared by all instances, as `currentUser` must be. Node tracks nothing for it until the first `run`. */
 const ambientUser = new AsyncLocalStorage<User | undefined>();

@@ -1,15 +1,16 @@
 import type { RetokenError } from '../base/errors.js';
 import { optionsObject, parseInput } from '../base/input.js';
 import { settingError } from '../config/settings.js';
+import type { User } from '../tokens/presented.js';
 import { warnOfUnsetAudience } from '../trust/claims.js';
 import type { Guard } from './guard.js';
-import { mergeHeaders, targetOf } from './headers.js';
-import type { Accepted, Host } from './host.js';
-import type { User } from './options.js';
+import { AS_JSON, mergeHeaders, type ResponseHeaders } from './headers.js';
+import { perOptions } from './per-options.js';
 import { type ProtectOptions, protectOptionsSchema, protectStep } from './protect.js';
-import { type AnyRequest, wholePathOf } from './request.js';
+import type { AnyRequest } from './request.js';
 import { type Requirement, requirementSchema, requireStep } from './require.js';
 import { answerStop } from './step.js';
+import { type Visit, VISITS } from './visit.js';
 
 /** The options of `protect()` and of `require()`. */
 export type CheckOptions<Request> = ProtectOptions<Request> & Requirement;
@@ -44,55 +45,53 @@ export type Verdict<Custom extends object = object> = Admitted<Custom> | Refused
 
 const optionsSchema = optionsObject({ ...protectOptionsSchema.shape, ...requirementSchema.shape });
 
-/** `protect()` and `require()`, for a server with no framework. */
-export async function checkRequest<R extends AnyRequest>(
-  guard: Guard,
-  request: R,
-  options?: CheckOptions<R>,
-): Promise<Verdict | AdmittedGuest> {
-  if (typeof (request as Partial<AnyRequest> | undefined)?.headers !== 'object')
-    throw settingError(
-      "check() takes Node's IncomingMessage or a fetch Request. For a token alone, use verify().",
+/** Returns `protect()` and `require()` in one call, for a server with no framework. */
+export function requestChecker(guard: Guard) {
+  const stepsFor = perOptions((options: CheckOptions<object>) => {
+    const { except, optional, audience, ...requirement } = parseInput(
+      optionsSchema,
+      options,
+      'check()',
+      'invalid_setting',
     );
-  const { except, optional, audience, ...requirement } = parseInput(
-    optionsSchema,
-    options ?? {},
-    'check()',
-    'invalid_setting',
-  );
+    // The schema has turned it into milliseconds.
+    const wanted = { ...requirement, ...(requirement.maxAge !== undefined && { maxAge: options.maxAge }) };
+    warnOfUnsetAudience(guard.warnOnce, options, 'check()');
+    return {
+      meets: Object.keys(wanted).length > 0 && requireStep(guard, VISITS, wanted),
+      protect: protectStep(guard, VISITS, { except, optional, ...(audience && { audience }) }),
+    };
+  });
 
-  const headers: Record<string, string> = {};
-  let accepted: Accepted | undefined;
-  let status = 0;
-  const host: Host<R> = {
-    requestOf: () => request,
-    pathOf,
-    userOf: () => accepted?.claims,
-    setUser: (_, token) => (accepted = token),
-    keepHeaders: (_, added) => mergeHeaders(targetOf(headers), added),
-    startRefusal(_, code, added) {
-      status = code;
-      host.keepHeaders(request, added);
-    },
+  return async (request: AnyRequest, options?: CheckOptions<object>): Promise<Verdict | AdmittedGuest> => {
+    if (typeof (request as Partial<AnyRequest> | undefined)?.headers !== 'object')
+      throw settingError(
+        "check() takes Node's IncomingMessage or a fetch Request. For a token alone, use verify().",
+      );
+    const { protect, meets } = stepsFor(options ?? {});
+    const visit: Visit = { request, context: request, headers: [] };
+    let decision = await protect(visit);
+    if (meets && !decision.error) decision = await meets(visit);
+    if (!decision.error) {
+      const { claims: user, text: token } = visit.accepted ?? {};
+      return { ok: true, user, token, headers: recordOf(visit.headers) } as Verdict;
+    }
+
+    const body = await answerStop(guard, VISITS, visit, decision);
+    if (body !== undefined) visit.headers.push(AS_JSON);
+    const { error } = decision;
+    return { ok: false, status: visit.status ?? error.status, headers: recordOf(visit.headers), body, error };
   };
-
-  // The schema has turned it into milliseconds.
-  const wanted = { ...requirement, ...(requirement.maxAge !== undefined && { maxAge: options?.maxAge }) };
-  warnOfUnsetAudience(guard.warnOnce, options, 'check()');
-  const meets = Object.keys(wanted).length > 0 && requireStep(guard, host, wanted);
-  let decision = await protectStep(guard, host, { except, optional, ...(audience && { audience }) })(request);
-  if (meets && !decision.error) decision = await meets(request);
-  if (!decision.error) return { ok: true, user: accepted?.claims, token: accepted?.text, headers } as Verdict;
-
-  const body = await answerStop(guard, host, request, decision);
-  if (body !== undefined) headers['Content-Type'] = 'application/json; charset=utf-8';
-  return { ok: false, status, headers, body, error: decision.error };
 }
 
-/** Nothing tells how the app routes. So a path must be spelt exactly, and mean the same to `new URL()`. */
-function pathOf(request: AnyRequest): string | undefined {
-  const { url = '' } = request;
-  const [path = ''] = url.replace(/^https?:\/\/[^/?#\\]+/, '').split(/[?#]/);
-  const isPlain = URL.parse(url, 'http://localhost')?.pathname === path;
-  return isPlain ? wholePathOf(request, path) : undefined;
+/** The public form, which `writeHead` and `new Response` take as it is. A guard sets no cookie. */
+function recordOf(headers: ResponseHeaders): Record<string, string> {
+  const record: Record<string, string> = {};
+  const setHeader = (name: string, value: string): string => (record[name] = value);
+  const removeHeader = (name: string): boolean => delete record[name];
+  mergeHeaders(
+    { getHeader: (name) => record[name], setHeader, appendHeader: setHeader, removeHeader },
+    headers,
+  );
+  return record;
 }

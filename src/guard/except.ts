@@ -1,6 +1,6 @@
 import type { Awaitable } from '../config/hooks.js';
 import { compileEntry, type Entry, unescaped } from './except-entry.js';
-import type { Host } from './host.js';
+import { forHooks, type Host } from './host.js';
 
 /** A path in the router's syntax, with or without a method; a regular expression for the path; or a function that gives `true`. */
 export type Exception<Context> = string | RegExp | ((context: Context) => Awaitable<boolean>);
@@ -29,7 +29,8 @@ export function exceptionMatcher<C extends object>(
 
   return async (context) => {
     if (entries.length > 0 && isOpenPath(context)) return true;
-    for (const test of asked) if (((await test(context)) as unknown) === true) return true;
+    for (const test of asked)
+      if (((await test(forHooks(host, context) as C)) as unknown) === true) return true;
     return false;
   };
 }

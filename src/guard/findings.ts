@@ -1,13 +1,12 @@
 import type { RetokenError } from '../base/errors.js';
+import type { User } from '../tokens/presented.js';
 import type { Guard } from './guard.js';
 import type { Host } from './host.js';
-import type { User } from './options.js';
 import { tokenMissing } from './token-source.js';
 
 /** What one `protect()` made of a request that it let through, for a `require()` further down. */
 interface Finding {
   guard: Guard;
-  host: object;
   user?: User;
   /** Why there is no user, so that a client can be told to refresh. */
   refusal?: RetokenError;
@@ -17,26 +16,25 @@ interface Finding {
 const LATEST = Symbol('latest finding');
 type Holder = { [LATEST]?: Finding };
 
-export function noteFinding<C extends object>(
+export function noteFinding(
   guard: Guard,
-  host: Host<C>,
-  context: C & Holder,
+  context: Holder,
   user: User | undefined,
   refusal?: RetokenError,
 ): void {
-  context[LATEST] = { guard, host, user, refusal, earlier: context[LATEST] };
+  context[LATEST] = { guard, user, refusal, earlier: context[LATEST] };
 }
 
-/** The latest first. A `check()` of the same request has a host of its own, and so counts only for itself. */
-function findingsOf<C extends object>(host: Host<C>, context: C & Holder): Finding[] {
+/** The latest first. */
+function findingsOf(context: Holder): Finding[] {
   const findings = [];
-  for (let one = context[LATEST]; one; one = one.earlier) if (one.host === host) findings.push(one);
+  for (let one = context[LATEST]; one; one = one.earlier) findings.push(one);
   return findings;
 }
 
 /** The user whom a `require()` of `guard` judges, or why there is none. */
 export function userToJudge<C extends object>(guard: Guard, host: Host<C>, context: C): User | RetokenError {
-  const findings = findingsOf(host, context);
+  const findings = findingsOf(context);
   const own = findings.find((finding) => finding.guard === guard);
   // In Koa, that is whatever the app has made of `ctx.state.user`.
   const shown = host.userOf(context);

@@ -3,14 +3,12 @@ import { type Log, warningOnce } from '../base/log.js';
 import type { Clock } from '../base/time.js';
 import type { Awaitable } from '../config/hooks.js';
 import type { Settings } from '../config/schema.js';
+import type { Accepted, Checker, User } from '../tokens/presented.js';
 import { announcing, bodyOfError, headersOfError } from './headers.js';
-import { type Accepted, forHooks, type Host } from './host.js';
-import type { GuardOptions, User } from './options.js';
-import { fieldsHolding } from './request.js';
+import { forHooks, type Host } from './host.js';
+import type { GuardOptions } from './options.js';
+import { fieldsHolding, proofOf } from './request.js';
 import { cleanToken, headerReader, tokenMissing } from './token-source.js';
-
-/** Throws a `RetokenError` for a token that does not pass. `audiences` is absent unless the route named its own. */
-export type TokenCheck = (text: string, audiences: readonly string[] | undefined) => Awaitable<Accepted>;
 
 /** Checks by outcome: `accepted`, `renewed`, or the code of the refusal. */
 export type Outcomes = Record<'accepted' | 'renewed', number> & Partial<Record<ErrorCode, number>>;
@@ -20,7 +18,7 @@ export interface GuardParts {
   clock: Clock;
   options: GuardOptions<object, object>;
   log: Log;
-  check: TokenCheck;
+  check: Checker;
   /** Given when two guards share their counts. */
   outcomes?: Outcomes;
   /** It takes the place of any instance's `protect()`, in an app's tests. */
@@ -43,7 +41,6 @@ export interface Guard extends GuardParts {
 export function createGuard(parts: GuardParts): Guard {
   const { settings, options, log, check, outcomes = { accepted: 0, renewed: 0 } } = parts;
   const { getToken, onVerified, onRejected, errorBody } = options;
-  const renewal = announcing({ [settings.renewalHeader]: '' });
   const readHeader = headerReader(settings);
   const fromHeader = <C extends object>(host: Host<C>, context: C) => readHeader(host.requestOf(context));
 
@@ -55,7 +52,7 @@ export function createGuard(parts: GuardParts): Guard {
       throw new RetokenError('token_malformed', 'Send one access token, as text.');
     const token = cleanToken(found);
     const fields = token && fieldsHolding(host.requestOf(context), token);
-    if (fields) host.keepHeaders(context, { Vary: fields });
+    if (fields) host.keepHeaders(context, [['Vary', fields]]);
     return token;
   }
   const findToken = getToken ? fromHook : fromHeader;
@@ -63,11 +60,11 @@ export function createGuard(parts: GuardParts): Guard {
   function checkAndAccept<C extends object>(
     host: Host<C>,
     context: C,
-    text: string | undefined,
+    credential: string | undefined,
     audiences?: readonly string[],
   ): Awaitable<User> {
-    if (text === undefined) throw tokenMissing(settings);
-    const checked = check(text, audiences);
+    if (credential === undefined) throw tokenMissing(settings);
+    const checked = check({ credential, audiences, proof: proofOf(host.requestOf(context)), renew: true });
     return checked instanceof Promise
       ? checked.then((token) => accept(host, context, token))
       : accept(host, context, checked);
@@ -75,7 +72,7 @@ export function createGuard(parts: GuardParts): Guard {
 
   function accept<C extends object>(host: Host<C>, context: C, token: Accepted): Awaitable<User> {
     const outcome = token.renewed ? 'renewed' : 'accepted';
-    if (token.renewed) host.keepHeaders(context, { ...renewal, [settings.renewalHeader]: token.text });
+    if (token.renewed) host.keepHeaders(context, announcing([[settings.renewalHeader, token.text]]));
     host.setUser(context, token);
     if (onVerified) return askApp(forHooks(host, context), token.claims, outcome);
     outcomes[outcome]++;
@@ -120,10 +117,10 @@ export function createGuard(parts: GuardParts): Guard {
       return unlessAppRefuses(forHooks(host, context), token.claims);
     },
     async refuse(host, context, error) {
-      await tolerating('onRejected', () => onRejected?.(error, context));
+      await tolerating('onRejected', () => onRejected?.(error, forHooks(host, context)));
       host.startRefusal(context, error.status, headersOfError(error, settings.scheme));
       const custom = isRefusal(error)
-        ? await tolerating('errorBody', () => errorBody?.(error, context))
+        ? await tolerating('errorBody', () => errorBody?.(error, forHooks(host, context)))
         : undefined;
       return custom ?? bodyOfError(error);
     },

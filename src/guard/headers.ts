@@ -6,7 +6,9 @@ import { Insufficient, NotRecent } from './insufficient.js';
 
 /* What the guard puts into a response. */
 
-export type ResponseHeaders = Readonly<Record<string, string>>;
+export type Header = readonly [name: string, value: string];
+/** A list, since `Set-Cookie` may come more than once. */
+export type ResponseHeaders = readonly Header[];
 
 export interface ErrorBody {
   error: string;
@@ -14,24 +16,27 @@ export interface ErrorBody {
   superseded?: number;
 }
 
+export const NO_STORE: Header = ['Cache-Control', 'no-store'];
+export const AS_JSON: Header = ['Content-Type', 'application/json; charset=utf-8'];
+
 const EXPOSED = 'Access-Control-Expose-Headers';
 /** These would let a CDN or nginx store a response in spite of Cache-Control. */
 const STORING = ['CDN-Cache-Control', 'Surrogate-Control', 'X-Accel-Expires'];
 
 /** Headers that a page can read, in a response that no cache keeps. */
 export function announcing(headers: ResponseHeaders): ResponseHeaders {
-  const names = Object.keys(headers).join(', ');
-  return { ...headers, 'Cache-Control': 'no-store', ...(names && { [EXPOSED]: names }) };
+  const names = headers.map(([name]) => name).join(', ');
+  return names ? [...headers, NO_STORE, [EXPOSED, names]] : [NO_STORE];
 }
 
 export function headersOfError(error: RetokenError, scheme: string): ResponseHeaders {
   const { status, code, retryAfter = 1 } = error;
-  const isChallenge = status === 401 || error instanceof Insufficient;
-  return announcing({
-    ...(isChallenge && { 'WWW-Authenticate': challengeOf(error, scheme || 'Bearer') }),
-    ...(code === 'token_expired' && { 'Token-Expired': 'true' }),
-    ...((status === 429 || status === 503) && { 'Retry-After': String(retryAfter) }),
-  });
+  const headers: Header[] = [];
+  if (status === 401 || error instanceof Insufficient)
+    headers.push(['WWW-Authenticate', challengeOf(error, scheme || 'Bearer')]);
+  if (code === 'token_expired') headers.push(['Token-Expired', 'true']);
+  if (status === 429 || status === 503) headers.push(['Retry-After', String(retryAfter)]);
+  return announcing(headers);
 }
 
 export function bodyOfError({ code, message, superseded }: RetokenError): ErrorBody {
@@ -57,15 +62,17 @@ function challengeOf(error: RetokenError, scheme: string): string {
 export interface HeaderTarget {
   getHeader(name: string): string | string[] | number | null | undefined;
   setHeader(name: string, value: string): unknown;
+  appendHeader(name: string, value: string): unknown;
   removeHeader(name: string): unknown;
 }
 
-/** Adds to the lists that a response already has, and replaces its other headers, but never a token by an earlier one. */
+/** Adds to the lists and the cookies that a response has, and replaces its other headers, but never a token by an earlier one. */
 export function mergeHeaders(target: HeaderTarget, headers: ResponseHeaders): void {
-  for (const name in headers) {
+  for (const [name, value] of headers) {
     const before = target.getHeader(name);
-    const value = headers[name] as string;
-    if (before !== value)
+    if (name === 'Set-Cookie') {
+      if (![before].flat().includes(value)) target.appendHeader(name, value);
+    } else if (before !== value)
       target.setHeader(name, before ? merged(name, [before].flat().join(', '), value) : value);
     if (name === 'Cache-Control') for (const other of STORING) target.removeHeader(other);
   }
@@ -91,12 +98,4 @@ function isLaterToken(one: string, other: string): boolean {
   } catch {
     return false;
   }
-}
-
-export function targetOf(headers: Record<string, string>): HeaderTarget {
-  return {
-    getHeader: (name) => headers[name],
-    setHeader: (name, value) => (headers[name] = value),
-    removeHeader: (name) => delete headers[name],
-  };
 }

@@ -1,13 +1,6 @@
+import type { Accepted, User } from '../tokens/presented.js';
 import type { ResponseHeaders } from './headers.js';
-import type { User } from './options.js';
 import type { AnyRequest } from './request.js';
-
-/** The token that a request goes on with: the one that it carried, or with `renewed` that one's successor. */
-export interface Accepted {
-  readonly text: string;
-  readonly claims: User;
-  readonly renewed?: true;
-}
 
 /** All that the guard needs of a framework. `Context` is what that gives its middleware. */
 export interface Host<Context extends object> {

@@ -1,6 +1,6 @@
 import { RetokenError } from '../base/errors.js';
 import type { Seconds } from '../base/time.js';
-import type { User } from './options.js';
+import type { User } from '../tokens/presented.js';
 
 /** A good token whose user does not meet a requirement. */
 export class Insufficient extends RetokenError {

@@ -2,28 +2,7 @@ import { z } from 'zod';
 import type { RetokenError } from '../base/errors.js';
 import { callback } from '../base/input.js';
 import type { Awaitable } from '../config/hooks.js';
-
-/** Every token of Retoken's has these. Another issuer's may lack them. */
-export interface SessionClaims {
-  /** The session's id. */
-  readonly sid: string;
-  /** When the token expires, in seconds since 1970. */
-  readonly exp: number;
-}
-
-/** Those of them that `Custom` leaves out. Written as a lookup, so that a generic function can still make a `User`. */
-type Undeclared<Custom> = (Custom extends unknown
-  ? { claims: Omit<Partial<SessionClaims>, keyof Custom> }
-  : never)['claims'];
-
-/** The claims of an accepted token, with the app's own claims as `Custom`. */
-export type User<Custom extends object = object> = Readonly<Custom> &
-  Undeclared<Custom> & {
-    readonly sub: string;
-    readonly name: string;
-    readonly roles: readonly string[];
-    readonly [claim: string]: unknown;
-  };
+import type { User } from '../tokens/presented.js';
 
 /** The options that shape `protect()` and `require()`. `Context` is the framework's request or context. */
 export interface GuardOptions<Custom extends object, Context> {

@@ -1,13 +1,13 @@
 import { z } from 'zod';
 import { hasCode, RetokenError } from '../base/errors.js';
 import { optionsObject, parseInput } from '../base/input.js';
+import type { User } from '../tokens/presented.js';
 import { audiencesSchema, warnOfUnsetAudience } from '../trust/claims.js';
 import { type Exception, exceptionMatcher } from './except.js';
 import { noteFinding } from './findings.js';
 import { countRefusal, type Guard, isRefusal } from './guard.js';
-import { announcing } from './headers.js';
+import { announcing, type Header } from './headers.js';
 import type { Host } from './host.js';
-import type { User } from './options.js';
 import type { AnyRequest } from './request.js';
 import { type Decision, type Step, stopFor } from './step.js';
 
@@ -51,7 +51,7 @@ export function protectStep<C extends object>(
   const isExcepted = exceptionMatcher(host, except);
   // A browser's cache outlasts a logout, and would give one user's answer to the next. What `getToken` reads is not
   // known until it has found a token, and a guest's answer must vary too.
-  const varying = { Vary: guard.settings.header + (guard.options.getToken ? ', Cookie' : '') };
+  const varying: Header[] = [['Vary', guard.settings.header + (guard.options.getToken ? ', Cookie' : '')]];
 
   async function withoutUser(context: C, error: unknown): Promise<Decision> {
     // `onVerified`, or an earlier `protect()` with another audience, may have left one.
@@ -65,7 +65,7 @@ export function protectStep<C extends object>(
   }
 
   function withUser(context: C, user: User): Decision {
-    noteFinding(guard, host, context, user);
+    noteFinding(guard, context, user);
     return { user };
   }
 
@@ -102,7 +102,7 @@ export function admitAsGuest<C extends object>(
   context: C,
   error: RetokenError,
 ): void {
-  noteFinding(guard, host, context, undefined, error);
+  noteFinding(guard, context, undefined, error);
   if (error.code === 'token_expired' || error.code === 'token_revoked')
-    host.keepHeaders(context, announcing({ 'Token-Ignored': error.code }));
+    host.keepHeaders(context, announcing([['Token-Ignored', error.code]]));
 }

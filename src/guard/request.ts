@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import type { Presented } from '../tokens/presented.js';
 
 /** As much of a request as the guard reads. An `IncomingMessage` is one, and so is a fetch `Request`. */
 export interface AnyRequest {
@@ -20,6 +21,11 @@ const isFetch = (headers: AnyRequest['headers']): headers is FetchHeaders =>
 export function headerOf({ headers }: AnyRequest, name: string): string | undefined {
   const value = isFetch(headers) ? headers.get(name) : headers[name];
   return typeof value === 'string' ? value : undefined;
+}
+
+export function proofOf(request: AnyRequest): Presented['proof'] {
+  const text = headerOf(request, 'dpop');
+  return text === undefined ? undefined : { text, method: request.method, url: request.url };
 }
 
 export function isPreflight(request: AnyRequest): boolean {

@@ -6,11 +6,11 @@ import { didYouMean } from '../base/text.js';
 import { type Milliseconds, MINUTE, SECOND, toSeconds } from '../base/time.js';
 import { type Duration, durationSchema, formatDuration } from '../config/duration.js';
 import { settingError } from '../config/settings.js';
+import type { User } from '../tokens/presented.js';
 import { userToJudge } from './findings.js';
 import type { Guard } from './guard.js';
-import type { Host } from './host.js';
+import { forHooks, type Host } from './host.js';
 import { hasAnyRole, Insufficient, lacksRole, NotRecent } from './insufficient.js';
-import type { User } from './options.js';
 import { type Decision, type Step, stopFor } from './step.js';
 
 export interface Requirement {
@@ -77,7 +77,7 @@ export function requireStep<C extends object>(
 
   async function askPolicies(user: User, context: C): Promise<Decision> {
     for (const { name, allows } of policies) {
-      if (((await allows(user, context)) as unknown) !== true)
+      if (((await allows(user, forHooks(host, context))) as unknown) !== true)
         return { error: new Insufficient(`The policy "${name}" does not allow this.`), isPreflight: false };
     }
     return { user };

@@ -1,8 +1,8 @@
 import type { RetokenError } from '../base/errors.js';
 import type { Awaitable } from '../config/hooks.js';
+import type { User } from '../tokens/presented.js';
 import type { Guard } from './guard.js';
 import type { Host } from './host.js';
-import type { User } from './options.js';
 import { isPreflight } from './request.js';
 
 export interface Stop {
@@ -28,5 +28,5 @@ export async function answerStop<C extends object>(
   context: C,
   stop: Stop,
 ): Promise<unknown> {
-  return stop.isPreflight ? host.startRefusal(context, 204, {}) : guard.refuse(host, context, stop.error);
+  return stop.isPreflight ? host.startRefusal(context, 204, []) : guard.refuse(host, context, stop.error);
 }

@@ -1,13 +1,11 @@
 import { RetokenError } from '../base/errors.js';
 import type { Milliseconds } from '../base/time.js';
 import { type AuditEvent, toAuditEvent } from '../changes/audit.js';
-import type { Core } from '../sessions/core.js';
+import type { StoreParts } from '../sessions/core.js';
 import { type Page, pageOf } from '../sessions/list.js';
 import { resolveUser } from '../sessions/users.js';
 import type { Db } from '../store/store.js';
 import { listEvents, type StoredEvent, subjectsInEvents } from '../store/tables/events.js';
-
-type Parts = Pick<Core, 'clock' | 'store'>;
 
 export type EventView = AuditEvent & { id: number };
 
@@ -17,7 +15,7 @@ export function viewOfEvent(row: StoredEvent): EventView {
 
 /** Audit events, newest first. `user` is a subject or a username; `subject` is for when that is ambiguous. */
 export async function pageOfEvents(
-  core: Parts,
+  core: StoreParts,
   query: { user?: string; subject?: string; limit: number; after?: string },
 ): Promise<Page<EventView>> {
   const { user, subject, limit, after } = query;

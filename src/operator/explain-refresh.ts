@@ -8,10 +8,8 @@ import type { RefreshToken } from '../tokens/refresh-token.js';
 import type { Explanation } from './explain.js';
 import { causeOfEnd, factsOf } from './history.js';
 
-type Parts = Pick<Core, 'settings' | 'clock' | 'store' | 'refreshTokens'>;
-
 /** What a refresh with this token would meet, without using it up. */
-export async function explainRefreshToken(core: Parts, token: RefreshToken): Promise<Explanation> {
+export async function explainRefreshToken(core: Core, token: RefreshToken): Promise<Explanation> {
   const refused = {
     kind: 'refresh',
     accepted: false,
@@ -29,7 +27,7 @@ export async function explainRefreshToken(core: Parts, token: RefreshToken): Pro
 }
 
 function verdictOn(
-  { clock, settings }: Parts,
+  { clock, settings }: Core,
   { generation }: RefreshToken,
   session: Session,
 ): [boolean, string] {

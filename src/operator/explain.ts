@@ -14,8 +14,6 @@ import { decodeToken } from '../tokens/decode.js';
 import { viewOfEvent } from './events.js';
 import { type Cause, causeOfEnd, factsOf, type SessionFacts } from './history.js';
 
-type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'store'>;
-
 /** What an operator is told about a token. The verdict is the service's own; the rest is evidence. */
 export interface Explanation extends Cause {
   kind: 'access' | 'refresh';
@@ -29,7 +27,7 @@ export interface Explanation extends Cause {
 }
 
 /** Throws `token_malformed` for what is no JWT at all. Changes nothing. */
-export async function explainAccessToken(core: Parts, text: string): Promise<Explanation> {
+export async function explainAccessToken(core: Core, text: string): Promise<Explanation> {
   const shown = { kind: 'access', ...decodeToken(text) } as const;
   const token = await verifySignature(core, text).catch(asRefusal);
   if (token instanceof RetokenError) {
@@ -42,8 +40,9 @@ export async function explainAccessToken(core: Parts, text: string): Promise<Exp
   for (const entry of await core.store.read((db) => entriesAbout(db, [sid, jti])))
     core.revocations.apply(entry);
 
-  const outcome = await checkWithoutRenewal(core, text, {
-    audiences: 'any',
+  const outcome = await checkWithoutRenewal(core, {
+    credential: text,
+    anyAudience: true,
     allowGrace: true,
     askStore: true,
   }).catch(asRefusal);
@@ -80,7 +79,7 @@ function asRefusal(error: unknown): RetokenError {
 }
 
 function revocationOf(
-  core: Parts,
+  core: Core,
   { claims, key }: AccessToken,
   isEnded: boolean,
 ): Promise<Cause | undefined> {
@@ -109,14 +108,14 @@ function revocationOf(
   }, 'bulk');
 }
 
-function lifeOf({ clock }: Parts, { exp }: AccessToken): string {
+function lifeOf({ clock }: Core, { exp }: AccessToken): string {
   const expiresAt = exp * SECOND;
   // Whoever shares an HS256 key can sign an `exp` that no date can hold.
   const when = Number.isNaN(new Date(expiresAt).getTime()) ? String(expiresAt / SECOND) : toIso(expiresAt);
   return `It ${expiresAt > clock() ? 'expires' : 'expired'} at ${when}.`;
 }
 
-function prospectOf(core: Parts, token: AccessToken, renewable: boolean): string {
+function prospectOf(core: Core, token: AccessToken, renewable: boolean): string {
   const standing = standingOf(token, core.clock(), core.settings);
   const outdated = core.revocations.isOutdated(token)
     ? "The account's name, roles or claims have changed. "

@@ -1,11 +1,11 @@
 import { type Milliseconds, toIso } from '../base/time.js';
-import type { Core } from '../sessions/core.js';
+import type { StoreParts } from '../sessions/core.js';
 import { type FollowerRow, listFollowers, VERIFIER } from '../store/tables/followers.js';
 
 export type FollowerView = ReturnType<typeof viewOf>;
 
 /** The processes and verifiers that a revocation waits for, the slowest first. */
-export async function followersOf({ store, clock }: Pick<Core, 'store' | 'clock'>): Promise<FollowerView[]> {
+export async function followersOf({ store, clock }: StoreParts): Promise<FollowerView[]> {
   const rows = await store.read(listFollowers);
   return rows
     .map((row) => viewOf(row, clock()))

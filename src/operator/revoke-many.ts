@@ -1,18 +1,16 @@
 import { inBatches } from '../base/batches.js';
 import type { Origin } from '../changes/commit.js';
-import type { Core } from '../sessions/core.js';
+import type { StoreParts } from '../sessions/core.js';
 import { endSessions, SESSIONS_PER_COMMIT } from '../sessions/end/end.js';
 import { overtakeLogins } from '../sessions/end/overtake.js';
 import { sessionsOfSubjects } from '../store/tables/session-owners.js';
-
-type Parts = Pick<Core, 'commit'>;
 
 /** How many live sessions each subject has. */
 export type SessionCounts = Map<string, number>;
 
 /** Ends these subjects' sessions, with one commit and one wait for other processes for each large batch. */
 export async function revokeSubjects(
-  core: Parts,
+  core: StoreParts,
   counts: SessionCounts,
   origin: Origin,
   onProgress: (subjectsDone: number) => void,

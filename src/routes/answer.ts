@@ -1,48 +1,14 @@
 import type { Context } from 'koa';
 import { RetokenError } from '../base/errors.js';
 import type { Settings } from '../config/schema.js';
-import { bodyOfError, type ErrorBody, headersOfError } from '../guard/headers.js';
-import { FEED_PATH } from '../revocation/feed/protocol.js';
+import { AS_JSON, bodyOfError, headersOfError, type ResponseHeaders } from '../guard/headers.js';
 import type { Core } from '../sessions/core.js';
-import { ROUTES_HOST } from './host.js';
-import { KEY_PLACE } from './keys.js';
+import type { Answer } from './exchange.js';
+import type { Dialect, Exchange, Route } from './route.js';
 
-type Parts = Pick<Core, 'settings' | 'log'>;
+/* A result or a failure, in its route's dialect. */
 
-/** `path` is the route's own, without a prefix. */
-export function isWrapped(settings: Settings, path: string): boolean {
-  return settings.envelope && /^\/(auth|admin)\//.test(path) && !path.startsWith(FEED_PATH);
-}
-
-export function sendResult(parts: Parts, ctx: Context, path: string, status: number, body: unknown): void {
-  ctx.status = status;
-  if (status !== 204)
-    ctx.body = isWrapped(parts.settings, path) ? { code: status, message: 'ok', data: body } : body;
-}
-
-/** Every failure of a route ends here. The details of an unexpected one go to the log alone. */
-export function sendError(parts: Parts, ctx: Context, path: string, thrown: unknown): void {
-  const error =
-    thrown instanceof RetokenError
-      ? thrown
-      : new RetokenError('internal_error', 'Something went wrong here.');
-  if (error !== thrown) {
-    parts.log.error({ error: thrown, path, at: framesOf(thrown) }, 'A request failed.');
-  } else if (error.code === 'unavailable' && error.cause) {
-    parts.log.warn({ error, path }, 'A request could not be served.');
-  }
-  const { scheme } = path.startsWith('/auth/') && !path.startsWith(FEED_PATH) ? parts.settings : KEY_PLACE;
-  ROUTES_HOST.startRefusal(ctx, error.status, headersOfError(error, scheme));
-  const body = bodyOfError(error);
-  if (isWrapped(parts.settings, path)) ctx.body = { code: error.status, message: error.message, data: body };
-  else ctx.body = path.startsWith('/oauth/') ? asOAuthError(ctx, error) : body;
-}
-
-function framesOf(error: unknown): string[] | undefined {
-  return error instanceof Error ? error.stack?.match(/(?<=^ +at ).*/gm)?.slice(0, 5) : undefined;
-}
-
-/** A refusal for which RFC 6749 has a code of its own. It arises only under `/oauth`. */
+/** A refusal for which RFC 6749 has a code of its own. */
 export class OAuthError extends RetokenError {
   readonly oauthCode: 'invalid_client' | 'unsupported_grant_type';
 
@@ -52,17 +18,62 @@ export class OAuthError extends RetokenError {
   }
 }
 
-/** Makes a prepared error into the one that RFC 6749, section 5.2, asks for. */
-export function asOAuthError(ctx: Context, error: RetokenError): ErrorBody {
-  if (error.code === 'invalid_grant') {
-    ctx.status = 400;
-    ctx.remove('WWW-Authenticate');
-  } else if (error.status === 401 && /^Basic /i.test(ctx.get('Authorization'))) {
-    ctx.set('WWW-Authenticate', 'Basic realm="retoken"');
+export function isWrapped(settings: Settings, dialect: Dialect): boolean {
+  return settings.envelope && (dialect === 'auth' || dialect === 'admin');
+}
+
+/** `headers` are the handler's, which may name another type. */
+export function successOf(
+  { settings }: Core,
+  { status, response, dialect }: Route,
+  data: unknown,
+  headers: ResponseHeaders,
+): Answer {
+  if (status === 204) return { status, headers };
+  const type =
+    typeof response === 'string' ? (['Content-Type', `${response}; charset=utf-8`] as const) : AS_JSON;
+  const body = isWrapped(settings, dialect) ? { code: status, message: 'ok', data } : data;
+  return { status, headers: [type, ...headers], body };
+}
+
+/** Every failure of a route ends here. The details of an unexpected one go to the log alone. */
+export function failureOf(
+  { settings, log }: Core,
+  { path, dialect }: { path?: string; dialect: Dialect },
+  { ctx, headers: earlier }: Pick<Exchange, 'ctx' | 'headers'>,
+  thrown: unknown,
+): Answer {
+  const error =
+    thrown instanceof RetokenError
+      ? thrown
+      : new RetokenError('internal_error', 'Something went wrong here.');
+  if (error !== thrown) {
+    log.error({ error: thrown, path, at: framesOf(thrown) }, 'A request failed.');
+  } else if (error.code === 'unavailable' && error.cause) {
+    log.warn({ error, path }, 'A request could not be served.');
   }
-  return {
+  const { status, message } = error;
+  const scheme = dialect === 'auth' ? settings.scheme : 'Bearer';
+  const headers = [...earlier, ...headersOfError(error, scheme), AS_JSON];
+  if (dialect === 'oauth') return asOAuthError(ctx, error, headers);
+  const data = bodyOfError(error);
+  return { status, headers, body: isWrapped(settings, dialect) ? { code: status, message, data } : data };
+}
+
+function framesOf(error: unknown): string[] | undefined {
+  return error instanceof Error ? error.stack?.match(/(?<=^ +at ).*/gm)?.slice(0, 5) : undefined;
+}
+
+/** As RFC 6749, section 5.2, asks. */
+function asOAuthError(ctx: Context, error: RetokenError, headers: ResponseHeaders): Answer {
+  const body = {
+    ...bodyOfError(error),
     error: error instanceof OAuthError ? error.oauthCode : error.code,
     error_description: error.message.replace(/[^ -~]|["\\]/g, ''),
-    ...(error.superseded && { superseded: error.superseded }),
   };
+  if (error.code === 'invalid_grant')
+    return { status: 400, headers: headers.filter(([name]) => name !== 'WWW-Authenticate'), body };
+  if (error.status === 401 && /^Basic /i.test(ctx.get('Authorization')))
+    return { status: 401, headers: [...headers, ['WWW-Authenticate', 'Basic realm="retoken"']], body };
+  return { status: error.status, headers, body };
 }

@@ -25,22 +25,19 @@ export const receiverShape = {
   logout: z.boolean().optional().describe('With the cookie: also end the session whose cookie is replaced.'),
 };
 
-type Exchange = Pick<
-  Call<Sender & { logout?: unknown }, unknown>,
-  'ctx' | 'prefix' | 'parts' | 'body' | 'origin'
->;
+type CookieCall = Call<Sender & { logout?: unknown }, unknown>;
 
 function usesCookie(ctx: Context): boolean {
   return ctx.get('Retoken-Storage').toLowerCase() === 'cookie';
 }
 
-function jarOf({ ctx, body }: Exchange, session = body.session_id): Jar {
+function jarOf({ ctx, body }: CookieCall, session = body.session_id): Jar {
   const sender = { storage_key: body.storage_key, session_id: session };
   return openJar(usesCookie(ctx) ? ctx.get('Cookie') : '', sender);
 }
 
 /** The token for a refresh. A page may hand over one that the cookie has long since left behind. */
-export function tokenToRefresh(call: Exchange, given?: string): { token?: string; cookieKeys?: string[] } {
+export function tokenToRefresh(call: CookieCall, given?: string): { token?: string; cookieKeys?: string[] } {
   const jar = jarOf(call);
   const token = jar.tokens[0]?.value || undefined;
   if (given !== undefined && !(call.body.storage_key !== undefined && succeeds(token, given)))
@@ -55,13 +52,13 @@ function succeeds(later = '', earlier: string): boolean {
 }
 
 /** The token for a logout. One that was held back names its session, since there may have been a login meanwhile. */
-export function tokenToLogOut(call: Exchange): string | undefined {
+export function tokenToLogOut(call: CookieCall): string | undefined {
   const { session_id: named } = call.body;
   return jarOf(call).tokens.find((cookie) => !named || sessionOf(cookie) === named)?.value || undefined;
 }
 
 /** The body for a pair. If the client asks for it, the refresh token goes into the cookie instead. */
-export async function deliver(call: Exchange, pair: Pair): Promise<Pair | Omit<Pair, 'refresh_token'>> {
+export async function deliver(call: CookieCall, pair: Pair): Promise<Pair | Omit<Pair, 'refresh_token'>> {
   const { ctx, parts, body } = call;
   if (!usesCookie(ctx)) return pair;
   const { refresh_token: token, ...rest } = pair;
@@ -88,23 +85,28 @@ export async function deliver(call: Exchange, pair: Pair): Promise<Pair | Omit<P
 }
 
 /** After a logout: clears all of the sender's cookies, unless a later login has taken the place of that session. */
-export function clearCookies(call: Exchange, ended: string, { whichever = false } = {}): void {
+export function clearCookies(call: CookieCall, ended: string, { whichever = false } = {}): void {
   const jar = jarOf(call, ended);
   if (whichever || sessionOf(jar.tokens[0]) === ended) clear(call, jar, jar.tokens);
 }
 
-function clear(call: Exchange, jar: Jar, tokens: Cookie[]): void {
+function clear(call: CookieCall, jar: Jar, tokens: Cookie[]): void {
   for (const { name } of [...tokens, ...jar.keysOf(tokens), ...jar.strayKeys]) setCookie(call, name, '', 0);
 }
 
 /** By hand, because Koa refuses a Secure cookie unless the app has been told that a proxy ends TLS. */
-function setCookie({ ctx, prefix }: Exchange, name: string, value: string, maxAge: number | undefined): void {
+function setCookie(
+  { ctx, headers, prefix }: CookieCall,
+  name: string,
+  value: string,
+  maxAge: number | undefined,
+): void {
   const life = maxAge === undefined ? '' : `; Max-Age=${String(maxAge)}`;
   const secure = isLoopback(ctx) ? '' : '; Secure';
-  ctx.append(
+  headers.push([
     'Set-Cookie',
     `${name}=${value}; Path=${prefix}/auth${life}; HttpOnly; SameSite=Strict${secure}`,
-  );
+  ]);
 }
 
 /** A proxy on the same machine may pass on its own upstream's name as Host, so the page's origin counts too. */

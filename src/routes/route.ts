@@ -3,15 +3,24 @@ import type { z } from 'zod';
 import type { LoginParts } from '../accounts/login.js';
 import type { Origin } from '../changes/commit.js';
 import type { Guard } from '../guard/guard.js';
-import type { User } from '../guard/options.js';
-import type { Renewals } from '../sessions/check/renewals.js';
-import type { Core } from '../sessions/core.js';
+import type { Header } from '../guard/headers.js';
+import type { Host } from '../guard/host.js';
+import type { ServingParts } from '../sessions/check/own.js';
+import type { User } from '../tokens/presented.js';
 
 /** What the routes work with. Its guard accepts only tokens that this service issued. */
-export interface RouteParts extends Core, LoginParts {
+export interface RouteParts extends ServingParts, LoginParts {
   guard: Guard;
-  renewals: Renewals;
 }
+
+/**
+ * How a route words its answers.
+ * - `auth`: in the envelope if that is on, and with the configured scheme in a challenge
+ * - `admin`: in the envelope if that is on
+ * - `oauth`: with the errors of RFC 6749
+ * - `plain`: just as they are
+ */
+export type Dialect = 'auth' | 'admin' | 'oauth' | 'plain';
 
 /**
  * Who may call a route.
@@ -27,9 +36,27 @@ export interface RouteParts extends Core, LoginParts {
 export type Access =
   'public' | 'optional' | 'token' | 'user' | 'admin' | 'service' | 'read' | 'client' | 'verifier';
 
-export interface Call<Body, Query> {
-  parts: RouteParts;
+/** What a handler is told of its caller, where the access tells anything. */
+export interface Callers {
+  /** As it came. Nothing has judged it yet. */
+  token: string;
+  /** The ids are the token's. `user` is its claims, or in Koa what `onVerified` has made of them. */
+  user: { sub: string; sid: string; user: User };
+}
+
+/** One request, and the headers of its answer so far. */
+export interface Exchange {
+  /** Only for reading the request. */
   ctx: Context;
+  headers: Header[];
+  /** For the guard's steps. */
+  host: Host<object>;
+  context: object;
+}
+
+export interface Call<Body, Query, A extends Access = Access> extends Exchange {
+  parts: RouteParts;
+  caller: A extends keyof Callers ? Callers[A] : undefined;
   /** What stands before the route's own path: where the app has mounted the routes, and their `prefix`. */
   prefix: string;
   params: Record<string, string | undefined>;
@@ -39,11 +66,12 @@ export interface Call<Body, Query> {
 }
 
 /** A route as data. The schemas that check its requests also describe it. */
-export interface Route<Body = unknown, Query = unknown> {
+export interface Route<Body = unknown, Query = unknown, A extends Access = Access> {
   method: 'GET' | 'POST' | 'PATCH' | 'DELETE' | 'ALL';
   path: string;
   summary: string;
-  access: Access;
+  dialect: Dialect;
+  access: A;
   /** The request headers that the handler reads. */
   headers?: ('Idempotency-Key' | 'Retoken-Storage')[];
   body?: z.ZodType<Body>;
@@ -54,15 +82,10 @@ export interface Route<Body = unknown, Query = unknown> {
   /** The headers that the handler sets, each with its meaning. */
   responseHeaders?: Record<string, string>;
   /** Gives the response's body. */
-  handle(call: Call<Body, Query>): unknown;
+  handle(call: Call<Body, Query, A>): unknown;
 }
 
-/** Ties a handler's types to its route's schemas. */
-export function route<Body, Query>(definition: Route<Body, Query>): Route {
+/** Ties a handler's types to its route's schemas and access. */
+export function route<Body, Query, A extends Access>(definition: Route<Body, Query, A>): Route {
   return definition;
-}
-
-/** The caller's claims, on a route with `user` access. */
-export function userOf(ctx: Context): User & { sid: string } {
-  return ctx.state.user as User & { sid: string };
 }

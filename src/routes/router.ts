@@ -1,17 +1,15 @@
-import { Router, type RouterContext } from '@koa/router';
-import type { Context, Middleware } from 'koa';
+import { Router } from '@koa/router';
+import type { Middleware } from 'koa';
 import { z } from 'zod';
-import { type DetachedRoutes, ROUTE_GROUPS, type RoutesOptions } from '../adapters/internals.js';
-import { refuseOthers } from '../adapters/koa/host.js';
-import { routerWatch } from '../adapters/koa/router-watch.js';
-import { declareOwn } from '../adapters/koa/routers.js';
 import { RetokenError } from '../base/errors.js';
 import { line, oneOrMany, optionsObject, parseInput } from '../base/input.js';
+import { NO_STORE } from '../guard/headers.js';
 import { isPreflight } from '../guard/request.js';
-import { authorize } from './access.js';
-import { sendError, sendResult } from './answer.js';
+import { admit } from './access.js';
+import { failureOf, successOf } from './answer.js';
 import { readBody } from './body/read.js';
 import { clientReader } from './client.js';
+import { exchangeOpener, mountPathOf } from './context.js';
 import { corsFor } from './cors.js';
 import { withDocs } from './docs/routes.js';
 import { adminUserRoutes } from './endpoints/admin-users.js';
@@ -21,8 +19,8 @@ import { browserClientRoute } from './endpoints/browser-client.js';
 import { feedRoutes } from './endpoints/feed.js';
 import { oauthRoutes } from './endpoints/oauth.js';
 import { DISCOVERY_PATH, discoveryPathFor, wellKnownRoutes } from './endpoints/well-known.js';
-import { mountPathOf } from './host.js';
-import type { Route, RouteParts } from './route.js';
+import { type Answer, ROUTE_GROUPS, type Routes, type RoutesOptions } from './exchange.js';
+import type { Exchange, Route, RouteParts } from './route.js';
 
 type Group = (typeof ROUTE_GROUPS)[number];
 
@@ -51,80 +49,90 @@ const optionsSchema = optionsObject({
 });
 const paramsSchema = z.record(z.string(), line(255));
 
-export interface MountedRoutes extends Pick<DetachedRoutes, 'paths' | 'serves'> {
-  /** Any request that is not for one of them passes through untouched. */
-  middleware: Middleware;
-}
-
 /** What `routes(options)` serves. */
-export function mountChosen(parts: RouteParts, options: RoutesOptions = {}): MountedRoutes {
+export function chosenRoutes(parts: RouteParts, options: RoutesOptions = {}): Routes {
   const { prefix, only, docs } = parseInput(optionsSchema, options, 'routes()', 'invalid_setting');
   const routes = routesOf(parts, only);
   return mountRoutes(parts, docs ? withDocs(routes) : routes, prefix);
 }
 
-export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix = ''): MountedRoutes {
+/** The routes of one path, which all speak one dialect. */
+type Choices = [Route, ...Route[]];
+
+export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix = ''): Routes {
   const clientOf = clientReader(parts.settings, parts.log);
   const cors = corsFor(parts.settings);
+  const openExchange = exchangeOpener();
 
-  async function run(route: Route, ctx: RouterContext): Promise<unknown> {
-    const actor = await authorize(parts, route.access, ctx);
-    return route.handle({
-      parts,
+  async function run(route: Route, exchange: Exchange): Promise<Answer> {
+    const { ctx, headers, host, context } = exchange;
+    const { actor, caller } = await admit(parts, route.access, exchange);
+    const result = await route.handle({
       ctx,
+      headers,
+      host,
+      context,
+      parts,
+      caller,
       prefix: mountPathOf(ctx) + prefix,
       params: route.path.includes(':') ? parseInput(paramsSchema, ctx.params, 'The path') : {},
       query: route.query && parseInput(route.query, ctx.query, 'The query'),
       body: route.body && parseInput(route.body, await readBody(ctx), 'The body'),
       origin: { actor, ...clientOf(ctx) },
     });
+    return successOf(parts, route, result, headers);
   }
 
-  async function serve(path: string, choices: Route[], ctx: RouterContext): Promise<void> {
+  async function serve(choices: Choices, exchange: Exchange): Promise<Answer> {
+    const { ctx, headers } = exchange;
+    // CORS answers a preflight with 204, which a proxy that asks `/auth/check` would take for a yes.
+    if (cors && choices[0].method !== 'ALL' && (await cors(exchange))) return { status: 204, headers };
     const method = ctx.method === 'HEAD' ? 'GET' : ctx.method;
     const route = choices.find((choice) => choice.method === method || choice.method === 'ALL');
-    ctx.set('Cache-Control', 'no-store');
+    headers.push(NO_STORE);
     try {
-      if (route) sendResult(parts, ctx, path, route.status, await run(route, ctx));
-      else answerOtherMethod(ctx, choices);
+      return route ? await run(route, exchange) : otherMethod(choices, exchange);
     } catch (error) {
-      sendError(parts, ctx, path, error);
+      return failureOf(parts, choices[0], exchange, error);
     }
   }
 
+  // The router only finds the path, and gives back what its handler does.
   const router = new Router();
   function mount(path: string, at = prefix + path): void {
     const choices = routes.filter((route) => route.path === path);
-    const answer = (ctx: RouterContext) => serve(path, choices, ctx);
-    // CORS answers a preflight with 204, which a proxy that asks `/auth/check` would take for a yes.
-    const withCors = cors && choices.every(({ method }) => method !== 'ALL');
-    router.all(at, withCors ? (ctx) => cors(ctx, () => answer(ctx)) as unknown : answer);
+    router.all(at, () => choices);
   }
-
   const paths = new Set(routes.map((route) => route.path));
   for (const path of paths) mount(path);
   const discoveryPath = discoveryPathFor(parts.accessTokens.issuer);
   if (discoveryPath && paths.has(DISCOVERY_PATH)) mount(DISCOVERY_PATH, discoveryPath);
+  const find = router.routes() as Middleware;
 
   // In an app, most requests are for its own routes. One test spares them a try at each of ours.
-  const dispatch = router.routes() as Middleware;
   const starts = new Set(router.stack.map(({ path }) => String(path).split('/')[1]?.toLowerCase()));
-  const mayServe = (path: string): boolean => starts.has(path.split('/', 2)[1]?.toLowerCase());
-  const watchRouters = routerWatch(parts.guard.warnOnce);
   return {
+    router,
     paths: router.stack.map(({ path }) => String(path)),
-    serves: (path) => mayServe(path) && router.match(path, 'GET').route,
-    middleware: declareOwn(function retokenRoutes(ctx, next): unknown {
-      refuseOthers(ctx, next);
-      watchRouters(ctx);
-      return mayServe(ctx.path) ? dispatch(ctx, next) : next();
-    }, router),
+    serves: (path) => starts.has(path.split('/', 2)[1]?.toLowerCase()) && router.match(path, 'GET').route,
+    async answer(request) {
+      const exchange = openExchange(request);
+      const choices = (await find(exchange.ctx, () => Promise.resolve())) as Choices | undefined;
+      const answer = choices
+        ? await serve(choices, exchange)
+        : failureOf(parts, { dialect: 'plain' }, exchange, noSuchRoute());
+      // So that the connection can be used again.
+      if (request.inner) exchange.ctx.req.resume();
+      return answer;
+    },
   };
 }
 
-function answerOtherMethod(ctx: Context, choices: Route[]): void {
+export const noSuchRoute = (): RetokenError => new RetokenError('not_found', 'There is no such route.');
+
+function otherMethod(choices: Choices, { ctx, headers }: Exchange): Answer {
   const allowed = choices.flatMap(({ method }) => (method === 'GET' ? [method, 'HEAD'] : method)).join(', ');
-  ctx.set('Allow', allowed);
+  headers.push(['Allow', allowed]);
   if (!isPreflight(ctx.req)) throw new RetokenError('method_not_allowed', `This route takes ${allowed}.`);
-  ctx.status = 204;
+  return { status: 204, headers };
 }

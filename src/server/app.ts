@@ -1,11 +1,14 @@
 import type { RouterContext } from '@koa/router';
 import Koa, { type Middleware } from 'koa';
+import { send, serving } from '../adapters/koa/middleware.js';
 import { RetokenError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import type { Assembly } from '../retoken.js';
-import { sendError } from '../routes/answer.js';
+import { FEED_PATH } from '../revocation/feed/protocol.js';
+import { failureOf } from '../routes/answer.js';
 import { withDocs } from '../routes/docs/routes.js';
-import { mountRoutes, routesOf } from '../routes/router.js';
+import type { Dialect } from '../routes/route.js';
+import { mountRoutes, noSuchRoute, routesOf } from '../routes/router.js';
 import { healthRoutes } from './health.js';
 import { metricsRoute } from './metrics.js';
 
@@ -20,17 +23,21 @@ export function createApp({ retoken, parts }: Assembly, pages?: Koa.Middleware):
   });
 
   if (['debug', 'trace'].includes(parts.settings.logLevel)) app.use(logRequests(parts.log));
-  const { middleware: routes } = mountRoutes(
-    parts,
-    withDocs([...routesOf(parts), ...healthRoutes, metricsRoute(parts)]),
-  );
+  const all = withDocs([...routesOf(parts), ...healthRoutes, metricsRoute(parts)]);
+  const routes = serving(parts.guard, mountRoutes(parts, all));
+  const refuse = (ctx: Koa.Context, dialect: Dialect, error: RetokenError): void =>
+    send(ctx, failureOf(parts, { dialect }, { ctx, headers: [] }, error));
   app.use((ctx, next): unknown =>
     hasPath(ctx)
       ? routes(ctx, next)
-      : sendError(parts, ctx, '', new RetokenError('invalid_request', "The request's target is not a URL.")),
+      : refuse(ctx, 'plain', new RetokenError('invalid_request', "The request's target is not a URL.")),
   );
   if (pages) app.use(pages);
-  app.use((ctx) => sendError(parts, ctx, ctx.path, new RetokenError('not_found', 'There is no such route.')));
+  app.use((ctx) => {
+    // There is no route to name a dialect, and a client under `ENVELOPE` expects that of its neighbours.
+    const isAmongWrapped = /^\/(auth|admin)\//.test(ctx.path) && !ctx.path.startsWith(FEED_PATH);
+    refuse(ctx, isAmongWrapped ? 'auth' : 'plain', noSuchRoute());
+  });
   return app;
 }
 

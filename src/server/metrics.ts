@@ -20,12 +20,13 @@ export function metricsRoute(parts: Parts): Route {
     method: 'GET',
     path: '/metrics',
     summary: "This process's counters, for Prometheus",
+    dialect: 'plain',
     access: 'read',
     status: 200,
     response: 'text/plain',
-    async handle({ ctx }) {
+    async handle({ headers }) {
       const registry = await collect(parts);
-      ctx.set('Content-Type', registry.contentType);
+      headers.push(['Content-Type', registry.contentType]);
       return registry.metrics();
     },
   });

@@ -21,7 +21,7 @@ interface Target extends Wanted {
  * under the lock if the session has changed meanwhile. So it must have no effects.
  */
 export function amendSession<T>(
-  { snapshots, commit, clock }: Pick<Core, 'snapshots' | 'commit' | 'clock'>,
+  { snapshots, commit, clock }: Core,
   target: Target,
   decide: (snapshot: Snapshot | undefined, now: Milliseconds) => Amendment<T>,
 ): Promise<T> {

@@ -19,27 +19,36 @@ import type { RefreshTokens } from '../tokens/refresh-token.js';
 import type { Vault } from '../tokens/vault.js';
 import type { SurplusSessions } from './issue/surplus.js';
 
-/** The parts of one instance. A use case takes those that it uses, as its first argument. */
-export interface Core extends Time {
+/** What it takes to judge a token in memory. A verifier has these too. */
+export interface CheckParts extends Time {
   settings: Settings;
+  log: Log;
+  accessTokens: AccessTokens;
+  revocations: RevocationCache;
+  follower: Follower;
+}
+
+/** What it takes to read and to change what is stored. */
+export interface StoreParts {
+  clock: Clock;
+  store: Store;
+  commit: Commit;
+}
+
+/** All the parts of one instance. A use case takes one of these three sets as its first argument. */
+export interface Core extends CheckParts, StoreParts {
   hooks: UserHooks;
   clocks: Clocks;
-  log: Log;
   warnOnce: Log['warn'];
-  store: Store;
   snapshots: Snapshots;
   redis: RedisLink | undefined;
   vault: Vault;
   keyring: Keyring;
-  accessTokens: AccessTokens;
   refreshTokens: RefreshTokens;
-  revocations: RevocationCache;
   watchers: Watchers;
-  follower: Follower;
   /** With `VERIFIER_KEY`. */
   feed: Feed | undefined;
   audit: Audit;
-  commit: Commit;
   surplusSessions: SurplusSessions;
   /** Plain numbers, which cost nothing to raise. They become metrics only when someone asks. */
   counts: { renewals: number; refreshes: number; thefts: number; revocationDelay: Milliseconds };

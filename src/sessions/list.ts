@@ -5,10 +5,8 @@ import { usernamesOf } from '../store/tables/accounts.js';
 import type { Session } from '../store/tables/session-row.js';
 import { listSessions } from '../store/tables/sessions.js';
 import { subjectSchema } from '../tokens/claims.js';
-import type { Core } from './core.js';
+import type { StoreParts } from './core.js';
 import { resolveUser } from './users.js';
-
-type Parts = Pick<Core, 'clock' | 'store'>;
 
 export interface Page<Item> {
   items: Item[];
@@ -60,7 +58,7 @@ export const listQuerySchema = optionsObject({
 );
 
 export async function pageOfSessions(
-  core: Parts,
+  core: StoreParts,
   { user, ...query }: { user?: string; subject?: string; limit: number; after?: string },
 ): Promise<Page<SessionView>> {
   const found = await core.store.read(async (db) => {

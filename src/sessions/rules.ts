@@ -1,10 +1,34 @@
 import { type Milliseconds, SECOND, type Seconds, toSeconds } from '../base/time.js';
 import type { Settings } from '../config/schema.js';
-import type { Session, Use } from '../store/tables/session-row.js';
+import type { Session, SessionTerms, Use } from '../store/tables/session-row.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import { firstUseWithSameKey, type Redemption, withKeysOf } from './issue/retry-keys.js';
 
 /* The rules of a session's life, as pure functions of its state, the time and the settings. */
+
+/** What a session's terms allow it. */
+interface Rights {
+  /** Its access tokens are renewed. */
+  slides: boolean;
+  refreshes: boolean;
+  /** It counts towards `MAX_SESSIONS`, and so ends others. */
+  evicts: boolean;
+  /** Its `auth_time` says when its user last proved who they are. */
+  passesMaxAge: boolean;
+}
+
+const RIGHTS_OF_KIND: Record<SessionTerms['kind'], Rights> = {
+  pair: { slides: true, refreshes: true, evicts: true, passesMaxAge: true },
+};
+
+export function rightsOf({ kind, actor, key }: SessionTerms): Rights {
+  return {
+    ...RIGHTS_OF_KIND[kind],
+    ...(actor !== null && { evicts: false, passesMaxAge: false }),
+    // A token alone does not show that its holder has the key.
+    ...(key !== null && { slides: false, refreshes: false }),
+  };
+}
 
 export type Standing = 'fresh' | 'renew' | 'grace' | 'expired';
 
@@ -44,6 +68,7 @@ export function isRenewable(
 }
 
 export function endOfSliding(session: Session, settings: Settings): Milliseconds {
+  if (!rightsOf(session.terms).slides) return 0;
   return Math.min(session.slidesUntil, session.refreshedAt + settings.slideLimit);
 }
 
@@ -91,10 +116,12 @@ export function afterIssuing(
  * are changed, and the session's shows instead. So that must not satisfy a `maxAge` which the app's did not.
  */
 export function provedAt(
+  terms: SessionTerms,
   { auth_time: own }: Session['claims'],
   startedAt: Milliseconds,
   { clockSkew }: Settings,
 ): Milliseconds {
+  if (!rightsOf(terms).passesMaxAge) return 0;
   if (own === undefined) return startedAt;
   const at = typeof own === 'number' ? Math.floor(own) * SECOND : 0;
   return at > 0 && at <= startedAt + clockSkew ? at : 0;
@@ -102,7 +129,8 @@ export function provedAt(
 
 /** The session after its user has proved who they are. Earlier tokens stop sliding, so that no copy gains the new time. */
 export function afterAuthenticating(session: Session, now: Milliseconds): Session {
-  return { ...session, authenticatedAt: now, generationSerial: session.serial + 1 };
+  const authenticatedAt = rightsOf(session.terms).passesMaxAge ? now : 0;
+  return { ...session, authenticatedAt, generationSerial: session.serial + 1 };
 }
 
 /**
@@ -116,6 +144,7 @@ export function meaningOfRefresh(
   settings: Settings,
 ): 'rotate' | 'repeat' | 'superseded' | 'refuse' | 'theft' {
   const { generation, lateCopyLimit, isStillHeld } = redemption;
+  if (!rightsOf(session.terms).refreshes) return 'refuse';
   if (generation === session.generation) return 'rotate';
   // From after the backup that the store was restored from. It has not been used twice.
   if (generation > session.generation) return 'refuse';

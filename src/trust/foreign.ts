@@ -1,12 +1,16 @@
 import type { Log } from '../base/log.js';
 import type { AccessTokens } from '../tokens/access-token.js';
 import { decodeToken } from '../tokens/decode.js';
+import type { Checker } from '../tokens/presented.js';
 import { createTrustedIssuers, type TrustedIssuers, type TrustParts } from './issuers.js';
 import type { TrustEntry, Validator } from './options.js';
 import { isForValidators, validate } from './validators.js';
 
 /** Checks the tokens that Retoken did not issue: JWTs against `trust`, and any others with `validators`. */
-export type ForeignTokens = TrustedIssuers;
+export interface ForeignTokens extends Omit<TrustedIssuers, 'check'> {
+  /** It never renews: the request goes on with the token that came. */
+  check: Checker;
+}
 
 const RISKS = {
   allowWeakKey: 'whoever has one token may be able to work out the key',
@@ -23,13 +27,17 @@ export function createForeignTokens(
   if (trust.length === 0 && validators.length === 0) return undefined;
   warnOfRisks(trust, parts.log);
   const issuers = createTrustedIssuers(trust, parts);
-  if (validators.length === 0) return issuers;
   return {
     ...issuers,
-    check: (text, audiences) =>
-      !issuers.knows(text) && isForValidators(text)
-        ? validate(validators, parts, text, audiences)
-        : issuers.check(text, audiences),
+    check({ credential: text, audiences }) {
+      const checked =
+        validators.length > 0 && !issuers.knows(text) && isForValidators(text)
+          ? validate(validators, parts, text, audiences)
+          : issuers.check(text, audiences);
+      return checked instanceof Promise
+        ? checked.then((claims) => ({ text, claims }))
+        : { text, claims: checked };
+    },
   };
 }
 
@@ -46,8 +54,8 @@ function warnOfRisks(trust: TrustEntry[], log: Log): void {
  * Whether a token is for others to judge. One that claims our issuer and our type never is, genuine or not:
  * an entry in `trust` that has our key, or a former one, would accept it after its revocation.
  */
-export function isForeign(foreign: ForeignTokens, own: AccessTokens, text: string): boolean {
-  if (foreign.knows(text)) return true;
+export function isForeign(foreign: ForeignTokens, own: AccessTokens | undefined, text: string): boolean {
+  if (!own || foreign.knows(text)) return true;
   try {
     // For one of our own tokens this is a look-up in the cache, and nothing is decoded.
     own.verify(text);

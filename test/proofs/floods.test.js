@@ -33,7 +33,7 @@ test.serial('distinct genuine tokens fill the caches only to their bounds, and a
 
   clock.advance('30m');
   for (let from = 0; from < tokens.length; from += 20)
-    await times(20, (n) => parts.guard.check(tokens[from + n]));
+    await times(20, (n) => parts.check({ credential: tokens[from + n], renew: true }));
   t.is(parts.counts.renewals, tokens.length);
 
   const bound = 5000 * 640;

@@ -9,8 +9,6 @@ import { createPace } from './pace.js';
 import { type Count, createTally } from './tally.js';
 import { createTurns } from './turns.js';
 
-type Parts = Pick<Core, 'settings' | 'clock' | 'store' | 'redis'>;
-
 export interface Throttle {
   /**
    * Runs a password check, unless too many have failed. `check` resolves only for a right password. For a wrong one
@@ -26,7 +24,7 @@ export interface Throttle {
 
 const ADDRESS_FACTOR = 10;
 
-export async function createThrottle({ settings, clock, redis, store }: Parts): Promise<Throttle> {
+export async function createThrottle({ settings, clock, redis, store }: Core): Promise<Throttle> {
   if (settings.loginLimit === 'off') {
     const countNothing = (): Promise<void> => Promise.resolve();
     return { attempt: (_username, _ip, check) => check(countNothing), countRegistration: countNothing };

@@ -1,7 +1,7 @@
 import type { Context } from 'koa';
 import { mergeHeaders } from '../../guard/headers.js';
 import type { Host } from '../../guard/host.js';
-import type { User } from '../../guard/options.js';
+import type { User } from '../../tokens/presented.js';
 import { wrongFramework } from '../misuse.js';
 import { keepHeaders } from '../node-response.js';
 import { routesAlike } from './spelling.js';

@@ -1,13 +1,15 @@
 import type { Context, Middleware, Next } from 'koa';
 import { proceeding } from '../../guard/ambient.js';
 import { type Guard, isRefusal } from '../../guard/guard.js';
+import { mergeHeaders } from '../../guard/headers.js';
 import { admitAsGuest, type ProtectOptions, protectStep } from '../../guard/protect.js';
 import { type Requirement, requireStep } from '../../guard/require.js';
 import { answerStop, type Decision, type Stop, stopFor } from '../../guard/step.js';
+import type { Answer, Routes } from '../../routes/exchange.js';
 import { KOA, refuseOthers } from './host.js';
 import { passageFinder } from './open-routes/anonymous.js';
 import { routerWatch } from './router-watch.js';
-import { declareOwn } from './routers.js';
+import { declareOwn, pathFor, type Router } from './routers.js';
 import { isRespelt, LedAstray } from './spelling.js';
 
 export function protect(guard: Guard, options?: ProtectOptions<Context>): Middleware {
@@ -22,7 +24,7 @@ export function protect(guard: Guard, options?: ProtectOptions<Context>): Middle
       admitAsGuest(guard, KOA, ctx, stop.error);
       if (await proceed(undefined, () => passage(next))) return;
     }
-    return answer(guard, ctx, stop);
+    return sendStop(guard, ctx, stop);
   }
 
   async function followRespelt(ctx: Context, next: Next): Promise<void> {
@@ -30,7 +32,7 @@ export function protect(guard: Guard, options?: ProtectOptions<Context>): Middle
       await proceed(undefined, next);
     } catch (error) {
       if (!(error instanceof LedAstray)) throw error;
-      await answer(guard, ctx, stopFor(KOA, ctx, error));
+      await sendStop(guard, ctx, stopFor(KOA, ctx, error));
     }
   }
 
@@ -55,7 +57,7 @@ export function requireOf(guard: Guard, requirement?: Requirement): Middleware {
   const watchRouters = routerWatch(guard.warnOnce);
   async function follow(ctx: Context, next: Next): Promise<unknown> {
     const decision = await step(ctx);
-    return decision.error ? answer(guard, ctx, decision) : next();
+    return decision.error ? sendStop(guard, ctx, decision) : next();
   }
   return declareOwn(function requireOfUser(ctx: Context, next: Next) {
     refuseOthers(ctx, next);
@@ -64,10 +66,29 @@ export function requireOf(guard: Guard, requirement?: Requirement): Middleware {
   });
 }
 
-async function answer(guard: Guard, ctx: Context, stop: Stop): Promise<void> {
+async function sendStop(guard: Guard, ctx: Context, stop: Stop): Promise<void> {
   const body = await answerStop(guard, KOA, ctx, stop);
   // If the app has mounted its CORS middleware further down, a preflight meets that alone.
   if (stop.isPreflight)
     await ctx.app.middleware.find(({ name }) => name === 'cors')?.(ctx, () => Promise.resolve());
   else ctx.body = body;
+}
+
+/** Any request that is not for one of the routes passes through untouched. */
+export function serving(guard: Guard, routes: Routes): Middleware {
+  const router = routes.router as Router;
+  const watchRouters = routerWatch(guard.warnOnce);
+  return declareOwn(function retokenRoutes(ctx: Context, next: Next) {
+    refuseOthers(ctx, next);
+    watchRouters(ctx);
+    if (!routes.serves(pathFor(router, ctx))) return next();
+    return routes.answer({ req: ctx.req, context: ctx, koa: KOA }).then((answer) => send(ctx, answer));
+  }, router);
+}
+
+/** The body stays a value, for middleware further up that wraps it. */
+export function send(ctx: Context, { status, headers, body }: Answer): void {
+  ctx.status = status;
+  if (!ctx.headerSent) mergeHeaders(ctx.res, headers);
+  if (body !== undefined) ctx.body = body;
 }

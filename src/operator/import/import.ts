@@ -5,14 +5,12 @@ import { createPasswords } from '../../accounts/passwords.js';
 import { RetokenError } from '../../base/errors.js';
 import { usernameKey } from '../../base/text.js';
 import type { Origin } from '../../changes/commit.js';
-import type { Core } from '../../sessions/core.js';
+import type { StoreParts } from '../../sessions/core.js';
 import { lockName } from '../../store/store.js';
 import { idsOfUsernameKeys, insertAccounts, usernamesOf } from '../../store/tables/accounts.js';
 import { liveSessionCounts } from '../../store/tables/session-owners.js';
 import type { Fault, ImportFile } from './file.js';
 import type { ImportedUser } from './row.js';
-
-type Parts = Pick<Core, 'store' | 'commit' | 'clock'>;
 
 /** Enough to keep the hasher busy, and far fewer than its queue takes. */
 const IN_FLIGHT = 8;
@@ -21,7 +19,7 @@ const IN_FLIGHT = 8;
 const MOST_LOCKS = 1000;
 
 /** A fault for each username of the file that an account has, and for each id that an account or a session has. */
-export function takenFaults(core: Parts, users: ImportFile['users']): Promise<Fault[]> {
+export function takenFaults(core: StoreParts, users: ImportFile['users']): Promise<Fault[]> {
   const keys = users.map(({ username }) => usernameKey(username));
   const ids = keptIds(users);
   return core.store.read(async (db) => {
@@ -45,7 +43,7 @@ export function takenFaults(core: Parts, users: ImportFile['users']): Promise<Fa
 
 /** Creates all the accounts or none. The hashing comes first, so that the transaction holds up no login. */
 export async function importAccounts(
-  core: Parts,
+  core: StoreParts,
   users: readonly ImportedUser[],
   origin: Origin,
   onHashed: (count: number) => void,

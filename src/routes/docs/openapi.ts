@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { z } from 'zod';
 import type { Settings } from '../../config/schema.js';
 import { isWrapped } from '../answer.js';
-import type { Route } from '../route.js';
+import type { Dialect, Route } from '../route.js';
 import { SECURITY, securitySchemesOf } from './openapi-security.js';
 
 const REQUEST_HEADERS = {
@@ -55,7 +55,7 @@ function operationOf(route: Route, method: string, settings: Settings): object {
     summary: route.summary,
     security: SECURITY[route.access],
     parameters: parametersOf(route),
-    requestBody: route.body && requestBodyOf(route.path, route.body),
+    requestBody: route.body && requestBodyOf(route.dialect, route.body),
     responses: responsesOf(route, settings),
   };
 }
@@ -80,10 +80,10 @@ function parametersOf({ path, query, headers = [] }: Route): object[] {
   ];
 }
 
-function requestBodyOf(path: string, body: z.ZodType): object {
+function requestBodyOf(dialect: Dialect, body: z.ZodType): object {
   const types = ['application/json', 'application/x-www-form-urlencoded'];
   // Tools offer the first, and OAuth's own is the form.
-  if (path.startsWith('/oauth/')) types.reverse();
+  if (dialect === 'oauth') types.reverse();
   const schema = jsonSchemaOf(body);
   return {
     required: !body.safeParse({}).success,
@@ -92,11 +92,11 @@ function requestBodyOf(path: string, body: z.ZodType): object {
 }
 
 function responsesOf(route: Route, settings: Settings): object {
-  const { path, access, status, response, responseHeaders } = route;
+  const { dialect, access, status, response, responseHeaders } = route;
   const json = (data: z.ZodType) => ({
     'application/json': {
       schema: jsonSchemaOf(
-        isWrapped(settings, path) ? z.object({ code: z.int(), message: z.string(), data }) : data,
+        isWrapped(settings, dialect) ? z.object({ code: z.int(), message: z.string(), data }) : data,
       ),
     },
   });

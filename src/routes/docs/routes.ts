@@ -1,12 +1,16 @@
 import { readFile } from 'node:fs/promises';
 import { createRequire } from 'node:module';
-import { extname } from 'node:path';
 import { z } from 'zod';
 import { RetokenError } from '../../base/errors.js';
 import { type Route, route } from '../route.js';
 import { openApiOf } from './openapi.js';
 
-const SWAGGER_FILES = ['swagger-ui.css', 'swagger-ui-bundle.js', 'favicon-32x32.png'];
+const TYPE_OF_FILE = new Map([
+  ['swagger-ui.css', 'text/css; charset=utf-8'],
+  ['swagger-ui-bundle.js', 'text/javascript; charset=utf-8'],
+  ['start.js', 'text/javascript; charset=utf-8'],
+  ['favicon-32x32.png', 'image/png'],
+]);
 
 /** People paste keys into this page, so the browser is told to let it reach no other origin. */
 const POLICY =
@@ -49,11 +53,12 @@ const swaggerRoutes: Route[] = [
     method: 'GET',
     path: '/docs',
     summary: 'Swagger UI',
+    dialect: 'plain',
     access: 'public',
     status: 200,
     response: 'text/html',
-    handle({ ctx }) {
-      ctx.set('Content-Security-Policy', POLICY);
+    handle({ ctx, headers }) {
+      headers.push(['Content-Security-Policy', POLICY]);
       // Relative addresses, which also hold behind a proxy that adds a path.
       return pageOf(ctx.path.endsWith('/') ? '.' : 'docs');
     },
@@ -62,14 +67,14 @@ const swaggerRoutes: Route[] = [
     method: 'GET',
     path: '/docs/:file',
     summary: "One of Swagger UI's files",
+    dialect: 'plain',
     access: 'public',
     status: 200,
     response: '*/*',
-    handle({ ctx, params: { file = '' } }) {
-      if (file !== 'start.js' && !SWAGGER_FILES.includes(file))
-        throw new RetokenError('not_found', 'There is no such file.');
-      ctx.type = extname(file);
-      ctx.set('Cache-Control', 'public, max-age=3600');
+    handle({ headers, params: { file = '' } }) {
+      const type = TYPE_OF_FILE.get(file);
+      if (!type) throw new RetokenError('not_found', 'There is no such file.');
+      headers.push(['Content-Type', type], ['Cache-Control', 'public, max-age=3600']);
       return file === 'start.js'
         ? START
         : readFile(createRequire(import.meta.url).resolve(`swagger-ui-dist/${file}`));
@@ -87,6 +92,7 @@ export function withDocs(routes: readonly Route[]): Route[] {
       method: 'GET',
       path: '/openapi.json',
       summary: 'This document',
+      dialect: 'plain',
       access: 'public',
       status: 200,
       response: z.looseObject({ openapi: z.string() }),

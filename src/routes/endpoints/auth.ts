@@ -9,10 +9,8 @@ import { announcing } from '../../guard/headers.js';
 import { endOwnSession } from '../../sessions/end/logout.js';
 import { refresh } from '../../sessions/issue/refresh.js';
 import { pageOfSessions, pageShape } from '../../sessions/list.js';
-import { sentTokenOf } from '../access.js';
 import { deliver, receiverShape, tokenToRefresh } from '../cookie.js';
-import { ROUTES_HOST } from '../host.js';
-import { type Route, route, userOf } from '../route.js';
+import { type Route, route } from '../route.js';
 import { checkRoutes } from './check.js';
 import { invalidateRoute } from './invalidate.js';
 import { claimsSchema, deliveredPairSchema, listOf, sessionSchema } from './shapes.js';
@@ -30,6 +28,7 @@ export const authRoutes: Route[] = [
     method: 'POST',
     path: '/auth/register',
     summary: 'Create an account and log in',
+    dialect: 'auth',
     access: 'public',
     headers: ['Retoken-Storage'],
     body: z.object({ ...loginShape, password: newPasswordSchema, ...receiverShape }).meta(EXAMPLE),
@@ -41,6 +40,7 @@ export const authRoutes: Route[] = [
     method: 'POST',
     path: '/auth/login',
     summary: 'Start a session',
+    dialect: 'auth',
     access: 'public',
     headers: ['Retoken-Storage'],
     body: z.object({ ...loginShape, ...receiverShape }).meta(EXAMPLE),
@@ -52,6 +52,7 @@ export const authRoutes: Route[] = [
     method: 'POST',
     path: '/auth/refresh',
     summary: 'Trade a refresh token for a new pair',
+    dialect: 'auth',
     access: 'public',
     headers: ['Idempotency-Key', 'Retoken-Storage'],
     body: z.object({
@@ -82,44 +83,47 @@ export const authRoutes: Route[] = [
     method: 'POST',
     path: '/auth/reauthenticate',
     summary: 'Give the password again, for a token with a new auth_time',
+    dialect: 'auth',
     // Its answer is the only new token, so there is no renewal first.
     access: 'token',
     body: z.object({ password: passwordSchema }),
     status: 204,
-    async handle({ parts, ctx, body, origin }) {
-      const token = await reauthenticateByPassword(parts, sentTokenOf(ctx), body.password, origin);
-      ROUTES_HOST.keepHeaders(ctx, announcing({ [parts.settings.renewalHeader]: token }));
+    async handle({ parts, caller, host, context, body, origin }) {
+      const token = await reauthenticateByPassword(parts, caller, body.password, origin);
+      host.keepHeaders(context, announcing([[parts.settings.renewalHeader, token]]));
     },
   }),
   route({
     method: 'POST',
     path: '/auth/password',
     summary: 'Change the password, and end all other sessions',
+    dialect: 'auth',
     access: 'user',
     body: z.object({ current_password: passwordSchema, new_password: newPasswordSchema }),
     status: 204,
-    handle: ({ parts, ctx, body, origin }) => changePassword(parts, userOf(ctx), body, origin),
+    handle: ({ parts, caller, body, origin }) => changePassword(parts, caller, body, origin),
   }),
   route({
     method: 'GET',
     path: '/auth/me',
     summary: "The token's claims",
+    dialect: 'auth',
     access: 'user',
     status: 200,
     response: claimsSchema,
-    handle: ({ ctx }) => userOf(ctx),
+    handle: ({ caller }) => caller.user,
   }),
   ...checkRoutes,
   route({
     method: 'GET',
     path: '/auth/sessions',
     summary: "The caller's sessions",
+    dialect: 'auth',
     access: 'user',
     query: z.object(pageShape),
     status: 200,
     response: listOf(sessionSchema.extend({ current: z.boolean() })),
-    async handle({ parts, ctx, query }) {
-      const { sub, sid } = userOf(ctx);
+    async handle({ parts, caller: { sub, sid }, query }) {
       const { items, next } = await pageOfSessions(parts, { ...query, subject: sub });
       return { items: items.map((session) => ({ ...session, current: session.id === sid })), next };
     },
@@ -128,9 +132,9 @@ export const authRoutes: Route[] = [
     method: 'DELETE',
     path: '/auth/sessions/:id',
     summary: "End one of the caller's sessions",
+    dialect: 'auth',
     access: 'user',
     status: 204,
-    handle: ({ parts, ctx, params, origin }) =>
-      endOwnSession(parts, userOf(ctx).sub, params.id ?? '', origin),
+    handle: ({ parts, caller, params, origin }) => endOwnSession(parts, caller.sub, params.id ?? '', origin),
   }),
 ];

@@ -9,12 +9,12 @@ export const browserClientRoute = route({
   method: 'GET',
   path: '/retoken.js',
   summary: 'The browser client, as an ES module',
+  dialect: 'plain',
   access: 'public',
   status: 200,
   response: 'text/javascript',
-  handle({ ctx }) {
-    ctx.type = 'text/javascript';
-    ctx.set('Cache-Control', 'public, max-age=300');
+  handle({ headers }) {
+    headers.push(['Cache-Control', 'public, max-age=300']);
     return readFile(packageFile(BUNDLE));
   },
 });

@@ -1,10 +1,9 @@
 import { parse, type ParsedUrlQuery } from 'node:querystring';
-import type { Context } from 'koa';
 import { z } from 'zod';
 import { RetokenError } from '../../base/errors.js';
 import { line, oneOrMany, parseInput } from '../../base/input.js';
 import { hasAnyRole, lacksRole } from '../../guard/insufficient.js';
-import { type Route, route, userOf } from '../route.js';
+import { type Call, type Route, route } from '../route.js';
 
 const querySchema = z.object({
   role: oneOrMany(line(255)).optional().describe('The user must have one of these.'),
@@ -20,29 +19,34 @@ export const checkRoutes: Route[] = [
     method: 'ALL',
     path: '/auth/check',
     summary: "Check a request for a proxy's forward-auth; any method",
+    dialect: 'auth',
     access: 'user',
     query: querySchema,
     status: 204,
     responseHeaders,
-    handle: ({ ctx }) => vouchFor(ctx, ctx.query),
+    handle: (call) => vouchFor(call, call.ctx.query),
   }),
   route({
     method: 'ALL',
     path: '/auth/check/envoy',
     summary: 'The same for Envoy, which takes only 200 for a yes. The query counts up to `path=`',
+    dialect: 'auth',
     access: 'user',
     status: 200,
     response: z.object({}),
     responseHeaders,
-    handle({ ctx }) {
+    handle(call) {
       // Envoy appends the client's own path and query, whose `&role=` must not widen the choice.
-      vouchFor(ctx, parse(ctx.querystring.replace(/(^|&)path=.*/s, '')));
+      vouchFor(call, parse(call.ctx.querystring.replace(/(^|&)path=.*/s, '')));
       return {};
     },
   }),
 ];
 
-function vouchFor(ctx: Context, query: ParsedUrlQuery): void {
+function vouchFor(
+  { ctx, headers, caller: { user } }: Call<unknown, unknown, 'user'>,
+  query: ParsedUrlQuery,
+): void {
   const { role } = parseInput(querySchema, query, 'The query');
   // Some proxies pass the client's own query on, so other names are let be. But a misspelt `role` opens nothing.
   if (Object.keys(query).some((name) => name !== 'role' && /^roles?(\[|$)/i.test(name)))
@@ -54,10 +58,9 @@ function vouchFor(ctx: Context, query: ParsedUrlQuery): void {
       'The request has a header that an app could take for X-Auth-Subject or X-Auth-Roles.',
     );
 
-  const user = userOf(ctx);
   if (role && !hasAnyRole(user, role)) throw lacksRole(role);
-  ctx.set('X-Auth-Subject', forHeader(user.sub));
-  ctx.set('X-Auth-Roles', user.roles.map(forHeader).join(','));
+  headers.push(['X-Auth-Subject', forHeader(user.sub)]);
+  headers.push(['X-Auth-Roles', user.roles.map(forHeader).join(',')]);
 }
 
 /** Encodes all but visible ASCII, and `%` and `,` too, so that the role `a,admin` cannot pass for two. */

@@ -1,10 +1,9 @@
 import type { Server } from 'node:net';
-import type { Context } from 'koa';
 import type { z } from 'zod';
 import { type AnswerOf, type CallName, CALLS, type RequestOf } from '../../revocation/feed/protocol.js';
 import type { Feed } from '../../revocation/feed/server.js';
 import { checkFor, renewFor, retireFor, sessionsFor, termsOf } from '../../sessions/check/for-verifiers.js';
-import { type Route, route, type RouteParts } from '../route.js';
+import { type Exchange, type Route, route, type RouteParts } from '../route.js';
 
 /** The routes that `VERIFIER_KEY` turns on. */
 export function feedRoutes(parts: RouteParts): Route[] {
@@ -45,22 +44,23 @@ function feedRoute<Name extends CallName>(
     method: 'POST',
     path,
     summary,
+    dialect: 'plain',
     access: 'verifier',
     body: request as z.ZodType as z.ZodType<RequestOf<Name>>,
     status: 200,
     response,
-    async handle({ ctx, body }) {
+    async handle(call) {
       try {
-        return { ...(await answer(body)), nonce: body.nonce };
+        return { ...(await answer(call.body)), nonce: call.body.nonce };
       } finally {
-        closeIfStopping(ctx);
+        closeIfStopping(call);
       }
     },
   });
 }
 
 /** A verifier's connection is never idle, so `server.close()` would wait for it for ever. */
-function closeIfStopping(ctx: Context): void {
+function closeIfStopping({ ctx, headers }: Exchange): void {
   const { server } = ctx.req.socket as { server?: Server };
-  if (server?.listening === false && ctx.req.httpVersionMajor === 1) ctx.set('Connection', 'close');
+  if (server?.listening === false && ctx.req.httpVersionMajor === 1) headers.push(['Connection', 'close']);
 }

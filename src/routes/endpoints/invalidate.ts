@@ -1,13 +1,11 @@
 import { z } from 'zod';
 import { RetokenError } from '../../base/errors.js';
 import { cleanToken, tokenMissing } from '../../guard/token-source.js';
-import { checkWithoutRenewal } from '../../sessions/check/without-renewal.js';
 import { logOut, logOutEverywhere, logOutOthers, sessionToLogOut } from '../../sessions/end/logout.js';
 import { revokeAccessToken } from '../../sessions/end/revoke.js';
 import { decodeToken } from '../../tokens/decode.js';
 import { parseRefreshToken } from '../../tokens/refresh-token.js';
 import { clearCookies, senderShape, tokenToLogOut } from '../cookie.js';
-import { ROUTES_HOST } from '../host.js';
 import { type Call, route } from '../route.js';
 
 // Other fields are let be, since a logout should not fail for a client's habits, unless they ask for more to end.
@@ -29,6 +27,7 @@ export const invalidateRoute = route({
   method: 'POST',
   path: '/auth/invalidate',
   summary: 'Log out: end this session, revoke this token, or end all sessions or all the others',
+  dialect: 'auth',
   // It takes tokens that a protected route would refuse, and never renews one, so it does its own checking.
   access: 'optional',
   headers: ['Retoken-Storage'],
@@ -44,16 +43,20 @@ export const invalidateRoute = route({
     if (scope === 'token') return revokeAccessToken(parts, accessToken, origin);
 
     // These reach beyond the token's own session, so it must be one that a protected route would take.
-    const claims = await checkWithoutRenewal(parts, accessToken, { audiences: 'any', allowGrace: true });
-    await parts.guard.vet(ROUTES_HOST, call.ctx, { text: accessToken, claims });
+    const accepted = await parts.check({ credential: accessToken, anyAudience: true, allowGrace: true });
+    await parts.guard.vet(call.host, call.context, accepted);
+    const { claims } = accepted;
     if (scope === 'others') return logOutOthers(parts, claims, origin);
     await logOutEverywhere(parts, claims, origin);
     clearCookies(call, claims.sid, { whichever: true });
   },
 });
 
-async function accessTokenOf({ parts, ctx, body }: Invalidation, scope: string): Promise<string | undefined> {
-  const [sent, inBody] = [await parts.guard.findToken(ROUTES_HOST, ctx), cleanToken(body.access_token ?? '')];
+async function accessTokenOf(
+  { parts, host, context, body }: Invalidation,
+  scope: string,
+): Promise<string | undefined> {
+  const [sent, inBody] = [await parts.guard.findToken(host, context), cleanToken(body.access_token ?? '')];
   if (sent === undefined || inBody === undefined || sent === inBody) return sent ?? inBody;
   // Whichever were chosen, 204 would say that the other had been dealt with.
   if (scope !== 'token' && decodeToken(sent).claims.sid === decodeToken(inBody).claims.sid) return sent;

@@ -30,19 +30,20 @@ export const oauthRoutes: Route[] = [
     method: 'POST',
     path: '/oauth/token',
     summary: 'Trade a refresh token for a new pair (RFC 6749)',
+    dialect: 'oauth',
     access: 'public',
     headers: ['Idempotency-Key'],
     body: grantSchema,
     status: 200,
     response: pairSchema.extend({ scope: z.string().optional() }),
-    async handle({ parts, ctx, body, origin }) {
+    async handle({ parts, ctx, headers, body, origin }) {
       if (body.grant_type !== 'refresh_token') {
         const advice = 'grant_type must be refresh_token. Get the first pair from /auth/login.';
         throw new OAuthError('unsupported_grant_type', new RetokenError('invalid_request', advice));
       }
       if (!body.refresh_token) throw new RetokenError('invalid_request', 'refresh_token is required.');
       const pair = await refresh(parts, body.refresh_token, origin, { idempotencyKey: retryKeyOf(ctx) });
-      ctx.set('Pragma', 'no-cache');
+      headers.push(['Pragma', 'no-cache']);
       if (!body.scope) return pair;
 
       // Section 3.3: silence would mean that the client got the scope that it asked for.
@@ -54,6 +55,7 @@ export const oauthRoutes: Route[] = [
     method: 'POST',
     path: '/oauth/revoke',
     summary: "End a token's session (RFC 7009)",
+    dialect: 'oauth',
     access: 'public',
     body: tokenSchema,
     status: 200,
@@ -72,6 +74,7 @@ export const oauthRoutes: Route[] = [
     method: 'POST',
     path: '/oauth/introspect',
     summary: 'Say whether a token is good, and whose it is (RFC 7662)',
+    dialect: 'oauth',
     access: 'client',
     body: tokenSchema.extend({
       token_type_hint: z

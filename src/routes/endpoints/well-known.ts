@@ -11,6 +11,7 @@ const discoveryRoute = route({
   method: 'GET',
   path: DISCOVERY_PATH,
   summary: 'Where the OAuth routes and the keys are (RFC 8414)',
+  dialect: 'plain',
   access: 'public',
   status: 200,
   response: z.object({
@@ -48,14 +49,15 @@ export const wellKnownRoutes: Route[] = [
     method: 'GET',
     path: '/.well-known/jwks.json',
     summary: 'The public keys that verify access tokens (RFC 7517)',
+    dialect: 'plain',
     access: 'public',
     status: 200,
     response: z.object({
       keys: z.array(z.looseObject({ kty: z.string(), kid: z.string(), alg: z.string() })),
     }),
-    async handle({ parts, ctx }) {
+    async handle({ parts, headers }) {
       await parts.follower.catchUp();
-      ctx.set('Cache-Control', 'public, max-age=60');
+      headers.push(['Cache-Control', 'public, max-age=60']);
       return parts.keyring.jwks(parts.clock());
     },
   }),
@@ -73,12 +75,12 @@ export function discoveryPathFor(issuer: string): string | undefined {
   return /^(\/[\w.~-]+)+$/.test(path) ? DISCOVERY_PATH + path : undefined;
 }
 
-function baseOf({ parts, ctx, prefix }: Call<unknown, unknown>): string {
+function baseOf({ parts, ctx, headers, prefix }: Call<unknown, unknown>): string {
   const issuer = webUrlOf(parts.accessTokens.issuer);
   // Only the request can tell where a mere name is served. That answer keeps its `no-store`: the caller wrote Host.
   if (!issuer) return originOf(ctx, parts.settings.trustProxy > 0) + prefix;
 
-  ctx.set('Cache-Control', 'public, max-age=300');
+  headers.push(['Cache-Control', 'public, max-age=300']);
   const path = issuer.pathname.replace(/\/$/, '');
   return issuer.origin + path + withoutOverlap(path, prefix);
 }

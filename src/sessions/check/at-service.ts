@@ -5,7 +5,9 @@ import type { SessionState } from '../../store/tables/session-changes.js';
 import { asOfSerial, isAccessClaims, signedBy } from '../../tokens/access-token.js';
 import { type AccessClaims, deepFreeze, isObject } from '../../tokens/claims.js';
 import type { Key } from '../../tokens/keyring.js';
-import { type CheckParts, verifySignature } from './in-memory.js';
+import type { Accepted } from '../../tokens/presented.js';
+import type { CheckParts } from '../core.js';
+import { verifySignature } from './in-memory.js';
 import type { Renewer } from './renewals.js';
 
 type Call = FeedClient['call'];
@@ -35,7 +37,7 @@ export async function checkAtService(
   call: Call,
   request: RequestOf<'check'>,
   { key, onTerms }: { key?: Key; onTerms?: (terms: Terms) => void },
-): Promise<{ text: string; claims: AccessClaims; renewed?: true }> {
+): Promise<Accepted<AccessClaims>> {
   const answer = await call('check', request);
   onTerms?.(answer.terms);
   const { claims, serial, successor } = unlessRefused(answer);

@@ -6,15 +6,11 @@ import { idOfSharedKey } from '../../tokens/keyring.js';
 import type { Core } from '../core.js';
 import { usualTokenLife } from '../rules.js';
 import { judgeInMemory, verifySignature } from './in-memory.js';
-import type { Renewals } from './renewals.js';
-import { checkAndRenew } from './with-renewal.js';
-import { checkWithoutRenewal } from './without-renewal.js';
-
-type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'store'> & { renewals: Renewals };
+import type { ServingParts } from './own.js';
 
 /* What the service decides for a verifier. `at-service.ts` is the side that asks. */
 
-export function termsOf({ settings, accessTokens }: Pick<Core, 'settings' | 'accessTokens'>): Terms {
+export function termsOf({ settings, accessTokens }: Core): Terms {
   return {
     issuer: accessTokens.issuer,
     audience: settings.audience,
@@ -28,41 +24,36 @@ export function termsOf({ settings, accessTokens }: Pick<Core, 'settings' | 'acc
   };
 }
 
-export function renewFor(core: Parts, request: RequestOf<'renew'>): Promise<AnswerOf<'renew'>> {
+export function renewFor(core: ServingParts, request: RequestOf<'renew'>): Promise<AnswerOf<'renew'>> {
   return withToken(core, request, async (token) => {
-    judgeInMemory(core, token, 'any', core.clock());
+    judgeInMemory(core, token, { anyAudience: true }, core.clock());
     const known = core.revocations.isOutdated(token) ? undefined : core.renewals.recall(token, core.clock());
     const successor = known ?? (await core.renewals.renew(token));
     return successor ? { successor: successor.text } : { last: core.renewals.isLast(token, core.clock()) };
   });
 }
 
-export function retireFor(core: Parts, request: RequestOf<'retire'>): Promise<AnswerOf<'retire'>> {
+export function retireFor(core: ServingParts, request: RequestOf<'retire'>): Promise<AnswerOf<'retire'>> {
   return withToken(core, request, async (token) => {
-    judgeInMemory(core, token, 'any', core.clock());
+    judgeInMemory(core, token, { anyAudience: true }, core.clock());
     await core.renewals.retire(token);
     return {};
   });
 }
 
 export function checkFor(
-  core: Parts,
+  core: ServingParts,
   request: RequestOf<'check'>,
 ): Promise<Omit<AnswerOf<'check'>, 'terms'>> {
-  const { audiences = [core.settings.audience] } = request;
-  return withToken(core, request, async ({ text }) => {
-    if (!request.renew) {
-      const claims = await checkWithoutRenewal(core, text, { audiences });
-      return { claims, serial: serialOfClaims(claims) };
-    }
-    const admitted = await checkAndRenew(core, core.renewals, text, audiences);
-    const { claims } = admitted;
-    return { claims, serial: serialOfClaims(claims), successor: admitted.renewed && admitted.text };
+  const { token: credential, audiences, renew } = request;
+  return withToken(core, request, async () => {
+    const { text, claims, renewed } = await core.check({ credential, audiences, renew });
+    return { claims, serial: serialOfClaims(claims), successor: renewed && text };
   });
 }
 
 export async function sessionsFor(
-  core: Parts,
+  core: ServingParts,
   { ids }: RequestOf<'sessions'>,
 ): Promise<AnswerOf<'sessions'>> {
   const states = await core.store.read((db) => statesOfSessions(db, ids));
@@ -76,7 +67,7 @@ export async function sessionsFor(
 }
 
 async function withToken<Answer>(
-  core: Parts,
+  core: ServingParts,
   request: { token: string; outdated?: boolean },
   decide: (token: AccessToken) => Promise<Answer>,
 ): Promise<Answer | AnswerOf<'retire'>> {

@@ -1,20 +1,12 @@
 import { type Milliseconds, SECOND } from '../../base/time.js';
 import { type AccessToken, invalid } from '../../tokens/access-token.js';
 import type { AccessClaims } from '../../tokens/claims.js';
-import type { Core } from '../core.js';
+import type { Scrutiny } from '../../tokens/presented.js';
+import type { CheckParts } from '../core.js';
 import { expired, revoked } from '../refusals.js';
 import { standingOf } from '../rules.js';
 
-/** All that a verifier has, too. */
-export type CheckParts = Pick<
-  Core,
-  'settings' | 'clock' | 'refuseWrongClock' | 'accessTokens' | 'revocations' | 'follower'
->;
-
 /* Questions about an access token that need no store. */
-
-/** The audiences that are accepted, or `any`. */
-export type Audiences = readonly string[] | 'any';
 
 /** Proves that this service issued the token, however long ago, with the caches fit to judge it. */
 export async function verifySignature(core: CheckParts, text: string): Promise<AccessToken> {
@@ -32,12 +24,12 @@ export async function verifySignature(core: CheckParts, text: string): Promise<A
 export function judgeInMemory(
   core: CheckParts,
   token: AccessToken,
-  audiences: Audiences,
+  { audiences, anyAudience }: Scrutiny,
   now: Milliseconds,
 ): 'fresh' | 'renew' | 'grace' {
   core.refuseWrongClock();
-  if (audiences !== 'any' && !audiences.includes(token.audience))
-    throw invalid('It is meant for another audience');
+  const isMeant = audiences ? audiences.includes(token.audience) : token.audience === core.settings.audience;
+  if (!isMeant && !anyAudience) throw invalid('It is meant for another audience');
   if (token.notBefore * SECOND > now + core.settings.clockSkew)
     throw invalid('It is not valid yet; check the clocks');
   const standing = standingOf(token, now, core.settings);
@@ -47,14 +39,6 @@ export function judgeInMemory(
   return standing;
 }
 
-export interface Scrutiny {
-  audiences: Audiences;
-  /** Also accept a token in grace, if it is renewable, as a protected route would. */
-  allowGrace?: boolean;
-  /** Have the database confirm the session, even where the cache would do. */
-  askStore?: boolean;
-}
-
 /** The claims of a good token, or `undefined` if only the database can tell what they are now. */
 export function claimsFromMemory(
   core: CheckParts,
@@ -62,8 +46,7 @@ export function claimsFromMemory(
   scrutiny: Scrutiny,
   now: Milliseconds,
 ): AccessClaims | undefined {
-  if (judgeInMemory(core, token, scrutiny.audiences, now) === 'grace' && !scrutiny.allowGrace)
-    throw expired();
+  if (judgeInMemory(core, token, scrutiny, now) === 'grace' && !scrutiny.allowGrace) throw expired();
   const { revocations } = core;
   // Past its expiry, if only within the skew, a token may have outlived its session.
   const isInDoubt =

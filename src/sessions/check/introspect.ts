@@ -2,16 +2,13 @@ import { isUnauthorized } from '../../base/errors.js';
 import { SECOND, toSeconds } from '../../base/time.js';
 import { parseRefreshToken, type RefreshToken } from '../../tokens/refresh-token.js';
 import { liveSessionIn } from '../confirm.js';
-import type { Core } from '../core.js';
-import { checkWithoutRenewal } from './without-renewal.js';
-
-type Parts = Parameters<typeof checkWithoutRenewal>[0] & Pick<Core, 'refreshTokens'>;
+import type { ServingParts } from './own.js';
 
 type Facts = Record<string, unknown>;
 
 /** What RFC 7662 tells of a token of either kind. It changes nothing, and an outage is thrown. */
 export async function introspect(
-  core: Parts,
+  core: ServingParts,
   text: string,
   hint?: unknown,
 ): Promise<Facts & { active: boolean }> {
@@ -23,9 +20,9 @@ export async function introspect(
   return { ...facts, active: facts !== undefined };
 }
 
-async function aboutAccessToken(core: Parts, text: string): Promise<Facts | undefined> {
+async function aboutAccessToken(core: ServingParts, text: string): Promise<Facts | undefined> {
   try {
-    const claims = await checkWithoutRenewal(core, text, { audiences: 'any' });
+    const { claims } = await core.check({ credential: text, anyAudience: true });
     // No clock skew: the answer comes from the issuer's own clock.
     if (core.clock() >= claims.exp * SECOND) return undefined;
     return { username: claims.name, ...claims, token_type: 'Bearer' };
@@ -36,7 +33,7 @@ async function aboutAccessToken(core: Parts, text: string): Promise<Facts | unde
 }
 
 /** It has no `aud` and no `roles`, so that an API which checks either does not take it for an access token. */
-async function aboutRefreshToken(core: Parts, token: RefreshToken): Promise<Facts | undefined> {
+async function aboutRefreshToken(core: ServingParts, token: RefreshToken): Promise<Facts | undefined> {
   core.refuseWrongClock(true);
   const live = liveSessionIn(await core.snapshots.read({ id: token.sessionId }), core.clock());
   if (live?.session.generation !== token.generation) return undefined;

@@ -17,23 +17,8 @@ import { revoked } from '../refusals.js';
 import { afterIssuing, afterUse, isRenewable, needsTimeToRefresh, standingOf } from '../rules.js';
 import { isInForce, type Renewer } from './renewals.js';
 
-type Parts = Pick<
-  Core,
-  | 'settings'
-  | 'hooks'
-  | 'warnOnce'
-  | 'clock'
-  | 'log'
-  | 'snapshots'
-  | 'accessTokens'
-  | 'refreshTokens'
-  | 'revocations'
-  | 'commit'
-  | 'counts'
->;
-
 /** Renewal as the database decides it. Each is written once: later requests with the same token get the same successor. */
-export function storeRenewer(core: Parts): Renewer {
+export function storeRenewer(core: Core): Renewer {
   return {
     renew: (token, remembered) => untilCurrent(() => renew(core, token, remembered)),
     retires: () => core.settings.retireAfter !== undefined,
@@ -41,11 +26,7 @@ export function storeRenewer(core: Parts): Renewer {
   };
 }
 
-async function renew(
-  core: Parts,
-  token: AccessToken,
-  remembered?: AccessToken,
-): ReturnType<Renewer['renew']> {
+async function renew(core: Core, token: AccessToken, remembered?: AccessToken): ReturnType<Renewer['renew']> {
   const wanted = wantedFor(token);
   const snapshot = await core.snapshots.read(wanted);
   const { session, profile } = confirm(token, snapshot, core.clock());
@@ -83,11 +64,7 @@ async function retire(change: Change, token: AccessToken, overlap: Milliseconds)
 }
 
 /** Asks `loadUser`, and ends the session of a user who is gone. */
-export async function loadOrEnd(
-  core: Pick<Parts, 'hooks' | 'warnOnce' | 'log' | 'clock' | 'commit'>,
-  session: Session,
-  token: AccessToken,
-): Promise<Loaded> {
+export async function loadOrEnd(core: Core, session: Session, token: AccessToken): Promise<Loaded> {
   const loaded = await loadProfile(core, session, token);
   if (loaded.profile !== null) return loaded;
   await core.commit(SYSTEM, (change) => endSessions(change, [session], 'the user is gone'));
@@ -96,7 +73,7 @@ export async function loadOrEnd(
 
 /** Decides again: a refresh may have come since the first read, and time has passed. */
 function renewalOf(
-  core: Parts,
+  core: Core,
   token: AccessToken,
   { session, profile }: Confirmed,
   loaded: Loaded,
@@ -108,14 +85,14 @@ function renewalOf(
   return { result: issued.token, save: issued.session };
 }
 
-function isStillBest(core: Parts, successor: AccessToken, session: Session): boolean {
+function isStillBest(core: Core, successor: AccessToken, session: Session): boolean {
   const now = core.clock();
   if (!isInForce(core, successor, now)) return false;
   // Close to the session's end no token can be fresh, and another would be no better.
   return standingOf(successor, now, core.settings) === 'fresh' || hasLatestExpiry(core, successor, session);
 }
 
-function wouldChangeNothing(core: Parts, token: AccessToken, session: Session, profile: Profile): boolean {
+function wouldChangeNothing(core: Core, token: AccessToken, session: Session, profile: Profile): boolean {
   return (
     hasLatestExpiry(core, token, session) &&
     !core.revocations.isOutdated(token) &&
@@ -123,6 +100,6 @@ function wouldChangeNothing(core: Parts, token: AccessToken, session: Session, p
   );
 }
 
-function hasLatestExpiry({ clock, settings }: Parts, token: AccessToken, session: Session): boolean {
+function hasLatestExpiry({ clock, settings }: Core, token: AccessToken, session: Session): boolean {
   return afterIssuing(session, clock(), settings).exp === token.claims.exp;
 }

@@ -1,10 +1,8 @@
 import { type Milliseconds, SECOND, withDeadline } from '../../base/time.js';
 import type { AccessToken } from '../../tokens/access-token.js';
 import { createTokenCache } from '../../tokens/token-cache.js';
-import type { Core } from '../core.js';
+import type { CheckParts } from '../core.js';
 import { standingOf } from '../rules.js';
-
-type Parts = Pick<Core, 'settings' | 'clock' | 'log' | 'revocations' | 'follower'>;
 
 /** What a process remembers of renewals, and shares between its requests. */
 export interface Renewals {
@@ -39,7 +37,7 @@ interface Outcome {
 
 const RETIREMENT_LIMIT = 1000;
 
-export function createRenewals(core: Parts, renewer: Renewer): Renewals {
+export function createRenewals(core: CheckParts, renewer: Renewer): Renewals {
   const outcomes = createTokenCache<Outcome>(core.settings.tokenCache, ({ until }) => core.clock() < until);
   const outcomeOf = (token: AccessToken, now: Milliseconds): Outcome | undefined =>
     now < token.exp * SECOND && !core.revocations.mayHaveForgotten(token)
@@ -81,11 +79,7 @@ export function createRenewals(core: Parts, renewer: Renewer): Renewals {
   };
 }
 
-export function isInForce(
-  { revocations }: Pick<Core, 'revocations'>,
-  token: AccessToken,
-  now: Milliseconds,
-): boolean {
+export function isInForce({ revocations }: CheckParts, token: AccessToken, now: Milliseconds): boolean {
   return !revocations.isRevoked(token, now) && !revocations.isOutdated(token);
 }
 

@@ -2,11 +2,14 @@ import { hasCode } from '../../base/errors.js';
 import { type Milliseconds, TIME_LIMITS, withDeadline } from '../../base/time.js';
 import type { Awaitable } from '../../config/hooks.js';
 import type { AccessToken } from '../../tokens/access-token.js';
+import type { AccessClaims } from '../../tokens/claims.js';
+import type { Accepted, Presented } from '../../tokens/presented.js';
+import type { CheckParts } from '../core.js';
 import { expired } from '../refusals.js';
-import { type Audiences, type CheckParts as Parts, judgeInMemory, verifySignature } from './in-memory.js';
+import { judgeInMemory, verifySignature } from './in-memory.js';
 import type { Renewals } from './renewals.js';
 
-type Admitted = Pick<AccessToken, 'text' | 'claims'> & { renewed?: true };
+type Admitted = Accepted<AccessClaims>;
 
 /** A request that could do without a renewal does not wait longer for one. */
 const OPTIONAL_RENEWAL_LIMIT = 1000;
@@ -16,28 +19,27 @@ const OPTIONAL_RENEWAL_LIMIT = 1000;
  * successor. For a fresh token, or one that it has renewed before, it does no I/O and returns no promise.
  */
 export function checkAndRenew(
-  core: Parts,
+  core: CheckParts,
   renewals: Renewals,
-  text: string,
-  audiences: Audiences,
+  presented: Presented,
 ): Awaitable<Admitted> {
-  const token = core.follower.hasLease() ? core.accessTokens.verify(text) : undefined;
-  if (token) return renewIfDue(core, renewals, token, audiences, TIME_LIMITS.request);
+  const token = core.follower.hasLease() ? core.accessTokens.verify(presented.credential) : undefined;
+  if (token) return renewIfDue(core, renewals, token, presented, TIME_LIMITS.request);
   const deadline = performance.now() + TIME_LIMITS.request;
-  return verifySignature(core, text).then((found) =>
-    renewIfDue(core, renewals, found, audiences, deadline - performance.now()),
+  return verifySignature(core, presented.credential).then((found) =>
+    renewIfDue(core, renewals, found, presented, deadline - performance.now()),
   );
 }
 
 function renewIfDue(
-  core: Parts,
+  core: CheckParts,
   renewals: Renewals,
   token: AccessToken,
-  audiences: Audiences,
+  presented: Presented,
   timeLeft: Milliseconds,
 ): Awaitable<Admitted> {
   const now = core.clock();
-  const standing = judgeInMemory(core, token, audiences, now);
+  const standing = judgeInMemory(core, token, presented, now);
   const isOutdated = core.revocations.isOutdated(token);
   if (standing !== 'grace' && !isOutdated && core.revocations.mayHaveForgotten(token))
     return successorOf(core, renewals, token, timeLeft).then((successor) => successor ?? token);
@@ -52,7 +54,7 @@ function renewIfDue(
 }
 
 async function mustRenew(
-  core: Parts,
+  core: CheckParts,
   renewals: Renewals,
   token: AccessToken,
   limit: Milliseconds,
@@ -63,7 +65,7 @@ async function mustRenew(
 }
 
 async function mayRenew(
-  core: Parts,
+  core: CheckParts,
   renewals: Renewals,
   token: AccessToken,
   limit: Milliseconds,
@@ -77,7 +79,7 @@ async function mayRenew(
 }
 
 async function successorOf(
-  core: Parts,
+  core: CheckParts,
   renewals: Renewals,
   token: AccessToken,
   limit: Milliseconds,

@@ -1,21 +1,18 @@
 import { updatedClaims } from '../../tokens/access-token.js';
 import type { AccessClaims } from '../../tokens/claims.js';
+import type { Presented } from '../../tokens/presented.js';
 import { confirm, wantedFor } from '../confirm.js';
 import type { Core } from '../core.js';
 import { loadProfile } from '../profile/load.js';
 import { expired, revoked } from '../refusals.js';
 import { isRenewable, standingOf } from '../rules.js';
-import { type CheckParts, claimsFromMemory, type Scrutiny, verifySignature } from './in-memory.js';
+import { claimsFromMemory, verifySignature } from './in-memory.js';
 
 /** The claims of a good token, with the user's current roles and claims. It changes nothing. */
-export async function checkWithoutRenewal(
-  core: CheckParts & Pick<Core, 'snapshots' | 'hooks' | 'warnOnce' | 'log'>,
-  text: string,
-  scrutiny: Scrutiny,
-): Promise<AccessClaims> {
-  const token = await verifySignature(core, text);
+export async function checkWithoutRenewal(core: Core, presented: Presented): Promise<AccessClaims> {
+  const token = await verifySignature(core, presented.credential);
   const now = core.clock();
-  const known = claimsFromMemory(core, token, scrutiny, now);
+  const known = claimsFromMemory(core, token, presented, now);
   if (known) return known;
 
   const { session, profile } = confirm(token, await core.snapshots.read(wantedFor(token)), now);

@@ -4,11 +4,10 @@ import { findSession } from '../../store/tables/sessions.js';
 import type { AccessClaims } from '../../tokens/claims.js';
 import { decodeToken } from '../../tokens/decode.js';
 import { parseRefreshToken } from '../../tokens/refresh-token.js';
+import type { Core } from '../core.js';
 import { invalidGrant, revoked } from '../refusals.js';
 import { endSessions } from './end.js';
 import { revokeOthers, revokeSubject, sessionIdOfToken } from './revoke.js';
-
-type Parts = Parameters<typeof sessionIdOfToken>[0];
 
 /** The tokens of a logout, by where they came. Each kind counts only in its own place. */
 export interface LogoutTokens {
@@ -18,7 +17,7 @@ export interface LogoutTokens {
 }
 
 /** The session that a logout is for. `undefined` if it has no token at all. */
-export async function sessionToLogOut(core: Parts, tokens: LogoutTokens): Promise<string | undefined> {
+export async function sessionToLogOut(core: Core, tokens: LogoutTokens): Promise<string | undefined> {
   const { refreshToken, accessToken, cookie } = tokens;
   // The access token goes before the cookie: a logout that was held back offline must not end a later login.
   if (refreshToken === undefined && accessToken !== undefined)
@@ -30,21 +29,21 @@ export async function sessionToLogOut(core: Parts, tokens: LogoutTokens): Promis
   return sessionIdOfToken(core, token);
 }
 
-export async function logOut(core: Parts, id: string, origin: Origin): Promise<void> {
+export async function logOut(core: Core, id: string, origin: Origin): Promise<void> {
   await core.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
 }
 
 type Caller = Pick<AccessClaims, 'sub' | 'sid'>;
 
 /** Ends all of the caller's sessions. */
-export async function logOutEverywhere(core: Parts, { sub, sid }: Caller, origin: Origin): Promise<void> {
+export async function logOutEverywhere(core: Core, { sub, sid }: Caller, origin: Origin): Promise<void> {
   await core.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere', sid), {
     line: `end ${sub}`,
   });
 }
 
 /** The same, but the caller's own session lives on. */
-export async function logOutOthers(core: Parts, { sub, sid }: Caller, origin: Origin): Promise<void> {
+export async function logOutOthers(core: Core, { sub, sid }: Caller, origin: Origin): Promise<void> {
   await core.commit(
     origin,
     (change) => revokeOthers(change, sub, sid, 'logged out from another device', revoked),
@@ -55,7 +54,7 @@ export async function logOutOthers(core: Parts, { sub, sid }: Caller, origin: Or
 }
 
 /** Ends one session from the user's list of devices. */
-export function endOwnSession(core: Parts, subject: string, id: string, origin: Origin): Promise<void> {
+export function endOwnSession(core: Core, subject: string, id: string, origin: Origin): Promise<void> {
   return core.commit(origin, async (change) => {
     const session = await findSession(change.db, id);
     if (session?.subject !== subject)
@@ -66,7 +65,7 @@ export function endOwnSession(core: Parts, subject: string, id: string, origin: 
 
 /** A login is the last chance for a logout that has only the cookie to go by. A bad cookie does not fail the login. */
 export async function logOutReplaced(
-  core: Parts,
+  core: Core,
   cookie: string | undefined,
   replacedBy: string,
   origin: Origin,
@@ -79,7 +78,7 @@ export async function logOutReplaced(
   }
 }
 
-async function byAccessToken(core: Parts, token: string, cookie = ''): Promise<string> {
+async function byAccessToken(core: Core, token: string, cookie = ''): Promise<string> {
   const { sid } = decodeToken(token).claims;
   try {
     return await sessionIdOfToken(core, token);

@@ -17,20 +17,6 @@ import { resolveUser } from '../users.js';
 import { endSessions } from './end.js';
 import { overtakeLogins } from './overtake.js';
 
-type Parts = Pick<
-  Core,
-  | 'settings'
-  | 'clock'
-  | 'lapsedBy'
-  | 'refuseWrongClock'
-  | 'store'
-  | 'accessTokens'
-  | 'refreshTokens'
-  | 'revocations'
-  | 'follower'
-  | 'commit'
->;
-
 const targets = {
   user: idOrText(255).optional(),
   subject: subjectSchema.optional(),
@@ -57,7 +43,7 @@ export const revokeSchema = optionsObject({
 
 /** Ends what the request names. Gives the number of sessions ended, once every process refuses their tokens. */
 export async function revoke(
-  core: Parts,
+  core: Core,
   request: z.output<typeof revokeSchema>,
   from: Origin,
 ): Promise<number> {
@@ -74,7 +60,7 @@ export async function revoke(
   return core.commit(origin, end, { line: id === undefined ? `end ${subject ?? user}` : undefined });
 }
 
-async function subjectToRevoke(core: Parts, change: Change, user: string): Promise<string> {
+async function subjectToRevoke(core: Core, change: Change, user: string): Promise<string> {
   const subjectOfUser = async (): Promise<string> =>
     (await resolveUser(change.db, user, core.lapsedBy())) ?? user;
   await overtakeLogins(change, [user, await subjectOfUser()]);
@@ -119,7 +105,7 @@ export async function revokeSubject(
 }
 
 /** The session of a genuine token of either kind, however old. Throws for any other. */
-export async function sessionIdOfToken(core: Parts, text: string): Promise<string> {
+export async function sessionIdOfToken(core: Core, text: string): Promise<string> {
   const refreshToken = parseRefreshToken(text);
   if (!refreshToken) return (await verifyOwnership(core, text)).claims.sid;
 
@@ -130,7 +116,7 @@ export async function sessionIdOfToken(core: Parts, text: string): Promise<strin
 }
 
 /** Revokes one access token, and leaves its session alive. */
-export async function revokeAccessToken(core: Parts, text: string, origin: Origin): Promise<void> {
+export async function revokeAccessToken(core: Core, text: string, origin: Origin): Promise<void> {
   const token = await verifyOwnership(core, text);
   const { sub, sid, jti } = token.claims;
   await core.commit(
@@ -148,14 +134,14 @@ export async function revokeAccessToken(core: Parts, text: string, origin: Origi
 }
 
 /** Whoever stole a key that has since been revoked could sign a token for any session. */
-async function verifyOwnership(core: Parts, text: string) {
+async function verifyOwnership(core: Core, text: string) {
   const token = await verifySignature(core, text);
   if (token.key.revoked) throw revoked();
   return token;
 }
 
 /** Starts a new epoch: one row and one cache entry, however many sessions there are. The sweep deletes them later. */
-async function revokeEveryone(core: Parts, origin: Origin): Promise<number> {
+async function revokeEveryone(core: Core, origin: Origin): Promise<number> {
   // The count may be slow, so a quick read comes first and reports an outage in the usual time.
   await core.store.read(readEpoch);
   const count = await core.store.read((db) => countLiveSessions(db, core.clock()), 'bulk');

@@ -8,12 +8,10 @@ import { sweepRevocations } from '../../store/tables/revocations.js';
 import { sweepEarlierEpochs, sweepTimedOutSessions } from '../../store/tables/sessions.js';
 import type { Core } from '../core.js';
 
-type Parts = Pick<Core, 'settings' | 'clocks' | 'lapsedBy' | 'store' | 'vault' | 'revocations' | 'commit'>;
-
 const BATCH = 250;
 
 /** Removes what can no longer matter, in small batches with pauses, so that no request waits behind it. */
-export async function sweep(core: Parts, signal?: AbortSignal): Promise<void> {
+export async function sweep(core: Core, signal?: AbortSignal): Promise<void> {
   const { settings } = core;
   const now = core.lapsedBy();
   core.revocations.sweep(now);

@@ -5,8 +5,6 @@ import { type AccessToken, TokenTooLarge } from '../../tokens/access-token.js';
 import type { Core } from '../core.js';
 import { afterIssuing, endOfSliding } from '../rules.js';
 
-type Parts = Pick<Core, 'settings' | 'log' | 'accessTokens' | 'refreshTokens'>;
-
 /** What a login or a refresh gives. */
 export interface Pair {
   access_token: string;
@@ -31,19 +29,14 @@ export interface Issued {
 }
 
 /** Signs the session's next access token. Call it before the session is saved, so that a failure uses nothing up. */
-export function issueAccessToken(core: Parts, before: Session, profile: Profile, now: Milliseconds): Issued {
+export function issueAccessToken(core: Core, before: Session, profile: Profile, now: Milliseconds): Issued {
   const { session, exp } = afterIssuing(before, now, core.settings);
   if (session.profile) session.profile = profile;
   return { session, token: core.accessTokens.sign(session, profile, now, exp) };
 }
 
 /** The same for a renewal or a refresh, whose caller has no say in the profile and is not to blame for its size. */
-export function reissueAccessToken(
-  core: Parts,
-  before: Session,
-  profile: Profile,
-  now: Milliseconds,
-): Issued {
+export function reissueAccessToken(core: Core, before: Session, profile: Profile, now: Milliseconds): Issued {
   try {
     return issueAccessToken(core, before, profile, now);
   } catch (error) {
@@ -53,7 +46,7 @@ export function reissueAccessToken(
   }
 }
 
-export function pairOf({ refreshTokens, settings }: Parts, { session, token }: Issued): Pair {
+export function pairOf({ refreshTokens, settings }: Core, { session, token }: Issued): Pair {
   return {
     access_token: token.text,
     token_type: 'Bearer',

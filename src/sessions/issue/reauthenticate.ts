@@ -11,17 +11,14 @@ import { expired } from '../refusals.js';
 import { afterAuthenticating, isRenewable } from '../rules.js';
 import { reissueAccessToken } from './pair.js';
 
-type Parts = Parameters<typeof verifySignature>[0] &
-  Pick<Core, 'snapshots' | 'hooks' | 'warnOnce' | 'log' | 'refreshTokens' | 'commit'>;
-
 /** A token that a protected route would take, with its session as the store has it. */
 export async function sessionToReauthenticate(
-  core: Parts,
+  core: Core,
   text: string,
 ): Promise<Confirmed & { token: AccessToken }> {
   const token = await verifySignature(core, text);
   const now = core.clock();
-  const inGrace = judgeInMemory(core, token, 'any', now) === 'grace';
+  const inGrace = judgeInMemory(core, token, { anyAudience: true }, now) === 'grace';
   const confirmed = confirm(token, await core.snapshots.read(wantedFor(token)), now);
   if (inGrace && !isRenewable(token, confirmed.session, now, core.settings)) throw expired();
   return { ...confirmed, token };
@@ -29,7 +26,7 @@ export async function sessionToReauthenticate(
 
 /** Notes that a token's user has just proved who they are, and gives the one token that says so. `recheck` throws if the proof no longer holds. */
 export function reauthenticate(
-  core: Parts,
+  core: Core,
   text: string,
   origin: Origin,
   recheck?: (change: Change) => Promise<void>,

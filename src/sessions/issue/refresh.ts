@@ -12,28 +12,13 @@ import { afterRotating, hasTimedOut, meaningOfRefresh } from '../rules.js';
 import { type Pair, pairOf, reissueAccessToken } from './pair.js';
 import { type Redemption, redemptionOf, type Retry } from './retry-keys.js';
 
-type Parts = Pick<
-  Core,
-  | 'settings'
-  | 'hooks'
-  | 'warnOnce'
-  | 'clock'
-  | 'refuseWrongClock'
-  | 'log'
-  | 'snapshots'
-  | 'accessTokens'
-  | 'refreshTokens'
-  | 'commit'
-  | 'counts'
->;
-
 interface Attempt {
   token: RefreshToken;
   redemption: Redemption;
 }
 
 /** Trades a refresh token for a new pair. */
-export async function refresh(core: Parts, text: string, origin: Origin, retry: Retry = {}): Promise<Pair> {
+export async function refresh(core: Core, text: string, origin: Origin, retry: Retry = {}): Promise<Pair> {
   const token = parseRefreshToken(text);
   if (!token) throw invalidGrant();
   const attempt = { token, redemption: redemptionOf(token.generation, retry) };
@@ -52,14 +37,14 @@ export async function refresh(core: Parts, text: string, origin: Origin, retry: 
 }
 
 /** Asks the app only about an attempt that will succeed, so that its outage cannot hide a theft. */
-async function loadBeforehand(core: Parts, attempt: Attempt): Promise<Loaded | undefined> {
+async function loadBeforehand(core: Core, attempt: Attempt): Promise<Loaded | undefined> {
   const session = (await core.snapshots.read({ id: attempt.token.sessionId }))?.session;
   const meaning = session && meaningOf(core, session, attempt, core.clock());
   return session && (meaning === 'rotate' || meaning === 'repeat') ? loadProfile(core, session) : undefined;
 }
 
 function redeem(
-  core: Parts,
+  core: Core,
   snapshot: Snapshot | undefined,
   attempt: Attempt,
   loaded: Loaded,
@@ -88,7 +73,7 @@ async function endAsStolen(change: Change, session: Session): Promise<void> {
   await endSessions(change, [session], reason);
 }
 
-function meaningOf(core: Parts, session: Session, { token, redemption }: Attempt, now: number) {
+function meaningOf(core: Core, session: Session, { token, redemption }: Attempt, now: number) {
   core.refuseWrongClock(true);
   if (hasTimedOut(session, now) || !core.refreshTokens.isGenuine(token, session)) return 'refuse';
   return meaningOfRefresh(session, redemption, now, core.settings);

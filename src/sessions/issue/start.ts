@@ -6,30 +6,24 @@ import type { Change } from '../../changes/commit.js';
 import { type Db, lockName } from '../../store/store.js';
 import { type Account, findAccount } from '../../store/tables/accounts.js';
 import { readEpoch } from '../../store/tables/meta.js';
-import type { Profile, Session } from '../../store/tables/session-row.js';
+import {
+  type Profile,
+  type Session,
+  type SessionTerms,
+  USUAL_TERMS,
+} from '../../store/tables/session-row.js';
 import { insertSession } from '../../store/tables/sessions.js';
 import type { Core } from '../core.js';
 import { endSessions } from '../end/end.js';
 import { profileOfAccount } from '../profile/load.js';
 import { accountLocked } from '../refusals.js';
-import { provedAt } from '../rules.js';
+import { provedAt, rightsOf } from '../rules.js';
 import { issueAccessToken, type Pair, pairOf } from './pair.js';
-
-type Parts = Pick<
-  Core,
-  | 'settings'
-  | 'refuseWrongClock'
-  | 'log'
-  | 'warnOnce'
-  | 'accessTokens'
-  | 'refreshTokens'
-  | 'commit'
-  | 'surplusSessions'
->;
 
 export interface Start {
   id?: string;
   subject: string;
+  terms?: SessionTerms;
   /** The account, as read under `lockUser`, if the subject has one. Its profile then wins. */
   account: Account | undefined;
   profile?: Partial<Profile>;
@@ -47,13 +41,13 @@ export async function lockUser(db: Db, subject: string): Promise<Account | undef
   return findAccount(db, subject);
 }
 
-export async function startSession(core: Parts, change: Change, start: Start): Promise<Pair> {
+export async function startSession(core: Core, change: Change, start: Start): Promise<Pair> {
   const { db, now } = change;
-  const { subject, account } = start;
+  const { subject, account, terms = USUAL_TERMS } = start;
   core.refuseWrongClock(true);
   if (account?.locked) throw accountLocked();
 
-  const surplus = await core.surplusSessions(db, subject, now);
+  const surplus = rightsOf(terms).evicts ? await core.surplusSessions(db, subject, now) : [];
   if (surplus.length > 0) await endSessions(change, surplus, 'too many sessions');
 
   const { name = start.username ?? subject, roles = [], claims = {} } = start.profile ?? {};
@@ -88,13 +82,14 @@ function contradicts(given: Partial<Profile>, used: Profile): boolean {
 }
 
 function newSession(
-  core: Parts,
+  core: Core,
   { now, origin }: Change,
   start: Start,
   profile: Profile,
   epoch: number,
 ): Session {
   const { settings } = core;
+  const { terms = USUAL_TERMS } = start;
   const endsWithBrowser = start.remember === false;
   const life = Math.min(
     start.sessionTtl ?? settings.sessionTtl,
@@ -103,6 +98,7 @@ function newSession(
   return {
     id: start.id ?? randomUUID(),
     subject: start.subject,
+    terms,
     username: start.username ?? null,
     usernameKey: start.username === undefined ? null : usernameKey(start.username),
     profile: start.account ? null : profile,
@@ -117,7 +113,7 @@ function newSession(
     expiresAt: now + life,
     idleTtl: start.idleTtl ?? null,
     endsWithBrowser,
-    authenticatedAt: provedAt({ ...start.claims, ...start.profile?.claims }, now, settings),
+    authenticatedAt: provedAt(terms, { ...start.claims, ...start.profile?.claims }, now, settings),
     outdatedSerial: 0,
     givenProfile: null,
     generation: 1,

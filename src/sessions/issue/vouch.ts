@@ -17,8 +17,6 @@ import { ipSchema, userAgentSchema } from './device.js';
 import type { Pair } from './pair.js';
 import { lockUser, type Start, startSession } from './start.js';
 
-type Parts = Parameters<typeof startSession>[0] & Pick<Core, 'hooks' | 'store' | 'clock'>;
-
 const lifetime = durationSchema.refine((length) => !(length < SECOND), 'must be at least 1s').optional();
 
 export const issueSchema = optionsObject({
@@ -34,7 +32,7 @@ export const issueSchema = optionsObject({
 });
 
 /** Starts a session for a user whom the caller vouches for. */
-export async function issue(core: Parts, request: z.output<typeof issueSchema>, from: Origin): Promise<Pair> {
+export async function issue(core: Core, request: z.output<typeof issueSchema>, from: Origin): Promise<Pair> {
   const { name, roles, ip, userAgent, ...rest } = request;
   refuseLonger(request.sessionTtl, core.settings, 'sessionTtl');
   refuseLonger(request.idleTtl, core.settings, 'idleTtl');
@@ -61,7 +59,7 @@ export async function issue(core: Parts, request: z.output<typeof issueSchema>, 
 }
 
 /** The caller has vouched for the user, so a hook that has no answer or fails does not stop the login. A lock does. */
-async function lookUp(core: Parts, { id, subject, claims = {} }: Omit<Start, 'account'> & { id: string }) {
+async function lookUp(core: Core, { id, subject, claims = {} }: Omit<Start, 'account'> & { id: string }) {
   const [since, account] = await core.store.read(
     async (db) => [await readHead(db), await findAccount(db, subject)] as const,
   );

@@ -9,8 +9,6 @@ import { profileShape } from '../../tokens/claims.js';
 import type { Core } from '../core.js';
 import { askHook, type Hook } from './ask-hook.js';
 
-type Parts = Pick<Core, 'hooks' | 'log' | 'warnOnce' | 'clock'>;
-
 const LOAD_USER: Hook<Partial<Profile>> = {
   name: 'loadUser',
   limit: TIME_LIMITS.request,
@@ -31,7 +29,7 @@ export function storedProfile({ session, account }: Snapshot): Profile | undefin
 
 /** What `loadUser` says. There is no `user` if it knows none, or has refused. */
 export function askLoadUser(
-  core: Parts,
+  core: Core,
   { id, subject, claims }: Pick<Session, 'id' | 'subject' | 'claims'>,
 ): Promise<{ user?: Partial<Profile>; refusal?: unknown }> {
   const { loadUser } = core.hooks;
@@ -76,11 +74,7 @@ export function unlapsed(
 }
 
 /** Asks `loadUser` about a user kept elsewhere, for the successor of `token`, or else for a refresh. */
-export async function loadProfile(
-  core: Parts,
-  session: Session,
-  token?: { serial: number },
-): Promise<Loaded> {
+export async function loadProfile(core: Core, session: Session, token?: { serial: number }): Promise<Loaded> {
   if (!core.hooks.loadUser || !session.profile) return { profile: undefined };
   const since = session.outdatedSerial;
   const { user } = await askLoadUser(core, session);
@@ -97,7 +91,7 @@ export async function loadProfile(
 
 /** `updateSession` cannot know what the hook will say, and would seem to do nothing. */
 function warnOfHiddenClaim(
-  { warnOnce }: Parts,
+  { warnOnce }: Core,
   ofSession: Profile['claims'],
   loaded: Profile['claims'],
 ): void {

@@ -26,8 +26,6 @@ import { type SessionView, viewOfSession } from '../list.js';
 import { hasTimedOut, provedAt, usualTokenLife } from '../rules.js';
 import { undeliveredProfile, unlapsed } from './load.js';
 
-type Parts = Pick<Core, 'settings' | 'hooks' | 'log' | 'accessTokens' | 'refreshTokens' | 'commit'>;
-
 /* Changes to what tokens say, which hold from the next request. */
 
 export const sessionUpdateSchema = optionsObject({ claims: customClaimsSchema });
@@ -54,7 +52,7 @@ export async function outdateSessions(
 
 /** Merges into a session's claims. `null` removes one. */
 export function updateSession(
-  core: Parts,
+  core: Core,
   id: string,
   { claims: patch }: z.output<typeof sessionUpdateSchema>,
   origin: Origin,
@@ -104,7 +102,7 @@ export function updateSession(
 
 /** Gives the live sessions of a user who is kept elsewhere new values: those given, or else `loadUser`'s. */
 export async function userChanged(
-  core: Parts,
+  core: Core,
   { subject, username, ...values }: z.output<typeof userChangeSchema>,
   origin: Origin,
 ): Promise<{ changed: number }> {
@@ -167,7 +165,7 @@ export async function outdateAccount(change: Change, subject: string, hidden: st
     await outdateSessions(change, alike, revision);
 }
 
-function revisionOf(core: Parts, session: Session, given: Partial<Profile>, now: Milliseconds): Revision {
+function revisionOf(core: Core, session: Session, given: Partial<Profile>, now: Milliseconds): Revision {
   const before = session.profile as Profile;
   const values = {
     ...given,
@@ -190,10 +188,10 @@ function revisionOf(core: Parts, session: Session, given: Partial<Profile>, now:
 
 /** Release 1.5 took the start of a session for the time of proof, even where `issue` was given an older `auth_time`. */
 function earlierProof(
-  { settings }: Parts,
-  { claims, createdAt, authenticatedAt }: Session,
+  { settings }: Core,
+  { terms, claims, createdAt, authenticatedAt }: Session,
 ): Milliseconds | undefined {
-  const at = provedAt(claims, createdAt, settings);
+  const at = provedAt(terms, claims, createdAt, settings);
   return authenticatedAt === createdAt && at > 0 && at < createdAt ? at : undefined;
 }
 
@@ -214,7 +212,7 @@ function byRevision<S extends SessionMark>(
 }
 
 /** Refused now, rather than at the user's next request. The token is thrown away. */
-function refuseOversized(core: Parts, { now }: Change, session: Session, profile: Profile): void {
+function refuseOversized(core: Core, { now }: Change, session: Session, profile: Profile): void {
   issueAccessToken(core, session, profile, now);
 }
 

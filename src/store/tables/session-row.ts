@@ -16,10 +16,24 @@ export type Use = [generation: number, usedAt: Milliseconds];
 /** The hashes of the retry keys that came with the first use of one refresh token. */
 export type KeyedUse = [generation: number, usedAt: Milliseconds, keyHashes: string[]];
 
+/** What is fixed when a session starts, and says what it may do. Only `sessions/rules.ts` reads it. */
+export interface SessionTerms {
+  /** What its client holds. */
+  kind: 'pair';
+  /** The subject of whoever acts as its user. */
+  actor: string | null;
+  /** The thumbprint of the key that it is bound to. */
+  key: string | null;
+}
+
+/** The terms of a row that names no others. */
+export const USUAL_TERMS: SessionTerms = Object.freeze({ kind: 'pair', actor: null, key: null });
+
 /** A session exists for as long as its row does: ending one deletes it. */
 export interface Session {
   id: string;
   subject: string;
+  terms: SessionTerms;
   /** The username that `authenticate` accepted or `issue` was given. Rows of earlier releases have only its key. */
   username: string | null;
   /** By this an operator can find a user kept elsewhere. */
@@ -132,6 +146,7 @@ export function fromRow(row: SessionRow): Session {
   return {
     id: row.id,
     subject: row.subject,
+    terms: USUAL_TERMS,
     username: row.username,
     usernameKey: row.username_key,
     profile: row.profile === null ? null : (JSON.parse(row.profile) as Profile),

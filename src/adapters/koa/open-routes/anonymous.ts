@@ -3,7 +3,8 @@ import { type Log, warningOnce } from '../../../base/log.js';
 import { settingError } from '../../../config/settings.js';
 import { climbs } from '../../../guard/except.js';
 import { mustBeCalled } from '../../misuse.js';
-import { isRoute, isUnseen, type Layer, layersOf, placeFinder, type RoutedContext } from '../routers.js';
+import { isRoute, type Layer, type RoutedContext } from '../routers.js';
+import { isUnseen, layersOf, placeFinder } from './ahead.js';
 import { isWithin, startsFixed } from './route-paths.js';
 
 const REACHED = Symbol('reached an open route');

@@ -1,0 +1,34 @@
+import { type AccessTokens, invalid, looksLikeRetokens } from '../tokens/access-token.js';
+import type { Checker } from '../tokens/presented.js';
+import { type ForeignTokens, isForeign } from '../trust/foreign.js';
+
+/** The access tokens of this instance, or of a verifier's service. */
+export interface OwnTokens {
+  check: Checker;
+  /** `undefined` until the service has said who it is. */
+  accessTokens(): AccessTokens | undefined;
+  /** Resolves once it has, and rejects if it cannot be reached. */
+  meet(): Promise<void>;
+}
+
+/** Who checks each kind of credential. A guard takes only the kinds that it is given. */
+export interface Checkers {
+  own?: OwnTokens | undefined;
+  foreign?: ForeignTokens | undefined;
+}
+
+/** Hands each credential to the first checker that takes its kind. That checker's refusal is final. */
+export function dispatcher({ own, foreign }: Checkers): Checker {
+  return function dispatch(presented): ReturnType<Checker> {
+    const { credential } = presented;
+    if (own && foreign && mayBeOwn(own, credential)) return own.meet().then(() => dispatch(presented));
+    if (foreign && isForeign(foreign, own?.accessTokens(), credential)) return foreign.check(presented);
+    if (own) return own.check(presented);
+    throw invalid('Nothing checks its kind');
+  };
+}
+
+/** Only the service can say. An entry in `trust` that has its key would accept its tokens after their revocation. */
+function mayBeOwn(own: OwnTokens, credential: string): boolean {
+  return !own.accessTokens() && looksLikeRetokens(credential);
+}

@@ -1,0 +1,44 @@
+import type { IncomingMessage } from 'node:http';
+import type { Readable } from 'node:stream';
+import type { Context } from 'koa';
+import type { ResponseHeaders } from '../guard/headers.js';
+import type { Host } from '../guard/host.js';
+
+/* The routes, as an adapter sees them. */
+
+export const ROUTE_GROUPS = ['auth', 'admin', 'oauth', 'well-known', 'client'] as const;
+
+export interface RoutesOptions {
+  /** Goes before every path: `/api` gives `/api/auth/login`. */
+  prefix?: string;
+  /** The groups of routes to serve, instead of all. */
+  only?: readonly (typeof ROUTE_GROUPS)[number][];
+  /** Adds Swagger UI at `/docs`, and the OpenAPI document at `/openapi.json`. */
+  docs?: boolean;
+}
+
+export interface RouteRequest {
+  req: IncomingMessage;
+  /** What the app's hooks get. */
+  context: object;
+  /** For a framework that leaves `req` as it came: the path below the mount point, and the body. */
+  inner?: { path: string; body: Readable | undefined };
+  /** Given if `context` is Koa's. The request is then read as the app's settings and middleware have left it. */
+  koa?: Host<Context>;
+}
+
+export interface Answer {
+  status: number;
+  headers: ResponseHeaders;
+  /** Text, bytes, or a value to send as JSON. `headers` has its type. */
+  body?: unknown;
+}
+
+export interface Routes {
+  /** @koa/router's, which has them all. */
+  router: object;
+  paths: string[];
+  serves(path: string): boolean;
+  /** It sends nothing, so that the framework's own hooks see each response. A route's failure is an answer too. */
+  answer(request: RouteRequest): Promise<Answer>;
+}

@@ -1,0 +1,54 @@
+import type { Awaitable } from '../config/hooks.js';
+
+/* What goes into a check, and what comes out, for every kind of credential. */
+
+/** What the caller asks of a credential. With nothing set, it must be good as it is, for the usual audience. */
+export interface Scrutiny {
+  /** In place of the usual one. */
+  readonly audiences?: readonly string[] | undefined;
+  readonly anyAudience?: boolean;
+  /** The caller can hand a successor on, as a protected route does. */
+  readonly renew?: boolean;
+  /** Without `renew`: also accept a token in grace, if it is renewable. */
+  readonly allowGrace?: boolean;
+  /** Without `renew`: have the database confirm the session, even where the cache would do. */
+  readonly askStore?: boolean;
+}
+
+export interface Presented extends Scrutiny {
+  readonly credential: string;
+  /** A proof of possession as it came, with the request that it must be for. */
+  readonly proof?: { text: string; method: string | undefined; url: string | undefined } | undefined;
+}
+
+/** The token that a request goes on with: the one that it carried, or with `renewed` that one's successor. */
+export interface Accepted<Claims = User> {
+  readonly text: string;
+  readonly claims: Claims;
+  readonly renewed?: true;
+}
+
+/** Throws a `RetokenError` for a credential that does not pass. It gives no promise unless it has to wait. */
+export type Checker<Claims = User> = (presented: Presented) => Awaitable<Accepted<Claims>>;
+
+/** Every token of Retoken's has these. Another issuer's may lack them. */
+export interface SessionClaims {
+  /** The session's id. */
+  readonly sid: string;
+  /** When the token expires, in seconds since 1970. */
+  readonly exp: number;
+}
+
+/** Those of them that `Custom` leaves out. Written as a lookup, so that a generic function can still make a `User`. */
+type Undeclared<Custom> = (Custom extends unknown
+  ? { claims: Omit<Partial<SessionClaims>, keyof Custom> }
+  : never)['claims'];
+
+/** The claims of an accepted token, with the app's own claims as `Custom`. */
+export type User<Custom extends object = object> = Readonly<Custom> &
+  Undeclared<Custom> & {
+    readonly sub: string;
+    readonly name: string;
+    readonly roles: readonly string[];
+    readonly [claim: string]: unknown;
+  };
