@@ -9,5 +9,5 @@ export type { IssueRequest, LoginRequest, Pair, RevokeRequest, UserFields } from
 export { createRetoken, type Retoken, type RetokenOptions } from './retoken.js';
 export type { Page, SessionView } from './sessions/list.js';
 export type { EventType } from './store/tables/events.js';
-export { type DecodedToken, decodeToken } from './tokens/decode.js';
+export { type DecodedToken, decodeToken } from './tokens/claims.js';
 export * from './verifier.js';

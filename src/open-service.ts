@@ -14,9 +14,9 @@ import { createWatchers, type Watchers } from './revocation/watchers.js';
 import { checkAtService, serviceRenewer, statesAtService } from './sessions/check/at-service.js';
 import { claimsFromMemory, verifySignature } from './sessions/check/in-memory.js';
 import { createRenewals } from './sessions/check/renewals.js';
-import { checkAndRenew } from './sessions/check/with-renewal.js';
+import { renewingChecker } from './sessions/check/with-renewal.js';
 import { type CheckParts, timeOf } from './sessions/core.js';
-import { decodeToken } from './tokens/decode.js';
+import { decodeToken } from './tokens/claims.js';
 import { createKeyring, createSharedKeyring, idOfSharedKey, type Keyring } from './tokens/keyring.js';
 import type { Accepted, Presented } from './tokens/presented.js';
 import { createAccessTokens } from './tokens/signing.js';
@@ -117,10 +117,8 @@ function following(setup: ServiceSetup, client: FeedClient): Unstarted {
     log,
   });
   const core = Object.assign(known, { ...time, log, revocations, follower }) satisfies CheckParts;
-  const renewals = createRenewals(
-    core,
-    serviceRenewer(core, call, () => known.terms?.retires ?? false),
-  );
+  const renewer = serviceRenewer(core, call, () => known.terms?.retires ?? false);
+  const checkAndRenew = renewingChecker(core, createRenewals(core, renewer));
   const stopSweeping = repeat(MINUTE, () => Promise.resolve(revocations.sweep(time.lapsedBy())));
 
   async function checkWithoutRenewal({ credential: text, audiences: given }: Presented): Promise<Accepted> {
@@ -139,9 +137,7 @@ function following(setup: ServiceSetup, client: FeedClient): Unstarted {
     watchers,
     check(presented) {
       if (!presented.renew) return checkWithoutRenewal(presented);
-      return known.terms
-        ? checkAndRenew(core, renewals, presented)
-        : service.meet().then(() => service.check(presented));
+      return known.terms ? checkAndRenew(presented) : follower.catchUp().then(() => service.check(presented));
     },
     async close() {
       await Promise.all([stopSweeping(), follower.stop()]);

@@ -10,9 +10,8 @@ import { refuseSurplus } from './base/arguments.js';
 import { callback, parseInput } from './base/input.js';
 import type { AuditListener } from './changes/audit.js';
 import type { LoadUser, UserHooks } from './config/hooks.js';
-import type { Naming } from './config/naming.js';
 import type { SettingOptions } from './config/schema.js';
-import { parseSettings, refuseUnknownOptions } from './config/settings.js';
+import { type Naming, parseSettings, refuseUnknownOptions } from './config/settings.js';
 import { dispatcher } from './guard/dispatch.js';
 import { createGuard } from './guard/guard.js';
 import { type GuardOptions, guardOptionsShape } from './guard/options.js';
@@ -97,11 +96,7 @@ export async function assemble(
   const core = await openCore(settings, { ...setup, serves: true, hooks });
   warnOfUnsetAudience(core.warnOnce, options, 'createRetoken()');
   const renewals = createRenewals(core, storeRenewer(core));
-  const own = {
-    check: ownChecker(core, renewals),
-    accessTokens: () => core.accessTokens,
-    meet: () => Promise.resolve(),
-  };
+  const own = { check: ownChecker(core, renewals), accessTokens: () => core.accessTokens };
   // Retoken's own routes take only what it has issued. The app's also take foreign tokens.
   const check = dispatcher({ own }) as Checker<AccessClaims>;
   const foreign = createForeignTokens(hooks, { ...settings, ...core });

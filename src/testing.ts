@@ -13,7 +13,7 @@ import { parseSettings, settingError } from './config/settings.js';
 import { createGuard } from './guard/guard.js';
 import type { IssueRequest } from './library-types.js';
 import { assemble, type OptionsInPlace, type Retoken, type RetokenOptions } from './retoken.js';
-import { decodeToken } from './tokens/decode.js';
+import { decodeToken } from './tokens/claims.js';
 import { asUser, withStandardNames } from './trust/claims.js';
 
 /** A full instance in memory, whose clock stands still until it is moved. */

@@ -1,7 +1,6 @@
-import { proceeding } from '../guard/ambient.js';
 import type { Guard } from '../guard/guard.js';
 import type { Host } from '../guard/host.js';
-import { answerStop, type Decision, type Step } from '../guard/step.js';
+import { answerStop, type Decision, proceeding, type Step } from '../guard/step.js';
 import { refuseUnlessMounted } from './misuse.js';
 
 export type Next = (error?: Error) => void;

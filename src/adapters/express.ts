@@ -11,10 +11,9 @@ import type { User as TokenUser } from '../tokens/presented.js';
 import { type Next, withCallback } from './callbacks.js';
 import { routesAlike } from './express-routing.js';
 import { bytesOf, internalsOf } from './internals.js';
-import { mustBeCalled, wrongFramework } from './misuse.js';
+import { mustBeCalled, refuseOldVersion, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
 import { userKeeping } from './user.js';
-import { refuseOldVersion } from './versions.js';
 
 declare global {
   // eslint-disable-next-line @typescript-eslint/no-namespace -- where Express and Passport keep these types

@@ -11,10 +11,9 @@ import type { User } from '../tokens/presented.js';
 import { type Next, withCallback } from './callbacks.js';
 import { pathOf, routesAlike } from './fastify-routing.js';
 import { below, bytesOf, internalsOf } from './internals.js';
-import { mustBeCalled, wrongFramework } from './misuse.js';
+import { mustBeCalled, refusalOfVersion, refuseOldVersion, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
 import { userKeeping } from './user.js';
-import { refusalOfVersion, refuseOldVersion } from './versions.js';
 
 /** Declare your own claims in this interface. */
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type

@@ -4,12 +4,11 @@ import { type Command, InvalidArgumentError } from 'commander';
 import type { z } from 'zod';
 import { messageOf } from '../base/errors.js';
 import { parseInput } from '../base/input.js';
-import { configFromEnv } from '../config/env.js';
-import { AS_VARIABLES } from '../config/naming.js';
-import type { SettingOptions, Settings } from '../config/schema.js';
-import { parseSettings } from '../config/settings.js';
-import { openCore, type OpenCore } from '../open-core.js';
 import type { Origin } from '../changes/commit.js';
+import { configFromEnv } from '../config/env.js';
+import type { SettingOptions, Settings } from '../config/schema.js';
+import { AS_VARIABLES, parseSettings } from '../config/settings.js';
+import { openCore, type OpenCore } from '../open-core.js';
 import { warn } from './output.js';
 
 /** The settings from the environment, then from `--env-file` or ./.env. */

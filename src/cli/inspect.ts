@@ -1,7 +1,6 @@
 import type { Command } from 'commander';
+import { explainAccessToken, explainRefreshToken, type Explanation } from '../operator/explain.js';
 import type { Core } from '../sessions/core.js';
-import { explainRefreshToken } from '../operator/explain-refresh.js';
-import { explainAccessToken, type Explanation } from '../operator/explain.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
 import { example, withCore } from './context.js';
 import { report } from './output.js';

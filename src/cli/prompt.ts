@@ -4,7 +4,7 @@ import type { Command } from 'commander';
 import { newPasswordSchema } from '../accounts/credentials.js';
 import { RetokenError } from '../base/errors.js';
 import { decodeText, MAX_TEXT_BYTES, readTextFile } from '../base/text-file.js';
-import { decodeToken } from '../tokens/decode.js';
+import { decodeToken } from '../tokens/claims.js';
 import { parseRefreshToken } from '../tokens/refresh-token.js';
 import { argument } from './context.js';
 import { warn } from './output.js';

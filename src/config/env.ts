@@ -1,10 +1,9 @@
+import { isIP } from 'node:net';
 import { closest } from 'fastest-levenshtein';
 import { printable } from '../base/text.js';
 import { readEnvFile } from './env-file.js';
-import { AS_VARIABLES } from './naming.js';
 import { definitionOf, envNameOf, OPTION_NAMES, SETTING_NAMES, type SettingOptions } from './schema.js';
-import { type Variable, withoutServiceLinks } from './service-links.js';
-import { parseSettings } from './settings.js';
+import { AS_VARIABLES, parseSettings } from './settings.js';
 
 type Environment = Record<string, string | undefined>;
 
@@ -54,4 +53,36 @@ function optionsIn(variables: Variable[], warn: (message: string) => void): [str
     warn(`${printable(name)} is not a setting and is ignored. Did you mean ${nearest}?`);
     return [];
   });
+}
+
+/*
+ * Kubernetes tells every pod of each Service in its namespace, and Docker a container of its links, in variables that
+ * start with the other's name. So a Service named `retoken` or `retoken-db` puts RETOKEN_ names into the environment.
+ */
+
+export type Variable = [name: string, value: string];
+
+const isAddress = (value: string): boolean => /^(tcp|udp|sctp):\/\/\S+:\d+$/.test(value);
+
+/** Variables that nobody writes by hand. The first group in each is the name of what is linked. */
+const SIGNS: [name: RegExp, fits: (value: string) => boolean][] = [
+  [/^(.+)_PORT$/, isAddress],
+  [/^(.+)_PORT_\d+_(TCP|UDP|SCTP)(_|$)/, () => true],
+  [/^(.+)_SERVICE_HOST$/, (value) => isIP(value) !== 0],
+  [/^(.+)_NAME$/, (value) => /^(\/[\w.-]+){2}$/.test(value)],
+];
+
+/** What follows that name in its other variables. Where nothing is linked, these are more likely mistakes. */
+const COMPANIONS = /^_(SERVICE_PORT(_.+)?|ENV_.+)$/;
+
+/** Leaves out what a platform has set for a link. `RETOKEN_PORT=8080` is not that, and stays. */
+function withoutServiceLinks(variables: Variable[]): Variable[] {
+  const linked = [...new Set(variables.flatMap(linksShownBy))];
+  const isCompanion = ([name]: Variable): boolean =>
+    linked.some((link) => name.startsWith(link) && COMPANIONS.test(name.slice(link.length)));
+  return variables.filter((variable) => linksShownBy(variable).length === 0 && !isCompanion(variable));
+}
+
+function linksShownBy([name, value]: Variable): string[] {
+  return SIGNS.flatMap(([pattern, fits]) => (fits(value) ? (pattern.exec(name)?.[1] ?? []) : []));
 }

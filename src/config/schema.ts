@@ -1,7 +1,6 @@
 import { LOG_LEVELS } from '../base/log.js';
 import { MINUTE, SECOND } from '../base/time.js';
-import type { Naming } from './naming.js';
-import { postgresUrl } from './postgres-url.js';
+import type { Naming } from './settings.js';
 import {
   duration,
   headerSecret,
@@ -9,6 +8,7 @@ import {
   loginLimit,
   oneOf,
   origins,
+  postgresUrl,
   secret,
   serverUrl,
   text,

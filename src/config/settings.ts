@@ -6,8 +6,14 @@ import { refusePromise } from '../base/input.js';
 import { readTextFile } from '../base/text-file.js';
 import { didYouMean, printable } from '../base/text.js';
 import { formatDuration } from './duration.js';
-import { AS_OPTIONS, type Naming } from './naming.js';
-import { definitionOf, OPTION_NAMES, SETTING_NAMES, type SettingName, type Settings } from './schema.js';
+import {
+  definitionOf,
+  envNameOf,
+  OPTION_NAMES,
+  SETTING_NAMES,
+  type SettingName,
+  type Settings,
+} from './schema.js';
 
 export function settingError(message: string): RetokenError {
   return new RetokenError('invalid_setting', message);
@@ -103,3 +109,26 @@ function refuseContradictions(settings: Settings): void {
     if (twin) throw settingError(`${nameOf(name)} and ${nameOf(twin)} must differ.`);
   }
 }
+
+/** How a message speaks of settings, so that its advice is something that its reader can type. */
+export interface Naming {
+  nameOf: (option: string) => string;
+  /** A setting with a value. */
+  assignment: (option: string, value: string) => string;
+  /** How the operator makes an account. */
+  addUser: string;
+}
+
+/** For the library's user. */
+const AS_OPTIONS: Naming = {
+  nameOf: (option) => option,
+  assignment: (option, value) => `${option}: '${value}'`,
+  addUser: 'call auth.users.create()',
+};
+
+/** For the user of the command and the service. */
+export const AS_VARIABLES: Naming = {
+  nameOf: envNameOf,
+  assignment: (option, value) => `${envNameOf(option)}=${value}`,
+  addUser: 'run "retoken users add"',
+};

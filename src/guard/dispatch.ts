@@ -7,8 +7,8 @@ export interface OwnTokens {
   check: Checker;
   /** `undefined` until the service has said who it is. */
   accessTokens(): AccessTokens | undefined;
-  /** Resolves once it has, and rejects if it cannot be reached. */
-  meet(): Promise<void>;
+  /** At a verifier: resolves once it has, and rejects if it cannot be reached. */
+  meet?(): Promise<void>;
 }
 
 /** Who checks each kind of credential. A guard takes only the kinds that it is given. */
@@ -21,7 +21,7 @@ export interface Checkers {
 export function dispatcher({ own, foreign }: Checkers): Checker {
   return function dispatch(presented): ReturnType<Checker> {
     const { credential } = presented;
-    if (own && foreign && mayBeOwn(own, credential)) return own.meet().then(() => dispatch(presented));
+    if (own?.meet && foreign && mayBeOwn(own, credential)) return own.meet().then(() => dispatch(presented));
     if (foreign && isForeign(foreign, own?.accessTokens(), credential)) return foreign.check(presented);
     if (own) return own.check(presented);
     throw invalid('Nothing checks its kind');

@@ -71,18 +71,15 @@ export function createGuard(parts: GuardParts): Guard {
   }
 
   function accept<C extends object>(host: Host<C>, context: C, token: Accepted): Awaitable<User> {
-    const outcome = token.renewed ? 'renewed' : 'accepted';
     if (token.renewed) host.keepHeaders(context, announcing([[settings.renewalHeader, token.text]]));
     host.setUser(context, token);
-    if (onVerified) return askApp(forHooks(host, context), token.claims, outcome);
-    outcomes[outcome]++;
-    return token.claims;
+    if (onVerified) return unlessAppRefuses(forHooks(host, context), token.claims).then(() => counted(token));
+    return counted(token);
   }
 
-  async function askApp(context: object, user: User, outcome: 'accepted' | 'renewed'): Promise<User> {
-    await unlessAppRefuses(context, user);
-    outcomes[outcome]++;
-    return user;
+  function counted({ claims, renewed }: Accepted): User {
+    outcomes[renewed ? 'renewed' : 'accepted']++;
+    return claims;
   }
 
   async function unlessAppRefuses(context: object, user: User): Promise<void> {

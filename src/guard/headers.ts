@@ -1,7 +1,7 @@
 import vary from 'vary';
 import type { RetokenError } from '../base/errors.js';
 import { placeOf } from '../tokens/access-token.js';
-import { decodeToken } from '../tokens/decode.js';
+import { decodeToken } from '../tokens/claims.js';
 import { Insufficient, NotRecent } from './insufficient.js';
 
 /* What the guard puts into a response. */

@@ -2,7 +2,7 @@ import { toIso } from '../base/time.js';
 import type { Db } from '../store/store.js';
 import { firstEvent } from '../store/tables/events.js';
 import type { Session } from '../store/tables/session-row.js';
-import { type EventView, viewOfEvent } from './events.js';
+import { type EventView, viewOfEvent } from './lists.js';
 
 export interface Cause {
   why: string;

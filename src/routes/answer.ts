@@ -23,12 +23,8 @@ export function isWrapped(settings: Settings, dialect: Dialect): boolean {
 }
 
 /** `headers` are the handler's, which may name another type. */
-export function successOf(
-  { settings }: Core,
-  { status, response, dialect }: Route,
-  data: unknown,
-  headers: ResponseHeaders,
-): Answer {
+export function successOf({ settings }: Core, route: Route, data: unknown, headers: ResponseHeaders): Answer {
+  const { status = 200, response, dialect } = route;
   if (status === 204) return { status, headers };
   const type =
     typeof response === 'string' ? (['Content-Type', `${response}; charset=utf-8`] as const) : AS_JSON;

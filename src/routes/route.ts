@@ -76,7 +76,8 @@ export interface Route<Body = unknown, Query = unknown, A extends Access = Acces
   headers?: ('Idempotency-Key' | 'Retoken-Storage')[];
   body?: z.ZodType<Body>;
   query?: z.ZodType<Query>;
-  status: 200 | 201 | 204;
+  /** 200, unless given. */
+  status?: 201 | 204;
   /** The schema of a JSON response, or the media type of any other. */
   response?: z.ZodType | string;
   /** The headers that the handler sets, each with its meaning. */

@@ -8,11 +8,9 @@ import { isPreflight } from '../guard/request.js';
 import { admit } from './access.js';
 import { failureOf, successOf } from './answer.js';
 import { readBody } from './body/read.js';
-import { clientReader } from './client.js';
-import { exchangeOpener, mountPathOf } from './context.js';
+import { clientReader, exchangeOpener, mountPathOf } from './context.js';
 import { corsFor } from './cors.js';
 import { withDocs } from './docs/routes.js';
-import { adminUserRoutes } from './endpoints/admin-users.js';
 import { adminRoutes } from './endpoints/admin.js';
 import { authRoutes } from './endpoints/auth.js';
 import { browserClientRoute } from './endpoints/browser-client.js';
@@ -28,7 +26,7 @@ type Group = (typeof ROUTE_GROUPS)[number];
 export function routesOf(parts: RouteParts, only: readonly Group[] = ROUTE_GROUPS): Route[] {
   const groups: Record<Group, readonly Route[]> = {
     auth: [...authRoutes, ...feedRoutes(parts)],
-    admin: [...adminRoutes, ...adminUserRoutes],
+    admin: adminRoutes,
     oauth: oauthRoutes,
     'well-known': wellKnownRoutes,
     client: [browserClientRoute],
@@ -65,13 +63,10 @@ export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix 
   const openExchange = exchangeOpener();
 
   async function run(route: Route, exchange: Exchange): Promise<Answer> {
-    const { ctx, headers, host, context } = exchange;
+    const { ctx, headers } = exchange;
     const { actor, caller } = await admit(parts, route.access, exchange);
     const result = await route.handle({
-      ctx,
-      headers,
-      host,
-      context,
+      ...exchange,
       parts,
       caller,
       prefix: mountPathOf(ctx) + prefix,

@@ -9,8 +9,7 @@ import { failureOf } from '../routes/answer.js';
 import { withDocs } from '../routes/docs/routes.js';
 import type { Dialect } from '../routes/route.js';
 import { mountRoutes, noSuchRoute, routesOf } from '../routes/router.js';
-import { healthRoutes } from './health.js';
-import { metricsRoute } from './metrics.js';
+import { healthRoutes, metricsRoute } from './monitoring.js';
 
 /** The stand-alone service: the library's routes, and the few that only a service needs. `pages` is the demo. */
 export function createApp({ retoken, parts }: Assembly, pages?: Koa.Middleware): Koa {
@@ -51,7 +50,7 @@ function hasPath(ctx: Koa.Context): boolean {
 }
 
 /** One debug line for each request. It names the route, never the path or query, into which tokens get pasted. */
-export function logRequests(log: Log): Middleware {
+function logRequests(log: Log): Middleware {
   return async (ctx, next) => {
     const startedAt = performance.now();
     await next();

@@ -1,12 +1,10 @@
 import { setMaxListeners } from 'node:events';
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import { AS_VARIABLES } from '../config/naming.js';
 import type { SettingOptions, Settings } from '../config/schema.js';
-import { parseSettings } from '../config/settings.js';
+import { AS_VARIABLES, parseSettings } from '../config/settings.js';
 import { assemble } from '../retoken.js';
 import { createApp } from './app.js';
-import { demoPages } from './demo/pages.js';
-import { withDemoDefaults } from './demo/settings.js';
+import { demoPages, withDemoDefaults } from './demo/demo.js';
 import { drain, listen } from './listen.js';
 
 export interface Service {

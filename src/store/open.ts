@@ -1,8 +1,8 @@
 import { existsSync } from 'node:fs';
 import { messageOf, Outage, RetokenError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
-import { parsePostgresUrl } from '../config/postgres-url.js';
 import type { Settings } from '../config/schema.js';
+import { parsePostgresUrl } from '../config/values.js';
 import { databaseFileIn, prepareDataDir } from './data-dir.js';
 import { hasSchema, migrate } from './migrate.js';
 import { warnIfExposed } from './postgres/exposure.js';

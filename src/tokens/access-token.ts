@@ -1,8 +1,7 @@
 import { RetokenError } from '../base/errors.js';
 import { type Milliseconds, type Seconds, toSeconds } from '../base/time.js';
 import type { Profile, Session } from '../store/tables/session-row.js';
-import { type AccessClaims, deepFreeze, userPartOf, withUserPart } from './claims.js';
-import { decodeToken } from './decode.js';
+import { type AccessClaims, decodeToken, deepFreeze, userPartOf, withUserPart } from './claims.js';
 import type { Key } from './keyring.js';
 
 /** A genuine access token. Whether it is expired or revoked is a question for each request. */

@@ -1,7 +1,6 @@
 import type { Log } from '../base/log.js';
-import type { Naming } from '../config/naming.js';
 import type { Settings } from '../config/schema.js';
-import { settingError } from '../config/settings.js';
+import { type Naming, settingError } from '../config/settings.js';
 import { generatedSecret } from '../store/data-dir.js';
 import { type Db, lockName, type Store } from '../store/store.js';
 import { listKeys, updateKey } from '../store/tables/keys.js';

@@ -14,8 +14,7 @@ import {
   TYPE,
   userClaimsOf,
 } from './access-token.js';
-import { type AccessClaims, deepFreeze, isObject, MAX_TOKEN_LENGTH } from './claims.js';
-import { decodeToken } from './decode.js';
+import { type AccessClaims, decodeToken, deepFreeze, isObject, MAX_TOKEN_LENGTH } from './claims.js';
 import type { Key, Keyring } from './keyring.js';
 import { createTokenCache, detached, tailHash } from './token-cache.js';
 

@@ -1,6 +1,6 @@
 import type { Log } from '../base/log.js';
 import type { AccessTokens } from '../tokens/access-token.js';
-import { decodeToken } from '../tokens/decode.js';
+import { decodeToken } from '../tokens/claims.js';
 import type { Checker } from '../tokens/presented.js';
 import { createTrustedIssuers, type TrustedIssuers, type TrustParts } from './issuers.js';
 import type { TrustEntry, Validator } from './options.js';

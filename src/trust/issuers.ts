@@ -4,8 +4,7 @@ import { type Log, warningOnce } from '../base/log.js';
 import type { Clock, Milliseconds } from '../base/time.js';
 import type { Awaitable } from '../config/hooks.js';
 import { invalid } from '../tokens/access-token.js';
-import { isObject } from '../tokens/claims.js';
-import { decodeToken } from '../tokens/decode.js';
+import { decodeToken, isObject } from '../tokens/claims.js';
 import { createTokenCache, detached } from '../tokens/token-cache.js';
 import {
   asUser,

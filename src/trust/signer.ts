@@ -1,6 +1,6 @@
 import { hasCode } from '../base/errors.js';
 import { invalid } from '../tokens/access-token.js';
-import type { DecodedToken } from '../tokens/decode.js';
+import type { DecodedToken } from '../tokens/claims.js';
 import { isMeantFor } from './claims.js';
 import type { KeySource } from './key-source.js';
 import { isAbsent } from './keys.js';

@@ -2,8 +2,7 @@ import { isError, RetokenError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { SECOND, withDeadline } from '../base/time.js';
 import { invalid } from '../tokens/access-token.js';
-import { isObject, MAX_TOKEN_LENGTH } from '../tokens/claims.js';
-import { decodePart } from '../tokens/decode.js';
+import { decodePart, isObject, MAX_TOKEN_LENGTH } from '../tokens/claims.js';
 import {
   asUser,
   checkTimes,

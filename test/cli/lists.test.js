@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { text } from 'node:stream/consumers';
 import test from 'ava';
-import { pageOfEvents } from '../../dist/operator/events.js';
+import { pageOfEvents } from '../../dist/operator/lists.js';
 import { COMMAND, environment } from '../support/command.js';
 import { claimsOf } from '../support/http.js';
 import { appAndCommand } from '../support/operator.js';

@@ -1,7 +1,7 @@
 // The service's side, as a verifier in another language would use it.
 import test from 'ava';
 import { callRoll } from '../../dist/changes/roll-call.js';
-import { followersOf } from '../../dist/operator/followers.js';
+import { followersOf } from '../../dist/operator/lists.js';
 import { MAX_VERIFIERS } from '../../dist/revocation/feed/protocol.js';
 import { recordPositions } from '../../dist/store/tables/followers.js';
 import { createClock, SERVICE_KEY, startApp, VERIFIER_KEY } from '../support/app.js';

@@ -1,5 +1,5 @@
 import test from 'ava';
-import { gathering } from '../../dist/base/gather.js';
+import { gathering } from '../../dist/base/batches.js';
 import { times } from '../support/http.js';
 import { gate } from '../support/waiting.js';
 

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import { connect } from 'node:net';
-import { AS_VARIABLES } from '../../dist/config/naming.js';
+import { AS_VARIABLES } from '../../dist/config/settings.js';
 import { assemble } from '../../dist/retoken.js';
 import { createApp } from '../../dist/server/app.js';
 import { createClock, SERVICE_KEY } from './app.js';

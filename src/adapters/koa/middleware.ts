@@ -1,10 +1,9 @@
 import type { Context, Middleware, Next } from 'koa';
-import { proceeding } from '../../guard/ambient.js';
 import { type Guard, isRefusal } from '../../guard/guard.js';
 import { mergeHeaders } from '../../guard/headers.js';
 import { admitAsGuest, type ProtectOptions, protectStep } from '../../guard/protect.js';
 import { type Requirement, requireStep } from '../../guard/require.js';
-import { answerStop, type Decision, type Stop, stopFor } from '../../guard/step.js';
+import { answerStop, type Decision, proceeding, type Stop, stopFor } from '../../guard/step.js';
 import type { Answer, Routes } from '../../routes/exchange.js';
 import { KOA, refuseOthers } from './host.js';
 import { passageFinder } from './open-routes/anonymous.js';

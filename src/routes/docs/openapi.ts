@@ -2,8 +2,7 @@ import { createRequire } from 'node:module';
 import { z } from 'zod';
 import type { Settings } from '../../config/schema.js';
 import { isWrapped } from '../answer.js';
-import type { Dialect, Route } from '../route.js';
-import { SECURITY, securitySchemesOf } from './openapi-security.js';
+import type { Access, Dialect, Route } from '../route.js';
 
 const REQUEST_HEADERS = {
   'Idempotency-Key': {
@@ -92,7 +91,7 @@ function requestBodyOf(dialect: Dialect, body: z.ZodType): object {
 }
 
 function responsesOf(route: Route, settings: Settings): object {
-  const { dialect, access, status, response, responseHeaders } = route;
+  const { dialect, access, status = 200, response, responseHeaders } = route;
   const json = (data: z.ZodType) => ({
     'application/json': {
       schema: jsonSchemaOf(
@@ -147,4 +146,44 @@ function jsonSchemaOf(schema: z.ZodType): z.core.JSONSchema.JSONSchema {
     },
   });
   return { ...json, $schema: undefined };
+}
+
+const anyOf = (...schemes: string[]): object[] => schemes.map((scheme) => ({ [scheme]: [] }));
+
+/** The credentials that open each kind of route. */
+export const SECURITY: Record<Access, object[]> = {
+  public: [],
+  optional: [...anyOf('accessToken'), {}],
+  token: anyOf('accessToken'),
+  user: anyOf('accessToken'),
+  admin: anyOf('accessToken', 'serviceKey'),
+  service: anyOf('serviceKey'),
+  read: anyOf('readKey', 'serviceKey'),
+  client: anyOf('readKey', 'serviceKey', 'clientSecret'),
+  verifier: anyOf('verifierKey'),
+};
+
+function securitySchemesOf({ header, scheme, verifierKey, naming }: Settings): object {
+  const bearer = (description: string) => ({ type: 'http', scheme: 'bearer', description });
+  const key = (option: string) => bearer(`The value of \`${naming.nameOf(option)}\`.`);
+  const token = 'The `access_token` of a pair. For `/admin` it needs the role `retoken:admin`.';
+  return {
+    accessToken:
+      `${header} ${scheme}`.toLowerCase() === 'authorization bearer'
+        ? { ...bearer(token), bearerFormat: 'JWT' }
+        : {
+            type: 'apiKey',
+            in: 'header',
+            name: header,
+            description: scheme ? `${token} Put \`${scheme}\` and a space before it.` : token,
+          },
+    serviceKey: key('serviceKey'),
+    readKey: key('readKey'),
+    ...(verifierKey && { verifierKey: key('verifierKey') }),
+    clientSecret: {
+      type: 'http',
+      scheme: 'basic',
+      description: 'Any name, with the read key or the service key as the password.',
+    },
+  };
 }

@@ -55,7 +55,6 @@ const swaggerRoutes: Route[] = [
     summary: 'Swagger UI',
     dialect: 'plain',
     access: 'public',
-    status: 200,
     response: 'text/html',
     handle({ ctx, headers }) {
       headers.push(['Content-Security-Policy', POLICY]);
@@ -69,7 +68,6 @@ const swaggerRoutes: Route[] = [
     summary: "One of Swagger UI's files",
     dialect: 'plain',
     access: 'public',
-    status: 200,
     response: '*/*',
     handle({ headers, params: { file = '' } }) {
       const type = TYPE_OF_FILE.get(file);
@@ -94,7 +92,6 @@ export function withDocs(routes: readonly Route[]): Route[] {
       summary: 'This document',
       dialect: 'plain',
       access: 'public',
-      status: 200,
       response: z.looseObject({ openapi: z.string() }),
       handle: ({ parts }) => (document ??= openApiOf(all, parts.settings)),
     }),

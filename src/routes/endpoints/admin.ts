@@ -1,7 +1,16 @@
 import { z } from 'zod';
+import {
+  createUser,
+  deleteUser,
+  newUserSchema,
+  updateUser,
+  userQuerySchema,
+  userUpdateSchema,
+} from '../../accounts/administer.js';
+import { pageOfAccounts } from '../../accounts/manage.js';
 import { isUnauthorized, RetokenError } from '../../base/errors.js';
 import { optionsObject } from '../../base/input.js';
-import { pageOfEvents } from '../../operator/events.js';
+import { pageOfEvents } from '../../operator/lists.js';
 import { revoke, revokeSchema } from '../../sessions/end/revoke.js';
 import { issue, issueSchema } from '../../sessions/issue/vouch.js';
 import { listQuerySchema, pageOfSessions } from '../../sessions/list.js';
@@ -12,7 +21,7 @@ import {
   userChangeSchema,
 } from '../../sessions/profile/update.js';
 import { type Route, route } from '../route.js';
-import { eventSchema, listOf, pairSchema, sessionSchema } from './shapes.js';
+import { accountSchema, eventSchema, listOf, pairSchema, sessionSchema } from './shapes.js';
 
 const { sessionTtl, idleTtl, userAgent, ...sameNames } = issueSchema.shape;
 const issueBody = optionsObject({
@@ -42,7 +51,6 @@ export const adminRoutes: Route[] = [
     dialect: 'admin',
     access: 'admin',
     query: listQuerySchema,
-    status: 200,
     response: listOf(sessionSchema),
     handle: ({ parts, query }) => pageOfSessions(parts, query),
   }),
@@ -53,7 +61,6 @@ export const adminRoutes: Route[] = [
     dialect: 'admin',
     access: 'service',
     body: sessionUpdateSchema.meta({ examples: [{ claims: { org: 'acme' } }] }),
-    status: 200,
     response: sessionSchema,
     handle: ({ parts, params, body, origin }) => updateSession(parts, params.id ?? '', body, origin),
   }),
@@ -64,7 +71,6 @@ export const adminRoutes: Route[] = [
     dialect: 'admin',
     access: 'service',
     body: userChangeSchema.meta({ examples: [{ subject: 'user-1', roles: [] }] }),
-    status: 200,
     response: z.object({ changed: z.int().describe("The number of the user's live sessions.") }),
     handle: ({ parts, body, origin }) => userChanged(parts, body, origin),
   }),
@@ -78,7 +84,6 @@ export const adminRoutes: Route[] = [
       description: 'Exactly one of `user`, `subject`, `session`, `token` and `all`.',
       examples: [{ user: 'demo', reason: 'lost laptop' }],
     }),
-    status: 200,
     response: z.object({ revoked: z.int().describe('The number of sessions ended.') }),
     async handle({ parts, body, origin }) {
       try {
@@ -97,8 +102,47 @@ export const adminRoutes: Route[] = [
     dialect: 'admin',
     access: 'admin',
     query: listQuerySchema,
-    status: 200,
     response: listOf(eventSchema),
     handle: ({ parts, query }) => pageOfEvents(parts, query),
+  }),
+  route({
+    method: 'GET',
+    path: '/admin/users',
+    summary: 'List accounts, in the order of their usernames',
+    dialect: 'admin',
+    access: 'admin',
+    query: userQuerySchema,
+    response: listOf(accountSchema),
+    handle: ({ parts, query }) => pageOfAccounts(parts, query),
+  }),
+  route({
+    method: 'POST',
+    path: '/admin/users',
+    summary: 'Create an account',
+    dialect: 'admin',
+    access: 'admin',
+    body: newUserSchema.meta({ examples: [{ username: 'demo', password: 'choose-a-password' }] }),
+    status: 201,
+    response: accountSchema,
+    handle: ({ parts, body, origin }) => createUser(parts, body, origin),
+  }),
+  route({
+    method: 'PATCH',
+    path: '/admin/users/:id',
+    summary: 'Change an account; a lock or a new password ends its sessions',
+    dialect: 'admin',
+    access: 'admin',
+    body: userUpdateSchema.meta({ minProperties: 1, examples: [{ roles: ['support'] }] }),
+    response: accountSchema,
+    handle: ({ parts, params, body, origin }) => updateUser(parts, params.id ?? '', body, origin),
+  }),
+  route({
+    method: 'DELETE',
+    path: '/admin/users/:id',
+    summary: 'Delete an account, and end its sessions',
+    dialect: 'admin',
+    access: 'admin',
+    status: 204,
+    handle: ({ parts, params, origin }) => deleteUser(parts, params.id ?? '', origin),
   }),
 ];

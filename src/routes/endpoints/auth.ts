@@ -44,7 +44,6 @@ export const authRoutes: Route[] = [
     access: 'public',
     headers: ['Retoken-Storage'],
     body: z.object({ ...loginShape, ...receiverShape }).meta(EXAMPLE),
-    status: 200,
     response: deliveredPairSchema,
     handle: async (call) => deliver(call, await login(call.parts, call.body, call.origin)),
   }),
@@ -64,7 +63,6 @@ export const authRoutes: Route[] = [
         .describe('From a refusal for a token that is still held. Ends the session.'),
       ...receiverShape,
     }),
-    status: 200,
     response: deliveredPairSchema,
     async handle(call) {
       const { parts, ctx, body, origin } = call;
@@ -109,7 +107,6 @@ export const authRoutes: Route[] = [
     summary: "The token's claims",
     dialect: 'auth',
     access: 'user',
-    status: 200,
     response: claimsSchema,
     handle: ({ caller }) => caller.user,
   }),
@@ -121,7 +118,6 @@ export const authRoutes: Route[] = [
     dialect: 'auth',
     access: 'user',
     query: z.object(pageShape),
-    status: 200,
     response: listOf(sessionSchema.extend({ current: z.boolean() })),
     async handle({ parts, caller: { sub, sid }, query }) {
       const { items, next } = await pageOfSessions(parts, { ...query, subject: sub });

@@ -11,7 +11,6 @@ export const browserClientRoute = route({
   summary: 'The browser client, as an ES module',
   dialect: 'plain',
   access: 'public',
-  status: 200,
   response: 'text/javascript',
   handle({ headers }) {
     headers.push(['Cache-Control', 'public, max-age=300']);

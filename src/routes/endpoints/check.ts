@@ -32,7 +32,6 @@ export const checkRoutes: Route[] = [
     summary: 'The same for Envoy, which takes only 200 for a yes. The query counts up to `path=`',
     dialect: 'auth',
     access: 'user',
-    status: 200,
     response: z.object({}),
     responseHeaders,
     handle(call) {

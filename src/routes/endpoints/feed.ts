@@ -47,7 +47,6 @@ function feedRoute<Name extends CallName>(
     dialect: 'plain',
     access: 'verifier',
     body: request as z.ZodType as z.ZodType<RequestOf<Name>>,
-    status: 200,
     response,
     async handle(call) {
       try {

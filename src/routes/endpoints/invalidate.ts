@@ -3,7 +3,7 @@ import { RetokenError } from '../../base/errors.js';
 import { cleanToken, tokenMissing } from '../../guard/token-source.js';
 import { logOut, logOutEverywhere, logOutOthers, sessionToLogOut } from '../../sessions/end/logout.js';
 import { revokeAccessToken } from '../../sessions/end/revoke.js';
-import { decodeToken } from '../../tokens/decode.js';
+import { decodeToken } from '../../tokens/claims.js';
 import { parseRefreshToken } from '../../tokens/refresh-token.js';
 import { clearCookies, senderShape, tokenToLogOut } from '../cookie.js';
 import { type Call, route } from '../route.js';

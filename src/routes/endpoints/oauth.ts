@@ -3,7 +3,7 @@ import { isUnauthorized, RetokenError } from '../../base/errors.js';
 import { introspect } from '../../sessions/check/introspect.js';
 import { revoke } from '../../sessions/end/revoke.js';
 import { refresh } from '../../sessions/issue/refresh.js';
-import { decodeToken } from '../../tokens/decode.js';
+import { decodeToken } from '../../tokens/claims.js';
 import { OAuthError } from '../answer.js';
 import { type Route, route } from '../route.js';
 import { retryKeyOf } from './auth.js';
@@ -34,7 +34,6 @@ export const oauthRoutes: Route[] = [
     access: 'public',
     headers: ['Idempotency-Key'],
     body: grantSchema,
-    status: 200,
     response: pairSchema.extend({ scope: z.string().optional() }),
     async handle({ parts, ctx, headers, body, origin }) {
       if (body.grant_type !== 'refresh_token') {
@@ -58,7 +57,6 @@ export const oauthRoutes: Route[] = [
     dialect: 'oauth',
     access: 'public',
     body: tokenSchema,
-    status: 200,
     response: z.object({}),
     async handle({ parts, body: { token }, origin }) {
       try {
@@ -82,7 +80,6 @@ export const oauthRoutes: Route[] = [
         .optional()
         .meta({ type: 'string', description: 'With `access_token`, a refresh token is not active.' }),
     }),
-    status: 200,
     response: claimsSchema.partial().extend({
       active: z.boolean(),
       token_type: z.enum(['Bearer', 'refresh_token']).optional(),

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import type { AccountView } from '../../accounts/manage.js';
-import type { EventView } from '../../operator/events.js';
+import type { EventView } from '../../operator/lists.js';
 import type { Pair } from '../../sessions/issue/pair.js';
 import type { SessionView } from '../../sessions/list.js';
 import { EVENT_TYPES } from '../../store/tables/events.js';

@@ -13,7 +13,6 @@ const discoveryRoute = route({
   summary: 'Where the OAuth routes and the keys are (RFC 8414)',
   dialect: 'plain',
   access: 'public',
-  status: 200,
   response: z.object({
     issuer: z.string(),
     jwks_uri: z.url(),
@@ -51,7 +50,6 @@ export const wellKnownRoutes: Route[] = [
     summary: 'The public keys that verify access tokens (RFC 7517)',
     dialect: 'plain',
     access: 'public',
-    status: 200,
     response: z.object({
       keys: z.array(z.looseObject({ kty: z.string(), kid: z.string(), alg: z.string() })),
     }),

@@ -36,7 +36,7 @@ export const userChangeSchema = optionsObject({
 });
 
 /** Makes the next request with any token of these locked sessions get a new one. Every such change comes here. */
-export async function outdateSessions(
+async function outdateSessions(
   change: Change,
   sessions: readonly SessionMark[],
   revision: Revision = {},

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util';
+import { gathering } from '../../base/batches.js';
 import { systemCodeOf } from '../../base/errors.js';
-import { gathering } from '../../base/gather.js';
 import type { Milliseconds } from '../../base/time.js';
 import type { Snapshot, Snapshots, Wanted } from '../snapshot.js';
 import { type Db, runFixed, type Store } from '../store.js';

@@ -4,8 +4,25 @@ import type { Command } from 'commander';
 import { RetokenError } from '../base/errors.js';
 import { settingError } from '../config/settings.js';
 import { databaseFileIn } from '../store/data-dir.js';
-import { example, settingsOf } from './context.js';
+import { locationOf } from '../store/open.js';
+import { example, settingsOf, withCore } from './context.js';
 import { report } from './output.js';
+
+export function defineMigrate(program: Command): void {
+  program
+    .command('migrate')
+    .description('create the store, or bring its schema up to date')
+    .addHelpText('after', example('retoken migrate --env-file production.env'))
+    .action(async (_options: object, command: Command) => {
+      const { migrated, settings } = await withCore(command, 'create', (core) => Promise.resolve(core));
+      report(
+        command,
+        { migrated },
+        ...migrated.map((name) => `Ran ${name}.`),
+        `${locationOf(settings)} is up to date.`,
+      );
+    });
+}
 
 export function defineBackup(program: Command): void {
   program

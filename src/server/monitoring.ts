@@ -1,7 +1,33 @@
+import { z } from 'zod';
 import { SECOND } from '../base/time.js';
-import { followersOf } from '../operator/followers.js';
+import { followersOf } from '../operator/lists.js';
 import type { Assembly } from '../retoken.js';
 import { type Route, route } from '../routes/route.js';
+
+export const healthRoutes: Route[] = [
+  route({
+    method: 'GET',
+    path: '/healthz',
+    summary: 'Whether the process is alive',
+    dialect: 'plain',
+    access: 'public',
+    response: z.object({ status: z.literal('alive') }),
+    handle: () => ({ status: 'alive' }),
+  }),
+  route({
+    method: 'GET',
+    path: '/readyz',
+    summary: 'Whether the process can reach its database, and agrees with its clock',
+    dialect: 'plain',
+    access: 'public',
+    response: z.object({ status: z.literal('ready') }),
+    async handle({ parts }) {
+      await parts.follower.syncSoon();
+      parts.clocks.refuseIfApart();
+      return { status: 'ready' };
+    },
+  }),
+];
 
 type Parts = Assembly['parts'];
 
@@ -22,7 +48,6 @@ export function metricsRoute(parts: Parts): Route {
     summary: "This process's counters, for Prometheus",
     dialect: 'plain',
     access: 'read',
-    status: 200,
     response: 'text/plain',
     async handle({ headers }) {
       const registry = await collect(parts);
