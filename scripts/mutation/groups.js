@@ -1,13 +1,29 @@
+import { statSync } from 'node:fs';
+
+const filesIn = (folder, names) => names.map((name) => `src/${folder}/${name}.ts`);
+
 // The code that decides who gets in. Each group has its quick tests in suites/, since they run again for each mutant.
 export const GROUPS = {
   tokens: [
-    'src/sessions/{rules,check,check-and-renew,check-without-renewal,confirm-in-store,renew,renewals,refresh}.ts',
-    'src/tokens/{access-token,refresh-token,token-cache}.ts',
-    'src/revocation/{cache,entries}.ts',
+    ...filesIn('sessions', ['rules', 'confirm', 'issue/refresh']),
+    ...filesIn('sessions/check', ['in-memory', 'own', 'with-renewal', 'renew', 'renewals']),
+    ...filesIn('tokens', ['access-token', 'refresh-token', 'token-cache']),
+    ...filesIn('revocation', ['cache', 'entries']),
   ],
   claims: ['src/tokens/claims.ts'],
-  middleware: ['src/guard/*.ts', 'src/adapters/koa/*.ts', 'src/adapters/{node-response,protection}.ts'],
-  login: ['src/accounts/{login,authenticate,passwords}.ts', 'src/sessions/{ask-hook,overtake}.ts'],
-  throttle: ['src/accounts/{throttle,tally,shared-tally,address,known-networks}.ts'],
-  queues: ['src/accounts/{pace,turns}.ts'],
+  middleware: ['src/guard', 'src/adapters/koa', ...filesIn('adapters', ['node-response', 'protection'])],
+  login: [
+    ...filesIn('accounts', ['login', 'authenticate', 'passwords']),
+    ...filesIn('sessions', ['profile/ask-hook', 'end/overtake']),
+  ],
+  throttle: filesIn('accounts/throttle', ['throttle', 'tally', 'shared-tally', 'networks']),
+  queues: filesIn('accounts/throttle', ['pace', 'turns']),
 };
+
+/** Stryker's pattern for a folder, a file or some of its lines. Stryker itself goes on if one matches nothing. */
+export function patternOf(entry) {
+  const path = entry.replace(/:[\d:-]+$/, '');
+  const found = statSync(new URL(`../../${path}`, import.meta.url), { throwIfNoEntry: false });
+  if (!found) throw new Error(`There is no ${path} to mutate.`);
+  return found.isDirectory() ? `${path}/**/*.ts` : entry;
+}

@@ -1,19 +1,18 @@
 // `npm run test:mutation -- [GROUP…]`. A group may be narrowed to files or lines: `login=src/accounts/login.ts:40-60`.
 import { Stryker } from '@stryker-mutator/core';
-import { GROUPS } from './groups.js';
+import { GROUPS, patternOf } from './groups.js';
 
-const wanted = (process.argv.length > 2 ? process.argv.slice(2) : Object.keys(GROUPS)).map((word) =>
-  word.split('='),
-);
-for (const [group] of wanted) {
+const wanted = (process.argv.length > 2 ? process.argv.slice(2) : Object.keys(GROUPS)).map((word) => {
+  const [group, files] = word.split('=');
   if (!Object.hasOwn(GROUPS, group))
     throw new Error(`There is no group "${group}". Choose from ${Object.keys(GROUPS).join(', ')}.`);
-}
+  return { group, mutate: (files?.split(',') ?? GROUPS[group]).map(patternOf) };
+});
 
-for (const [group, files] of wanted) {
+for (const { group, mutate } of wanted) {
   process.env.MUTATION_GROUP = group;
   await new Stryker({
-    mutate: files?.split(',') ?? GROUPS[group],
+    mutate,
     // Nearly all strings there are messages, which the tests do not spell out.
     mutator: { excludedMutations: ['StringLiteral'] },
     buildCommand: 'npm run build',

@@ -162,18 +162,17 @@ function patternOf(req: Context['req']): string {
   throw settingError('This version of Hono does not tell routes() where it is mounted. Use Hono 4 or 5.');
 }
 
-/** Hono keeps a body that earlier middleware has read. */
+/** Hono keeps a body that earlier middleware has read. Only the first form is sure to be there, and to be as it was sent. */
 async function bodyOf({ req }: Context): Promise<Readable | undefined> {
   if (!req.raw.bodyUsed) return req.raw.body ? Readable.from(req.raw.body) : undefined;
-  const [keptAs] = Object.keys(req.bodyCache);
+  const keptAs = Object.keys(req.bodyCache).find((key) => key !== 'parsedBody');
   if (!keptAs)
     throw settingError(
       'Other middleware has read c.req.raw, and kept nothing of it. Mount routes() before that.',
     );
-  // Hono would write a form out again as multipart.
-  const bytes =
-    keptAs === 'formData'
-      ? Buffer.from(new URLSearchParams([...(await req.formData())] as [string, string][]).toString())
-      : Buffer.from(await req.arrayBuffer());
-  return Readable.from([bytes]);
+  const kept: unknown = await req[keptAs as 'text']();
+  if (keptAs === 'json') return Readable.from([Buffer.from(JSON.stringify(kept))]);
+  const body =
+    keptAs === 'formData' ? new URLSearchParams(kept as [string, string][]) : (kept as string | Blob);
+  return Readable.from([Buffer.from(await new Response(body).arrayBuffer())]);
 }
