@@ -96,12 +96,12 @@ export async function assemble(
   const core = await openCore(settings, { ...setup, serves: true, hooks });
   warnOfUnsetAudience(core.warnOnce, options, 'createRetoken()');
   const renewals = createRenewals(core, storeRenewer(core));
-  const own = { check: ownChecker(core, renewals), accessTokens: () => core.accessTokens };
+  const issued = { own: { check: ownChecker(core, renewals), accessTokens: () => core.accessTokens } };
   // Retoken's own routes take only what it has issued. The app's also take foreign tokens.
-  const check = dispatcher({ own }) as Checker<AccessClaims>;
+  const check = dispatcher(issued) as Checker<AccessClaims>;
   const foreign = createForeignTokens(hooks, { ...settings, ...core });
   const routesGuard = createGuard({ settings, options: hooks, clock: core.clock, log: core.log, check });
-  const guard = createGuard({ ...routesGuard, check: dispatcher({ own, foreign }) });
+  const guard = createGuard({ ...routesGuard, check: dispatcher({ ...issued, foreign }) });
   const parts = {
     ...core,
     renewals,

@@ -10,7 +10,7 @@ import type { Routes, RoutesOptions } from '../routes/exchange.js';
 import type { User as TokenUser } from '../tokens/presented.js';
 import { type Next, withCallback } from './callbacks.js';
 import { routesAlike } from './express-routing.js';
-import { bytesOf, internalsOf } from './internals.js';
+import { asBytes, internalsOf } from './internals.js';
 import { mustBeCalled, refuseOldVersion, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
 import { userKeeping } from './user.js';
@@ -73,10 +73,10 @@ export function forExpress(...given: unknown[]): ExpressAuth {
 
 function serving(routes: Routes): ReturnType<ExpressAuth['routes']> {
   async function serve(req: IncomingMessage, res: ServerResponse): Promise<void> {
-    const answer = await routes.answer({ req, context: req });
-    res.statusCode = answer.status;
-    mergeHeaders(res, answer.headers);
-    res.end(bytesOf(answer));
+    const { status, headers, body } = asBytes(await routes.answer({ req, context: req }));
+    res.statusCode = status;
+    mergeHeaders(res, headers);
+    res.end(body);
   }
   return (req, res, next) => {
     if (!('setHeader' in res)) throw wrongFramework('Express');

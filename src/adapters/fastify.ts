@@ -10,7 +10,7 @@ import type { Routes, RoutesOptions } from '../routes/exchange.js';
 import type { User } from '../tokens/presented.js';
 import { type Next, withCallback } from './callbacks.js';
 import { pathOf, routesAlike } from './fastify-routing.js';
-import { below, bytesOf, internalsOf } from './internals.js';
+import { asBytes, below, internalsOf } from './internals.js';
 import { mustBeCalled, refusalOfVersion, refuseOldVersion, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
 import { userKeeping } from './user.js';
@@ -48,9 +48,8 @@ type Request = FastifyRequest & { [REPLY]: FastifyReply };
 
 const targetOf = (reply: FastifyReply): HeaderTarget => ({
   getHeader: (name) => reply.getHeader(name),
-  setHeader: (name, value) => reply.header(name, value),
-  // For cookies it adds to what there is.
-  appendHeader: (name, value) => reply.header(name, value),
+  // `header` alone would add to the cookies that there are.
+  setHeader: (name, value) => reply.removeHeader(name).header(name, value),
   removeHeader: (name) => reply.removeHeader(name),
 });
 
@@ -116,9 +115,11 @@ function pluginOf(routes: Routes): FastifyPluginCallback {
         path: below(request.url.split('?', 1)[0] ?? '', depth),
         body: request.body as Readable,
       };
-      const answer = await routes.answer({ req: request.raw, context: request, inner });
-      mergeHeaders(targetOf(reply), answer.headers);
-      return reply.code(answer.status).send(bytesOf(answer));
+      const { status, headers, body } = asBytes(
+        await routes.answer({ req: request.raw, context: request, inner }),
+      );
+      mergeHeaders(targetOf(reply), headers);
+      return reply.code(status).send(body);
     }
     for (const path of routes.paths) app.all(path, { config: { isRetokenRoute: true } }, serve);
     done();

@@ -10,7 +10,7 @@ import { type Requirement, requireStep } from '../guard/require.js';
 import { answerStop, proceeding, type Step } from '../guard/step.js';
 import type { Routes, RoutesOptions } from '../routes/exchange.js';
 import type { User } from '../tokens/presented.js';
-import { below, bytesOf, internalsOf } from './internals.js';
+import { asBytes, below, internalsOf } from './internals.js';
 import { mustBeCalled, refuseUnlessMounted, wrongFramework } from './misuse.js';
 import { userKeeping } from './user.js';
 
@@ -43,21 +43,21 @@ const KEPT = Symbol('headers to keep');
 type Visit = Context & { [KEPT]?: Header[] };
 
 const targetOf = (c: Context): HeaderTarget => ({
-  getHeader: (name) => c.res.headers.get(name),
-  setHeader: (name, value) => (name === 'Vary' && variesInPlace(c, value)) || setOnCopy(c, name, value),
-  appendHeader: (name, value) => setOnCopy(c, name, value, { append: true }),
+  getHeader: (name) => (name === 'Set-Cookie' ? c.res.headers.getSetCookie() : c.res.headers.get(name)),
+  setHeader: (name, value) =>
+    (name === 'Vary' && variesInPlace(c, String(value))) || setOnCopy(c, name, value),
   removeHeader: (name) => c.res.headers.has(name) && setOnCopy(c, name, undefined),
 });
 
 /** An app may send one response to many users, and the headers of `fetch` cannot be changed. Hono makes no copy before 4.7.7. */
-function setOnCopy(c: Context, name: string, value: string | undefined, how?: { append: true }): void {
+function setOnCopy(c: Context, name: string, value: string | string[] | undefined): void {
   if (c.finalized) {
     const copy = copyOf(c.res);
     // Or else Hono would merge the two, and change the original on the way.
     c.res = undefined;
     c.res = copy;
   }
-  c.header(name, value, how);
+  [value].flat().forEach((each, index) => c.header(name, each, { append: index > 0 }));
 }
 
 const copyOf = (response: Response): Response => new Response(response.body, response);
@@ -143,9 +143,9 @@ function serving(routes: Routes): MiddlewareHandler {
     if (!req)
       throw settingError("routes() needs the client's address, and so serve() from @hono/node-server.");
     const inner = { path: below(new URL(c.req.url).pathname, found), body: await bodyOf(c) };
-    const answer = await routes.answer({ req, context: c, inner });
-    mergeHeaders(targetOf(c), answer.headers);
-    return c.newResponse(bytesOf(answer) ?? null, answer.status as ContentfulStatusCode);
+    const { status, headers, body } = asBytes(await routes.answer({ req, context: c, inner }));
+    mergeHeaders(targetOf(c), headers);
+    return c.newResponse(body ?? null, status as ContentfulStatusCode);
   };
 }
 

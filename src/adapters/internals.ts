@@ -1,6 +1,7 @@
 import { refuseSurplus } from '../base/arguments.js';
 import { settingError } from '../config/settings.js';
 import type { Guard } from '../guard/guard.js';
+import { AS_JSON } from '../guard/headers.js';
 import type { Answer, Routes, RoutesOptions } from '../routes/exchange.js';
 
 /* What an adapter gets from `createRetoken` or `createVerifier`. */
@@ -23,9 +24,10 @@ export function internalsOf(caller: string, given: unknown[]): Internals {
   );
 }
 
-export function bytesOf({ body }: Answer): Buffer<ArrayBuffer> | undefined {
-  if (body === undefined) return undefined;
-  return Buffer.from(typeof body === 'string' || Buffer.isBuffer(body) ? body : JSON.stringify(body));
+export function asBytes({ status, headers, body }: Answer): Answer & { body?: Buffer<ArrayBuffer> } {
+  if (body === undefined) return { status, headers };
+  if (typeof body === 'string' || Buffer.isBuffer(body)) return { status, headers, body: Buffer.from(body) };
+  return { status, headers: [...headers, AS_JSON], body: Buffer.from(JSON.stringify(body)) };
 }
 
 /** The path without its first `count` segments. */

@@ -43,13 +43,9 @@ function fieldsIn(list: OutgoingHttpHeader[]): OutgoingHttpHeaders {
 
 /** The headers that will leave: those given to `writeHead`, over those that the response has. */
 function overlay(fields: OutgoingHttpHeaders, res: ServerResponse): HeaderTarget {
-  const getHeader: HeaderTarget['getHeader'] = (name) =>
-    fields[spellingIn(fields, name)] ?? res.getHeader(name);
   return {
-    getHeader,
+    getHeader: (name) => fields[spellingIn(fields, name)] ?? res.getHeader(name),
     setHeader: (name, value) => (fields[spellingIn(fields, name)] = value),
-    appendHeader: (name, value) =>
-      (fields[spellingIn(fields, name)] = [getHeader(name) ?? [], value].flat().map(String)),
     removeHeader(name) {
       for (const other in fields) if (isSameName(other, name)) delete fields[other];
       res.removeHeader(name);

@@ -4,7 +4,7 @@ import { settingError } from '../config/settings.js';
 import type { User } from '../tokens/presented.js';
 import { warnOfUnsetAudience } from '../trust/claims.js';
 import type { Guard } from './guard.js';
-import { AS_JSON, mergeHeaders, type ResponseHeaders } from './headers.js';
+import { AS_JSON, type HeaderTarget, mergeHeaders, type ResponseHeaders } from './headers.js';
 import { perOptions } from './per-options.js';
 import { type ProtectOptions, protectOptionsSchema, protectStep } from './protect.js';
 import type { AnyRequest } from './request.js';
@@ -87,11 +87,11 @@ export function requestChecker(guard: Guard) {
 /** The public form, which `writeHead` and `new Response` take as it is. A guard sets no cookie. */
 function recordOf(headers: ResponseHeaders): Record<string, string> {
   const record: Record<string, string> = {};
-  const setHeader = (name: string, value: string): string => (record[name] = value);
-  const removeHeader = (name: string): boolean => delete record[name];
-  mergeHeaders(
-    { getHeader: (name) => record[name], setHeader, appendHeader: setHeader, removeHeader },
-    headers,
-  );
+  const target: HeaderTarget = {
+    getHeader: (name) => record[name],
+    setHeader: (name, value) => (record[name] = String(value)),
+    removeHeader: (name) => delete record[name],
+  };
+  mergeHeaders(target, headers);
   return record;
 }

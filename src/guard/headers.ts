@@ -61,8 +61,7 @@ function challengeOf(error: RetokenError, scheme: string): string {
 /** A response's headers, in the terms of Node's `ServerResponse`. */
 export interface HeaderTarget {
   getHeader(name: string): string | string[] | number | null | undefined;
-  setHeader(name: string, value: string): unknown;
-  appendHeader(name: string, value: string): unknown;
+  setHeader(name: string, value: string | string[]): unknown;
   removeHeader(name: string): unknown;
 }
 
@@ -70,15 +69,17 @@ export interface HeaderTarget {
 export function mergeHeaders(target: HeaderTarget, headers: ResponseHeaders): void {
   for (const [name, value] of headers) {
     const before = target.getHeader(name);
-    if (name === 'Set-Cookie') {
-      if (![before].flat().includes(value)) target.appendHeader(name, value);
-    } else if (before !== value)
-      target.setHeader(name, before ? merged(name, [before].flat().join(', '), value) : value);
-    if (name === 'Cache-Control') for (const other of STORING) target.removeHeader(other);
+    if (before !== value)
+      target.setHeader(name, before ? merged(name, [before].flat().map(String), value) : value);
+    if (name === 'Cache-Control' && value === 'no-store')
+      for (const other of STORING) target.removeHeader(other);
   }
 }
 
-function merged(name: string, before: string, added: string): string {
+function merged(name: string, values: string[], added: string): string | string[] {
+  // A new list: the app may give its own to every response, and so would send this cookie to other users.
+  if (name === 'Set-Cookie') return values.includes(added) ? values : [...values, added];
+  const before = values.join(', ');
   if (name === 'Vary') return vary.append(before, added);
   // A handler may have put the result of `reauthenticate` there, after this request's own renewal.
   if (name !== EXPOSED) return isLaterToken(before, added) ? before : added;

@@ -1,7 +1,13 @@
 import type { Context } from 'koa';
 import { RetokenError } from '../base/errors.js';
 import type { Settings } from '../config/schema.js';
-import { AS_JSON, bodyOfError, headersOfError, type ResponseHeaders } from '../guard/headers.js';
+import {
+  bodyOfError,
+  type Header,
+  headersOfError,
+  NO_STORE,
+  type ResponseHeaders,
+} from '../guard/headers.js';
 import type { Core } from '../sessions/core.js';
 import type { Answer } from './exchange.js';
 import type { Dialect, Exchange, Route } from './route.js';
@@ -22,14 +28,17 @@ export function isWrapped(settings: Settings, dialect: Dialect): boolean {
   return settings.envelope && (dialect === 'auth' || dialect === 'admin');
 }
 
-/** `headers` are the handler's, which may name another type. */
-export function successOf({ settings }: Core, route: Route, data: unknown, headers: ResponseHeaders): Answer {
+/** `headers` are the handler's, which may name another type or allow caching. */
+export function successOf({ settings }: Core, route: Route, data: unknown, headers: Header[]): Answer {
   const { status = 200, response, dialect } = route;
+  if (typeof response === 'string') headers.unshift(['Content-Type', `${response}; charset=utf-8`]);
+  if (!headers.some(([name]) => name === 'Cache-Control')) headers.push(NO_STORE);
   if (status === 204) return { status, headers };
-  const type =
-    typeof response === 'string' ? (['Content-Type', `${response}; charset=utf-8`] as const) : AS_JSON;
-  const body = isWrapped(settings, dialect) ? { code: status, message: 'ok', data } : data;
-  return { status, headers: [type, ...headers], body };
+  return {
+    status,
+    headers,
+    body: isWrapped(settings, dialect) ? { code: status, message: 'ok', data } : data,
+  };
 }
 
 /** Every failure of a route ends here. The details of an unexpected one go to the log alone. */
@@ -50,7 +59,7 @@ export function failureOf(
   }
   const { status, message } = error;
   const scheme = dialect === 'auth' ? settings.scheme : 'Bearer';
-  const headers = [...earlier, ...headersOfError(error, scheme), AS_JSON];
+  const headers = [...earlier, ...headersOfError(error, scheme)];
   if (dialect === 'oauth') return asOAuthError(ctx, error, headers);
   const data = bodyOfError(error);
   return { status, headers, body: isWrapped(settings, dialect) ? { code: status, message, data } : data };

@@ -30,7 +30,7 @@ export interface RouteRequest {
 export interface Answer {
   status: number;
   headers: ResponseHeaders;
-  /** Text, bytes, or a value to send as JSON. `headers` has its type. */
+  /** A value to send as JSON, or else text or bytes whose type is in `headers`. */
   body?: unknown;
 }
 
@@ -38,7 +38,8 @@ export interface Routes {
   /** @koa/router's, which has them all. */
   router: object;
   paths: string[];
-  serves(path: string): boolean;
+  /** `routedAs` is for an app that tells its routers to go by another path. */
+  serves(path: string, routedAs?: string): boolean;
   /** It sends nothing, so that the framework's own hooks see each response. A route's failure is an answer too. */
   answer(request: RouteRequest): Promise<Answer>;
 }

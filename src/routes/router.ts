@@ -84,7 +84,6 @@ export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix 
     if (cors && choices[0].method !== 'ALL' && (await cors(exchange))) return { status: 204, headers };
     const method = ctx.method === 'HEAD' ? 'GET' : ctx.method;
     const route = choices.find((choice) => choice.method === method || choice.method === 'ALL');
-    headers.push(NO_STORE);
     try {
       return route ? await run(route, exchange) : otherMethod(choices, exchange);
     } catch (error) {
@@ -109,7 +108,8 @@ export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix 
   return {
     router,
     paths: router.stack.map(({ path }) => String(path)),
-    serves: (path) => starts.has(path.split('/', 2)[1]?.toLowerCase()) && router.match(path, 'GET').route,
+    serves: (path, routedAs = path) =>
+      starts.has(path.split('/', 2)[1]?.toLowerCase()) && router.match(routedAs, 'GET').route,
     async answer(request) {
       const exchange = openExchange(request);
       const choices = (await find(exchange.ctx, () => Promise.resolve())) as Choices | undefined;
@@ -127,7 +127,7 @@ export const noSuchRoute = (): RetokenError => new RetokenError('not_found', 'Th
 
 function otherMethod(choices: Choices, { ctx, headers }: Exchange): Answer {
   const allowed = choices.flatMap(({ method }) => (method === 'GET' ? [method, 'HEAD'] : method)).join(', ');
-  headers.push(['Allow', allowed]);
+  headers.push(['Allow', allowed], NO_STORE);
   if (!isPreflight(ctx.req)) throw new RetokenError('method_not_allowed', `This route takes ${allowed}.`);
   return { status: 204, headers };
 }

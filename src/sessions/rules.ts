@@ -11,7 +11,7 @@ interface Rights {
   /** Its access tokens are renewed. */
   slides: boolean;
   refreshes: boolean;
-  /** It counts towards `MAX_SESSIONS`, and so ends others. */
+  /** Its start ends the sessions that are over `MAX_SESSIONS`. */
   evicts: boolean;
   /** Its `auth_time` says when its user last proved who they are. */
   passesMaxAge: boolean;

@@ -28,7 +28,7 @@ export interface Accepted<Claims = User> {
   readonly renewed?: true;
 }
 
-/** Throws a `RetokenError` for a credential that does not pass. It gives no promise unless it has to wait. */
+/** Throws a `RetokenError` unless the credential passes, for the audience too. It gives no promise unless it has to wait. */
 export type Checker<Claims = User> = (presented: Presented) => Awaitable<Accepted<Claims>>;
 
 /** Every token of Retoken's has these. Another issuer's may lack them. */

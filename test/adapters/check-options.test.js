@@ -17,12 +17,17 @@ async function start(t, options) {
 
 test('equal options share what was made of them, until many others have come', (t) => {
   const madeFor = perOptions(() => ({}));
-  const isOpen = () => true;
-  const options = () => ({ role: ['a', 'b'], claims: { level: 1 }, except: ['/a', /^\/b/, isOpen] });
+  const options = () => ({ role: ['a', 'b'], claims: { level: 1 }, except: ['/a', /^\/b/] });
   const first = madeFor(options());
   t.is(madeFor(options()), first);
   for (let org = 0; org < 1000; org++) madeFor({ claims: { org } });
   t.not(madeFor(options()), first);
+});
+
+test('options with a function are not kept, since it may hold a request', (t) => {
+  const madeFor = perOptions(() => ({}));
+  const options = { except: [() => true] };
+  t.not(madeFor(options), madeFor(options));
 });
 
 test('options that only look alike are each judged for what they are', async (t) => {
@@ -33,6 +38,15 @@ test('options that only look alike are each judged for what they are', async (t)
     [asUser, { role: undefined }, 'invalid_setting'],
     [asUser, Object.create({ role: 'admin' }), 403],
     [asUser, Object.defineProperty({}, 'role', { value: 'admin' }), 403],
+    [
+      asUser,
+      new Proxy({}, { has: (_, name) => name === 'role', get: (_, name) => ({ role: 'admin' })[name] }),
+      403,
+    ],
+    [asUser, { claims: Object.defineProperty({}, 'level', { value: 2 }) }, 'ok'],
+    [asUser, { claims: { level: 2 } }, 403],
+    [asUser, { claims: {} }, 'ok'],
+    [asUser, { claims: { [Symbol('level')]: 2 } }, 'invalid_setting'],
     [asUser, { role: ['admin', 'staff'] }, 'ok'],
     [asUser, { role: ['admin,staff'] }, 403],
     [asUser, { claims: { level: 1 } }, 'ok'],

@@ -80,7 +80,7 @@ export function serving(guard: Guard, routes: Routes): Middleware {
   return declareOwn(function retokenRoutes(ctx: Context, next: Next) {
     refuseOthers(ctx, next);
     watchRouters(ctx);
-    if (!routes.serves(pathFor(router, ctx))) return next();
+    if (!routes.serves(ctx.path, pathFor(router, ctx))) return next();
     return routes.answer({ req: ctx.req, context: ctx, koa: KOA }).then((answer) => send(ctx, answer));
   }, router);
 }

@@ -25,7 +25,8 @@ export function termsOf({ settings, accessTokens }: Core): Terms {
 }
 
 export function renewFor(core: ServingParts, request: RequestOf<'renew'>): Promise<AnswerOf<'renew'>> {
-  return withToken(core, request, async (token) => {
+  return orRefusal(async () => {
+    const token = await tokenOf(core, request);
     judgeInMemory(core, token, { anyAudience: true }, core.clock());
     const known = core.revocations.isOutdated(token) ? undefined : core.renewals.recall(token, core.clock());
     const successor = known ?? (await core.renewals.renew(token));
@@ -34,7 +35,8 @@ export function renewFor(core: ServingParts, request: RequestOf<'renew'>): Promi
 }
 
 export function retireFor(core: ServingParts, request: RequestOf<'retire'>): Promise<AnswerOf<'retire'>> {
-  return withToken(core, request, async (token) => {
+  return orRefusal(async () => {
+    const token = await tokenOf(core, request);
     judgeInMemory(core, token, { anyAudience: true }, core.clock());
     await core.renewals.retire(token);
     return {};
@@ -46,7 +48,8 @@ export function checkFor(
   request: RequestOf<'check'>,
 ): Promise<Omit<AnswerOf<'check'>, 'terms'>> {
   const { token: credential, audiences, renew } = request;
-  return withToken(core, request, async () => {
+  return orRefusal(async () => {
+    if (request.outdated) await tokenOf(core, request);
     const { text, claims, renewed } = await core.check({ credential, audiences, renew });
     return { claims, serial: serialOfClaims(claims), successor: renewed && text };
   });
@@ -66,16 +69,16 @@ export async function sessionsFor(
   };
 }
 
-async function withToken<Answer>(
-  core: ServingParts,
-  request: { token: string; outdated?: boolean },
-  decide: (token: AccessToken) => Promise<Answer>,
-): Promise<Answer | AnswerOf<'retire'>> {
+async function tokenOf(core: Core, request: { token: string; outdated?: boolean }): Promise<AccessToken> {
+  const token = await verifySignature(core, request.token);
+  // The verifier may have heard of the change from another process.
+  if (request.outdated && !core.revocations.isOutdated(token)) await core.follower.sync();
+  return token;
+}
+
+async function orRefusal<Answer>(decide: () => Promise<Answer>): Promise<Answer | AnswerOf<'retire'>> {
   try {
-    const token = await verifySignature(core, request.token);
-    // The verifier may have heard of the change from another process.
-    if (request.outdated && !core.revocations.isOutdated(token)) await core.follower.sync();
-    return await decide(token);
+    return await decide();
   } catch (error) {
     const code = TOKEN_REFUSALS.find((refusal) => error instanceof RetokenError && error.code === refusal);
     if (!code) throw error;
