@@ -62,6 +62,8 @@ export function createClocks(parts: Parts): Clocks {
     gap: 0,
     hear(time, asked) {
       const now = instantOf(timing);
+      // This clock has stepped during the call, or the machine has slept. The reading would agree with any time.
+      if (source && now.wall - asked.wall > now.monotonic - asked.monotonic + TOLERANCE) return;
       source = { earliest: time - now.monotonic, latest: time + timeBetween(asked, now) - now.monotonic };
       compare();
       if (isReported === (clocks.gap !== 0)) return;

@@ -93,3 +93,14 @@ test('a step forward is believed at ten times the speed of the clock, and a step
   t.deepEqual(afterYears.map(Boolean), [true, true, false], 'no doubt lasts for over six hours');
   t.is(doubtAfter(0, 90 * MINUTE), 90);
 });
+
+test('a step forward during a read is seen before anything is issued', (t) => {
+  let wall = 100 * DAY;
+  const timing = { monotonic: () => 0, wall: () => wall };
+  const clocks = createClocks({ name: 'the database', clockSkew: () => 5000, timing, log: {} });
+  const asked = { monotonic: 0, wall };
+  clocks.hear(asked.wall, asked);
+  wall += 15 * DAY;
+  clocks.hear(asked.wall, asked);
+  t.throws(() => clocks.refuseIfApart(true), { code: 'unavailable', message: /15d ahead/ });
+});
