@@ -92,7 +92,8 @@ testEachStore('commands that only read or revoke create no store, and migrate do
 });
 
 test.serial('users add creates the store that ./.env or --env-file names', async (t) => {
-  const { run, file, folder } = commandOn(t, {});
+  // Node looks at --env-file too.
+  const { runAlone: run, file, folder } = commandOn(t, {});
   file('.env', Buffer.from('\ufeffRETOKEN_DATA_DIR="first"\r\n', 'utf16le'));
   file('other.env', Buffer.from('\ufeffRETOKEN_LOG_LEVEL=warn\r\nRETOKEN_DATA_DIR=sécond\r\n'));
   file('old.env', Buffer.from('RETOKEN_DATA_DIR=thïrd\r\n', 'latin1'));

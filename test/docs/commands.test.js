@@ -7,6 +7,7 @@ import { deployment, environment, whenListening } from '../support/command.js';
 import { ROOT, tempFolder } from '../support/folders.js';
 import { read, runShell, sampleWith } from '../support/manual.js';
 import { launchGroup } from '../support/programs.js';
+import { onlyWithAll } from '../support/quick.js';
 import { askFeed, startService } from '../support/verifiers.js';
 
 async function withService(t) {
@@ -15,7 +16,7 @@ async function withService(t) {
   return { ...(await serve()), serve, save, shell: (script) => runShell(t, script, { cwd: folder }) };
 }
 
-test('`npm start`, the session with curl and `npm run revoke` do what the manual says', async (t) => {
+onlyWithAll(test)('`npm start`, the session with curl and `npm run revoke` do what the manual says', async (t) => {
   const [start, check] = sampleWith('README.md', 'npm start').trim().split('\n');
   t.true(read('.ci/run').includes(check));
   const options = { cwd: ROOT, env: environment({ dataDir: tempFolder(t), port: 0 }) };
@@ -34,7 +35,7 @@ test('`npm start`, the session with curl and `npm run revoke` do what the manual
   t.deepEqual(JSON.parse(revoked), { revoked: 0 });
 });
 
-test('a stolen token is revoked, and `inspect` then prints what the manual shows', async (t) => {
+onlyWithAll(test)('a stolen token is revoked, and `inspect` then prints what the manual shows', async (t) => {
   const { api, save, shell } = await withService(t);
   const { access_token: token } = await api.register();
   save('token.txt', `${token}\n`);
@@ -53,7 +54,7 @@ test('a stolen token is revoked, and `inspect` then prints what the manual shows
   t.is(general(shown), general(sampleWith('docs/operations.md', 'would be refused')));
 });
 
-test('accounts are imported from one file, and revoked from another', async (t) => {
+onlyWithAll(test)('accounts are imported from one file, and revoked from another', async (t) => {
   const { api, save, shell } = await withService(t);
   save('users.csv', sampleWith('docs/importing-accounts.md', 'username,password'));
   await shell(sampleWith('docs/importing-accounts.md', 'users import'));
@@ -65,7 +66,7 @@ test('accounts are imported from one file, and revoked from another', async (t) 
   t.is((await api.me(token)).error, 'token_revoked');
 });
 
-test('a restored backup has the accounts, and no session', async (t) => {
+onlyWithAll(test)('a restored backup has the accounts, and no session', async (t) => {
   const { api, kill, serve, shell } = await withService(t);
   const pair = await api.register();
   await shell(sampleWith('docs/operations.md', 'retoken backup'));
@@ -77,7 +78,7 @@ test('a restored backup has the accounts, and no session', async (t) => {
   t.truthy((await restored.login()).access_token);
 });
 
-test('the script logs in, stays signed in and logs out', async (t) => {
+onlyWithAll(test)('the script logs in, stays signed in and logs out', async (t) => {
   const { api, url } = await withService(t);
   await api.register('demo', 'a-long-password');
   const env = { ...environment(), SERVICE_URL: url, SESSION_DIR: tempFolder(t) };

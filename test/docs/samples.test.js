@@ -2,7 +2,8 @@
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
-import { compile, projectWithPackage } from '../support/installed.js';
+import { compile } from '../support/compiler.js';
+import { projectWithPackage } from '../support/installed.js';
 import { SHARED_SECRET } from '../support/issuers.js';
 import { filesIn, linksOn, PAGES, read, samplesOn, sampleWith } from '../support/manual.js';
 import { launch } from '../support/programs.js';
@@ -87,7 +88,7 @@ test('the samples that have no test of their own run', async (t) => {
   t.is(code, 0, stderr);
 });
 
-test("the server's JavaScript samples also compile as strict TypeScript", async (t) => {
+test("the server's JavaScript samples also compile as strict TypeScript", (t) => {
   const cwd = projectWithPackage(t, ['@types/express']);
   const files = save(
     cwd,
@@ -104,5 +105,5 @@ test("the server's JavaScript samples also compile as strict TypeScript", async 
      declare function findOldSession(token: string): Promise<{ userId: string; roles: string[] } | undefined>;`,
   );
   const flags = ['--checkJs', '--skipLibCheck', '--maxNodeModuleJsDepth', '0'];
-  t.deepEqual(await compile(cwd, ...flags, 'given.d.ts', ...files), { code: 0, stdout: '' });
+  t.is(compile(cwd, ...flags, 'given.d.ts', ...files), '');
 });

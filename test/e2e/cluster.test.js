@@ -1,12 +1,16 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import ava from 'ava';
 import pg from 'pg';
 import { startCluster } from '../support/cluster.js';
 import { headerOf, times } from '../support/http.js';
-import { query } from '../support/postgres.js';
+import { AWAITED_LOCKS, query } from '../support/postgres.js';
+import { rounds } from '../support/quick.js';
 import { testWith } from '../support/skipping.js';
 import * as stores from '../support/stores.js';
 import { eventually } from '../support/waiting.js';
 
+/** Of 50 revocations each. */
+const BATCHES = rounds({ quick: 1, all: 4 });
 const OK = ['ok', 'ok', 'ok'];
 const REVOKED = ['token_revoked', 'token_revoked', 'token_revoked'];
 
@@ -14,7 +18,7 @@ const { HAS_POOLER, HAS_POSTGRES, HAS_REDIS, NEEDS_POOLER, NEEDS_POSTGRES, NEEDS
 const withRedis = (storeOf) => async (t) => ({ ...(await storeOf(t)), redisUrl: await stores.redisUrl() });
 
 for (const [name, test, storeOf] of [
-  ['sqlite', testWith(true), stores.sqliteStore],
+  ['sqlite', ava.serial, stores.sqliteStore],
   ['sqlite, redis', testWith(HAS_REDIS, NEEDS_REDIS), withRedis(stores.sqliteStore)],
   ['postgres', testWith(HAS_POSTGRES, NEEDS_POSTGRES), stores.postgresStore],
   [
@@ -29,7 +33,7 @@ for (const [name, test, storeOf] of [
     withRedis(stores.pooledStore),
   ],
 ]) {
-  test(`after each of 200 revocations, three processes refuse the very next request, a paused one too [${name}]`, async (t) => {
+  test(`after each of ${BATCHES * 50} revocations, three processes refuse the very next request, a paused one too [${name}]`, async (t) => {
     const { nodes, issue, revoke, errors } = await startCluster(t, await storeOf(t));
 
     async function round(n, pause) {
@@ -45,7 +49,7 @@ for (const [name, test, storeOf] of [
       t.deepEqual(await answers, REVOKED, `revocation ${n}`);
     }
 
-    for (let batch = 0; batch < 4; batch++) {
+    for (let batch = 0; batch < BATCHES; batch++) {
       await times(7, async (lane) => {
         for (let step = 0; step < 7; step++) await round(batch * 50 + lane * 7 + step);
       });
@@ -127,7 +131,7 @@ test('a process that is paused for longer than any time-out, with its connection
   await blocker.query('begin; lock table retoken_followers');
   await eventually(
     'a read is waiting',
-    async () => (await query(store.databaseUrl, 'select from pg_locks where not granted')).length,
+    async () => (await query(store.databaseUrl, AWAITED_LOCKS)).length,
   );
   child.kill('SIGSTOP');
   await query(

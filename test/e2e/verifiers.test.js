@@ -11,6 +11,7 @@ import { sampleWith } from '../support/manual.js';
 import { tempFolder } from '../support/folders.js';
 import { claimsOf, freePort, headerOf, times, timesInTurn } from '../support/http.js';
 import { PROXIES } from '../support/proxies.js';
+import { onlyWithAll } from '../support/quick.js';
 import { testWith } from '../support/skipping.js';
 import * as stores from '../support/stores.js';
 import { launchVerifier, startService } from '../support/verifiers.js';
@@ -33,7 +34,7 @@ const SETUPS = [
     async (t) => ({ ...(await stores.postgresStore(t)), redisUrl: await stores.redisUrl() }),
     2,
   ],
-  ['one on sqlite', testWith(true), stores.sqliteStore, 1],
+  ['one on sqlite', ava.serial, stores.sqliteStore, 1],
 ];
 
 for (const [name, test, storeOf, size] of SETUPS) {
@@ -54,7 +55,7 @@ for (const [name, test, storeOf, size] of SETUPS) {
     };
   }
 
-  test(`after each of 200 revocations, every verifier refuses the token: a paused one and a new one too [${name}]`, async (t) => {
+  onlyWithAll(test)(`after each of 200 revocations, every verifier refuses the token: a paused one and a new one too [${name}]`, async (t) => {
     t.timeout(600_000);
     const { run, api, verifiers, issue, errors } = await startFleet(t);
     const byRoute = async ({ access_token }) => t.is((await api.invalidate(access_token)).status, 204);
@@ -174,7 +175,7 @@ for (const [name, test, storeOf, size] of SETUPS) {
     });
   }
 
-  test(`ten thousand requests with fresh tokens cause no call to the service [${name}]`, async (t) => {
+  onlyWithAll(test)(`ten thousand requests with fresh tokens cause no call to the service [${name}]`, async (t) => {
     t.timeout(300_000);
     const { verifiers, issue } = await startFleet(t);
     const pairs = await timesInTurn(50, () => issue());

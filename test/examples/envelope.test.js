@@ -2,9 +2,10 @@ import { join } from 'node:path';
 import test from 'ava';
 import Database from 'better-sqlite3';
 import { createClient } from '../../dist/browser/index.js';
+import { deployment } from '../support/command.js';
 import { runExample } from '../support/examples.js';
 import { PASSWORD } from '../support/http.js';
-import { runShell, sampleWith } from '../support/manual.js';
+import { sampleWith } from '../support/manual.js';
 import { movedClock } from '../support/moved-clock.js';
 
 test('results, refusals, errors and outages all have one shape, and a download is left alone', async (t) => {
@@ -35,7 +36,7 @@ test('results, refusals, errors and outages all have one shape, and a download i
   t.deepEqual(await dataOf(429, busy), { error_description: 'The shop is busy.' });
   t.is((await busy).headers.get('Retry-After'), '5');
   t.deepEqual((await api.get('/orders.json', token)).body, []);
-  await runShell(t, 'retoken users roles demo admin', { cwd });
+  await deployment(t, { dataDir: join(cwd, 'data') }).run(['users', 'roles', 'demo', 'admin']);
   t.like(await dataOf(404, lockNobody()), { error: 'not_found' });
 
   // A token in grace needs a write.

@@ -3,10 +3,11 @@ import { cpSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from 'n
 import { join } from 'node:path';
 import test from 'ava';
 import { ROOT, tempFolder } from '../support/folders.js';
+import { onlyWithAll, rounds } from '../support/quick.js';
 import { CODE, codeIn } from './following/code.js';
 import { runSchedule } from './following/schedule.js';
 
-const SCHEDULES = Number(process.argv[2] ?? 10_000);
+const SCHEDULES = Number(process.argv[2] ?? rounds({ quick: 400, all: 10_000 }));
 
 const WITH_FEED = { hasFeed: true };
 const CLOCKS = { hasFeed: true, only: ['wrong clock', 'start with a wrong clock', 'all clocks wrong'] };
@@ -162,7 +163,7 @@ for (const [fault, file, sound, unsound, options, sign = 'accepts the token'] of
     'own slowness',
   ],
 ]) {
-  test.serial(`the simulation fails if ${fault}`, async (t) => {
+  onlyWithAll(test.serial)(`the simulation fails if ${fault}`, async (t) => {
     const broken = await codeWith(t, file, sound, unsound);
     for (let seed = 1; seed <= 10_000; seed++) {
       const { faults } = await runSchedule(seed, broken, options);

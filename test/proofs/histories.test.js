@@ -1,13 +1,14 @@
 // Promise 6, tried on the real client and service in simulated browsers.
 // `npm run test:histories -- 10000` plays more, and `-- 1 399` only the history with the seed 399.
 import test from 'ava';
+import { onlyWithAll, rounds } from '../support/quick.js';
 import { clientOf, isInHistory, RELEASES } from '../support/releases.js';
 import { bundleClient, loaderOf } from './histories/clients.js';
 import { invent, shrink } from './histories/history.js';
 import { LIMITS, play } from './histories/play.js';
 import { startService } from './histories/service.js';
 
-const [COUNT = 400, FIRST_SEED = 1] = process.argv.slice(2).map(Number);
+const [COUNT = rounds({ quick: 30, all: 400 }), FIRST_SEED = 1] = process.argv.slice(2).map(Number);
 const IS_SEARCH = process.argv.length > 2;
 const isLimit = (fault) => Object.values(LIMITS).includes(fault);
 
@@ -122,7 +123,7 @@ const PLANTED = [
 ];
 
 for (const { what, fault, file, changes, from = 1 } of IS_SEARCH ? [] : PLANTED) {
-  test.serial(`the simulation fails if ${what}, and tells a short story`, async (t) => {
+  onlyWithAll(test.serial)(`the simulation fails if ${what}, and tells a short story`, async (t) => {
     const broken = await bundleClient((name, text) => {
       for (const [sound, unsound] of name === file ? changes : []) {
         t.is(text.split(sound).length, 2, `${file} has "${sound}" once`);

@@ -6,9 +6,11 @@ import { join } from 'node:path';
 import test from 'ava';
 import { buildSync } from 'esbuild';
 import pLimit from 'p-limit';
+import { compile } from '../support/compiler.js';
 import { ROOT, tempFolder } from '../support/folders.js';
-import { compile, projectWithPackage } from '../support/installed.js';
+import { projectWithPackage } from '../support/installed.js';
 import { launch } from '../support/programs.js';
+import { onlyWithAll } from '../support/quick.js';
 import { folderOf, isInHistory, RELEASES } from '../support/releases.js';
 
 const PROGRAMS = join(import.meta.dirname, 'programs');
@@ -38,9 +40,8 @@ for (const release of RELEASES) {
     let folder;
     const installed = () => (folder ??= install(version, typed, findPackage()));
 
-    declare(`the TypeScript programs for ${version} compile on ${build}`, async (t) => {
-      const cwd = installed();
-      t.deepEqual(await inTurn(() => compile(cwd, '--skipLibCheck', ...typed)), { code: 0, stdout: '' });
+    declare(`the TypeScript programs for ${version} compile on ${build}`, (t) => {
+      t.is(compile(installed(), '--skipLibCheck', ...typed), '');
     });
 
     for (const name of names) {
@@ -54,6 +55,6 @@ for (const release of RELEASES) {
   }
 
   const skip = (title, run) => test.skip(`${title} (needs git, and commit ${commit.slice(0, 7)})`, run);
-  testOn('its own release', isInHistory(release) ? test : skip, () => folderOf(release));
+  testOn('its own release', onlyWithAll(isInHistory(release) ? test : skip), () => folderOf(release));
   testOn('this code', test, () => ROOT);
 }

@@ -5,6 +5,7 @@ import { COMMAND, environment, whenListening } from '../support/command.js';
 import { tempFolder } from '../support/folders.js';
 import { PASSWORD, times } from '../support/http.js';
 import { launch } from '../support/programs.js';
+import { onlyWithAll } from '../support/quick.js';
 import { rawConnection, rawRequest, startServiceApp } from '../support/service-app.js';
 import { eventually } from '../support/waiting.js';
 
@@ -135,7 +136,7 @@ test('under a cap on memory, huge bodies, headers and floods of tokens are refus
   t.regex((await api.get('/metrics', SERVICE_KEY)).body, /^retoken_cache_entries{cache="tokens"} 0$/m);
 });
 
-test('a slow sender is cut off with 408, and holds nobody else up', async (t) => {
+onlyWithAll(test)('a slow sender is cut off with 408, and holds nobody else up', async (t) => {
   const { api, url, output } = await serveCapped(t);
   const starts = [
     `${POST}X-Slow: `,

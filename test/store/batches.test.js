@@ -2,7 +2,7 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import pg from 'pg';
 import { startApp } from '../support/app.js';
 import { claimsOf, PASSWORD, times, timesInTurn } from '../support/http.js';
-import { query } from '../support/postgres.js';
+import { AWAITED_LOCKS, query } from '../support/postgres.js';
 import { testEachWayToPostgres as test } from '../support/stores.js';
 import { eventually, gate } from '../support/waiting.js';
 
@@ -163,7 +163,7 @@ test("a row that changes under a save is no outage, whatever the database's isol
   );
 
   const answers = refreshTogether(auth, pairs);
-  const waiting = "select from pg_locks where relation = 'retoken_sessions'::regclass and not granted";
+  const waiting = `${AWAITED_LOCKS} and relation = 'retoken_sessions'::regclass`;
   await eventually('the save waits', async () => (await sql(waiting)).length > 0);
   await release();
   t.deepEqual((await answers).map(generationOf), ['2']);

@@ -7,6 +7,7 @@ import { COMMAND, deployment, environment, whenListening } from '../support/comm
 import { tempFolder } from '../support/folders.js';
 import { freePort, times } from '../support/http.js';
 import { launch } from '../support/programs.js';
+import { onlyWithAll } from '../support/quick.js';
 import { SECRET } from '../support/stores.js';
 
 const startSession = (api, n) =>
@@ -59,7 +60,7 @@ test.serial('a full database acknowledges only what it holds, and recovers when 
   t.is((await startSession(api, 0)).status, 201);
 });
 
-test.serial('when the system refuses to grow the file, nothing unwritten is acknowledged', async (t) => {
+onlyWithAll(test.serial)('when the system refuses to grow the file, nothing unwritten is acknowledged', async (t) => {
   const settings = { dataDir: tempFolder(t), port: 0, serviceKey: SERVICE_KEY };
   const limited = launch(
     'sh',

@@ -9,7 +9,7 @@ import { lockName } from '../../dist/store/store.js';
 import { startApp } from '../support/app.js';
 import { deployment } from '../support/command.js';
 import { times } from '../support/http.js';
-import { query } from '../support/postgres.js';
+import { AWAITED_LOCKS, query } from '../support/postgres.js';
 import { testWith } from '../support/skipping.js';
 import { HAS_POSTGRES, NEEDS_POSTGRES, postgresStore, testEachWayToPostgres } from '../support/stores.js';
 import { eventually, gate } from '../support/waiting.js';
@@ -89,7 +89,7 @@ testEachWayToPostgres('a read that is given up does not go on waiting in the ser
   );
   await eventually(
     'nothing waits',
-    async () => (await blocker.query('select from pg_locks where not granted')).rowCount === 0,
+    async () => (await blocker.query(AWAITED_LOCKS)).rowCount === 0,
     5000,
   );
 });
@@ -159,7 +159,7 @@ test("a migration that waits for someone's long transaction does not hold up the
   const migrating = deployment(t, options).run(['migrate']);
   await eventually(
     'the migration waits',
-    async () => (await holder.query('select from pg_locks where not granted')).rowCount,
+    async () => (await holder.query(AWAITED_LOCKS)).rowCount,
   );
   await t.notThrowsAsync(auth.issue({ subject: 'user-1' }));
   await holder.query('rollback');

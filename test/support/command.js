@@ -15,6 +15,7 @@ export function environment(settings = {}) {
   const given = Object.entries(settings).filter(([, value]) => value !== undefined);
   return Object.fromEntries([
     ...inherited,
+    ...(process.env.TEST_NODE_OPTIONS ? [['NODE_OPTIONS', process.env.TEST_NODE_OPTIONS]] : []),
     ...given.map(([name, value]) => [envNameOf(name), String(value)]),
   ]);
 }

@@ -12,6 +12,15 @@ export function tempFolder(t) {
   return folder;
 }
 
+/** A folder that every test file of a run shares. The first process to ask makes it, and removes it at its exit. */
+export function runFolder() {
+  if (!process.env.TEST_RUN_FOLDER) {
+    const folder = (process.env.TEST_RUN_FOLDER = mkdtempSync(join(tmpdir(), 'retoken-run-')));
+    process.on('exit', () => rmSync(folder, { recursive: true, force: true, maxRetries: 3 }));
+  }
+  return process.env.TEST_RUN_FOLDER;
+}
+
 /** The paths of the migrations below `migrations/`, in the order in which they run. */
 export function migrationFiles() {
   return readdirSync(join(ROOT, 'migrations'), { recursive: true })

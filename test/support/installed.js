@@ -1,7 +1,6 @@
 import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { ROOT, tempFolder } from './folders.js';
-import { launch } from './programs.js';
 
 /**
  * An ES module project with the built package and its production dependencies, and nothing else but `extras`.
@@ -23,13 +22,4 @@ export function projectWithPackage(t, extras = [], from = ROOT) {
   for (const [path, { dev }] of Object.entries(packages)) if (!dev) link(from, path);
   for (const name of extras) link(ROOT, `node_modules/${name}`);
   return folder;
-}
-
-/** Checks files with `tsc`, strictly. */
-export async function compile(cwd, ...args) {
-  const flags = '--ignoreConfig --noEmit --strict --module nodenext --target es2022 --types node';
-  const tsc = join(ROOT, 'node_modules/typescript/bin/tsc');
-  const { code, stdout } = await launch(process.execPath, [tsc, ...flags.split(' '), ...args], { cwd })
-    .exited;
-  return { code, stdout };
 }

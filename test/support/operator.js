@@ -5,6 +5,7 @@ import { join } from 'node:path';
 import { startApp } from './app.js';
 import { COMMAND, deployment, environment } from './command.js';
 import { findProgram } from './programs.js';
+import { runInReusedProcess } from './reused-command.js';
 import { testWith } from './skipping.js';
 import { sqliteStore } from './stores.js';
 import { eventually } from './waiting.js';
@@ -16,12 +17,15 @@ export const testOnTerminal = testWith(SCRIPT, 'script from util-linux');
 
 /**
  * The command, on a store that may not exist yet.
+ * - `run(args, {input, settings})` reuses a process. Where the process is the point, `runAlone` starts one.
  * - `json(...args)` runs it with `--json`, and gives what it printed.
  * - `file(name, content)` writes a file into its folder, and gives the name.
  * - `onTerminal(args, ...[prompt, keys])` types the keys at each prompt, and gives `{code, screen}`.
  */
 export function commandOn(t, store = sqliteStore(t)) {
-  const { folder, run, serve } = deployment(t, store);
+  const { folder, run: runAlone, serve } = deployment(t, store);
+  const run = (args, { settings, input } = {}) =>
+    runInReusedProcess(args, { cwd: folder, env: environment({ ...store, ...settings }), input });
 
   async function json(...args) {
     const { code, stdout, stderr } = await run([...args, '--json']);
@@ -52,7 +56,7 @@ export function commandOn(t, store = sqliteStore(t)) {
     return { code, screen };
   }
 
-  return { folder, store, run, serve, json, file, onTerminal };
+  return { folder, store, run, runAlone, serve, json, file, onTerminal };
 }
 
 /** An app in this process, as `startApp` gives it, and the command on the same store. */

@@ -107,6 +107,10 @@ export async function startPostgres({ standbyOf, files = {} } = {}) {
   };
 }
 
+/** The locks that are waited for in the current database. Other test files have databases on the same server. */
+export const AWAITED_LOCKS = `select from pg_locks
+  where not granted and database = (select oid from pg_database where datname = current_database())`;
+
 /** Creates an empty database on a server, dropped when the test ends, and gives its URL. */
 export async function emptyDatabase(t, serverUrl, settings = '') {
   const name = `retoken_test_${randomBytes(6).toString('hex')}`;

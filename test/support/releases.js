@@ -1,9 +1,8 @@
 import { execFileSync, spawnSync } from 'node:child_process';
-import { existsSync, mkdtempSync, readFileSync, rmSync, symlinkSync, writeFileSync } from 'node:fs';
-import { tmpdir } from 'node:os';
+import { existsSync, mkdtempSync, readFileSync, renameSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import test from 'ava';
-import { ROOT } from './folders.js';
+import { ROOT, runFolder } from './folders.js';
+import { IS_QUICK } from './quick.js';
 
 /** The releases that must go on working beside this code, on one store. */
 export const RELEASES = [
@@ -11,21 +10,23 @@ export const RELEASES = [
   { version: '1.5', commit: 'f18257762b221cb658462a9169b8c7dcf20c7d1f' },
 ];
 
-const folders = [];
-const builds = new Map();
-test.after.always(() => {
-  for (const folder of folders) rmSync(folder, { recursive: true, force: true, maxRetries: 3 });
-});
-
-/** False without git, in a tarball and in a shallow clone. */
+/** False without git, in a tarball and in a shallow clone. The quick run does not look. */
 export function isInHistory({ commit }) {
-  return spawnSync('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: ROOT }).status === 0;
+  return !IS_QUICK && spawnSync('git', ['cat-file', '-e', `${commit}^{commit}`], { cwd: ROOT }).status === 0;
 }
 
-/** The folder of a release. It is built from git when a test first asks. */
+/** The folder of a release. It is built from git once in a run, when it is first asked for. */
 export function folderOf({ commit }) {
-  if (!builds.has(commit)) builds.set(commit, build(commit));
-  return builds.get(commit);
+  const folder = join(runFolder(), commit);
+  if (existsSync(folder)) return folder;
+  const built = build(commit);
+  try {
+    renameSync(built, folder);
+  } catch (error) {
+    // Unless another test file has finished the same build first.
+    if (!existsSync(folder)) throw error;
+  }
+  return folder;
 }
 
 /** The path of a release's command. */
@@ -35,8 +36,7 @@ export const commandOf = (release) => join(folderOf(release), 'dist/cli/main.js'
 export const clientOf = (release) => readFileSync(join(folderOf(release), 'dist/retoken.browser.js'), 'utf8');
 
 function build(commit) {
-  const cwd = mkdtempSync(join(tmpdir(), 'retoken-release-'));
-  folders.push(cwd);
+  const cwd = mkdtempSync(join(runFolder(), 'building-'));
   const run = (program, ...args) => execFileSync(program, args, { cwd, stdio: 'pipe' });
   run('git', '-C', ROOT, 'archive', '--output', join(cwd, 'source.tar'), commit);
   run('tar', '-xf', 'source.tar');

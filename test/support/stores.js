@@ -17,7 +17,7 @@ export const NEEDS_POOLER = `pgbouncer on PATH; and ${NEEDS_POSTGRES}`;
 
 export const SECRET = 'a secret of the tests, long enough to be taken';
 
-// One server of each kind for a test file, started when a test first asks.
+// Unless the run has one, a test file gets one server of each kind, started when a test first asks.
 let postgres;
 let redis;
 test.after.always(async () => {
