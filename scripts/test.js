@@ -20,7 +20,7 @@ async function runEverything() {
   const postgres = !process.env.TEST_DATABASE_URL && POSTGRES ? await startPostgres() : undefined;
   const env = postgres && { TEST_DATABASE_URL: postgres.url };
   const results = [await runAva([EVERY_FILE, `!${LAST}`], { env }).finally(() => postgres?.stop())];
-  results.push(await runAva([LAST], { env: { TEST_OTHERS_HAVE_RUN: '1' } }));
+  results.push(await runAva([LAST], { env: { TEST_OTHERS_HAVE_RUN: results[0].skipped ? '' : '1' } }));
   if (NEWEST_NODE) {
     const { version, ...how } = onNewestNode();
     console.log(`\nOn Node ${version}:`);

@@ -6,9 +6,11 @@ import { createVerifier } from 'retoken/verifier';
 import { createClock, SERVICE_KEY, startApp, VERIFIER_KEY } from '../support/app.js';
 import { claimsOf, listen, PASSWORD } from '../support/http.js';
 import { SHARED_SECRET } from '../support/issuers.js';
+import { IS_QUICK } from '../support/quick.js';
 import { rawRequest } from '../support/service-app.js';
 import { verifierFor } from '../support/verifiers.js';
-import { HOSTS } from './hosts.js';
+import { loadHost } from './hosts.js';
+import { ONE_OF_EACH, VERSIONS } from './versions.js';
 
 const DEMO = { username: 'demo', password: PASSWORD };
 const PREFLIGHT = { Origin: 'https://app.example.com', 'Access-Control-Request-Method': 'GET' };
@@ -64,7 +66,9 @@ const SPELLINGS = [
  */
 const isUsual = (path) => /^\/[\w/%?=]*$/.test(path) && !/^\/\/|%2e|%2f|%ff|^\/products\/$/i.test(path);
 
-for (const [name, { listenerOf, isNative }] of Object.entries(HOSTS)) {
+const HOSTS = await Promise.all((IS_QUICK ? ONE_OF_EACH : Object.keys(VERSIONS)).map(loadHost));
+
+for (const { name, listenerOf, isNative } of HOSTS) {
   const test = (title, run) => ava.serial(`${name}: ${title}`, run);
 
   async function start(t, plan = {}, options = {}) {

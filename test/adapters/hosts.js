@@ -1,20 +1,11 @@
 // One app, written for each framework. The conformance suite runs on them all.
 import { Readable } from 'node:stream';
 import { json } from 'node:stream/consumers';
-import { getRequestListener } from '@hono/node-server';
-import { Router } from '@koa/router';
-import express5 from 'express';
-import express4 from 'express4';
-import Fastify from 'fastify';
-import { Hono } from 'hono';
-import Koa3 from 'koa';
-import bodyParser from 'koa-bodyparser';
-import mount from 'koa-mount';
-import Koa2 from 'koa2';
 import { forExpress } from 'retoken/express';
 import { forFastify } from 'retoken/fastify';
 import { forHono } from 'retoken/hono';
 import { currentUser } from 'retoken';
+import { VERSIONS } from './versions.js';
 
 /*
  * Each host takes `auth` and a plan, and gives a request listener.
@@ -30,13 +21,15 @@ const CACHING = {
   Vary: 'Accept-Language',
   'Access-Control-Expose-Headers': 'X-Total',
 };
+const defaultOf = async (name) => (await import(name)).default;
 const chunks = () => Readable.from(['one ', 'two'], { objectMode: false });
 const answer = (handler, user, more) => ({ handler, user: user?.sub, ambient: currentUser()?.sub, ...more });
 function fail() {
   throw new Error('on purpose');
 }
 
-const koa = (Koa) => (auth, plan) => {
+const koa = (Koa, Router) => async (auth, plan) => {
+  const [bodyParser, mount] = await Promise.all(['koa-bodyparser', 'koa-mount'].map(defaultOf));
   const reply = (handler) => (ctx) =>
     void (ctx.body = answer(handler, ctx.state.user, { body: ctx.request.body }));
   const router = new Router({ sensitive: plan.otherRules, strict: plan.otherRules })
@@ -58,7 +51,9 @@ const koa = (Koa) => (auth, plan) => {
     .callback();
 };
 
-const express = (create) => (auth, plan) => {
+const express = (create) => async (auth, plan) => {
+  // Express 4.0 has no parsers of its own, and takes one middleware at a time.
+  const parsers = Object.keys(create).includes('json') ? create : await defaultOf('body-parser');
   const guard = forExpress(auth);
   const reply = (handler) => (req, res) => res.json(answer(handler, req.user, { body: req.body }));
   const router = create
@@ -71,16 +66,17 @@ const express = (create) => (auth, plan) => {
     .get('/caches', (req, res) => reply('caches')(req, res.set(CACHING)));
 
   const app = create().set('env', 'test');
-  if (plan.parsesFirst) app.use(create.json(), create.urlencoded({ extended: true }));
+  if (plan.parsesFirst) app.use(parsers.json()).use(parsers.urlencoded({ extended: true }));
   if (auth.routes) app.use(plan.at ?? '/', guard.routes(plan.routes));
-  return app.use(guard.protect(plan.protect), create.json(), router, reply('other'));
+  return app.use(guard.protect(plan.protect)).use(parsers.json()).use(router).use(reply('other'));
 };
 
-async function fastify(auth, plan) {
+const fastify = (Fastify) => async (auth, plan) => {
   const guard = forFastify(auth);
   const reply = (handler) => async (request) => answer(handler, request.user, { body: request.body });
   const loose = { caseSensitive: false, ignoreTrailingSlash: true, ignoreDuplicateSlashes: true };
-  const app = Fastify({ routerOptions: plan.otherRules ? loose : {} });
+  const rules = plan.otherRules ? loose : {};
+  const app = Fastify(Fastify().version.startsWith('4.') ? rules : { routerOptions: rules });
   if (plan.parsesFirst) {
     app.addContentTypeParser(
       'application/x-www-form-urlencoded',
@@ -100,9 +96,10 @@ async function fastify(auth, plan) {
     .all('/*', reply('other'));
   await app.ready();
   return app.routing;
-}
+};
 
-function hono(auth, plan) {
+const hono = (Hono) => async (auth, plan) => {
+  const { getRequestListener } = await import('@hono/node-server');
   const guard = forHono(auth);
   const reply = (handler, headers) => async (c) =>
     c.json(answer(handler, c.get('user'), { body: await c.req.json().catch(() => undefined) }), 200, headers);
@@ -119,7 +116,7 @@ function hono(auth, plan) {
     .get('/caches', reply('caches', CACHING))
     .all('*', reply('other'));
   return getRequestListener(app.fetch, { overrideGlobalObjects: false });
-}
+};
 
 /** With `check()`, the app sends the verdict's headers itself: last, and added to its own lists. */
 function plain(auth, plan) {
@@ -157,13 +154,31 @@ function plain(auth, plan) {
   };
 }
 
-/** `isNative` tells the framework's own request or context. */
-export const HOSTS = {
-  'Koa 2': { listenerOf: koa(Koa2), isNative: (ctx) => ctx.app instanceof Koa2 },
-  'Koa 3': { listenerOf: koa(Koa3), isNative: (ctx) => ctx.app instanceof Koa3 },
-  'Express 4': { listenerOf: express(express4), isNative: (req) => typeof req.param === 'function' },
-  'Express 5': { listenerOf: express(express5), isNative: (req) => req.res?.req === req && !!req.app },
-  Fastify: { listenerOf: fastify, isNative: (request) => !!request.routeOptions },
-  Hono: { listenerOf: hono, isNative: (c) => typeof c.req.param === 'function' },
-  'node:http': { listenerOf: plain, isNative: (req) => !!req.rawHeaders && !req.app },
+/** From the names under which a framework's packages are installed to its host. */
+const LOADERS = {
+  async Koa(name, router) {
+    const [Koa, routing] = await Promise.all([defaultOf(name), import(router)]);
+    return { listenerOf: koa(Koa, routing.default), isNative: (ctx) => ctx.app instanceof Koa };
+  },
+  async Express(name) {
+    const create = await defaultOf(name);
+    const isNative = (req) =>
+      req.res?.req === req && Object.prototype.isPrototypeOf.call(create.request, req);
+    return { listenerOf: express(create), isNative };
+  },
+  Fastify: async (name) => ({
+    listenerOf: fastify(await defaultOf(name)),
+    isNative: (request) => !!request.routeOptions,
+  }),
+  Hono: async (name) => ({
+    listenerOf: hono((await import(name)).Hono),
+    isNative: (c) => typeof c.req.param === 'function',
+  }),
+  'node:http': async () => ({ listenerOf: plain, isNative: (req) => !!req.rawHeaders && !req.app }),
 };
+
+/** Gives `{name, listenerOf, isNative}` for a key of `VERSIONS`. `isNative` tells the framework's own request or context. */
+export async function loadHost(name) {
+  const [framework] = name.split(' ');
+  return { name, ...(await LOADERS[framework](...VERSIONS[name])) };
+}

@@ -8,8 +8,9 @@ import { decodeText, MAX_TEXT_BYTES, readTextFile } from '../../dist/base/text-f
 import { parseUserList } from '../../dist/operator/user-list.js';
 import { tempFolder } from '../support/folders.js';
 import { savedForms } from '../support/operator.js';
+import { rounds } from '../support/quick.js';
 
-const SEEDED = { seed: 20_260_101, numRuns: 2000 };
+const SEEDED = { seed: 20_260_101, numRuns: rounds({ quick: 200, all: 2000 }) };
 const BCRYPT = `$2b$04$${'a'.repeat(53)}`;
 
 const listed = (text, column) =>
@@ -148,7 +149,7 @@ test('whatever is written as CSV or JSON is read back the same', (t) => {
         rows,
       );
     }),
-    { ...SEEDED, numRuns: 200 },
+    { ...SEEDED, numRuns: rounds({ quick: 40, all: 200 }) },
   );
 });
 

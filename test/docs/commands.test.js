@@ -16,24 +16,27 @@ async function withService(t) {
   return { ...(await serve()), serve, save, shell: (script) => runShell(t, script, { cwd: folder }) };
 }
 
-onlyWithAll(test)('`npm start`, the session with curl and `npm run revoke` do what the manual says', async (t) => {
-  const [start, check] = sampleWith('README.md', 'npm start').trim().split('\n');
-  t.true(read('.ci/run').includes(check));
-  const options = { cwd: ROOT, env: environment({ dataDir: tempFolder(t), port: 0 }) };
-  const { url } = await whenListening(launchGroup(t, 'bash', ['-c', start], options));
-  const stdout = await runShell(
-    t,
-    sampleWith('docs/api.md', 'curl').replace('http://127.0.0.1:3000', url),
-    options,
-  );
+onlyWithAll(test)(
+  '`npm start`, the session with curl and `npm run revoke` do what the manual says',
+  async (t) => {
+    const [start, check] = sampleWith('README.md', 'npm start').trim().split('\n');
+    t.true(read('.ci/run').includes(check));
+    const options = { cwd: ROOT, env: environment({ dataDir: tempFolder(t), port: 0 }) };
+    const { url } = await whenListening(launchGroup(t, 'bash', ['-c', start], options));
+    const stdout = await runShell(
+      t,
+      sampleWith('docs/api.md', 'curl').replace('http://127.0.0.1:3000', url),
+      options,
+    );
 
-  const expected = [/"name":"walker"/, /^ReToken: eyJ/, /"token_revoked"/];
-  const lines = stdout.trim().split('\n');
-  t.is(lines.length, expected.length, stdout);
-  for (const [index, pattern] of expected.entries()) t.regex(lines[index], pattern);
-  const revoked = await runShell(t, 'npm run --silent revoke -- --user walker --json', options);
-  t.deepEqual(JSON.parse(revoked), { revoked: 0 });
-});
+    const expected = [/"name":"walker"/, /^ReToken: eyJ/, /"token_revoked"/];
+    const lines = stdout.trim().split('\n');
+    t.is(lines.length, expected.length, stdout);
+    for (const [index, pattern] of expected.entries()) t.regex(lines[index], pattern);
+    const revoked = await runShell(t, 'npm run --silent revoke -- --user walker --json', options);
+    t.deepEqual(JSON.parse(revoked), { revoked: 0 });
+  },
+);
 
 onlyWithAll(test)('a stolen token is revoked, and `inspect` then prints what the manual shows', async (t) => {
   const { api, save, shell } = await withService(t);

@@ -46,16 +46,6 @@ test('no sample is without a test', (t) => {
   );
 });
 
-test('each example to which the manual links is run by a test', (t) => {
-  const linked = PAGES.flatMap((page) => linksOn(page)).flatMap(
-    ({ target }) => /^examples\/(.+)/.exec(target)?.[1] ?? [],
-  );
-  t.deepEqual(
-    linked.filter((name) => !TESTS.some((source) => source.includes(`${name}'`))),
-    [],
-  );
-});
-
 test('the samples that have no test of their own run', async (t) => {
   const cwd = projectWithPackage(t);
   const files = save(

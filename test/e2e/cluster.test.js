@@ -129,10 +129,7 @@ test('a process that is paused for longer than any time-out, with its connection
   const blocker = new pg.Client(store.databaseUrl).on('error', () => {});
   await blocker.connect();
   await blocker.query('begin; lock table retoken_followers');
-  await eventually(
-    'a read is waiting',
-    async () => (await query(store.databaseUrl, AWAITED_LOCKS)).length,
-  );
+  await eventually('a read is waiting', async () => (await query(store.databaseUrl, AWAITED_LOCKS)).length);
   child.kill('SIGSTOP');
   await query(
     store.databaseUrl,

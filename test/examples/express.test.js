@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { newProfile, test } from '../support/browser.js';
-import { runExample } from '../support/examples.js';
+import { noteRun, runExample } from '../support/examples.js';
 import { PASSWORD } from '../support/http.js';
 
 test("the Express example's page registers, slides, outlasts a reload and logs out", async (t) => {
@@ -19,6 +19,7 @@ test("the Express example's page registers, slides, outlasts a reload and logs o
   await page.getByRole('button', { name: 'Add' }).click();
   await page.getByText('<b>milk</b>').waitFor();
   t.not(renewals.length, 0);
+  noteRun(t, 'examples/express/public/index.html');
 
   await page.reload();
   await page.getByText('<b>milk</b>').waitFor();

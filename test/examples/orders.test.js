@@ -1,13 +1,14 @@
 import test from 'ava';
 import { createTestAuth } from 'retoken/testing';
 import { createApp, policies } from '../../examples/orders/app.js';
-import { runExample } from '../support/examples.js';
+import { noteRun, runExample } from '../support/examples.js';
 import { listen } from '../support/http.js';
 
 async function shop(t) {
   const auth = await createTestAuth({ policies });
   t.teardown(() => auth.close());
   const api = await listen(t, createApp(auth));
+  noteRun(t, 'examples/orders/app.js');
   return async (user, method, path) => api.send(method, path, { token: await auth.tokenFor(user) });
 }
 

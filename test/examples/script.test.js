@@ -2,6 +2,7 @@ import { readdirSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { startApp } from '../support/app.js';
+import { noteRun } from '../support/examples.js';
 import { ROOT, tempFolder } from '../support/folders.js';
 import { freePort, PASSWORD, times } from '../support/http.js';
 import { launch } from '../support/programs.js';
@@ -19,6 +20,7 @@ async function loggedIn(t) {
       input: `${PASSWORD}\r\n`,
     }).exited;
   t.like(await run(['login', 'demo']), SIGNED_IN);
+  noteRun(t, 'examples/script.js');
   return { ...started, run, folder: join(cwd, '.session') };
 }
 

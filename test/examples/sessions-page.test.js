@@ -1,4 +1,4 @@
-import { runExample } from '../support/examples.js';
+import { noteRun, runExample } from '../support/examples.js';
 import { newProfile, test } from '../support/browser.js';
 import { claimsOf, PASSWORD } from '../support/http.js';
 import { read } from '../support/manual.js';
@@ -21,6 +21,7 @@ async function start(t) {
     },
     [read('examples/sessions-page.js'), admin],
   );
+  noteRun(t, 'examples/sessions-page.js');
   return { api, url, clock, page, admin, member };
 }
 

@@ -7,6 +7,7 @@ import { COMMAND, environment, whenListening } from '../support/command.js';
 import { tempFolder } from '../support/folders.js';
 import { claimsOf, times } from '../support/http.js';
 import { launch } from '../support/programs.js';
+import { onlyWithAll } from '../support/quick.js';
 
 const SIGNING_KEY = 'a signing key that makes tokens cheap to sign';
 const MEGABYTE = 1_000_000;
@@ -24,29 +25,32 @@ function countCalls({ store }) {
   return calls;
 }
 
-test.serial('distinct genuine tokens fill the caches only to their bounds, and all still work', async (t) => {
-  const { api, auth, parts, clock } = await startApp(t, { signingKey: SIGNING_KEY, tokenCache: 5000 });
-  const pairs = await times(2000, (n) => auth.issue({ subject: `user-${n}`, ...LARGE }));
-  const tokens = pairs.map(({ access_token }) => access_token);
-  const { length } = tokens[0];
-  t.true(tokens.length * length > 10 * MEGABYTE);
+onlyWithAll(test.serial)(
+  'distinct genuine tokens fill the caches only to their bounds, and all still work',
+  async (t) => {
+    const { api, auth, parts, clock } = await startApp(t, { signingKey: SIGNING_KEY, tokenCache: 5000 });
+    const pairs = await times(2000, (n) => auth.issue({ subject: `user-${n}`, ...LARGE }));
+    const tokens = pairs.map(({ access_token }) => access_token);
+    const { length } = tokens[0];
+    t.true(tokens.length * length > 10 * MEGABYTE);
 
-  clock.advance('30m');
-  for (let from = 0; from < tokens.length; from += 20)
-    await times(20, (n) => parts.check({ credential: tokens[from + n], renew: true }));
-  t.is(parts.counts.renewals, tokens.length);
+    clock.advance('30m');
+    for (let from = 0; from < tokens.length; from += 20)
+      await times(20, (n) => parts.check({ credential: tokens[from + n], renew: true }));
+    t.is(parts.counts.renewals, tokens.length);
 
-  const bound = 5000 * 640;
-  for (const cache of [parts.accessTokens, parts.renewals]) {
-    t.true(cache.cacheSize() * length <= bound);
-    t.true(cache.cacheSize() * length > bound / 2, 'the flood reached the cache');
-  }
-  t.is(parts.revocations.size(), 0);
+    const bound = 5000 * 640;
+    for (const cache of [parts.accessTokens, parts.renewals]) {
+      t.true(cache.cacheSize() * length <= bound);
+      t.true(cache.cacheSize() * length > bound / 2, 'the flood reached the cache');
+    }
+    t.is(parts.revocations.size(), 0);
 
-  const evicted = await api.get('/', tokens[0]);
-  t.is(evicted.status, 200);
-  t.is(claimsOf(evicted.renewal).sub, 'user-0');
-});
+    const evicted = await api.get('/', tokens[0]);
+    t.is(evicted.status, 200);
+    t.is(claimsOf(evicted.renewal).sub, 'user-0');
+  },
+);
 
 test.serial('unknown key ids cause only a look at the log, and are not remembered', async (t) => {
   const { auth, parts, sweep } = await startApp(t);
@@ -104,7 +108,7 @@ test.serial(
   },
 );
 
-test.serial('padded headers do not fill a small heap through the cache', async (t) => {
+onlyWithAll(test.serial)('padded headers do not fill a small heap through the cache', async (t) => {
   const env = {
     ...environment({ port: 0, signingKey: SIGNING_KEY }),
     NODE_OPTIONS: '--max-old-space-size=64',

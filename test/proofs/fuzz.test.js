@@ -5,6 +5,7 @@ import { createHmac, generateKeyPairSync, sign } from 'node:crypto';
 import fc from 'fast-check';
 import { startApp } from '../support/app.js';
 import { claimsOf, headerOf, times } from '../support/http.js';
+import { rounds } from '../support/quick.js';
 import { testEachStore } from '../support/stores.js';
 
 const SIGNING_KEY = 'a signing key that other services share with us';
@@ -13,10 +14,10 @@ const ALPHABET = [...'ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz012345
 const ORDER = 0xffffffff00000000ffffffffffffffffbce6faada7179e84f3b9cac2fc632551n;
 
 /** The time limit only turns a hang into a failure that names its input. */
-const check = (numRuns, inputs, assertion) =>
+const check = (all, inputs, assertion) =>
   fc.assert(fc.asyncProperty(inputs, assertion), {
     seed: 9068,
-    numRuns,
+    numRuns: rounds({ quick: all / 5, all }),
     timeout: 30_000,
     includeErrorInReport: true,
   });

@@ -45,7 +45,7 @@ for (const release of RELEASES) {
     });
 
     for (const name of names) {
-      declare(`${version}/${name} runs on ${build}`, async (t) => {
+      onlyWithAll(declare)(`${version}/${name} runs on ${build}`, async (t) => {
         const file = join(installed(), name.replace(/\.ts$/, '.js'));
         const options = { cwd: tempFolder(t), env: { ...process.env, NODE_ENV: 'test' }, timeout: 60_000 };
         const { code, stderr } = await inTurn(() => launch(process.execPath, [file], options).exited);

@@ -3,10 +3,12 @@ import fc from 'fast-check';
 import { routesOf } from '../../dist/routes/router.js';
 import { SERVICE_KEY, VERIFIER_KEY } from '../support/app.js';
 import { claimsOf, PASSWORD } from '../support/http.js';
+import { rounds } from '../support/quick.js';
 import { rawRequest, READ_KEY, startServiceApp } from '../support/service-app.js';
 import { testEachStore } from '../support/stores.js';
 
-const check = (numRuns, ...parts) => fc.assert(fc.asyncProperty(...parts), { seed: 20_240_611, numRuns });
+const check = (all, ...parts) =>
+  fc.assert(fc.asyncProperty(...parts), { seed: 20_240_611, numRuns: rounds({ quick: all / 5, all }) });
 
 const text = fc.oneof(
   fc.string(),

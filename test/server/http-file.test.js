@@ -1,6 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
+import { noteRun } from '../support/examples.js';
 import { ROOT } from '../support/folders.js';
 import { startServiceApp } from '../support/service-app.js';
 
@@ -22,4 +23,5 @@ test('each request of examples/requests.http gets the status in its title', asyn
     for (const [field, value] of Object.entries(answer.body))
       variables.set(`${name}.response.body.$.${field}`, value);
   }
+  noteRun(t, 'examples/requests.http');
 });

@@ -5,6 +5,7 @@ import { createServer } from 'node:http';
 import { join } from 'node:path';
 import { WebSocket, WebSocketServer } from 'ws';
 import { SERVICE_KEY } from '../support/app.js';
+import { noteRun } from '../support/examples.js';
 import { ROOT } from '../support/folders.js';
 import { claimsOf, listen } from '../support/http.js';
 import { sampleWith } from '../support/manual.js';
@@ -43,12 +44,14 @@ for (const [name, example] of [
   /** The example as it is, but for its three ports. */
   async function startInFront(t, retokenUrl) {
     const app = await startEcho(t);
-    return PROXIES[name].start(t, (address) =>
+    const front = await PROXIES[name].start(t, (address) =>
       read(example)
         .replaceAll('127.0.0.1:3000', new URL(retokenUrl).host)
         .replaceAll('127.0.0.1:4000', app)
         .replaceAll(':8080', `:${address.split(':')[1]}`),
     );
+    noteRun(t, example);
+    return front;
   }
 
   async function behindProxy(t, options) {

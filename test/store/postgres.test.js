@@ -87,11 +87,7 @@ testEachWayToPostgres('a read that is given up does not go on waiting in the ser
     store.read((db) => readMeta(db, 'epoch')),
     { message: /did not answer in time/ },
   );
-  await eventually(
-    'nothing waits',
-    async () => (await blocker.query(AWAITED_LOCKS)).rowCount === 0,
-    5000,
-  );
+  await eventually('nothing waits', async () => (await blocker.query(AWAITED_LOCKS)).rowCount === 0, 5000);
 });
 
 testEachWayToPostgres('no limit is left on a connection for its next user', async (t, options) => {
@@ -157,10 +153,7 @@ test("a migration that waits for someone's long transaction does not hold up the
   await holder.query('begin; delete from retoken_sessions');
 
   const migrating = deployment(t, options).run(['migrate']);
-  await eventually(
-    'the migration waits',
-    async () => (await holder.query(AWAITED_LOCKS)).rowCount,
-  );
+  await eventually('the migration waits', async () => (await holder.query(AWAITED_LOCKS)).rowCount);
   await t.notThrowsAsync(auth.issue({ subject: 'user-1' }));
   await holder.query('rollback');
   t.regex((await migrating).stdout, /Ran 0002/);

@@ -1,7 +1,17 @@
+import { existsSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { environment, whenListening } from './command.js';
-import { ROOT, tempFolder } from './folders.js';
+import { ROOT, runFolder, tempFolder } from './folders.js';
 import { launch } from './programs.js';
+
+const noteOf = (path) => join(runFolder(), `ran-${path.replace(/\W/g, '-')}`);
+
+/** Call it once an example, such as `examples/script.js`, has done its work. It counts if the test then passes. */
+export function noteRun(t, path) {
+  t.teardown(() => t.passed && writeFileSync(noteOf(path), ''));
+}
+
+export const hasBeenRun = (path) => existsSync(noteOf(path));
 
 /** Runs a file of examples/ in an empty folder and on a free port until the test ends. */
 export async function runExample(t, file, settings, env) {
@@ -12,5 +22,7 @@ export async function runExample(t, file, settings, env) {
     env: { ...environment({ port: 0, ...settings }), ...env },
   });
   t.teardown(() => running.kill());
-  return { ...(await whenListening(running)), cwd };
+  const listening = await whenListening(running);
+  noteRun(t, `examples/${file}`);
+  return { ...listening, cwd };
 }

@@ -12,10 +12,11 @@ export const rounds = ({ quick, all }) => (IS_QUICK ? quick : all);
 /** The files below test/ that are left out whole. AVA fails a file that declares no test, so each of those is here. */
 export const FILES_ONLY_WITH_ALL = [
   'accounts/redis-faults',
+  'adapters/main-job',
   'browser/{accidents,cache,cookie-storage,fetch,firefox,managing,optional,releases,service,session,tabs}',
   'cli/long-log',
   'docs/{examples,jest,tutorial}',
-  'e2e/{busy-verifier,connections,failover,outage,package,read-splitting,upgrade}',
+  'e2e/{busy-verifier,clocks,connections,failover,outage,package,read-splitting,upgrade}',
   'examples/{express,sessions-page}',
   'release/building',
   'revocation/redis',

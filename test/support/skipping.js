@@ -6,5 +6,7 @@ import { onlyWithAll } from './quick.js';
  * stand-in that counts each test as skipped and says what it needs.
  */
 export function testWith(found, needs) {
-  return onlyWithAll(found ? test.serial : (title, run) => test.serial.skip(`${title} (needs ${needs})`, run));
+  return onlyWithAll(
+    found ? test.serial : (title, run) => test.serial.skip(`${title} (needs ${needs})`, run),
+  );
 }

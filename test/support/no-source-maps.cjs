@@ -1,0 +1,2 @@
+// AVA turns them on, which slows the start of each test file.
+process.setSourceMapsEnabled(false);
