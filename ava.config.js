@@ -1,11 +1,12 @@
-import { IS_QUICK } from './test/support/quick.js';
+import { availableParallelism } from 'node:os';
+
+const { TEST_QUICK } = process.env;
 
 export default {
-  files: ['test/**/*.test.js'],
+  files: [TEST_QUICK ? `${TEST_QUICK}/*.js` : 'test/**/*.test.js'],
   // Processes rather than threads: tests load native modules, send signals and change the environment.
   workerThreads: false,
-  concurrency: 3,
-  // The files of the quick run end too soon for V8's optimizer to repay its cost.
-  nodeArguments: IS_QUICK ? ['--no-opt', '--require=./test/support/no-source-maps.cjs'] : [],
+  // More than there are cores, since many tests wait. Not many more, since some go by the real clock.
+  concurrency: availableParallelism() + 1,
   timeout: '5m',
 };

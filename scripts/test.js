@@ -1,13 +1,13 @@
-// `npm test` runs the quick tests, `-- --all` runs every test, and `-- FILE` all of that file. Other arguments go to AVA.
-// It ends with one line of totals.
+// `npm test` runs the quick tests, and `npm test -- --all` every test. Other arguments, such as a file, go to AVA, and
+// then nothing is left out. It ends with one line of totals.
+import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
+import { join, sep } from 'node:path';
 import { runFolder } from '../test/support/folders.js';
 import { NEWEST_NODE, onNewestNode } from '../test/support/newest-node.js';
 import { POSTGRES, startPostgres } from '../test/support/postgres.js';
-import { FILES_ONLY_WITH_ALL } from '../test/support/quick.js';
 import { folderOf, isInHistory, RELEASES } from '../test/support/releases.js';
 import { runAva } from './ava.js';
 
-const EVERY_FILE = 'test/**/*.test.js';
 const ALSO_ON_NEWEST_NODE = [
   'test/adapters/{conformance,main-job,old-versions}.test.js',
   'test/e2e/service.test.js',
@@ -19,7 +19,7 @@ async function runEverything() {
   for (const release of RELEASES.filter(isInHistory)) folderOf(release);
   const postgres = !process.env.TEST_DATABASE_URL && POSTGRES ? await startPostgres() : undefined;
   const env = postgres && { TEST_DATABASE_URL: postgres.url };
-  const results = [await runAva([EVERY_FILE, `!${LAST}`], { env }).finally(() => postgres?.stop())];
+  const results = [await runAva(['test/**/*.test.js', `!${LAST}`], { env }).finally(() => postgres?.stop())];
   results.push(await runAva([LAST], { env: { TEST_OTHERS_HAVE_RUN: results[0].skipped ? '' : '1' } }));
   if (NEWEST_NODE) {
     const { version, ...how } = onNewestNode();
@@ -29,14 +29,25 @@ async function runEverything() {
   return results;
 }
 
-async function run(given) {
-  const args = given.filter((arg) => arg !== '--all');
-  const wantsAll = args.length < given.length;
-  if (wantsAll && args.length === 0) return runEverything();
-  if (wantsAll || args.some((arg) => /^[^-!]/.test(arg) && /^test\b|\/|\.js\b/.test(arg)))
-    return [await runAva(args)];
-  const leftOut = FILES_ONLY_WITH_ALL.map((name) => `!test/${name}.test.js`);
-  return [await runAva([EVERY_FILE, ...leftOut, ...args], { env: { TEST_QUICK: '1' } })];
+/** Writes a file for each folder of tests, which declares all its quick ones. */
+function runQuick() {
+  const entries = mkdtempSync('test/quick-run-');
+  process.on('exit', () => rmSync(entries, { recursive: true }));
+  const files = readdirSync('test', { recursive: true }).filter((path) => path.endsWith('.test.js'));
+  for (const folder of new Set(files.map((path) => path.split(sep)[0]))) {
+    const code = `import { declareFolder } from '../support/together/folder.js';
+
+await declareFolder('${folder}');
+`;
+    writeFileSync(join(entries, `${folder}.js`), code);
+  }
+  return runAva([], { env: { TEST_QUICK: entries } });
+}
+
+async function run(args) {
+  if (args.length === 0) return [await runQuick()];
+  const forAva = args.filter((arg) => arg !== '--all');
+  return forAva.length === 0 ? runEverything() : [await runAva(forAva)];
 }
 
 runFolder();

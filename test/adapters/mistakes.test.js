@@ -13,6 +13,7 @@ import { createTestAuth } from 'retoken/testing';
 import { tempFolder } from '../support/folders.js';
 import { listen } from '../support/http.js';
 import { logOf } from '../support/logs.js';
+import { onlyWithAll } from '../support/quick.js';
 
 const auth = await createTestAuth();
 test.after.always(() => auth.close());
@@ -178,21 +179,24 @@ test('a call that is given a bare value, or an unknown event, says what it takes
   t.throws(() => auth.on('logout', () => {}), { message: /session_ended/ });
 });
 
-test('a user in ctx.state.user whom no protect() has checked gets one warning from require()', async (t) => {
-  const logWith = (...chain) =>
-    logOf(t, `await callTwice(new Koa().use(${chain.join(').use(')}), { headers });`);
-  for (const user of ["{ name: 'guest' }", "{ sub: 'guest' }"]) {
-    const log = await logWith(`(ctx, next) => ((ctx.state.user = ${user}), next())`, 'auth.require()');
-    t.is(log.length, 1);
-    t.regex(log[0], /ctx\.state\.user.*stand-in.*Mount protect\(\) before require\(\)/);
-  }
-  const addRole = "(ctx, next) => ((ctx.state.user = { ...ctx.state.user, roles: ['staff'] }), next())";
-  const reached = "() => console.error('Reached')";
-  t.deepEqual(await logWith('auth.protect()', addRole, "auth.require({ role: 'staff' })", reached), [
-    'Reached',
-    'Reached',
-  ]);
-});
+onlyWithAll(test)(
+  'a user in ctx.state.user whom no protect() has checked gets one warning from require()',
+  async (t) => {
+    const logWith = (...chain) =>
+      logOf(t, `await callTwice(new Koa().use(${chain.join(').use(')}), { headers });`);
+    for (const user of ["{ name: 'guest' }", "{ sub: 'guest' }"]) {
+      const log = await logWith(`(ctx, next) => ((ctx.state.user = ${user}), next())`, 'auth.require()');
+      t.is(log.length, 1);
+      t.regex(log[0], /ctx\.state\.user.*stand-in.*Mount protect\(\) before require\(\)/);
+    }
+    const addRole = "(ctx, next) => ((ctx.state.user = { ...ctx.state.user, roles: ['staff'] }), next())";
+    const reached = "() => console.error('Reached')";
+    t.deepEqual(await logWith('auth.protect()', addRole, "auth.require({ role: 'staff' })", reached), [
+      'Reached',
+      'Reached',
+    ]);
+  },
+);
 
 test("a guard in Fastify's onResponse logs an error", async (t) => {
   const log = await logOf(

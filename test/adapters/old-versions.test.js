@@ -11,6 +11,7 @@ import { createTestAuth } from 'retoken/testing';
 import { ROOT, tempFolder } from '../support/folders.js';
 import { projectWithPackage } from '../support/installed.js';
 import { launch } from '../support/programs.js';
+import { onlyWithAll } from '../support/quick.js';
 
 async function start(t, options) {
   const auth = await createTestAuth({ logLevel: 'silent', ...options });
@@ -42,7 +43,7 @@ for (const [name, App] of Object.entries({ 'Hono 4.0': Hono4, Hono })) {
   });
 }
 
-test('npm installs the package beside Fastify 4.20, Express 3 and Hono 3', async (t) => {
+onlyWithAll(test)('npm installs the package beside Fastify 4.20, Express 3 and Hono 3', async (t) => {
   const cwd = tempFolder(t);
   const { name, version, peerDependencies, peerDependenciesMeta } = JSON.parse(
     readFileSync(join(ROOT, 'package.json')),

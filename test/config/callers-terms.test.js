@@ -7,6 +7,7 @@ import { deployment, environment } from '../support/command.js';
 import { firstComplaint } from '../support/complaints.js';
 import { ROOT, tempFolder } from '../support/folders.js';
 import { launch } from '../support/programs.js';
+import { onlyWithAll } from '../support/quick.js';
 
 const KEYS = { serviceKey: SERVICE_KEY, readKey: 'r'.repeat(32), verifierKey: VERIFIER_KEY };
 const [OLD, NEW] = ['o'.repeat(32), 'n'.repeat(32)];
@@ -54,7 +55,7 @@ test("the library's refusals name options, and the service's name variables", as
   }
 });
 
-test('the warning about an untrusted proxy names the option, or the variable', async (t) => {
+onlyWithAll(test)('the warning about an untrusted proxy names the option, or the variable', async (t) => {
   const request = {
     method: 'POST',
     headers: { 'X-Forwarded-For': '192.0.2.1', 'Content-Type': 'application/json' },
@@ -74,7 +75,7 @@ test('the warning about an untrusted proxy names the option, or the variable', a
   t.regex(await firstComplaint(service), /set RETOKEN_TRUST_PROXY,/);
 });
 
-test('a store that cannot be opened is explained with options, or with variables', async (t) => {
+onlyWithAll(test)('a store that cannot be opened is explained with options, or with variables', async (t) => {
   const { folder, run } = deployment(t);
   const [given, generated, file] = ['given', 'generated', 'file'].map((name) => join(folder, name));
   await run(['migrate'], { settings: { dataDir: given, secret: OLD } });
@@ -108,10 +109,13 @@ test("the service's OpenAPI document gives each variable its whole name", async 
   );
 });
 
-test('a verifier with the wrong key is told its own option, by an app and by the service', async (t) => {
-  for (const { api } of [await startApp(t, KEYS), await deployment(t, KEYS).serve()]) {
-    await t.throwsAsync(createVerifier({ service: api.url, verifierKey: NEW, logLevel: 'silent' }), {
-      message: /refuses the verifierKey\. It must be the same key/,
-    });
-  }
-});
+onlyWithAll(test)(
+  'a verifier with the wrong key is told its own option, by an app and by the service',
+  async (t) => {
+    for (const { api } of [await startApp(t, KEYS), await deployment(t, KEYS).serve()]) {
+      await t.throwsAsync(createVerifier({ service: api.url, verifierKey: NEW, logLevel: 'silent' }), {
+        message: /refuses the verifierKey\. It must be the same key/,
+      });
+    }
+  },
+);

@@ -19,8 +19,8 @@ async function withService(t) {
 onlyWithAll(test)(
   '`npm start`, the session with curl and `npm run revoke` do what the manual says',
   async (t) => {
-    const [start, check] = sampleWith('README.md', 'npm start').trim().split('\n');
-    t.true(read('.ci/run').includes(check));
+    const [start, , everything] = sampleWith('README.md', 'npm start').trim().split('\n');
+    t.true(read('.ci/run').includes(everything.replace(/ *#.*/, '')));
     const options = { cwd: ROOT, env: environment({ dataDir: tempFolder(t), port: 0 }) };
     const { url } = await whenListening(launchGroup(t, 'bash', ['-c', start], options));
     const stdout = await runShell(

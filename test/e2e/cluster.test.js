@@ -4,7 +4,7 @@ import pg from 'pg';
 import { startCluster } from '../support/cluster.js';
 import { headerOf, times } from '../support/http.js';
 import { AWAITED_LOCKS, query } from '../support/postgres.js';
-import { rounds } from '../support/quick.js';
+import { onlyWithAll, rounds } from '../support/quick.js';
 import { testWith } from '../support/skipping.js';
 import * as stores from '../support/stores.js';
 import { eventually } from '../support/waiting.js';
@@ -57,38 +57,41 @@ for (const [name, test, storeOf] of [
     }
   });
 
-  test(`three processes give one successor, and a key rotation under load fails no request [${name}]`, async (t) => {
-    const { nodes, issue, run } = await startCluster(t, await storeOf(t));
-    const kids = new Set();
-    let rotated = false;
+  onlyWithAll(test)(
+    `three processes give one successor, and a key rotation under load fails no request [${name}]`,
+    async (t) => {
+      const { nodes, issue, run } = await startCluster(t, await storeOf(t));
+      const kids = new Set();
+      let rotated = false;
 
-    async function followChain(n) {
-      let pair = await issue(n);
-      for (let step = 0, last = false; !last && step < 5000; step++) {
-        last = rotated;
-        const answers = await Promise.all(nodes.map(({ api }) => api.refresh(pair.refresh_token)));
-        const checks = await Promise.all(
-          answers.map(({ body }, from) => nodes[(from + 1) % 3].api.me(body.access_token)),
-        );
-        checks.push(await nodes[step % 3].api.me(pair.access_token));
-        t.deepEqual(
-          [...answers, ...checks].map(({ status }) => status),
-          Array(7).fill(200),
-        );
-        t.is(new Set(answers.map(({ body }) => body.refresh_token)).size, 1);
-        pair = answers[0].body;
-        kids.add(headerOf(pair.access_token).kid);
+      async function followChain(n) {
+        let pair = await issue(n);
+        for (let step = 0, last = false; !last && step < 5000; step++) {
+          last = rotated;
+          const answers = await Promise.all(nodes.map(({ api }) => api.refresh(pair.refresh_token)));
+          const checks = await Promise.all(
+            answers.map(({ body }, from) => nodes[(from + 1) % 3].api.me(body.access_token)),
+          );
+          checks.push(await nodes[step % 3].api.me(pair.access_token));
+          t.deepEqual(
+            [...answers, ...checks].map(({ status }) => status),
+            Array(7).fill(200),
+          );
+          t.is(new Set(answers.map(({ body }) => body.refresh_token)).size, 1);
+          pair = answers[0].body;
+          kids.add(headerOf(pair.access_token).kid);
+        }
       }
-    }
-    async function rotateTwice() {
-      await eventually('the load has begun', () => kids.size > 0);
-      for (let turn = 0; turn < 2; turn++) t.is((await run(['keys', 'rotate'])).code, 0);
-      rotated = true;
-    }
+      async function rotateTwice() {
+        await eventually('the load has begun', () => kids.size > 0);
+        for (let turn = 0; turn < 2; turn++) t.is((await run(['keys', 'rotate'])).code, 0);
+        rotated = true;
+      }
 
-    await Promise.all([rotateTwice(), times(3, followChain)]);
-    t.is(kids.size, 3);
-  });
+      await Promise.all([rotateTwice(), times(3, followChain)]);
+      t.is(kids.size, 3);
+    },
+  );
 }
 
 const test = stores.testEachWayToPostgres;

@@ -124,7 +124,7 @@ for (const [name, test, storeOf, size] of SETUPS) {
     t.regex(listed, /^NAME +KIND +STARTED +BEHIND +LAG\n/);
   });
 
-  test(`a token slides at the verifiers, in its window and in grace [${name}]`, async (t) => {
+  onlyWithAll(test)(`a token slides at the verifiers, in its window and in grace [${name}]`, async (t) => {
     const { issue, answers } = await startFleet(t, { accessTtl: '4s', renewWithin: '2s', clockSkew: '0s' });
     let token = (await issue()).access_token;
     for (const beforeExpiry of [1500, -500]) {
@@ -202,7 +202,7 @@ for (const [name, test, storeOf, size] of SETUPS) {
   );
 }
 
-ava.serial('verifiers do not hold up a shutdown', async (t) => {
+onlyWithAll(ava.serial)('verifiers do not hold up a shutdown', async (t) => {
   const service = await deployment(t, { verifierKey: VERIFIER_KEY }).serve();
   await times(3, () => launchVerifier(t, service.url));
   const { code, stderr } = await service.kill('SIGTERM');

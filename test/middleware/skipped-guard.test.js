@@ -11,6 +11,7 @@ import { startApp } from '../support/app.js';
 import { startChain, whoAmI } from '../support/guarded.js';
 import { listen } from '../support/http.js';
 import { logOf } from '../support/logs.js';
+import { onlyWithAll } from '../support/quick.js';
 
 const SET_UPS = [
   // The router's options, the path given to `use`, the route, and a request that gets past the guard.
@@ -48,7 +49,8 @@ for (const setUp of SET_UPS) {
   const [options, used, route, getsPast] = setUp;
   const name = `use(${used.map((path) => `'${path}', `)}guard) before ${route} in a router with ${JSON.stringify(options)}`;
 
-  test(`${name} gets ${getsPast ? 'one' : 'no'} warning`, async (t) => {
+  const testInOwnProcess = setUp === SET_UPS[0] ? test : onlyWithAll(test);
+  testInOwnProcess(`${name} gets ${getsPast ? 'one' : 'no'} warning`, async (t) => {
     const log = await logWith(t, 'auth.routes()', 'auth.protect()', setUp);
     t.is(log.length, getsPast ? 1 : 0, log.join('\n'));
     if (!getsPast) return;

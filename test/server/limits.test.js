@@ -100,41 +100,44 @@ test('a connection can be used again after a body that was refused halfway', asy
   t.deepEqual((await closed).match(/(?<=HTTP\/1.1 )\d+/g), ['413', '400', '200']);
 });
 
-test('under a cap on memory, huge bodies, headers and floods of tokens are refused', async (t) => {
-  const { api, url } = await serveCapped(t);
-  const bomb = Buffer.concat(Array(50).fill(gzipSync(Buffer.alloc(MIB, ' '))));
-  const bombs = await times(40, () => post(api, bomb, { 'Content-Encoding': 'gzip' }));
-  t.true(bombs.every(({ status }) => status === 413));
+onlyWithAll(test)(
+  'under a cap on memory, huge bodies, headers and floods of tokens are refused',
+  async (t) => {
+    const { api, url } = await serveCapped(t);
+    const bomb = Buffer.concat(Array(50).fill(gzipSync(Buffer.alloc(MIB, ' '))));
+    const bombs = await times(40, () => post(api, bomb, { 'Content-Encoding': 'gzip' }));
+    t.true(bombs.every(({ status }) => status === 413));
 
-  // The answer comes although neither body ever ends.
-  const chunk = Buffer.from(`${MIB.toString(16)}\r\n${' '.repeat(MIB)}\r\n`);
-  for (const [framing, chunks] of [
-    [`Content-Length: ${10_000 * MIB}`, 0],
-    ['Transfer-Encoding: chunked', 128],
-  ]) {
-    const { socket, received } = await rawConnection(url);
-    socket.write(`${POST}${framing}\r\n\r\n`);
-    for (let n = 0; n < chunks; n++) await new Promise((resolve) => socket.write(chunk, resolve));
-    t.regex(await eventually('it answers', received), /^HTTP\/1.1 413 /);
-    socket.destroy();
-  }
+    // The answer comes although neither body ever ends.
+    const chunk = Buffer.from(`${MIB.toString(16)}\r\n${' '.repeat(MIB)}\r\n`);
+    for (const [framing, chunks] of [
+      [`Content-Length: ${10_000 * MIB}`, 0],
+      ['Transfer-Encoding: chunked', 128],
+    ]) {
+      const { socket, received } = await rawConnection(url);
+      socket.write(`${POST}${framing}\r\n\r\n`);
+      for (let n = 0; n < chunks; n++) await new Promise((resolve) => socket.write(chunk, resolve));
+      t.regex(await eventually('it answers', received), /^HTTP\/1.1 413 /);
+      socket.destroy();
+    }
 
-  t.regex((await api.me('a'.repeat(8 * KIB + 1))).body.error_description, /longer than 8 KiB/);
-  t.is(
-    (await rawRequest(url, 'GET /auth/me HTTP/1.1', 'Host: a', `Cookie: ${'a'.repeat(17 * KIB)}`)).status,
-    431,
-  );
-
-  const part = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
-  const claims = part({ iss: url, padding: 'x'.repeat(5 * KIB) });
-  for (let round = 0; round < 10; round++) {
-    const flood = await times(100, (n) =>
-      api.me(`${part({ typ: 'at+jwt', kid: `${round}-${n}` })}.${claims}.x`),
+    t.regex((await api.me('a'.repeat(8 * KIB + 1))).body.error_description, /longer than 8 KiB/);
+    t.is(
+      (await rawRequest(url, 'GET /auth/me HTTP/1.1', 'Host: a', `Cookie: ${'a'.repeat(17 * KIB)}`)).status,
+      431,
     );
-    t.true(flood.every(({ error }) => error === 'token_invalid'));
-  }
-  t.regex((await api.get('/metrics', SERVICE_KEY)).body, /^retoken_cache_entries{cache="tokens"} 0$/m);
-});
+
+    const part = (value) => Buffer.from(JSON.stringify(value)).toString('base64url');
+    const claims = part({ iss: url, padding: 'x'.repeat(5 * KIB) });
+    for (let round = 0; round < 10; round++) {
+      const flood = await times(100, (n) =>
+        api.me(`${part({ typ: 'at+jwt', kid: `${round}-${n}` })}.${claims}.x`),
+      );
+      t.true(flood.every(({ error }) => error === 'token_invalid'));
+    }
+    t.regex((await api.get('/metrics', SERVICE_KEY)).body, /^retoken_cache_entries{cache="tokens"} 0$/m);
+  },
+);
 
 onlyWithAll(test)('a slow sender is cut off with 408, and holds nobody else up', async (t) => {
   const { api, url, output } = await serveCapped(t);

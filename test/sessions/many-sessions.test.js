@@ -2,6 +2,7 @@ import { Outage } from '../../dist/base/errors.js';
 import { deleteAccount, editAccount } from '../support/accounts.js';
 import { startApp } from '../support/app.js';
 import { claimsOf, times } from '../support/http.js';
+import { onlyWithAll } from '../support/quick.js';
 import { testEachStore as test } from '../support/stores.js';
 
 const MANY = 30_000;
@@ -34,26 +35,29 @@ async function crowded(t, store, count = MANY) {
   return { app, pair, subject: claimsOf(pair.access_token).sub };
 }
 
-test("30,000 sessions of one user are revoked, while other users' logouts go on", async (t, store) => {
-  const { app, pair, subject } = await crowded(t, store);
-  const other = await app.another();
-  let isOver = false;
-  const revoking = app.auth.revoke({ subject }).finally(() => (isOver = true));
-  const statuses = [];
-  while (!isOver) {
-    const { access_token } = await other.auth.issue({ subject: 'bystander' });
-    statuses.push((await other.api.invalidate(access_token)).status);
-  }
+onlyWithAll(test)(
+  "30,000 sessions of one user are revoked, while other users' logouts go on",
+  async (t, store) => {
+    const { app, pair, subject } = await crowded(t, store);
+    const other = await app.another();
+    let isOver = false;
+    const revoking = app.auth.revoke({ subject }).finally(() => (isOver = true));
+    const statuses = [];
+    while (!isOver) {
+      const { access_token } = await other.auth.issue({ subject: 'bystander' });
+      statuses.push((await other.api.invalidate(access_token)).status);
+    }
 
-  t.deepEqual(await revoking, { revoked: MANY });
-  t.is((await other.api.me(pair.access_token)).error, 'token_revoked');
-  t.deepEqual([...new Set(statuses)], [204]);
-  t.true(statuses.length > 3, `${statuses.length} logouts`);
-  t.deepEqual(
-    [await countOf(app, 'sessions'), await countOf(app, 'events', { type: 'session_ended', subject })],
-    [0, MANY],
-  );
-});
+    t.deepEqual(await revoking, { revoked: MANY });
+    t.is((await other.api.me(pair.access_token)).error, 'token_revoked');
+    t.deepEqual([...new Set(statuses)], [204]);
+    t.true(statuses.length > 3, `${statuses.length} logouts`);
+    t.deepEqual(
+      [await countOf(app, 'sessions'), await countOf(app, 'events', { type: 'session_ended', subject })],
+      [0, MANY],
+    );
+  },
+);
 
 for (const [what, change, event] of [
   ['locked', (app, id) => editAccount(app, id, { locked: true }), 'account_locked'],
@@ -90,7 +94,7 @@ test('a change that is refused ends none of the many sessions', async (t, store)
   t.is(await countOf(app, 'sessions', { subject }), 2500);
 });
 
-test('a change of roles reaches each of 30,000 sessions', async (t, store) => {
+onlyWithAll(test)('a change of roles reaches each of 30,000 sessions', async (t, store) => {
   const { app, pair, subject } = await crowded(t, store);
   const other = await app.another();
   await editAccount(app, subject, { roles: ['support'] });

@@ -8,7 +8,7 @@ import { ROOT, runFolder } from './folders.js';
 export const NEWEST_NODE = process.env.TEST_NEWEST_NODE;
 
 const DRIVER = join(ROOT, 'node_modules/better-sqlite3');
-const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'retoken-programs');
+const CACHE = join(process.env.XDG_CACHE_HOME || join(homedir(), '.cache'), 'retoken-sqlite');
 
 export const versionOfNewestNode = () =>
   execFileSync(NEWEST_NODE, ['-p', 'process.versions.node'], { encoding: 'utf8' }).trim();

@@ -9,17 +9,12 @@ export const onlyWithAll = (declare) => (IS_QUICK ? () => {} : declare);
 /** A number of seeds or rounds. */
 export const rounds = ({ quick, all }) => (IS_QUICK ? quick : all);
 
-/** The files below test/ that are left out whole. AVA fails a file that declares no test, so each of those is here. */
+/** The files below test/ that are left out whole: they are slow, or need git, a shell or the npm registry. */
 export const FILES_ONLY_WITH_ALL = [
-  'accounts/redis-faults',
   'adapters/main-job',
-  'browser/{accidents,cache,cookie-storage,fetch,firefox,managing,optional,releases,service,session,tabs}',
-  'cli/long-log',
-  'docs/{examples,jest,tutorial}',
-  'e2e/{busy-verifier,clocks,connections,failover,outage,package,read-splitting,upgrade}',
-  'examples/{express,sessions-page}',
+  'docs/jest',
+  'e2e/clocks',
+  'e2e/package',
+  'e2e/sockets',
   'release/building',
-  'revocation/redis',
-  'server/{authorize-dialog,proxies}',
-  'store/{exposure,postgres}',
 ];

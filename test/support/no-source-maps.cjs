@@ -1,2 +1,0 @@
-// AVA turns them on, which slows the start of each test file.
-process.setSourceMapsEnabled(false);

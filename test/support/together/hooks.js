@@ -1,0 +1,2 @@
+export const resolve = (specifier, context, next) =>
+  next(specifier === 'ava' ? new URL('collector.js', import.meta.url).href : specifier, context);
