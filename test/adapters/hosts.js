@@ -104,7 +104,14 @@ const hono = (Hono) => async (auth, plan) => {
   const reply = (handler, headers) => async (c) =>
     c.json(answer(handler, c.get('user'), { body: await c.req.json().catch(() => undefined) }), 200, headers);
   const app = new Hono({ strict: !plan.otherRules }).onError((_error, c) => c.text('Failed', 500));
-  if (plan.parsesFirst) app.use(async (c, next) => (await c.req.parseBody(), await c.req.text(), next()));
+  if (plan.parsesFirst) {
+    app.use(async (c, next) => {
+      await c.req.parseBody();
+      // Hono 4.0 cannot give the text of a form that it has parsed.
+      await c.req.text().catch(() => {});
+      return next();
+    });
+  }
   if (auth.routes) app.use(`${plan.at ?? ''}/*`, guard.routes(plan.routes));
   app
     .use(guard.protect(plan.protect))
