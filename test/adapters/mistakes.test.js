@@ -122,19 +122,22 @@ test('require() with no protect() before it says so, once', async (t) => {
   );
 });
 
-test("a stand-in for guests in Koa's ctx.state.user gets one warning from require()", async (t) => {
-  const logWith = (user, init = '{}') =>
-    logOf(
-      t,
-      `const replace = (ctx, next) => ((ctx.state.user = ${user}), next());
+onlyWithAll(test)(
+  "a stand-in for guests in Koa's ctx.state.user gets one warning from require()",
+  async (t) => {
+    const logWith = (user, init = '{}') =>
+      logOf(
+        t,
+        `const replace = (ctx, next) => ((ctx.state.user = ${user}), next());
        await callTwice(new Koa().use(auth.protect({ optional: true })).use(replace).use(auth.require()), ${init});`,
-    );
-  const log = await logWith("{ name: 'guest' }");
-  t.is(log.length, 1);
-  t.regex(log[0], /ctx\.state\.user.*guests/);
-  t.deepEqual(await logWith("{ sub: 'by-cookie' }"), []);
-  t.deepEqual(await logWith("{ name: 'a row' }", '{ headers }'), []);
-});
+      );
+    const log = await logWith("{ name: 'guest' }");
+    t.is(log.length, 1);
+    t.regex(log[0], /ctx\.state\.user.*guests/);
+    t.deepEqual(await logWith("{ sub: 'by-cookie' }"), []);
+    t.deepEqual(await logWith("{ name: 'a row' }", '{ headers }'), []);
+  },
+);
 
 test('a login that meets protect() is told what to mend', async (t) => {
   const api = await listen(t, new Koa().use(auth.protect()).use(auth.routes({ prefix: '/api' })));

@@ -2,6 +2,7 @@ import ava from 'ava';
 import { DEMO, newProfile, test } from '../support/browser.js';
 import { deployment } from '../support/command.js';
 import { PASSWORD } from '../support/http.js';
+import { onlyWithAll } from '../support/quick.js';
 import { eventually } from '../support/waiting.js';
 
 const serveDemo = (t, settings) =>
@@ -32,17 +33,15 @@ for (const [settings, accessTtl, renewWithin, grace, said] of [
   [{ accessTtl: '4s' }, 4, 2, 90, 'RETOKEN_GRACE=90s'],
   [{ accessTtl: '1h', grace: 0 }, 3600, 1800, 0, undefined],
 ]) {
-  ava.serial(
-    `--demo shortens only the lifetimes that were not set: ${JSON.stringify(settings)}`,
-    async (t) => {
-      const { api, output } = await serveDemo(t, settings);
-      t.is((await api.register()).expires_in, accessTtl);
-      const { lifetimes } = (await api.get('/demo/settings.json')).body;
-      t.like(lifetimes, { renewWithin: renewWithin * 1000, grace: grace * 1000 });
-      await eventually('the start-up message is whole', () => output.stdout.includes('Open the demo'));
-      t.is(/watch them: (.*)/.exec(output.stdout)?.[1], said);
-    },
-  );
+  const declare = settings.accessTtl ? onlyWithAll(ava.serial) : ava.serial;
+  declare(`--demo shortens only the lifetimes that were not set: ${JSON.stringify(settings)}`, async (t) => {
+    const { api, output } = await serveDemo(t, settings);
+    t.is((await api.register()).expires_in, accessTtl);
+    const { lifetimes } = (await api.get('/demo/settings.json')).body;
+    t.like(lifetimes, { renewWithin: renewWithin * 1000, grace: grace * 1000 });
+    await eventually('the start-up message is whole', () => output.stdout.includes('Open the demo'));
+    t.is(/watch them: (.*)/.exec(output.stdout)?.[1], said);
+  });
 }
 
 ava.serial('without --demo there is no page, and lifetimes are the usual ones', async (t) => {

@@ -8,6 +8,7 @@ import { ROOT, tempFolder } from '../support/folders.js';
 import { claimsOf, PASSWORD } from '../support/http.js';
 import { doMainJob, SHORT_LIFETIMES } from '../support/main-job.js';
 import { launchGroup } from '../support/programs.js';
+import { onlyWithAll } from '../support/quick.js';
 import { eventually } from '../support/waiting.js';
 
 const npm = (t, args, settings, env) =>
@@ -67,7 +68,7 @@ test.serial('SIGTERM lets a request under way finish, and then the process exits
   t.is((await exited).code, 0);
 });
 
-test.serial('a busy port is named, and leaves no data folder behind', async (t) => {
+onlyWithAll(test.serial)('a busy port is named, and leaves no data folder behind', async (t) => {
   const { port } = new URL((await deployment(t).serve()).url);
   const { folder, run } = deployment(t, { port });
   const { code, stderr } = await run(['serve']);
@@ -76,7 +77,7 @@ test.serial('a busy port is named, and leaves no data folder behind', async (t) 
   t.false(existsSync(join(folder, 'data')));
 });
 
-test.serial('a data folder that cannot be made is named', async (t) => {
+onlyWithAll(test.serial)('a data folder that cannot be made is named', async (t) => {
   const { folder, run } = deployment(t, { port: 0 });
   writeFileSync(join(folder, 'file'), '');
   for (const dataDir of ['file', 'file/below', '/proc/retoken/data']) {

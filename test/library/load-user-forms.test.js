@@ -3,6 +3,7 @@ import test from 'ava';
 import ts from 'typescript';
 import { createTestAuth } from 'retoken/testing';
 import { logOf } from '../support/logs.js';
+import { onlyWithAll } from '../support/quick.js';
 
 const BABEL = (fallback) =>
   `function (id) { var second = arguments.length > 1 && arguments[1] !== undefined ? arguments[1] : ${fallback}; return see(second); }`;
@@ -38,10 +39,13 @@ for (const [form, getsSession] of FORMS) {
   });
 }
 
-test('one warning comes where the parameter could have been meant for the session', async (t) => {
-  const logWith = (loadUser) =>
-    logOf(t, "for (const subject of 'ab') await auth.issue({ subject });", `{ loadUser: ${loadUser} }`);
-  t.regex((await logWith('(id, session = null) => ({})')).join('\n'), /^.*does not get the session.*$/);
-  for (const clear of ['(id) => ({})', '(id, all = false) => ({})', '(id, session) => ({})'])
-    t.deepEqual(await logWith(clear), []);
-});
+onlyWithAll(test)(
+  'one warning comes where the parameter could have been meant for the session',
+  async (t) => {
+    const logWith = (loadUser) =>
+      logOf(t, "for (const subject of 'ab') await auth.issue({ subject });", `{ loadUser: ${loadUser} }`);
+    t.regex((await logWith('(id, session = null) => ({})')).join('\n'), /^.*does not get the session.*$/);
+    for (const clear of ['(id) => ({})', '(id, all = false) => ({})', '(id, session) => ({})'])
+      t.deepEqual(await logWith(clear), []);
+  },
+);

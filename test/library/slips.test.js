@@ -6,6 +6,7 @@ import { createTestAuth } from 'retoken/testing';
 import { startApp } from '../support/app.js';
 import { PARTNER, partnerToken, SHARED_SECRET } from '../support/issuers.js';
 import { logOf } from '../support/logs.js';
+import { onlyWithAll } from '../support/quick.js';
 
 const trust = { ...PARTNER, secret: SHARED_SECRET };
 
@@ -60,22 +61,25 @@ test('what map, an event or a wrapper adds to a call is no mistake', async (t) =
   await t.notThrowsAsync(auth.close('SIGTERM', 15));
 });
 
-test("a likely misspelling in a hook's result gets one warning, and the rest of a table's row gets none", async (t) => {
-  const logWith = (result) =>
-    logOf(
-      t,
-      `for (const _ of [1, 2]) await auth.refresh((await auth.login({ username: 'a', password: 'b' })).refresh_token);`,
-      `{ authenticate: () => ({ subject: 7, ...${result} }), loadUser: () => (${result}) }`,
-    );
-  for (const name of ['role', 'Roles', 'claim']) {
-    const log = await logWith(`{ ${name}: 'admin' }`);
-    t.deepEqual(log.map((line) => /(\w+) gives ."(\w+).*Did you mean/.exec(line).slice(1)).sort(), [
-      ['authenticate', name],
-      ['loadUser', name],
-    ]);
-  }
-  t.deepEqual(await logWith("{ id: 7, email: 'a', date: 1, role: 'admin', roles: ['admin'] }"), []);
-});
+onlyWithAll(test)(
+  "a likely misspelling in a hook's result gets one warning, and the rest of a table's row gets none",
+  async (t) => {
+    const logWith = (result) =>
+      logOf(
+        t,
+        `for (const _ of [1, 2]) await auth.refresh((await auth.login({ username: 'a', password: 'b' })).refresh_token);`,
+        `{ authenticate: () => ({ subject: 7, ...${result} }), loadUser: () => (${result}) }`,
+      );
+    for (const name of ['role', 'Roles', 'claim']) {
+      const log = await logWith(`{ ${name}: 'admin' }`);
+      t.deepEqual(log.map((line) => /(\w+) gives ."(\w+).*Did you mean/.exec(line).slice(1)).sort(), [
+        ['authenticate', name],
+        ['loadUser', name],
+      ]);
+    }
+    t.deepEqual(await logWith("{ id: 7, email: 'a', date: 1, role: 'admin', roles: ['admin'] }"), []);
+  },
+);
 
 test('role in the result of mapClaims gets a warning', async (t) => {
   const log = await logOf(

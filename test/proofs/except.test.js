@@ -10,7 +10,7 @@ import { randomFrom } from '../support/simulation.js';
 import { APPS } from './except/apps.js';
 import { entriesFrom, PLAIN, pruned, spellingFrom, treeFrom, writeFiles } from './except/cases.js';
 
-const TREES = Number(process.argv[2] ?? rounds({ quick: 25, all: 80 }));
+const TREES = Number(process.argv[2] ?? rounds({ quick: 10, all: 80 }));
 const SPELLINGS = 40;
 
 const auth = await createTestAuth();
@@ -87,7 +87,7 @@ for (const [name, listenerOf] of Object.entries(APPS)) {
           );
         }
       }
-      t.true(opened > TREES, `only ${opened} spellings were open`);
+      t.true(opened > rounds({ quick: TREES / 2, all: TREES }), `only ${opened} spellings were open`);
     },
   );
 }

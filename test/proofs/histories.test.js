@@ -8,7 +8,7 @@ import { invent, shrink } from './histories/history.js';
 import { LIMITS, play } from './histories/play.js';
 import { startService } from './histories/service.js';
 
-const [COUNT = rounds({ quick: 30, all: 400 }), FIRST_SEED = 1] = process.argv.slice(2).map(Number);
+const [COUNT = rounds({ quick: 20, all: 400 }), FIRST_SEED = 1] = process.argv.slice(2).map(Number);
 const IS_SEARCH = process.argv.length > 2;
 const isLimit = (fault) => Object.values(LIMITS).includes(fault);
 

@@ -1,12 +1,13 @@
 import fc from 'fast-check';
 import { startApp } from '../support/app.js';
+import { onlyWithAll, rounds } from '../support/quick.js';
 import { testEachStore } from '../support/stores.js';
 import { createDriver } from './model-driver.js';
 
 // For a longer search: MODEL_SEED=7 MODEL_RUNS=500 npm test -- test/proofs/model.test.js
 // MODEL_SHRINK=1 cuts a failing history down, which replays it hundreds of times.
 const seed = Number(process.env.MODEL_SEED ?? 1);
-const runs = Number(process.env.MODEL_RUNS ?? 20);
+const runs = Number(process.env.MODEL_RUNS ?? rounds({ quick: 4, all: 20 }));
 
 const SECOND = 1000;
 const MINUTE = 60 * SECOND;
@@ -130,14 +131,12 @@ async function compare(t, store, lifetimes, numRuns) {
 
 testEachStore('two instances answer random histories as the model does', async (t, store) => {
   const reached = await compare(t, store, LIFETIMES, runs);
-  t.deepEqual(
-    OUTCOMES.filter((kind) => !reached.has(kind)),
-    [],
-    'outcomes that no history reached',
-  );
+  const missed = OUTCOMES.filter((kind) => !reached.has(kind));
+  const allowed = rounds({ quick: OUTCOMES.length / 2, all: 0 });
+  t.true(missed.length <= allowed, `No history reached: ${missed.join('; ')}`);
 });
 
-testEachStore('they also do with RETIRE_AFTER', async (t, store) => {
+onlyWithAll(testEachStore)('they also do with RETIRE_AFTER', async (t, store) => {
   const reached = await compare(t, store, { ...LIFETIMES, retireAfter: 20 * SECOND }, Math.ceil(runs / 3));
   t.true(reached.has('token retired'));
 });

@@ -7,6 +7,7 @@ import { openStore } from '../../dist/store/open.js';
 import { deployment } from '../support/command.js';
 import { migrationFiles } from '../support/folders.js';
 import { times } from '../support/http.js';
+import { onlyWithAll } from '../support/quick.js';
 import { testEachStore as test } from '../support/stores.js';
 
 async function open(t, options) {
@@ -15,7 +16,7 @@ async function open(t, options) {
   return store;
 }
 
-test('processes that start together migrate once', async (t, options) => {
+onlyWithAll(test)('processes that start together migrate once', async (t, options) => {
   const { run } = deployment(t, options);
   const results = await times(4, () => run(['migrate', '--json']));
   t.deepEqual(

@@ -6,7 +6,7 @@ export const IS_QUICK = Boolean(process.env.TEST_QUICK);
 /** `onlyWithAll(test)(title, run)` declares a slow test. `testWith`, for one that needs a program, does this itself. */
 export const onlyWithAll = (declare) => (IS_QUICK ? () => {} : declare);
 
-/** A number of seeds or rounds. */
+/** A number of seeds or rounds, or a bound that goes with it. */
 export const rounds = ({ quick, all }) => (IS_QUICK ? quick : all);
 
 /** The files below test/ that are left out whole: they are slow, or need git, a shell or the npm registry. */
