@@ -10,7 +10,7 @@ import { IS_QUICK } from '../support/quick.js';
 import { rawRequest } from '../support/service-app.js';
 import { verifierFor } from '../support/verifiers.js';
 import { loadHost } from './hosts.js';
-import { ONE_OF_EACH, VERSIONS } from './versions.js';
+import { forThisNode, ONE_OF_EACH, VERSIONS } from './versions.js';
 
 const DEMO = { username: 'demo', password: PASSWORD };
 const PREFLIGHT = { Origin: 'https://app.example.com', 'Access-Control-Request-Method': 'GET' };
@@ -66,7 +66,7 @@ const SPELLINGS = [
  */
 const isUsual = (path) => /^\/[\w/%?=]*$/.test(path) && !/^\/\/|%2e|%2f|%ff|^\/products\/$/i.test(path);
 
-const HOSTS = await Promise.all((IS_QUICK ? ONE_OF_EACH : Object.keys(VERSIONS)).map(loadHost));
+const HOSTS = await Promise.all((IS_QUICK ? ONE_OF_EACH : forThisNode(Object.keys(VERSIONS))).map(loadHost));
 
 for (const { name, listenerOf, isNative } of HOSTS) {
   const test = (title, run) => ava.serial(`${name}: ${title}`, run);

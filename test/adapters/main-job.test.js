@@ -6,12 +6,12 @@ import { environment, whenListening } from '../support/command.js';
 import { doMainJob, SHORT_LIFETIMES } from '../support/main-job.js';
 import { commandOn } from '../support/operator.js';
 import { launch } from '../support/programs.js';
-import { RANGES } from './versions.js';
+import { forThisNode, RANGES } from './versions.js';
 
 /** The jobs wait side by side, but a crowd of starts would make those that have begun miss their times. */
 const inTurn = pLimit(1);
 
-for (const name of RANGES.flatMap(({ from, to }) => [from, to])) {
+for (const name of forThisNode(RANGES.flatMap(({ from, to }) => [from, to]))) {
   test(`${name}: log in, slide, refresh, revoke`, async (t) => {
     const { store, folder, run } = commandOn(t);
 

@@ -1,3 +1,5 @@
+import { OutgoingMessage } from 'node:http';
+
 /** The versions on which the conformance suite and the main job run, each with the names of its packages in package.json. */
 export const VERSIONS = {
   'Koa 2.0': ['koa20', 'koa-router8'],
@@ -24,3 +26,9 @@ export const RANGES = [
   { from: 'Fastify 4.23', to: 'Fastify', oldest: { fastify: '4.23.0' } },
   { from: 'Hono 4.0', to: 'Hono 5', oldest: { hono: '4.0.0' } },
 ];
+
+/** Koa 2.0 and Express 4.0 read `res._headers`, which later Nodes lack. There, the same major version stands in. */
+const STAND_INS =
+  '_headers' in OutgoingMessage.prototype ? {} : { 'Koa 2.0': 'Koa 2', 'Express 4.0': 'Express 4' };
+
+export const forThisNode = (names) => [...new Set(names.map((name) => STAND_INS[name] ?? name))];
