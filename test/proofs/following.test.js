@@ -7,7 +7,7 @@ import { onlyWithAll, rounds } from '../support/quick.js';
 import { CODE, codeIn } from './following/code.js';
 import { runSchedule } from './following/schedule.js';
 
-const SCHEDULES = Number(process.argv[2] ?? rounds({ quick: 200, all: 10_000 }));
+const SCHEDULES = Number(process.argv[2] ?? rounds({ quick: 400, all: 10_000 }));
 
 const WITH_FEED = { hasFeed: true };
 const CLOCKS = { hasFeed: true, only: ['wrong clock', 'start with a wrong clock', 'all clocks wrong'] };
