@@ -42,22 +42,23 @@ interface Verifying<Custom extends object> {
 const KEPT = Symbol('headers to keep');
 type Visit = Context & { [KEPT]?: Header[] };
 
-const targetOf = (c: Context): HeaderTarget => ({
-  getHeader: (name) => (name === 'Set-Cookie' ? c.res.headers.getSetCookie() : c.res.headers.get(name)),
-  setHeader: (name, value) =>
-    (name === 'Vary' && variesInPlace(c, String(value))) || setOnCopy(c, name, value),
-  removeHeader: (name) => c.res.headers.has(name) && setOnCopy(c, name, undefined),
+const targetOf = (c: Context, soFar?: () => Response): HeaderTarget => ({
+  getHeader: (name) => (soFar?.() ?? c.res).headers.get(name),
+  setHeader: (name, value: string) =>
+    (name === 'Vary' && variesInPlace(c, value)) || setOnCopy(c, name, value),
+  addCookie: (cookie) => setOnCopy(c, 'Set-Cookie', cookie, true),
+  removeHeader: (name) => (!c.finalized || c.res.headers.has(name)) && setOnCopy(c, name, undefined),
 });
 
 /** An app may send one response to many users, and the headers of `fetch` cannot be changed. Hono makes no copy before 4.7.7. */
-function setOnCopy(c: Context, name: string, value: string | string[] | undefined): void {
+function setOnCopy(c: Context, name: string, value: string | undefined, append = false): void {
   if (c.finalized) {
     const copy = copyOf(c.res);
     // Or else Hono would merge the two, and change the original on the way.
     c.res = undefined;
     c.res = copy;
   }
-  [value].flat().forEach((each, index) => c.header(name, each, { append: index > 0 }));
+  c.header(name, value, { append });
 }
 
 const copyOf = (response: Response): Response => new Response(response.body, response);
@@ -144,7 +145,9 @@ function serving(routes: Routes): MiddlewareHandler {
       throw settingError("routes() needs the client's address, and so serve() from @hono/node-server.");
     const inner = { path: below(new URL(c.req.url).pathname, found), body: await bodyOf(c) };
     const { status, headers, body } = asBytes(await routes.answer({ req, context: c, inner }));
-    mergeHeaders(targetOf(c), headers);
+    // In Hono 4.0, `c.res` lacks what `c.header` has set.
+    const target = targetOf(c, () => c.newResponse(null));
+    mergeHeaders(target, headers);
     return c.newResponse(body ?? null, status as ContentfulStatusCode);
   };
 }

@@ -63,13 +63,16 @@ export interface HeaderTarget {
   getHeader(name: string): string | string[] | number | null | undefined;
   setHeader(name: string, value: string | string[]): unknown;
   removeHeader(name: string): unknown;
+  /** For a response whose cookies `getHeader` may not show. */
+  addCookie?(cookie: string): unknown;
 }
 
 /** Adds to the lists and the cookies that a response has, and replaces its other headers, but never a token by an earlier one. */
 export function mergeHeaders(target: HeaderTarget, headers: ResponseHeaders): void {
   for (const [name, value] of headers) {
     const before = target.getHeader(name);
-    if (before !== value)
+    if (name === 'Set-Cookie' && target.addCookie) target.addCookie(value);
+    else if (before !== value)
       target.setHeader(name, before ? merged(name, [before].flat().map(String), value) : value);
     if (name === 'Cache-Control' && value === 'no-store')
       for (const other of STORING) target.removeHeader(other);
