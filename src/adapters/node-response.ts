@@ -1,9 +1,7 @@
 import type { OutgoingHttpHeader, OutgoingHttpHeaders, ServerResponse } from 'node:http';
-import { type Header, type HeaderTarget, mergeHeaders, type ResponseHeaders } from '../guard/headers.js';
+import { type HeaderTarget, mergeHeaders, NO_STORE, type ResponseHeaders } from '../guard/headers.js';
 
 type Given = OutgoingHttpHeaders | OutgoingHttpHeader[];
-
-const isCacheControl = ([name]: Header): boolean => name === 'Cache-Control';
 
 /**
  * Sets headers just as they leave, because a handler may replace them and an error handler may clear them. Not with
@@ -13,7 +11,7 @@ export function keepHeaders(res: ServerResponse | undefined, headers: ResponseHe
   // A WebSocket's context has no response.
   if (!res) return;
   // At once too, for middleware that would otherwise cache the response.
-  if (headers.some(isCacheControl) && !res.headersSent) mergeHeaders(res, headers);
+  if (headers.includes(NO_STORE) && !res.headersSent) mergeHeaders(res, headers);
 
   // eslint-disable-next-line @typescript-eslint/unbound-method -- it is called on `res`
   const writeHead = res.writeHead as (...args: unknown[]) => ServerResponse;

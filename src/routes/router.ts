@@ -63,10 +63,14 @@ export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix 
   const openExchange = exchangeOpener();
 
   async function run(route: Route, exchange: Exchange): Promise<Answer> {
-    const { ctx, headers } = exchange;
+    const { ctx, headers, host, context } = exchange;
     const { actor, caller } = await admit(parts, route.access, exchange);
+    // Not a spread: V8 is slow to add a property to its result.
     const result = await route.handle({
-      ...exchange,
+      ctx,
+      headers,
+      host,
+      context,
       parts,
       caller,
       prefix: mountPathOf(ctx) + prefix,
@@ -103,13 +107,15 @@ export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix 
   if (discoveryPath && paths.has(DISCOVERY_PATH)) mount(DISCOVERY_PATH, discoveryPath);
   const find = router.routes() as Middleware;
 
+  const mounted = new Set(router.stack.map(({ path }) => String(path)));
   // In an app, most requests are for its own routes. One test spares them a try at each of ours.
-  const starts = new Set(router.stack.map(({ path }) => String(path).split('/')[1]?.toLowerCase()));
+  const starts = new Set([...mounted].map((path) => path.split('/')[1]?.toLowerCase()));
   return {
     router,
-    paths: router.stack.map(({ path }) => String(path)),
+    paths: [...mounted],
     serves: (path, routedAs = path) =>
-      starts.has(path.split('/', 2)[1]?.toLowerCase()) && router.match(routedAs, 'GET').route,
+      starts.has(path.split('/', 2)[1]?.toLowerCase()) &&
+      (mounted.has(routedAs) || router.match(routedAs, 'GET').route),
     async answer(request) {
       const exchange = openExchange(request);
       const choices = (await find(exchange.ctx, () => Promise.resolve())) as Choices | undefined;

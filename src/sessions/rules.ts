@@ -21,13 +21,11 @@ const RIGHTS_OF_KIND: Record<SessionTerms['kind'], Rights> = {
   pair: { slides: true, refreshes: true, evicts: true, passesMaxAge: true },
 };
 
-export function rightsOf({ kind, actor, key }: SessionTerms): Rights {
-  return {
-    ...RIGHTS_OF_KIND[kind],
-    ...(actor !== null && { evicts: false, passesMaxAge: false }),
-    // A token alone does not show that its holder has the key.
-    ...(key !== null && { slides: false, refreshes: false }),
-  };
+export function rightsOf({ kind, actor, key }: SessionTerms): Readonly<Rights> {
+  const rights = RIGHTS_OF_KIND[kind];
+  const ofActor = actor === null ? rights : { ...rights, evicts: false, passesMaxAge: false };
+  // A token alone does not show that its holder has the key.
+  return key === null ? ofActor : { ...ofActor, slides: false, refreshes: false };
 }
 
 export type Standing = 'fresh' | 'renew' | 'grace' | 'expired';

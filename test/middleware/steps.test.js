@@ -6,6 +6,7 @@ import { keepHeaders } from '../../dist/adapters/node-response.js';
 import { parseSettings } from '../../dist/config/settings.js';
 import { requestChecker } from '../../dist/guard/check.js';
 import { createGuard } from '../../dist/guard/guard.js';
+import { NO_STORE } from '../../dist/guard/headers.js';
 
 test('a checker gets the credential, the audiences, and a proof with its request', async (t) => {
   const check = (presented) => ({ text: presented.credential, claims: presented });
@@ -27,11 +28,7 @@ for (const [how, answer] of Object.entries({
 })) {
   test(`kept cookies come once, beside one that the app sets with ${how}`, async (t) => {
     const server = createServer((req, res) => {
-      keepHeaders(res, [
-        ['Set-Cookie', 'a=1'],
-        ['Set-Cookie', 'b=2'],
-        ['Cache-Control', 'no-store'],
-      ]);
+      keepHeaders(res, [['Set-Cookie', 'a=1'], ['Set-Cookie', 'b=2'], NO_STORE]);
       answer(res);
     });
     await once(server.listen(0, '127.0.0.1'), 'listening');
