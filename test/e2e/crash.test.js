@@ -4,11 +4,10 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import fc from 'fast-check';
 import { deployment } from '../support/command.js';
 import { PASSWORD, times } from '../support/http.js';
-import { rounds } from '../support/quick.js';
 import { testEachStore } from '../support/stores.js';
 import { eventually } from '../support/waiting.js';
 
-const ROUNDS = Number(process.argv[2] ?? rounds({ quick: 2, all: 4 }));
+const ROUNDS = Number(process.argv[2] ?? 4);
 const CLIENTS = 6;
 
 /** A client that keeps one session going, and in between registers, logs in and logs out. */

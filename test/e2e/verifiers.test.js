@@ -11,7 +11,6 @@ import { sampleWith } from '../support/manual.js';
 import { tempFolder } from '../support/folders.js';
 import { claimsOf, freePort, headerOf, times, timesInTurn } from '../support/http.js';
 import { PROXIES } from '../support/proxies.js';
-import { onlyWithAll } from '../support/quick.js';
 import { testWith } from '../support/skipping.js';
 import * as stores from '../support/stores.js';
 import { launchVerifier, startService } from '../support/verifiers.js';
@@ -34,7 +33,7 @@ const SETUPS = [
     async (t) => ({ ...(await stores.postgresStore(t)), redisUrl: await stores.redisUrl() }),
     2,
   ],
-  ['one on sqlite', ava.serial, stores.sqliteStore, 1],
+  ['one on sqlite', testWith(true), stores.sqliteStore, 1],
 ];
 
 for (const [name, test, storeOf, size] of SETUPS) {
@@ -55,40 +54,37 @@ for (const [name, test, storeOf, size] of SETUPS) {
     };
   }
 
-  onlyWithAll(test)(
-    `after each of 200 revocations, every verifier refuses the token: a paused one and a new one too [${name}]`,
-    async (t) => {
-      t.timeout(600_000);
-      const { run, api, verifiers, issue, errors } = await startFleet(t);
-      const byRoute = async ({ access_token }) => t.is((await api.invalidate(access_token)).status, 204);
-      const byCommand = async ({ session_id }) =>
-        t.like(await run(['revoke', '--session', session_id]), { code: 0 });
-      const revoked = [];
+  test(`after each of 200 revocations, every verifier refuses the token: a paused one and a new one too [${name}]`, async (t) => {
+    t.timeout(600_000);
+    const { run, api, verifiers, issue, errors } = await startFleet(t);
+    const byRoute = async ({ access_token }) => t.is((await api.invalidate(access_token)).status, 204);
+    const byCommand = async ({ session_id }) =>
+      t.like(await run(['revoke', '--session', session_id]), { code: 0 });
+    const revoked = [];
 
-      async function round(revoke, paused) {
-        const pair = await issue();
-        t.deepEqual(await errors(pair.access_token), all('ok'));
-        paused?.kill('SIGSTOP');
-        await revoke(pair);
-        const answers = errors(pair.access_token);
-        if (paused) await sleep(100).then(() => paused.kill('SIGCONT'));
-        t.deepEqual(await answers, all('token_revoked'), `revocation ${revoked.length}`);
-        revoked.push(pair.access_token);
-      }
+    async function round(revoke, paused) {
+      const pair = await issue();
+      t.deepEqual(await errors(pair.access_token), all('ok'));
+      paused?.kill('SIGSTOP');
+      await revoke(pair);
+      const answers = errors(pair.access_token);
+      if (paused) await sleep(100).then(() => paused.kill('SIGCONT'));
+      t.deepEqual(await answers, all('token_revoked'), `revocation ${revoked.length}`);
+      revoked.push(pair.access_token);
+    }
 
-      for (let batch = 0; batch < 4; batch++) {
-        await times(4, (lane) => timesInTurn(12, (step) => round(step === lane ? byCommand : byRoute)));
-        for (const revoke of [byRoute, byCommand]) await round(revoke, verifiers[batch % 3].child);
-      }
+    for (let batch = 0; batch < 4; batch++) {
+      await times(4, (lane) => timesInTurn(12, (step) => round(step === lane ? byCommand : byRoute)));
+      for (const revoke of [byRoute, byCommand]) await round(revoke, verifiers[batch % 3].child);
+    }
 
-      const late = await launchVerifier(t, api.url);
-      const verdicts = await timesInTurn(
-        revoked.length,
-        async (n) => (await late.api.get('/', revoked[n])).error,
-      );
-      t.deepEqual(verdicts, Array(200).fill('token_revoked'));
-    },
-  );
+    const late = await launchVerifier(t, api.url);
+    const verdicts = await timesInTurn(
+      revoked.length,
+      async (n) => (await late.api.get('/', revoked[n])).error,
+    );
+    t.deepEqual(verdicts, Array(200).fill('token_revoked'));
+  });
 
   test(`a changed role, a rotated key and a revoked key apply on the next request, and watchers hear [${name}]`, async (t) => {
     const { run, api, verifiers, admin, issue, answers, errors } = await startFleet(t);
@@ -124,7 +120,7 @@ for (const [name, test, storeOf, size] of SETUPS) {
     t.regex(listed, /^NAME +KIND +STARTED +BEHIND +LAG\n/);
   });
 
-  onlyWithAll(test)(`a token slides at the verifiers, in its window and in grace [${name}]`, async (t) => {
+  test(`a token slides at the verifiers, in its window and in grace [${name}]`, async (t) => {
     const { issue, answers } = await startFleet(t, { accessTtl: '4s', renewWithin: '2s', clockSkew: '0s' });
     let token = (await issue()).access_token;
     for (const beforeExpiry of [1500, -500]) {
@@ -144,65 +140,59 @@ for (const [name, test, storeOf, size] of SETUPS) {
     ['killed', 'SIGKILL'],
     ['frozen', 'SIGSTOP'],
   ]) {
-    onlyWithAll(test)(
-      `with the service ${fate}, fresh tokens work for STALE_LIMIT, then get 503, and all recovers [${name}]`,
-      async (t) => {
-        const { api, nodes, startNodes, issue, errors } = await startFleet(t, { staleLimit: '12s' });
-        const [good, dead] = [await issue(), await issue()];
-        await api.invalidate(dead.access_token);
-        const until = (answer) =>
-          eventually(
-            `all say ${answer}`,
-            async () => {
-              const answers = await errors(good.access_token);
-              t.deepEqual(
-                answers.filter((one) => one !== 'ok' && one !== 'unavailable'),
-                [],
-              );
-              return answers.every((one) => one === answer);
-            },
-            60_000,
-          );
+    test(`with the service ${fate}, fresh tokens work for STALE_LIMIT, then get 503, and all recovers [${name}]`, async (t) => {
+      const { api, nodes, startNodes, issue, errors } = await startFleet(t, { staleLimit: '12s' });
+      const [good, dead] = [await issue(), await issue()];
+      await api.invalidate(dead.access_token);
+      const until = (answer) =>
+        eventually(
+          `all say ${answer}`,
+          async () => {
+            const answers = await errors(good.access_token);
+            t.deepEqual(
+              answers.filter((one) => one !== 'ok' && one !== 'unavailable'),
+              [],
+            );
+            return answers.every((one) => one === answer);
+          },
+          60_000,
+        );
 
-        for (const { child } of nodes) child.kill(signal);
-        const lostAt = performance.now();
-        await sleep(1500);
-        await until('ok');
-        t.deepEqual(await errors(dead.access_token), all('token_revoked'));
-        await until('unavailable');
-        t.true(performance.now() - lostAt > 9000);
+      for (const { child } of nodes) child.kill(signal);
+      const lostAt = performance.now();
+      await sleep(1500);
+      await until('ok');
+      t.deepEqual(await errors(dead.access_token), all('token_revoked'));
+      await until('unavailable');
+      t.true(performance.now() - lostAt > 9000);
 
-        if (signal === 'SIGKILL') await startNodes();
-        else for (const { child } of nodes) child.kill('SIGCONT');
-        await until('ok');
-        t.is((await api.invalidate(good.access_token)).status, 204);
-        t.deepEqual(await errors(good.access_token), all('token_revoked'));
-      },
-    );
+      if (signal === 'SIGKILL') await startNodes();
+      else for (const { child } of nodes) child.kill('SIGCONT');
+      await until('ok');
+      t.is((await api.invalidate(good.access_token)).status, 204);
+      t.deepEqual(await errors(good.access_token), all('token_revoked'));
+    });
   }
 
-  onlyWithAll(test)(
-    `ten thousand requests with fresh tokens cause no call to the service [${name}]`,
-    async (t) => {
-      t.timeout(300_000);
-      const { verifiers, issue } = await startFleet(t);
-      const pairs = await timesInTurn(50, () => issue());
-      const { api } = verifiers[0];
-      await api.get('/calls');
-      const began = performance.now();
+  test(`ten thousand requests with fresh tokens cause no call to the service [${name}]`, async (t) => {
+    t.timeout(300_000);
+    const { verifiers, issue } = await startFleet(t);
+    const pairs = await timesInTurn(50, () => issue());
+    const { api } = verifiers[0];
+    await api.get('/calls');
+    const began = performance.now();
 
-      const statuses = await times(10, () =>
-        timesInTurn(1000, async (n) => (await api.get('/', pairs[n % 50].access_token)).status),
-      );
-      const calls = (await api.get('/calls')).body;
-      t.deepEqual(new Set(statuses.flat()), new Set([200]));
-      t.deepEqual(new Set(calls), new Set(['/auth/feed']));
-      t.true(calls.length < (performance.now() - began) / 50, `${calls.length} calls`);
-    },
-  );
+    const statuses = await times(10, () =>
+      timesInTurn(1000, async (n) => (await api.get('/', pairs[n % 50].access_token)).status),
+    );
+    const calls = (await api.get('/calls')).body;
+    t.deepEqual(new Set(statuses.flat()), new Set([200]));
+    t.deepEqual(new Set(calls), new Set(['/auth/feed']));
+    t.true(calls.length < (performance.now() - began) / 50, `${calls.length} calls`);
+  });
 }
 
-onlyWithAll(ava.serial)('verifiers do not hold up a shutdown', async (t) => {
+ava.serial('verifiers do not hold up a shutdown', async (t) => {
   const service = await deployment(t, { verifierKey: VERIFIER_KEY }).serve();
   await times(3, () => launchVerifier(t, service.url));
   const { code, stderr } = await service.kill('SIGTERM');

@@ -7,7 +7,6 @@ import { ROOT } from '../support/folders.js';
 import { projectWithPackage } from '../support/installed.js';
 import { PARTNER, partnerToken, SHARED_SECRET } from '../support/issuers.js';
 import { launch } from '../support/programs.js';
-import { IS_QUICK } from '../support/quick.js';
 
 /** What a user leaves out once esbuild has complained of native code and of knex's other drivers. */
 const DRIVERS = ['@node-rs/argon2', 'better-sqlite3', 'knex'];
@@ -44,7 +43,7 @@ async function runBundled(t, contents, { format, external }) {
   return { stdout, stderr, hasStore: existsSync(join(cwd, 'data')) };
 }
 
-for (const format of IS_QUICK ? ['esm'] : ['esm', 'cjs']) {
+for (const format of ['esm', 'cjs']) {
   test(`bundled as ${format}, a server says to keep retoken external, and runs no migration`, async (t) => {
     const { stdout, stderr, hasStore } = await runBundled(t, SERVER, { format, external: DRIVERS });
     t.regex(stdout, /^invalid_setting .*--external:retoken.*\n$/, stderr);

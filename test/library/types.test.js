@@ -5,20 +5,16 @@ import { compile } from '../support/compiler.js';
 import { sampleWith } from '../support/manual.js';
 import { ROOT } from '../support/folders.js';
 import { projectWithPackage } from '../support/installed.js';
-import { onlyWithAll } from '../support/quick.js';
 
-onlyWithAll(test)(
-  'a typed app compiles with only the production dependencies, and every declaration checked',
-  (t) => {
-    const cwd = projectWithPackage(t);
-    copyFileSync(join(ROOT, 'test/library/typed-app.ts'), join(cwd, 'app.ts'));
-    writeFileSync(join(cwd, 'docs.ts'), sampleWith('docs/library.md', 'interface Claims'));
-    // Followed, the links would lead to the folder that also has the development dependencies.
-    t.is(compile(cwd, '--preserveSymlinks', 'app.ts', 'docs.ts'), '');
-  },
-);
+test('a typed app compiles with only the production dependencies, and every declaration checked', (t) => {
+  const cwd = projectWithPackage(t);
+  copyFileSync(join(ROOT, 'test/library/typed-app.ts'), join(cwd, 'app.ts'));
+  writeFileSync(join(cwd, 'docs.ts'), sampleWith('docs/library.md', 'interface Claims'));
+  // Followed, the links would lead to the folder that also has the development dependencies.
+  t.is(compile(cwd, '--preserveSymlinks', 'app.ts', 'docs.ts'), '');
+});
 
-onlyWithAll(test)("each framework's user is typed", (t) => {
+test("each framework's user is typed", (t) => {
   t.is(compile(ROOT, 'test/library/typed-adapters.ts'), '');
 });
 

@@ -5,12 +5,11 @@ import { text } from 'node:stream/consumers';
 import test from 'ava';
 import { createTestAuth } from 'retoken/testing';
 import { tempFolder } from '../support/folders.js';
-import { rounds } from '../support/quick.js';
 import { randomFrom } from '../support/simulation.js';
 import { APPS } from './except/apps.js';
 import { entriesFrom, PLAIN, pruned, spellingFrom, treeFrom, writeFiles } from './except/cases.js';
 
-const TREES = Number(process.argv[2] ?? rounds({ quick: 10, all: 80 }));
+const TREES = Number(process.argv[2] ?? 80);
 const SPELLINGS = 40;
 
 const auth = await createTestAuth();
@@ -87,7 +86,7 @@ for (const [name, listenerOf] of Object.entries(APPS)) {
           );
         }
       }
-      t.true(opened > rounds({ quick: TREES / 2, all: TREES }), `only ${opened} spellings were open`);
+      t.true(opened > TREES, `only ${opened} spellings were open`);
     },
   );
 }

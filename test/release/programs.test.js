@@ -10,7 +10,6 @@ import { compile } from '../support/compiler.js';
 import { ROOT, tempFolder } from '../support/folders.js';
 import { projectWithPackage } from '../support/installed.js';
 import { launch } from '../support/programs.js';
-import { onlyWithAll } from '../support/quick.js';
 import { folderOf, isInHistory, RELEASES } from '../support/releases.js';
 
 const PROGRAMS = join(import.meta.dirname, 'programs');
@@ -45,7 +44,7 @@ for (const release of RELEASES) {
     });
 
     for (const name of names) {
-      onlyWithAll(declare)(`${version}/${name} runs on ${build}`, async (t) => {
+      declare(`${version}/${name} runs on ${build}`, async (t) => {
         const file = join(installed(), name.replace(/\.ts$/, '.js'));
         const options = { cwd: tempFolder(t), env: { ...process.env, NODE_ENV: 'test' }, timeout: 60_000 };
         const { code, stderr } = await inTurn(() => launch(process.execPath, [file], options).exited);
@@ -55,6 +54,6 @@ for (const release of RELEASES) {
   }
 
   const skip = (title, run) => test.skip(`${title} (needs git, and commit ${commit.slice(0, 7)})`, run);
-  testOn('its own release', onlyWithAll(isInHistory(release) ? test : skip), () => folderOf(release));
+  testOn('its own release', isInHistory(release) ? test : skip, () => folderOf(release));
   testOn('this code', test, () => ROOT);
 }

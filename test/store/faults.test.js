@@ -7,7 +7,6 @@ import { COMMAND, deployment, environment, whenListening } from '../support/comm
 import { tempFolder } from '../support/folders.js';
 import { freePort, times } from '../support/http.js';
 import { launch } from '../support/programs.js';
-import { onlyWithAll } from '../support/quick.js';
 import { SECRET } from '../support/stores.js';
 
 const startSession = (api, n) =>
@@ -60,30 +59,27 @@ test.serial('a full database acknowledges only what it holds, and recovers when 
   t.is((await startSession(api, 0)).status, 201);
 });
 
-onlyWithAll(test.serial)(
-  'when the system refuses to grow the file, nothing unwritten is acknowledged',
-  async (t) => {
-    const settings = { dataDir: tempFolder(t), port: 0, serviceKey: SERVICE_KEY };
-    const limited = launch(
-      'sh',
-      ['-c', 'ulimit -f 1500 && exec "$@"', 'sh', process.execPath, COMMAND, 'serve'],
-      { env: environment(settings), cwd: settings.dataDir },
-    );
-    t.teardown(() => limited.kill());
-    const { api } = await whenListening(limited);
+test.serial('when the system refuses to grow the file, nothing unwritten is acknowledged', async (t) => {
+  const settings = { dataDir: tempFolder(t), port: 0, serviceKey: SERVICE_KEY };
+  const limited = launch(
+    'sh',
+    ['-c', 'ulimit -f 1500 && exec "$@"', 'sh', process.execPath, COMMAND, 'serve'],
+    { env: environment(settings), cwd: settings.dataDir },
+  );
+  t.teardown(() => limited.kill());
+  const { api } = await whenListening(limited);
 
-    const answers = [];
-    for (let round = 0; round < 40; round++) answers.push(...(await times(4, (n) => startSession(api, n))));
-    t.deepEqual([...new Set(answers.map(({ status }) => status))], [201, 503]);
-    t.regex(answers.at(-1).body.error_description, /disk is not full/);
-    t.is((await api.me(answers[0].body.access_token)).status, 200);
-    await limited.kill();
+  const answers = [];
+  for (let round = 0; round < 40; round++) answers.push(...(await times(4, (n) => startSession(api, n))));
+  t.deepEqual([...new Set(answers.map(({ status }) => status))], [201, 503]);
+  t.regex(answers.at(-1).body.error_description, /disk is not full/);
+  t.is((await api.me(answers[0].body.access_token)).status, 200);
+  await limited.kill();
 
-    const restarted = await deployment(t, settings).serve();
-    for (const { body } of answers.filter(({ status }) => status === 201))
-      t.is((await restarted.api.refresh(body.refresh_token)).status, 200);
-  },
-);
+  const restarted = await deployment(t, settings).serve();
+  for (const { body } of answers.filter(({ status }) => status === 201))
+    t.is((await restarted.api.refresh(body.refresh_token)).status, 200);
+});
 
 test.serial('a file that is no database stops the start with its name, and is left as it is', async (t) => {
   const dataDir = tempFolder(t);
