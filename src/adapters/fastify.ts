@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import type { FastifyPluginCallback, FastifyReply, FastifyRequest } from 'fastify';
 import { settingError } from '../config/settings.js';
-import { type HeaderTarget, mergeHeaders } from '../guard/headers.js';
+import { AS_JSON, type HeaderTarget, mergeHeaders } from '../guard/headers.js';
 import type { Host } from '../guard/host.js';
 import { type ProtectOptions, protectStep } from '../guard/protect.js';
 import { type Requirement, requireStep } from '../guard/require.js';
@@ -94,7 +94,7 @@ export function forFastify(...given: unknown[]): FastifyAuth {
 /** As text, since the route's response schema would drop the fields that it does not know. */
 function send(reply: FastifyReply, body: unknown): void {
   const isJson = typeof body === 'object' && !Buffer.isBuffer(body);
-  if (isJson && !reply.hasHeader('Content-Type')) reply.type('application/json; charset=utf-8');
+  if (isJson && !reply.hasHeader('Content-Type')) reply.header(...AS_JSON);
   void reply.send(isJson ? JSON.stringify(body) : body);
 }
 

@@ -151,7 +151,7 @@ function jsonSchemaOf(schema: z.ZodType): z.core.JSONSchema.JSONSchema {
 const anyOf = (...schemes: string[]): object[] => schemes.map((scheme) => ({ [scheme]: [] }));
 
 /** The credentials that open each kind of route. */
-export const SECURITY: Record<Access, object[]> = {
+const SECURITY: Record<Access, object[]> = {
   public: [],
   optional: [...anyOf('accessToken'), {}],
   token: anyOf('accessToken'),
