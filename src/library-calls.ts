@@ -36,8 +36,16 @@ import { warnOfUnsetAudience } from './trust/claims.js';
 
 const APP: Origin = { actor: 'app' };
 
+/** By its shape, since it may come from another realm. */
+const isSignal = (value: unknown): boolean => typeof (value as AbortSignal | null)?.aborted === 'boolean';
+
 const refreshOptionsSchema = optionsObject({ idempotencyKey: line(255).optional() });
-const loginSchema = optionsObject({ ...loginShape, ip: ipSchema, userAgent: userAgentSchema });
+const loginSchema = optionsObject({
+  ...loginShape,
+  ip: ipSchema,
+  userAgent: userAgentSchema,
+  signal: z.custom<AbortSignal>(isSignal, 'must be an AbortSignal').optional(),
+});
 const valuesSchema = optionsObject(userChangeSchema.omit({ subject: true }).shape);
 
 /** A loop over pages may start with the `null` that it ends with. */
@@ -54,9 +62,10 @@ export function sessionCalls(parts: RouteParts): SessionCalls {
       return issue(parts, given, APP);
     },
     async login(request) {
-      const { ip, userAgent, ...given } = parseInput(loginSchema, request, 'login()');
+      const { ip, userAgent, signal, ...given } = parseInput(loginSchema, request, 'login()');
+      const origin = { ...APP, ip, userAgent, isGone: signal && (() => signal.aborted) };
       // With one count for all who have no address, anybody could shut everybody out.
-      return login(parts, given, { ...APP, ip, userAgent }, ip ?? `of ${usernameKey(given.username)}`);
+      return login(parts, given, origin, ip ?? `of ${usernameKey(given.username)}`);
     },
     async refresh(refreshToken, options = {}) {
       const { idempotencyKey } = parseInput(refreshOptionsSchema, options, 'refresh()');

@@ -40,6 +40,8 @@ export interface LoginRequest extends Device {
   password: string;
   /** `false` gives `shortSessionTtl`, and a cookie that ends with the browser. */
   remember?: boolean;
+  /** Once it is aborted, the login gives up its place in the queue, and starts no session. */
+  signal?: { readonly aborted: boolean };
 }
 
 /** A claim that the app has declared must have its type. Any may be left out, since `loadUser` can add it. */

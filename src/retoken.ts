@@ -7,6 +7,7 @@ import { serving } from './adapters/koa/middleware.js';
 import { mustBeCalled } from './adapters/misuse.js';
 import { createProtection, type Protection } from './adapters/protection.js';
 import { refuseSurplus } from './base/arguments.js';
+import { inBackground } from './base/background.js';
 import { callback, parseInput } from './base/input.js';
 import type { AuditListener } from './changes/audit.js';
 import type { LoadUser, UserHooks } from './config/hooks.js';
@@ -93,7 +94,8 @@ export async function assemble(
   const settings = parseSettings(options, naming);
   const hooks = parseInput(hooksSchema, options, 'The options', 'invalid_setting');
 
-  const core = await openCore(settings, { ...setup, serves: true, hooks });
+  // An app may make its instance during the first request that needs it.
+  const core = await inBackground(() => openCore(settings, { ...setup, serves: true, hooks }));
   warnOfUnsetAudience(core.warnOnce, options, 'createRetoken()');
   const renewals = createRenewals(core, storeRenewer(core));
   const issued = { own: { check: ownChecker(core, renewals), accessTokens: () => core.accessTokens } };

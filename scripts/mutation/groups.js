@@ -17,7 +17,7 @@ export const GROUPS = {
     ...filesIn('sessions', ['profile/ask-hook', 'end/overtake']),
   ],
   throttle: filesIn('accounts/throttle', ['throttle', 'tally', 'shared-tally', 'networks']),
-  queues: filesIn('accounts/throttle', ['pace', 'turns']),
+  queues: ['src/base/queue.ts', ...filesIn('accounts/throttle', ['pace', 'turns'])],
 };
 
 /** Stryker's pattern for a folder, a file or some of its lines. Stryker itself goes on if one matches nothing. */

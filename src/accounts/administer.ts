@@ -1,5 +1,7 @@
 import type { z } from 'zod';
 import { flag, idOrText, optionsObject } from '../base/input.js';
+import type { Wait } from '../base/queue.js';
+import { TIME_LIMITS } from '../base/time.js';
 import type { Origin } from '../changes/commit.js';
 import type { StoreParts } from '../sessions/core.js';
 import { pageShape } from '../sessions/list.js';
@@ -16,6 +18,9 @@ import {
 import type { Passwords } from './passwords.js';
 
 type Parts = StoreParts & { passwords: Passwords };
+
+/** A script may create hundreds of accounts at once, and nobody sits waiting for it. */
+const patiently = ({ isGone }: Origin): Wait => ({ limit: TIME_LIMITS.bulk, isGone });
 
 /* Built-in accounts, as `/admin/users` and `auth.users` take and give them. */
 
@@ -49,7 +54,7 @@ export async function createUser(
   { password, ...fields }: z.output<typeof newUserSchema>,
   origin: Origin,
 ): Promise<AccountView> {
-  const passwordHash = await parts.passwords.hash(password);
+  const passwordHash = await parts.passwords.hash(password, patiently(origin));
   return viewOfAccount(
     await parts.commit(origin, (change) => addAccount(change, { ...fields, passwordHash })),
   );
@@ -61,7 +66,8 @@ export async function updateUser(
   { password, ...fields }: z.output<typeof userUpdateSchema>,
   origin: Origin,
 ): Promise<AccountView> {
-  const passwordHash = password === undefined ? undefined : await parts.passwords.hash(password);
+  const passwordHash =
+    password === undefined ? undefined : await parts.passwords.hash(password, patiently(origin));
   return viewOfAccount(
     await withAccount(parts, id, origin, (change, account) =>
       changeAccount(change, account, { ...fields, passwordHash }),

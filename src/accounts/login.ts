@@ -1,14 +1,14 @@
 import { RetokenError } from '../base/errors.js';
+import { refuseIfGone, type Wait } from '../base/queue.js';
 import { usernameKey } from '../base/text.js';
 import type { Change, Origin } from '../changes/commit.js';
 import type { Core } from '../sessions/core.js';
 import type { Pair } from '../sessions/issue/pair.js';
-import { lockUser, startSession } from '../sessions/issue/start.js';
+import { lockUser, loginTurn, startSession } from '../sessions/issue/start.js';
 import { type Account, findAccountByUsername, updateAccount } from '../store/tables/accounts.js';
 import type { Session } from '../store/tables/session-row.js';
 import type { Authenticator } from './authenticate.js';
 import type { Credentials, Login, Verdict } from './credentials.js';
-import { isImported } from './imported-hash.js';
 import { addAccount } from './manage.js';
 import type { Passwords } from './passwords.js';
 import type { Throttle } from './throttle/throttle.js';
@@ -36,7 +36,9 @@ export async function register(
     );
   }
   await parts.throttle.countRegistration(origin.ip);
-  const passwordHash = await parts.passwords.hash(password);
+  const passwordHash = await parts.passwords.hash(password, origin);
+  // Or the client's next try would find the name taken.
+  refuseIfGone(origin);
   return parts.commit(origin, async (change) => {
     const account = await addAccount(change, { username, passwordHash });
     return startSession(parts, change, { subject: account.id, account, remember });
@@ -50,11 +52,12 @@ export function login(
   origin: Origin,
   address = origin.ip,
 ): Promise<Pair> {
-  return parts.throttle.attempt(username, address, async (countWrong) => {
-    const { start, account, refusal } = await checkPassword(parts, { username, password });
+  return parts.throttle.attempt(username, { ip: address, isGone: origin.isGone }, async (countWrong) => {
+    const { start, account, refusal } = await checkPassword(parts, { username, password }, origin);
     if (!start) await countWrong();
-    const line = `login ${usernameKey(username)}`;
-    const pair = start && (await parts.commit(origin, (change) => start(change, remember), { line }));
+    else refuseIfGone(origin);
+    const turn = loginTurn(usernameKey(username), origin);
+    const pair = start && (await parts.commit(origin, (change) => start(change, remember), turn));
     if (pair) return pair;
 
     await recordFailure(
@@ -70,16 +73,20 @@ export function login(
 export function checkPassword(
   parts: LoginParts,
   credentials: Credentials,
+  wait: Wait,
   session?: Session,
 ): Promise<Verdict> {
-  return parts.authenticator?.check(credentials, session) ?? checkAccount(parts, credentials);
+  return parts.authenticator?.check(credentials, session) ?? checkAccount(parts, credentials, wait);
 }
 
-async function checkAccount(parts: LoginParts, { username, password }: Credentials): Promise<Verdict> {
+async function checkAccount(
+  parts: LoginParts,
+  { username, password }: Credentials,
+  wait: Wait,
+): Promise<Verdict> {
   const checked = await parts.store.read((db) => findAccountByUsername(db, username));
-  const isRight = await parts.passwords.verify(password, checked?.passwordHash);
-  if (!checked || !isRight) return { account: checked };
-  const ownHash = isImported(checked.passwordHash) && (await parts.passwords.hash(password));
+  const match = await parts.passwords.verify(password, checked?.passwordHash, wait);
+  if (!checked || !match) return { account: checked };
 
   // The check took a while. The password may have been changed, or the account locked or deleted, since.
   const unchanged = async ({ db }: Change): Promise<Account | undefined> => {
@@ -94,7 +101,7 @@ async function checkAccount(parts: LoginParts, { username, password }: Credentia
       const account = await unchanged(change);
       if (!account) return undefined;
       // The same password under a new hash, so its version stays and no session ends.
-      if (ownHash) await updateAccount(change.db, { ...account, passwordHash: ownHash });
+      if (match !== true) await updateAccount(change.db, { ...account, passwordHash: match });
       return startSession(parts, change, { subject: account.id, account, remember });
     },
   };

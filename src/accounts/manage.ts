@@ -9,11 +9,13 @@ import { revokeSubject } from '../sessions/end/revoke.js';
 import { lockUser } from '../sessions/issue/start.js';
 import { type Page, pageOf } from '../sessions/list.js';
 import { outdateAccount } from '../sessions/profile/update.js';
-import * as accounts from '../store/tables/accounts.js';
 import type { Account } from '../store/tables/accounts.js';
 import type { EventType } from '../store/tables/events.js';
+import { additionsOfSessions } from '../store/tables/session-changes.js';
 import { liveSessionCounts } from '../store/tables/session-owners.js';
 import { lockSessionsOf } from '../store/tables/sessions.js';
+
+import * as accounts from '../store/tables/accounts.js';
 
 export type AccountFields = Pick<Account, 'username' | 'passwordHash'> &
   Partial<Pick<Account, 'roles' | 'claims' | 'locked'>>;
@@ -22,6 +24,8 @@ export type AccountView = ReturnType<typeof viewOfAccount>;
 
 /** Leaves room, after base64, for the header, the signature and the other claims within an 8 KiB token. */
 const MAX_PROFILE_BYTES = 5400;
+/** That room has this many bytes for the audience. */
+const USUAL_AUDIENCE = 64;
 
 export function viewOfAccount({ id, username, roles, claims, locked, createdAt }: Account) {
   return { id, username, roles, claims, locked, created_at: toIso(createdAt) };
@@ -112,6 +116,7 @@ export async function changeAccount(
     );
     const claims = changed.includes('claims') ? Object.keys({ ...before.claims, ...after.claims }) : [];
     await outdateAccount(change, after.id, claims);
+    if (sizeOf(after) > sizeOf(before)) await refuseOversizedSessions(change, after);
   }
   return after;
 }
@@ -145,13 +150,29 @@ function record(change: Change, type: EventType, { id, username }: Account, reas
 }
 
 /** Refused now, rather than at the user's next login. */
-export function refuseOversized({ username, roles, claims }: Account): void {
-  if (Buffer.byteLength(JSON.stringify([username, roles, claims])) > MAX_PROFILE_BYTES) {
+export function refuseOversized(account: Account): void {
+  if (sizeOf(account) > MAX_PROFILE_BYTES) {
     throw new RetokenError(
       'invalid_request',
       'The roles and claims would make an access token of over 8 KiB.',
     );
   }
+}
+
+/** A session has claims and an audience of its own, and would get no token that the new values fit into. */
+async function refuseOversizedSessions({ db, now }: Change, account: Account): Promise<void> {
+  for (const { claims, audience } of await additionsOfSessions(db, account.id, now)) {
+    const size = sizeOf({ ...account, claims: { ...claims, ...account.claims } });
+    if (size + Math.max(0, Buffer.byteLength(audience) - USUAL_AUDIENCE) > MAX_PROFILE_BYTES)
+      throw new RetokenError(
+        'invalid_request',
+        "With the claims of one of the user's sessions, the roles and claims would make an access token of over 8 KiB. End that session first.",
+      );
+  }
+}
+
+function sizeOf({ username, roles, claims }: Account): number {
+  return Buffer.byteLength(JSON.stringify([username, roles, claims]));
 }
 
 function usernameTaken(username: string): RetokenError {

@@ -21,14 +21,14 @@ export async function changePassword(
     throw new RetokenError('forbidden', 'This user is kept elsewhere. Change the password there.');
 
   const wrong = new RetokenError('forbidden', 'current_password is wrong.');
-  await parts.throttle.attempt(checked.username, origin.ip, async (countWrong) => {
-    if (await parts.passwords.verify(passwords.current_password, checked.passwordHash)) return;
+  await parts.throttle.attempt(checked.username, origin, async (countWrong) => {
+    if (await parts.passwords.verify(passwords.current_password, checked.passwordHash, origin)) return;
     await countWrong();
     await recordFailure(parts, origin, checked, 'a change of password');
     throw wrong;
   });
 
-  const passwordHash = await parts.passwords.hash(passwords.new_password);
+  const passwordHash = await parts.passwords.hash(passwords.new_password, origin);
   await withAccount(parts, sub, origin, async (change, account) => {
     if (!(await findSession(change.db, sid))) throw revoked();
     if (account.passwordVersion !== checked.passwordVersion) throw wrong;
@@ -51,8 +51,8 @@ export async function reauthenticateByPassword(
     );
   const username = (session.profile && (session.username ?? session.usernameKey)) ?? profile.name;
 
-  const isStillRight = await parts.throttle.attempt(username, origin.ip, async (countWrong) => {
-    const { subject, stands, refusal } = await checkPassword(parts, { username, password }, session);
+  const isStillRight = await parts.throttle.attempt(username, origin, async (countWrong) => {
+    const { subject, stands, refusal } = await checkPassword(parts, { username, password }, origin, session);
     // The username may have passed to someone else since the login.
     if (stands && subject === session.subject) return stands;
     await countWrong();

@@ -1,13 +1,16 @@
 import { availableParallelism } from 'node:os';
 import { hash, verify } from '@node-rs/argon2';
-import pLimit from 'p-limit';
 import { RetokenError } from '../base/errors.js';
+import { createQueue, LOGIN_WAITS, type Wait } from '../base/queue.js';
 import { isImported, NO_PASSWORD, verifyImported } from './imported-hash.js';
 
 export interface Passwords {
-  hash(password: string): Promise<string>;
-  /** With no hash, as for an unknown user or one with no password, it does the same work and gives false. */
-  verify(password: string, stored: string | undefined): Promise<boolean>;
+  hash(password: string, wait?: Wait): Promise<string>;
+  /**
+   * With no hash, as for an unknown user or one with no password, it does the same work and gives false. For an imported
+   * hash that matches, it gives the hash of our own that is to replace it.
+   */
+  verify(password: string, stored: string | undefined, wait?: Wait): Promise<boolean | string>;
 }
 
 /** Argon2id, the library's default, at OWASP's minimum. */
@@ -15,30 +18,28 @@ const COST = { memoryCost: 19_456, timeCost: 2, parallelism: 1 };
 
 /** Leaves a core for the event loop, and one of Node's four pool threads for files and DNS. */
 const AT_ONCE = Math.max(1, Math.min(3, availableParallelism() - 1));
-const LONGEST_QUEUE = 500;
+
+const hashOf = (password: string): Promise<string> => hash(password.normalize('NFKC'), COST);
+
+async function check(password: string, stored = NO_PASSWORD): Promise<boolean | string> {
+  if (!isImported(stored)) return verify(stored, password.normalize('NFKC'));
+  const isRight = stored !== NO_PASSWORD && (await verifyImported(stored, password));
+  // Also for a wrong password: a cheap imported hash would refuse sooner than an unknown user is refused.
+  const own = await hashOf(password);
+  return isRight && own;
+}
 
 export function createPasswords(): Passwords {
-  const limit = pLimit(AT_ONCE);
-
-  function inTurn<T>(work: () => Promise<T>): Promise<T> {
-    if (limit.pendingCount < LONGEST_QUEUE) return limit(work);
-    return Promise.reject(
+  const inTurn = createQueue({
+    atOnce: AT_ONCE,
+    limit: LOGIN_WAITS.behindOthers,
+    room: 500,
+    refusal: () =>
       new RetokenError('unavailable', 'Too many passwords are waiting to be checked. Try again.'),
-    );
-  }
-
-  const hashOf = (password: string): Promise<string> => inTurn(() => hash(password.normalize('NFKC'), COST));
-
+  });
   return {
-    hash: hashOf,
-    async verify(password, stored) {
-      if (stored !== undefined && stored !== NO_PASSWORD) {
-        if (!isImported(stored)) return inTurn(() => verify(stored, password.normalize('NFKC')));
-        if (await inTurn(() => verifyImported(stored, password))) return true;
-      }
-      // Also after an imported hash: a cheap one would refuse sooner than an unknown user is refused.
-      await hashOf(password);
-      return false;
-    },
+    hash: (password, wait) => inTurn(() => hashOf(password), wait),
+    // All in one turn. If a second could be refused, the 503 would tell of a wrong guess that was never counted.
+    verify: (password, stored, wait) => inTurn(() => check(password, stored), wait),
   };
 }

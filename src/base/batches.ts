@@ -1,4 +1,5 @@
 import { clearTimeout, setImmediate, setTimeout } from 'node:timers';
+import { inBackground } from './background.js';
 
 /** Cuts a long list into pieces that fit one statement. */
 export function inBatches<T>(items: readonly T[], size = 250): T[][] {
@@ -46,7 +47,7 @@ export function gathering<Item, Result>(
     const calls = waiting;
     waiting = [];
     underWay++;
-    void serve(calls).then(() => (underWay--, send()));
+    inBackground(() => void serve(calls).then(() => (underWay--, send())));
   }
 
   return (item) =>

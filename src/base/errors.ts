@@ -58,6 +58,10 @@ export class Outage extends RetokenError {
   }
 }
 
+export function isOutage(error: unknown): error is Outage {
+  return error instanceof Outage;
+}
+
 export function hasCode(error: unknown, code: ErrorCode): error is RetokenError {
   return error instanceof RetokenError && error.code === code;
 }

@@ -7,6 +7,8 @@ export type LogLevel = (typeof LOG_LEVELS)[number];
 
 export type Log = Record<'debug' | 'info' | 'warn' | 'error', (fields: object, message: string) => void>;
 
+const LONGEST_BACKLOG = 4 * 2 ** 20;
+
 /** Logs to standard error: one JSON object a line, or plain lines when that is a terminal. */
 export function createLog(level: LogLevel): Log {
   const format = process.stderr.isTTY ? forTerminal : (line: string) => line.trimEnd();
@@ -18,8 +20,22 @@ export function createLog(level: LogLevel): Log {
       base: { pid: process.pid },
       serializers: { error: describeError },
     },
-    { write: (line) => process.stderr.write(`${printable(format(line))}\n`) },
+    { write: (line) => writeOrDrop(`${printable(format(line))}\n`) },
   );
+}
+
+/** A full disk, a closed pipe or a reader that has stalled costs the line, and not the app's process. */
+function writeOrDrop(line: string): void {
+  const { stderr } = process;
+  if (stderr.writableLength > LONGEST_BACKLOG) return;
+  try {
+    stderr.write(line, (error) => {
+      // The event follows this call. A listener that stayed would also hide the failures of the app's own writes.
+      if (error && stderr.listenerCount('error') === 0) stderr.once('error', () => undefined);
+    });
+  } catch {
+    // There is nowhere left to say so.
+  }
 }
 
 /** Only messages: an error's other properties may hold a request body or a database row. */

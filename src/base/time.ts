@@ -1,3 +1,5 @@
+import { clearTimeout, setTimeout } from 'node:timers';
+import { inBackground } from './background.js';
 import { Outage } from './errors.js';
 
 /** A length of time, or a moment counted from the Unix epoch. */
@@ -43,11 +45,12 @@ export async function withDeadline<T>(work: Promise<T>, limit: Milliseconds, wha
 export function repeat(pause: Milliseconds, task: () => Promise<void>): () => Promise<void> {
   let running = Promise.resolve();
   let stopped = false;
-  const timer = setTimeout(() => {
+  function run(): void {
     running = task().finally(() => {
       if (!stopped) timer.refresh();
     });
-  }, pause).unref();
+  }
+  const timer = inBackground(() => setTimeout(run, pause).unref());
 
   return async () => {
     stopped = true;

@@ -1,5 +1,6 @@
 import { performance } from 'node:perf_hooks';
 import { clearTimeout, setTimeout } from 'node:timers';
+import { inBackground } from './background.js';
 import type { Milliseconds } from './time.js';
 
 /** A moment by both clocks: the monotonic one stands still while a machine is suspended, and the other can be set back. */
@@ -12,7 +13,7 @@ export interface Instant {
 export interface Timing {
   monotonic(): Milliseconds;
   wall(): Milliseconds;
-  /** Returns the function that cancels it. The timer keeps the process alive only if `isAwaited`. */
+  /** `fire` runs in no request's context. Returns the function that cancels it. The timer keeps the process alive only if `isAwaited`. */
   setTimer(delay: Milliseconds, isAwaited: boolean, fire: () => void): () => void;
 }
 
@@ -25,7 +26,7 @@ export const REAL_TIMING: Timing = {
   monotonic: () => performance.now(),
   wall: () => Date.now(),
   setTimer(delay, isAwaited, fire) {
-    const timer = setTimeout(fire, Math.ceil(delay));
+    const timer = inBackground(() => setTimeout(fire, Math.ceil(delay)));
     if (!isAwaited) timer.unref();
     return () => clearTimeout(timer);
   },

@@ -1,4 +1,6 @@
 import { RetokenError } from '../base/errors.js';
+import type { Wait } from '../base/queue.js';
+import { printable } from '../base/text.js';
 import type { Clock, Milliseconds } from '../base/time.js';
 import type { Clocks } from '../revocation/clocks.js';
 import { type Entry, prolonged } from '../revocation/entries.js';
@@ -15,6 +17,8 @@ export interface Origin {
   ip?: string;
   userAgent?: string;
   reason?: string;
+  /** Whether the client has stopped waiting. Only logins and the hashing of passwords ask: a logout is done all the same. */
+  isGone?: () => boolean;
   /** The pending login whose `authenticate` asks for it. */
   login?: number;
   /** Whether revoking its user leaves a session alone for now, as the one whose reauthentication is asking for this. */
@@ -54,6 +58,8 @@ export interface CommitOptions {
   lane?: 'bulk';
   /** What it locks, such as one user. Changes that name the same line wait in this process, where that costs others nothing. */
   line?: string;
+  /** For its turn in that line. */
+  wait?: Wait;
 }
 
 /**
@@ -86,11 +92,11 @@ export function createCommit({ store, knowledge, follower, audit, clock, clocks 
   async function commitOnce<T>(
     origin: Origin,
     work: (change: Change) => Promise<T>,
-    { lane, line }: CommitOptions,
+    { lane, line, wait }: CommitOptions,
     doneFirst = 0,
   ): Promise<T> {
     const facts = { origin, doneFirst, isBulk: lane === 'bulk', gap: Math.abs(clocks.gap) };
-    const done = await store.write((db) => runChange(db, clock(), facts, work), lane, line);
+    const done = await store.write((db) => runChange(db, clock(), facts, work), lane, line, wait);
     // The follower will read them too, but it may not get to if an outage begins just now.
     knowledge.apply(done);
     try {
@@ -165,6 +171,7 @@ function eventOf(facts: EventFacts, origin: Origin, at: Milliseconds): EventRow 
     actor: origin.actor,
     ip: origin.ip ?? null,
     user_agent: origin.userAgent ?? null,
-    reason: origin.reason ?? facts.reason ?? null,
+    // It may name a claim, and that can be any text.
+    reason: origin.reason ?? (facts.reason && printable(facts.reason)) ?? null,
   };
 }

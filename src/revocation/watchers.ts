@@ -1,3 +1,4 @@
+import { inThisContext } from '../base/background.js';
 import { inBatches } from '../base/batches.js';
 import type { Log } from '../base/log.js';
 import { type Clock, type Milliseconds, MINUTE, SECOND } from '../base/time.js';
@@ -142,7 +143,7 @@ export function createWatchers(clock: Clock, log: Log, sessions?: () => WatchedS
 
   return {
     watch(claims, listener) {
-      const watcher = watcherOf(claims, listener, sessions?.().issuer);
+      const watcher = watcherOf(claims, inThisContext(listener), sessions?.().issuer);
       if (watcher.id && sessions?.().revocations.mayHaveForgotten({ exp: watcher.goodUntil / SECOND }))
         watcher.goodUntil = 0;
       if (!timer) tickedAt = REAL_TIMING.wall();

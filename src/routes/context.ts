@@ -1,4 +1,5 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
+import type { Socket } from 'node:net';
 import { PassThrough } from 'node:stream';
 import Koa, { type Context } from 'koa';
 import { type Log, warningOnce } from '../base/log.js';
@@ -81,5 +82,14 @@ export function clientReader(
     return plainAddress(ctx.socket.remoteAddress ?? '');
   }
 
-  return (ctx) => ({ ip: ipOf(ctx), userAgent: plainUserAgent(ctx.get('User-Agent')) });
+  return (ctx) => ({
+    ip: ipOf(ctx),
+    userAgent: plainUserAgent(ctx.get('User-Agent')),
+    isGone: hangUpOf(ctx.socket),
+  });
+}
+
+/** The stand-in socket of a test tool or a serverless host has read nothing, and may be destroyed once the body is read. */
+function hangUpOf(socket: Socket): (() => boolean) | undefined {
+  return socket.bytesRead > 0 ? () => socket.destroyed : undefined;
 }

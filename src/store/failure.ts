@@ -1,4 +1,7 @@
-import { messageOf, Outage, RetokenError, systemCodeOf } from '../base/errors.js';
+import { isError, messageOf, Outage, RetokenError, systemCodeOf } from '../base/errors.js';
+
+/** From PostgreSQL or Pgpool-II, and from PgBouncer. */
+const NO_ROOM = /^53300 |^08P01 no more connections allowed/;
 
 /** Each pattern is tried on the error's code, a space and its message. */
 const CAUSES: [sign: RegExp, cause: string][] = [
@@ -46,17 +49,38 @@ const CAUSES: [sign: RegExp, cause: string][] = [
     'user lacks a permission. Grant CREATE on the schema, or run "retoken migrate" as its owner',
   ],
   [/^42501 /, 'user lacks a permission'],
-  [/^53300 /, 'has no room for another connection'],
-  [/^57014 /, 'did not answer in time'],
-  [/^SQLITE_|^(22|23|42)/, 'refused a statement'],
+  [NO_ROOM, 'has no room for another connection'],
+  [/^57014 |^ Rolled back|^ Knex: Timeout/, 'did not answer in time'],
+  [/^(40001|40P01) /, 'gave up a transaction for the sake of another'],
+  [/^53/, 'is out of memory, or of another resource'],
+  [/^(E(?!RR_)[A-Z_]+|ERR_SOCKET_\w+|08\w{3}|57P0\d) /, 'cannot be reached'],
+  [
+    /^ (Connection terminated|Client has encountered a connection error|Client was closed)/,
+    'cannot be reached',
+  ],
+  [/^ (aborted|Unable to acquire a connection|The database connection is not open)/, 'has been closed'],
+  [/^ERR_(SSL|TLS)_/, 'could not agree on TLS'],
+  [/^(SQLITE_|[\dA-Z]{5} )/, 'refused a statement'],
 ];
 
 /** Turns a driver's error into an outage. Refusals and programming errors pass unchanged. */
 export function asOutage(error: unknown): Error {
   if (error instanceof RetokenError || error instanceof TypeError) return error;
-  const signs = `${systemCodeOf(error)} ${messageOf(error)}`;
-  const cause = CAUSES.find(([sign]) => sign.test(signs))?.[1] ?? 'cannot be reached';
-  return new Outage(`The database ${cause}.`, { cause: error });
+  const cause = CAUSES.find(([sign]) => sign.test(signsOf(error)))?.[1];
+  // The error's own words may quote a row, so only its class is shown. The log has the rest.
+  const kind = isError(error) ? error.name : 'error';
+  const message = cause
+    ? `The database ${cause}.`
+    : `Retoken met an unexpected ${kind} while using the database.`;
+  return new Outage(message, { cause: error });
+}
+
+export function isOutOfConnections(error: unknown): boolean {
+  return NO_ROOM.test(signsOf(error));
+}
+
+function signsOf(error: unknown): string {
+  return `${systemCodeOf(error)} ${messageOf(error)}`;
 }
 
 export function notPrimary(): Outage {

@@ -1,4 +1,5 @@
 import type { Knex } from 'knex';
+import type { Wait } from '../base/queue.js';
 
 /** Where queries go: a connection pool inside `read`, one transaction inside `write`. */
 export type Db = Knex;
@@ -26,7 +27,7 @@ export interface Store {
    * Runs `work` as one transaction, and resolves once that is on disk. `work` must wait for nothing but `db`, and may
    * be run again. Writes that want the same lock should name the same `line`.
    */
-  write<T>(work: Work<T>, lane?: WriteLane, line?: string): Promise<T>;
+  write<T>(work: Work<T>, lane?: WriteLane, line?: string, wait?: Wait): Promise<T>;
   close(): Promise<void>;
 }
 

@@ -97,10 +97,11 @@ test.serial(
 test.serial('a first login does not undo a change of password that overtakes it', async (t) => {
   const { api, parts, run } = await appAndCommand(t);
   await load(parts, [{ username: 'demo', hash: identityV2(TYPED) }]);
-  const { hash } = parts.passwords;
-  parts.passwords.hash = async (password) => {
+  const { verify } = parts.passwords;
+  parts.passwords.verify = async (...args) => {
+    parts.passwords.verify = verify;
     await run(['users', 'passwd', 'demo', '--password-stdin'], { input: PASSWORD });
-    return hash(password);
+    return verify(...args);
   };
   t.is(await loginError(api, 'demo', TYPED), 'invalid_credentials');
   t.is(await loginError(api, 'demo', PASSWORD), undefined);

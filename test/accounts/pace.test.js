@@ -16,14 +16,14 @@ function paced({ guesses = 0, turnsElsewhere = () => 0 } = {}) {
     sleep: (time) => nextTurn().then(() => void (now += time)),
   });
 
-  function login({ account = 'demo', isRight = false, isKnown = () => false, during } = {}) {
+  function login({ account = 'demo', isRight = false, isKnown = () => false, isGone, during } = {}) {
     async function check() {
       const at = now;
       await during?.();
       if (!isRight) counts.set(account, (counts.get(account) ?? 0) + 1);
       return at;
     }
-    return pace(account, check, async () => isKnown()).catch(({ code, retryAfter }) => ({
+    return pace(account, check, async () => isKnown(), isGone).catch(({ code, retryAfter }) => ({
       code,
       retryAfter,
       now,
@@ -33,6 +33,12 @@ function paced({ guesses = 0, turnsElsewhere = () => 0 } = {}) {
 }
 
 const isChecked = (outcome) => typeof outcome === 'number';
+
+test('a caller who has gone takes no turn from one who waits', async (t) => {
+  const { login } = paced({ guesses: 3 });
+  const [waiting, gone] = await Promise.all([login(), login({ isGone: () => true })]);
+  t.deepEqual([waiting, isChecked(gone)], [250, false]);
+});
 
 test('past the free guesses, the gap grows by a quarter of a second, up to two', async (t) => {
   const { login } = paced();

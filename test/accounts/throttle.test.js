@@ -134,10 +134,10 @@ test.serial('logins that wait behind one that meets an outage share its 503', as
   let checks = 0;
   const check = () => (checks++, Promise.reject(new Outage('The database is away.')));
   const codes = await times(5, () =>
-    parts.throttle.attempt('demo', '192.0.2.1', check).catch(({ code }) => code),
+    parts.throttle.attempt('demo', { ip: '192.0.2.1' }, check).catch(({ code }) => code),
   );
   t.deepEqual([codes, checks], [Array(5).fill('unavailable'), 1]);
-  t.is(await parts.throttle.attempt('demo', '192.0.2.1', async () => 'back'), 'back');
+  t.is(await parts.throttle.attempt('demo', { ip: '192.0.2.1' }, async () => 'back'), 'back');
 });
 
 test.serial('an address is counted in one form, however it is written', (t) => {
@@ -174,7 +174,7 @@ testWith(REDIS, 'redis-server on PATH')(
 
 /** Whether a right password has to wait for a timer. One that does not is through before the event loop turns. */
 async function takesTurn({ throttle }, username, ip) {
-  const passed = throttle.attempt(username, ip, async () => true);
+  const passed = throttle.attempt(username, { ip }, async () => true);
   const outcome = await Promise.race([passed, nextTurn('waits')]);
   await passed;
   return outcome === 'waits';
@@ -194,7 +194,7 @@ test.serial(
 test.serial('an outage of the database is no guess', async (t) => {
   const { parts } = await throttled(t, { loginLimit: '1/15m' });
   const away = () => Promise.reject(new RetokenError('unavailable', 'The database is away.'));
-  for (let n = 0; n < 3; n++) await t.throwsAsync(parts.throttle.attempt('demo', '192.0.2.1', away));
+  for (let n = 0; n < 3; n++) await t.throwsAsync(parts.throttle.attempt('demo', { ip: '192.0.2.1' }, away));
   t.false(await takesTurn(parts, 'demo', '198.51.100.1'));
 });
 

@@ -19,32 +19,31 @@ const LOGINS = {
 };
 
 /** Queues the logins together, and gives those that were tried. */
-async function tried(atOnce, kinds) {
-  const turn = createTurns(atOnce);
+async function tried(line, kinds) {
+  const turn = createTurns()[line];
   const started = [];
-  await Promise.allSettled(kinds.map((kind) => turn('address', () => (started.push(kind), LOGINS[kind]()))));
+  await Promise.allSettled(kinds.map((kind) => turn('name', () => (started.push(kind), LOGINS[kind]()))));
   return started;
 }
 
-test('a hook that hangs in every turn is not waited out by each login behind it', async (t) => {
-  t.is((await tried(1, Array(20).fill('hangs'))).length, 1);
-  t.is((await tried(4, Array(20).fill('hangs'))).length, 7);
+test('a hook that hangs for a user is not waited out by each of their logins', async (t) => {
+  t.is((await tried('ofPair', Array(20).fill('hangs'))).length, 1);
 });
 
 test('a hook that hangs or throws for some logins does not fail those behind them', async (t) => {
-  for (const [atOnce, kinds] of [
-    [4, ['hangs', 'hangs', 'hangs', ...Array(50).fill('works')]],
-    [1, ['throws', 'throws', 'refused', 'works']],
+  for (const [line, kinds] of [
+    ['ofAddress', ['hangs', 'hangs', 'hangs', ...Array(50).fill('works')]],
+    ['ofPair', ['throws', 'throws', 'refused', 'works']],
   ])
-    t.deepEqual(await tried(atOnce, kinds), kinds);
+    t.deepEqual(await tried(line, kinds), kinds);
 });
 
 test('a full queue further on is no outage, and does not fail the logins behind it', async (t) => {
-  t.deepEqual(await tried(1, ['busy', 'works']), ['busy', 'works']);
+  t.deepEqual(await tried('ofPair', ['busy', 'works']), ['busy', 'works']);
 });
 
 test('a queue takes 500 logins at a time, and another name has its own', async (t) => {
-  const turn = createTurns(1);
+  const turn = createTurns().ofPair;
   const outcomes = await times(502, (n) =>
     turn(n < 501 ? 'one' : 'other', LOGINS.works).catch(({ code }) => code),
   );
@@ -53,9 +52,9 @@ test('a queue takes 500 logins at a time, and another name has its own', async (
 });
 
 test('an outage fails those who waited behind it, and not one who comes later', async (t) => {
-  const turn = createTurns(2);
+  const turn = createTurns().ofAddress;
   const { wait, open } = gate();
-  const slow = turn('address', wait);
+  const slow = times(3, () => turn('address', wait));
   const outage = () => Promise.reject(new Outage('Away.'));
   const early = await Promise.allSettled([turn('address', outage), turn('address', LOGINS.works)]);
   t.deepEqual(
@@ -67,23 +66,8 @@ test('an outage fails those who waited behind it, and not one who comes later', 
   await slow;
 });
 
-test('time-outs count only in a row', async (t) => {
-  const turn = createTurns(2);
-  const { wait, open } = gate();
-  const slow = turn('address', wait);
-  const outcomes = await Promise.allSettled(
-    ['hangs', 'works', 'hangs', 'works'].map((kind) => turn('address', LOGINS[kind])),
-  );
-  t.deepEqual(
-    outcomes.map(({ status }) => status),
-    ['rejected', 'fulfilled', 'rejected', 'fulfilled'],
-  );
-  open();
-  await slow;
-});
-
 test('a login that comes later still waits for the one that is under way', async (t) => {
-  const turn = createTurns(1);
+  const turn = createTurns().ofPair;
   const { wait, open } = gate();
   const [first, second] = [turn('address', LOGINS.works), turn('address', wait)];
   await first;
@@ -96,6 +80,8 @@ test('a login that comes later still waits for the one that is under way', async
 test('passwords wait for the hasher in a bounded queue', async (t) => {
   const cheap = hashSync('right', { memoryCost: 8, timeCost: 1 });
   const passwords = createPasswords();
-  const outcomes = await times(510, () => passwords.verify('right', cheap).catch(({ code }) => code));
+  const outcomes = await times(510, () =>
+    passwords.verify('right', cheap, { limit: 120_000 }).catch(({ code }) => code),
+  );
   t.deepEqual([outcomes[499], outcomes[509]], [true, 'unavailable']);
 });

@@ -99,10 +99,8 @@ test("150 logins of one user at once, 8 ms from the database, hold up nobody els
   }
 
   const refused = (await logins).filter(({ status }) => status !== 201);
-  t.deepEqual(
-    [...new Set(refused.map(({ body }) => body.error_description))],
-    ['Too many changes are waiting for this user. Try again.'],
-  );
+  for (const { body } of refused)
+    t.is(body.error_description, 'Too many changes are waiting for this user. Try again.');
   t.deepEqual([...new Set(statuses)], [200]);
   // A refresh takes half the round trips of a login, so it is waiting if it does not keep up with them.
   t.true(

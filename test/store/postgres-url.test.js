@@ -36,6 +36,8 @@ testWith(POSTGRES && OPENSSL, 'postgres and openssl on PATH')(
       [at('localhost', `?sslmode=require&sslrootcert=${ca}`), true],
       [at('localhost', '?sslmode=no-verify&connect_timeout=10&gssencmode=disable'), true],
       [at('localhost', '?sslrootcert=system'), /not trusted/],
+      [at('localhost', '?ssl=require'), /^error: .*not trusted.*\n$/],
+      [at('localhost', '?ssl=maybe'), /ssl must be true or false/],
       [at('localhost', '?sslrootcert=system&sslmode=require&uselibpqcompat=true'), /not trusted/],
       [at('localhost', '?sslrootcert=system'), true, { env: { NODE_EXTRA_CA_CERTS: ca } }],
       [at('localhost', '?sslrootcert=missing.crt'), /file that cannot be read.*missing\.crt/],
@@ -65,6 +67,14 @@ testWith(POSTGRES, 'postgres on PATH')(
     ]);
   },
 );
+
+testWith(POSTGRES, 'postgres on PATH')('ssl=false connects without TLS', async (t) => {
+  const { databaseUrl } = await postgresStore(t);
+  await tryAll(
+    t,
+    ['false', 'FALSE', 'disable', '0'].map((value) => [`${databaseUrl}?ssl=${value}`, true]),
+  );
+});
 
 testWith(HAS_POOLER, NEEDS_POOLER)('a parameter that the pooler refuses is named', async (t) => {
   const { databaseUrl } = await pooledStore(t);

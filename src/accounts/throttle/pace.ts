@@ -1,3 +1,4 @@
+import { inBackground, inThisContext } from '../../base/background.js';
 import { RetokenError } from '../../base/errors.js';
 import { type Milliseconds, SECOND } from '../../base/time.js';
 
@@ -6,6 +7,7 @@ export type Pace = <T>(
   account: string,
   check: () => Promise<T>,
   isKnown: () => Promise<boolean>,
+  isGone?: () => boolean,
 ) => Promise<T>;
 
 export interface PaceParts {
@@ -21,6 +23,7 @@ export interface PaceParts {
 interface Waiter {
   start(): void;
   refuse(): void;
+  isGone?: () => boolean;
   /** The sum of the gaps that it has waited through. */
   waited: Milliseconds;
 }
@@ -56,27 +59,34 @@ export function createPace({ free, guessesAt, takeTurn, sleep }: PaceParts): Pac
     // Before the count is read: a check that ends meanwhile is then counted twice rather than not at all.
     const running = [...line.running];
     const left = free - (await guessesAt(account));
-    if (left > running.length) return line.waiting.pop()?.start();
+    if (left > running.length) return startNewest(line);
     // Those that are under way may prove right, and then cost nothing.
     if (left > 0) return void (await Promise.race(running));
 
     const gap = Math.min((1 - left + running.length) * GAP_STEP, LONGEST_GAP);
     await sleep(gap);
-    if ((await takeTurn(account)) <= 1 + SECOND / gap) line.waiting.pop()?.start();
+    if ((await takeTurn(account)) <= 1 + SECOND / gap) startNewest(line);
     for (const waiter of line.waiting) waiter.waited += gap;
     while ((line.waiting[0]?.waited ?? 0) >= LONGEST_WAIT) line.waiting.shift()?.refuse();
+  }
+
+  /** No turn is spent on a caller who has gone. */
+  function startNewest({ waiting }: Line): void {
+    while (waiting.at(-1)?.isGone?.()) waiting.pop()?.refuse();
+    waiting.pop()?.start();
   }
 
   function forgetIfIdle(account: string, { isServed, running }: Line): void {
     if (!isServed && running.size === 0) lines.delete(account);
   }
 
-  function inLine<T>(account: string, check: () => Promise<T>): Promise<T> {
+  function inLine<T>(account: string, check: () => Promise<T>, isGone?: () => boolean): Promise<T> {
     const line: Line = lines.get(account) ?? { waiting: [], running: new Set(), isServed: false };
     lines.set(account, line);
     return new Promise((resolve, reject) => {
+      const checkAsCaller = inThisContext(check);
       function start(): void {
-        const running = check()
+        const running = checkAsCaller()
           .then(resolve, reject)
           .finally(() => {
             line.running.delete(running);
@@ -84,17 +94,17 @@ export function createPace({ free, guessesAt, takeTurn, sleep }: PaceParts): Pac
           });
         line.running.add(running);
       }
-      if (line.waiting.push({ start, refuse: () => reject(noTurn()), waited: 0 }) > LONGEST_LINE)
+      if (line.waiting.push({ start, refuse: () => reject(noTurn()), isGone, waited: 0 }) > LONGEST_LINE)
         line.waiting.shift()?.refuse();
-      if (!line.isServed) void serve(account, line);
+      if (!line.isServed) void inBackground(() => serve(account, line));
     });
   }
 
-  return async (account, check, isKnown) => {
+  return async (account, check, isKnown, isGone) => {
     const guesses = await guessesAt(account);
     const { running, waiting = [] } = lines.get(account) ?? {};
     const mustWait = guesses + (running?.size ?? 0) + waiting.length >= free;
-    return mustWait && (await isKnown()) ? check() : inLine(account, check);
+    return mustWait && (await isKnown()) ? check() : inLine(account, check, isGone);
   };
 }
 

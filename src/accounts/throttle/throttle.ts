@@ -2,6 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { RetokenError } from '../../base/errors.js';
 import { usernameKey } from '../../base/text.js';
 import { SECOND } from '../../base/time.js';
+import { REAL_TIMING } from '../../base/timing.js';
+import type { Origin } from '../../changes/commit.js';
 import type { Core } from '../../sessions/core.js';
 import { HookFailure } from '../../sessions/profile/ask-hook.js';
 import { knownNetworks, networkOf } from './networks.js';
@@ -16,7 +18,7 @@ export interface Throttle {
    */
   attempt<T>(
     username: string,
-    ip: string | undefined,
+    { ip, isGone }: Pick<Origin, 'ip' | 'isGone'>,
     check: (countWrong: () => Promise<unknown>) => Promise<T>,
   ): Promise<T>;
   countRegistration(ip: string | undefined): Promise<void>;
@@ -27,11 +29,11 @@ const ADDRESS_FACTOR = 10;
 export async function createThrottle({ settings, clock, redis, store }: Core): Promise<Throttle> {
   if (settings.loginLimit === 'off') {
     const countNothing = (): Promise<void> => Promise.resolve();
-    return { attempt: (_username, _ip, check) => check(countNothing), countRegistration: countNothing };
+    return { attempt: (_username, _origin, check) => check(countNothing), countRegistration: countNothing };
   }
   const { attempts, window } = settings.loginLimit;
   const tally = await createTally(window, clock, redis);
-  const turnsTaken = await createTally(SECOND, () => performance.now(), redis);
+  const turnsTaken = await createTally(SECOND, () => REAL_TIMING.monotonic(), redis);
   const isKnownAt = knownNetworks(store);
   const pace = createPace({
     free: attempts + 1,
@@ -39,10 +41,7 @@ export async function createThrottle({ settings, clock, redis, store }: Core): P
     takeTurn: async (account) => (await turnsTaken.add(`turn ${account}`)).count,
     sleep,
   });
-  // Parallel guesses would all pass the limit before the first was counted. Counting first would instead refuse
-  // parallel logins with the right password. So they take turns.
-  const turnOfPair = createTurns(1);
-  const turnOfAddress = createTurns(4);
+  const turns = createTurns();
 
   async function countWithin(name: string, limit: number): Promise<number> {
     const wrong = await tally.read(name);
@@ -52,7 +51,7 @@ export async function createThrottle({ settings, clock, redis, store }: Core): P
   const count = (...names: string[]): Promise<unknown> => Promise.all(names.map((name) => tally.add(name)));
 
   return {
-    attempt(username, ip = '', check) {
+    attempt(username, { ip = '', isGone }, check) {
       const address = `address ${networkOf(ip)}`;
       const account = `account ${unaccented(usernameKey(username))}`;
       const pair = `${address} account ${usernameKey(username)}`;
@@ -72,12 +71,14 @@ export async function createThrottle({ settings, clock, redis, store }: Core): P
         return result;
       }
 
-      return turnOfPair(pair, async () => {
+      async function inTurnOfPair() {
         // First, so that whoever has used up their guesses takes no turn from the owner.
         const [earlier] = await Promise.all([countWithin(pair, attempts), refuseAddress()]);
         // The account's turn comes before the address's, which other users may be waiting for.
-        return pace(account, () => turnOfAddress(address, () => checkAndCount(earlier)), isKnown);
-      });
+        const inTurn = () => turns.ofAddress(address, () => checkAndCount(earlier), { isGone });
+        return pace(account, inTurn, isKnown, isGone);
+      }
+      return turns.ofPair(pair, inTurnOfPair, { isGone });
     },
     async countRegistration(ip = '') {
       const registrations = await tally.add(`registration ${networkOf(ip)}`);

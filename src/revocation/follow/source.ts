@@ -10,6 +10,8 @@ export interface ReadRequest {
   after: number;
   /** What the page that led to this position gave as its `mark`. */
   mark: number;
+  /** And as its `history`. */
+  history?: string;
   /** Whether it opens a connection of its own. */
   anew: boolean;
   /** How long a source that holds reads may wait for an entry. */
@@ -28,13 +30,15 @@ export interface Page {
   reached: number;
   /** Tells the entry at `reached` from one with the same number in a log that was restored from a backup. */
   mark: number;
+  /** The same for the entry at the position that was given, or 0 if there is none. */
+  markAfter?: number;
   /** Between the two positions, entries that had lapsed by this time may be left out. */
   forgotten?: Milliseconds;
   /** By the source's clock. */
   time?: Milliseconds;
   /** The log does not go on from the position and the mark that were given. */
   isAstray?: boolean;
-  /** All the signing keys, if an entry says that they have changed. */
+  /** All the signing keys, if they may have changed. */
   keys?: readonly KeyFacts[];
 }
 

@@ -14,10 +14,12 @@ import {
 import { listKeys } from '../../store/tables/keys.js';
 import { factsOfKey } from '../../tokens/keyring.js';
 import type { FeedLog, Sight } from '../feed/server.js';
-import { type LogSource, type Page, processName, type Register } from './source.js';
+import { type LogSource, type Page, processName, type ReadRequest, type Register } from './source.js';
 
 /** Small enough for a narrow link, on which overlapping reads may bring the same page. */
 const PAGE_SIZE = 1000;
+/** The rows that one read may look through. If it finds few entries there, the next are looked up by when they lapse. */
+const [STRETCH, FEW] = [100_000, 100];
 
 /** The log as the database has it. With `hasFeed`, each read also shows how far the verifiers have come. */
 export function createSqlSource(
@@ -27,23 +29,27 @@ export function createSqlSource(
   const self = { id: randomUUID(), name: processName(), startedAt: clock() };
   const { id } = self;
 
-  async function readPage(db: Db, after: number, anew: boolean): Promise<Sight> {
+  async function readPage(db: Db, { after, anew, history }: ReadRequest): Promise<Sight> {
     // A read that decides whether this process is cut off must not fail for a lock on the table of followers.
     const rows = anew ? {} : { id, withVerifiers: hasFeed };
-    const { headMark, ...progress } = await readProgress(db, rows, {
-      after,
-      lapsedBy: lapsedBy(),
-      limit: PAGE_SIZE,
-    });
+    const read = (upTo?: number) =>
+      readProgress(db, rows, { after, lapsedBy: lapsedBy(), limit: PAGE_SIZE, upTo });
+    const near = await read(after + STRETCH);
+    const goesOn = near.head > after + STRETCH;
+    const isSparse = goesOn && near.entries.length < FEW;
+    const { headMark, ...progress } = isSparse ? await read() : near;
     const { entries, head } = progress;
-    const last = entries[PAGE_SIZE - 1];
+    const last = goesOn && !isSparse ? entries.at(-1) : entries[PAGE_SIZE - 1];
+    // Another server may lack a change of keys, and no entry would say so.
+    const hasKeys =
+      entries.some(({ kind }) => kind === 'keys') || (!!history && history !== progress.history);
     return {
       ...progress,
       after,
       forgotten: head > after ? progress.forgotten : undefined,
       reached: last?.seq ?? head,
       mark: last?.created_at ?? headMark,
-      keys: entries.some(({ kind }) => kind === 'keys') ? (await listKeys(db)).map(factsOfKey) : undefined,
+      keys: hasKeys ? (await listKeys(db)).map(factsOfKey) : undefined,
     };
   }
 
@@ -53,7 +59,7 @@ export function createSqlSource(
   return {
     id,
     name: 'the database',
-    read: ({ after, anew }) => store.read((db) => readPage(db, after, anew), 'log', anew),
+    read: (request) => store.read((db) => readPage(db, request), 'log', request.anew),
     record: (place) => record([{ ...self, ...place }]),
     signOff: () => remove(id),
     rowOf: (verifier) => VERIFIER + verifier,
@@ -101,6 +107,6 @@ export function failingFast(store: Store, outage: () => Outage | undefined): Sto
   return {
     ...store,
     read: (work, lane, anew) => unlessHopeless(lane, () => store.read(work, lane, anew)),
-    write: (work, lane, line) => unlessHopeless(lane, () => store.write(work, lane, line)),
+    write: (work, lane, line, wait) => unlessHopeless(lane, () => store.write(work, lane, line, wait)),
   };
 }

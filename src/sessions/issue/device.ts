@@ -13,7 +13,10 @@ export function plainAddress(text: string): string | undefined {
 }
 
 export function plainUserAgent(text: string): string | undefined {
-  return printable(text.slice(0, MAX_USER_AGENT)) || undefined;
+  // Spelling a character out makes it longer, and the cut must not leave half of one.
+  const spelled = printable(text.slice(0, 2 * MAX_USER_AGENT));
+  if (spelled.length <= MAX_USER_AGENT) return spelled || undefined;
+  return spelled.slice(0, MAX_USER_AGENT).replace(/(\\(u[\da-f]{0,3})?|\p{Cs})$/u, '');
 }
 
 /** An app passes on what its framework gives it, which for a missing header is empty or `null`. */

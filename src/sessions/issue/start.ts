@@ -1,8 +1,9 @@
 import { randomBytes, randomUUID } from 'node:crypto';
 import { isDeepStrictEqual } from 'node:util';
+import { LOGIN_WAITS } from '../../base/queue.js';
 import { usernameKey } from '../../base/text.js';
 import type { Milliseconds } from '../../base/time.js';
-import type { Change } from '../../changes/commit.js';
+import type { Change, CommitOptions, Origin } from '../../changes/commit.js';
 import { type Db, lockName } from '../../store/store.js';
 import { type Account, findAccount } from '../../store/tables/accounts.js';
 import { readEpoch } from '../../store/tables/meta.js';
@@ -128,4 +129,9 @@ function newSession(
     endsAt: now,
     tokensExpireAt: now,
   };
+}
+
+/** One user's sessions start one at a time. None starts for a client that has gone: it could evict one that is in use. */
+export function loginTurn(user: string, { isGone }: Origin): CommitOptions {
+  return { line: `login ${user}`, wait: { limit: LOGIN_WAITS.behindSelf, isGone } };
 }

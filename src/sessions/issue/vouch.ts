@@ -15,7 +15,7 @@ import { HookFailure } from '../profile/ask-hook.js';
 import { askLoadUser, Overtaken, untilCurrent } from '../profile/load.js';
 import { ipSchema, userAgentSchema } from './device.js';
 import type { Pair } from './pair.js';
-import { lockUser, type Start, startSession } from './start.js';
+import { lockUser, loginTurn, type Start, startSession } from './start.js';
 
 const lifetime = durationSchema.refine((length) => !(length < SECOND), 'must be at least 1s').optional();
 
@@ -39,7 +39,7 @@ export async function issue(core: Core, request: z.output<typeof issueSchema>, f
   const start = { ...rest, id: randomUUID(), profile: { name, roles } };
   const origin = { ...from, ip: ip ?? from.ip, userAgent: userAgent ?? from.userAgent };
   const commit = (work: (change: Change) => Promise<Pair>): Promise<Pair> =>
-    core.commit(origin, work, { line: `login ${start.subject}` });
+    core.commit(origin, work, loginTurn(start.subject, origin));
 
   if (!core.hooks.loadUser || name || roles)
     return commit(async (change) =>

@@ -31,6 +31,16 @@ const SERVER_GOES_FIRST = 100;
 const HANDSHAKE_SILENCE = 2000;
 const GOODBYE_LIMIT = 250;
 
+const { BOOL, INT2, INT4, INT8, FLOAT4, FLOAT8, JSON: JSON_TYPE, JSONB } = pg.types.builtins;
+const PARSERS = new Map<number, (text: string) => unknown>([
+  [BOOL, (text) => text === 't'],
+  ...[INT2, INT4, INT8, FLOAT4, FLOAT8].map((type) => [type, Number] as const),
+  ...[JSON_TYPE, JSONB].map((type) => [type, (text: string): unknown => JSON.parse(text)] as const),
+]);
+
+/** The driver's table of parsers is one for the whole process, and apps change it. Any other type stays text. */
+const OWN_TYPES = { getTypeParser: (type: number) => PARSERS.get(type) ?? String } as pg.CustomTypesConfig;
+
 /**
  * Pgpool-II routes each statement by itself, even within a transaction, and sends reads to a standby unless they start with this
  * comment. Under `allow_sql_comments` it goes by the functions that they name. PostgreSQL never runs a `with` that nothing uses.
@@ -75,15 +85,15 @@ export class Connection {
   #isLost = false;
 
   constructor(connectionString: string, limits: Limits, fleet: Fleet) {
-    const types = new pg.TypeOverrides();
-    types.setTypeParser(pg.types.builtins.INT8, Number);
     this.#client = new pg.Client({
       connectionString,
       stream: () => this.#socket,
       application_name: 'retoken',
       keepAlive: true,
-      types,
+      types: OWN_TYPES,
     });
+    // It would follow `pg.defaults`, and no option says no.
+    Object.assign(this.#client, { binary: false });
     for (const event of ['error', 'end'] as const) this.#client.on(event, () => (this.#isLost = true));
     const { connection: wire } = this.#client;
     const hear = (): void => this.#hear();
@@ -151,8 +161,7 @@ export class Connection {
 
   close(): Promise<void> {
     // A frozen server never answers the goodbye.
-    const timer = setTimeout(() => this.drop(), GOODBYE_LIMIT);
-    return this.#client.end().finally(() => clearTimeout(timer));
+    return this.#client.end().finally(REAL_TIMING.setTimer(GOODBYE_LIMIT, true, () => this.drop()));
   }
 
   /** A lone statement runs at the server's default level, and a strict one refuses it if another write comes between. */

@@ -1,11 +1,12 @@
-import { systemCodeOf } from '../../base/errors.js';
+import { isOutage, Outage, RetokenError, systemCodeOf } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
+import { createLines, createQueue } from '../../base/queue.js';
 import { TIME_LIMITS, withDeadline } from '../../base/time.js';
+import { settingError } from '../../config/settings.js';
 import { asOutage } from '../failure.js';
 import { type Db, type Lane, laneOf, type Store, type Work } from '../store.js';
 import { Connection, type Fleet } from './connection.js';
 import { createPool } from './pool.js';
-import { createWriteLines } from './write-lines.js';
 
 /** The log's pool grows past two only while the database is slow, and reads overlap. */
 const POOL_SIZES: Record<Lane, number> = { request: 10, log: 6, bulk: 1 };
@@ -13,6 +14,9 @@ const DEADLOCK = '40P01';
 
 /** A paused process must lose its row locks soon enough for a revocation to get them within its own limit. */
 const IDLE_IN_TRANSACTION_LIMIT = 1500;
+
+/** Leaves work that gets its turn the time to be done. Otherwise, under overload, each would begin only to be rolled back. */
+const LONGEST_WAIT = TIME_LIMITS.request - 500;
 
 export function openPostgres(givenUrl: string, log: Log): Store {
   const url = urlForDriver(givenUrl, log);
@@ -24,12 +28,25 @@ export function openPostgres(givenUrl: string, log: Log): Store {
     return createPool(async () => new Connection(url, limits, fleet).open(), POOL_SIZES[lane], waitLimit);
   }
   const pools = { request: poolFor('request'), log: poolFor('log'), bulk: poolFor('bulk') };
-  const inLine = createWriteLines();
+  const inTurn = createQueue({
+    atOnce: POOL_SIZES.request,
+    limit: LONGEST_WAIT,
+    refusal: () =>
+      new Outage('The database did not answer in time: too many queries are waiting. Try again.'),
+  });
+  // Writes that want the same lock. If they waited for it in the database, each would hold a connection that others need.
+  const inLine = createLines({
+    atOnce: 1,
+    limit: LONGEST_WAIT,
+    refusal: () => new RetokenError('unavailable', 'Too many changes are waiting for this user. Try again.'),
+    isShared: isOutage,
+  });
 
   async function run<T>(work: Work<T>, lane: Lane, db = pools[lane]): Promise<T> {
     try {
+      const working = db === pools.request ? inTurn(() => work(db)) : work(db);
       // On the log's lane only each step has a limit: a slow database must not pass for one that cannot be reached.
-      return await (lane === 'log' ? work(db) : withDeadline(work(db), TIME_LIMITS[lane], 'The database'));
+      return await (lane === 'log' ? working : withDeadline(working, TIME_LIMITS[lane], 'The database'));
     } catch (error) {
       throw asOutage(error);
     }
@@ -42,10 +59,10 @@ export function openPostgres(givenUrl: string, log: Log): Store {
       const db = poolFor(lane, TIME_LIMITS.bulk);
       return run(work, lane, db).finally(() => void db.destroy());
     },
-    write(work, lane = 'request', line) {
+    write(work, lane = 'request', line, wait) {
       if (lane === 'log' || lane === 'single') return run(work, laneOf(lane));
       const write = () => run((db) => transact(db, work, performance.now() + TIME_LIMITS[lane]), lane);
-      return line === undefined ? write() : inLine(line, write);
+      return line === undefined ? write() : inLine(line, write, wait);
     },
     async close() {
       const closing = Promise.all(Object.values(pools).map((pool) => pool.destroy()));
@@ -92,10 +109,20 @@ function urlForDriver(url: string, log: Log): string {
     );
   }
 
-  let pairs = query.split('&').filter((pair) => pair !== '');
+  let pairs = query
+    .split('&')
+    .flatMap((pair) => (pair === '' ? [] : pair.replace(/^ssl=(.*)/s, sslForDriver)));
   if (given.get('sslrootcert') === 'system')
     pairs = [...pairs.filter((pair) => !/^ssl(mode|rootcert)=/.test(pair)), 'sslmode=verify-full'];
   if (given.get('uselibpqcompat') !== 'true')
     pairs = pairs.map((pair) => pair.replace(/^sslmode=(prefer|require|verify-ca)$/, 'sslmode=verify-full'));
   return pairs.length > 0 ? `${address}?${pairs.join('&')}` : address;
+}
+
+/** The driver takes any text that it does not know for a yes, and then throws where nothing can catch it. */
+function sslForDriver(pair: string, value: string): string {
+  if (/^(false|0|no|off|disabled?)$/i.test(value)) return 'ssl=0';
+  if (/^(true|1|yes|on|prefer|required?|verify-(ca|full))$/i.test(value)) return 'ssl=true';
+  if (value === 'no-verify' || value === '') return pair;
+  throw settingError('In the database URL, ssl must be true or false. For anything else, use sslmode.');
 }

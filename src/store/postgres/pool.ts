@@ -1,13 +1,17 @@
 import { createRequire } from 'node:module';
 import knex, { type Knex } from 'knex';
-import type { Milliseconds } from '../../base/time.js';
+import { inBackground } from '../../base/background.js';
+import { type Milliseconds, SECOND } from '../../base/time.js';
 import { type Db, KNEX_OPTIONS } from '../store.js';
 import type { Connection } from './connection.js';
+import { createRoom, type Pool } from './room.js';
 
 const Dialect = createRequire(import.meta.url)('knex/lib/dialects/postgres/index.js') as typeof Knex.Client;
 const KnexTransaction = createRequire(import.meta.url)('knex/lib/execution/transaction.js') as new (
   ...args: unknown[]
 ) => object;
+
+const LONGEST_IDLE = 10 * SECOND;
 
 interface Statement {
   sql: string;
@@ -27,11 +31,15 @@ export function createPool(connect: () => Promise<Connection>, size: number, lim
     /** Set by knex on the client that it makes for a transaction. */
     declare transacting?: boolean;
 
+    override acquireConnection(): Promise<Connection> {
+      // A new socket, and the pool's timers, outlast the query that asks.
+      return inBackground(() => room.acquire(() => super.acquireConnection() as Promise<Connection>));
+    }
     override acquireRawConnection(): Promise<Connection> {
       return connect();
     }
     override validateConnection(connection: Connection): Promise<boolean> {
-      return Promise.resolve(connection.isUsable());
+      return Promise.resolve(connection.isUsable() && !room.isExceeded());
     }
     override destroyRawConnection(connection: Connection): Promise<void> {
       return connection.close();
@@ -47,11 +55,14 @@ export function createPool(connect: () => Promise<Connection>, size: number, lim
       return statement;
     }
   }
-  return knex({
+  const db = knex({
     ...KNEX_OPTIONS,
     client: Client,
     connection: {},
     acquireConnectionTimeout: limit,
-    pool: { min: 0, max: size },
+    // Where connections are scarce, another process might take the place of the last one. A pool of one is seldom used.
+    pool: { min: size > 1 ? 1 : 0, max: size, idleTimeoutMillis: size > 1 ? LONGEST_IDLE : SECOND },
   });
+  const room = createRoom(() => (db.client as { pool?: Pool }).pool, size);
+  return db;
 }

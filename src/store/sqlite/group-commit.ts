@@ -1,5 +1,6 @@
 import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
 import type { Database } from 'better-sqlite3';
+import { inBackground } from '../../base/background.js';
 import { systemCodeOf } from '../../base/errors.js';
 import { TIME_LIMITS } from '../../base/time.js';
 import { asOutage } from '../failure.js';
@@ -97,7 +98,7 @@ export function createGroupCommit(
       new Promise((resolve, reject) => {
         const deadline = performance.now() + TIME_LIMITS[laneOf(lane)];
         waiting.push({ work, deadline, resolve, reject });
-        draining ??= drain();
+        draining ??= inBackground(drain);
       }),
     idle: () => draining ?? Promise.resolve(),
   };

@@ -62,11 +62,29 @@ function fromPrimary<Row extends Server>(row: Row): Row {
   return row;
 }
 
+/** The first entries after `after` that had not lapsed by `lapsedBy`. */
+interface Extract {
+  after: number;
+  lapsedBy: Milliseconds;
+  limit: number;
+  /** With it, the cost is that of the rows up to there. Without it, that of all the entries that have not lapsed. */
+  upTo?: number;
+}
+
+/** Each is written so that only the index that it is meant for will do, whatever the planner believes of the table. */
+function extractSql({ limit, upTo }: Extract): string {
+  const first = `order by seq limit ${String(limit)}`;
+  if (upTo !== undefined)
+    return `select * from retoken_revocations where cache_until + 0 > ? and seq > ? and seq <= ? ${first}`;
+  const needed = `select seq from retoken_revocations where cache_until > ? order by cache_until limit (select ${String(FOR_EVER)})`;
+  return `select * from retoken_revocations where seq in (select seq from (${needed}) as needed where seq > ? ${first})`;
+}
+
 /** The head of the log, the rows of followers, and the entries after `after` that a cache still needs, at one instant. */
 export async function readProgress(
   db: Db,
   { id, withVerifiers }: { id?: string; withVerifiers?: boolean },
-  page: { after: number; lapsedBy: Milliseconds; limit: number },
+  page: Extract,
 ): Promise<Progress & { entries: LoggedRevocation[]; verifiers?: Map<string, number> }> {
   type Row = Progress & Server & { verifiers: string | null; lastLapse: Milliseconds };
   // One row of progress beside the rows of entries, which would be twice as long if each repeated it.
@@ -79,9 +97,15 @@ export async function readProgress(
          ${withVerifiers ? `(${VERIFIERS_SQL})` : 'null'} as verifiers,
          ${markSql(HEAD_SQL)} as "headMark", ${markSql('?')} as "markAfter"
      ) as progress full join (
-       select * from retoken_revocations where seq > ? and cache_until > ? order by seq limit ${String(page.limit)}
+       ${extractSql(page)}
      ) as entries on false order by seq nulls first`,
-    [...(id ? [id] : []), page.after, page.after, page.lapsedBy],
+    [
+      ...(id ? [id] : []),
+      page.after,
+      page.lapsedBy,
+      page.after,
+      ...(page.upTo === undefined ? [] : [page.upTo]),
+    ],
   );
   const { history, head, recorded, headMark, markAfter, time, forgotten, lastLapse, verifiers } = fromPrimary(
     rows[0] as Row,

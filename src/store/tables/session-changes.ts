@@ -52,6 +52,20 @@ export async function claimsOfSessions(db: Db, subject: string): Promise<Map<str
   return new Map(rows.map(({ id, claims }) => [id, JSON.parse(claims) as Session['claims']]));
 }
 
+/** What a user's live sessions add to their tokens, each combination once. */
+export async function additionsOfSessions(
+  db: Db,
+  subject: string,
+  now: Milliseconds,
+): Promise<Pick<Session, 'claims' | 'audience'>[]> {
+  const rows = await current(db)
+    .where({ subject })
+    .whereNull('profile')
+    .where('ends_at', '>', now)
+    .distinct('claims', 'audience');
+  return rows.map(({ claims, audience }) => ({ audience, claims: JSON.parse(claims) as Session['claims'] }));
+}
+
 export interface SessionState {
   id: string;
   endsAt: Milliseconds;
