@@ -119,7 +119,7 @@ async function connect(
     : undefined;
   const follower: Follower = createFollower({
     source: feed ? { ...source, read: (request) => feed.read(request) } : source,
-    startOver: () => revocations.startOver(),
+    startOver: (isIntact) => revocations.startOver(isIntact),
     channel: redis?.channel,
     apply(page) {
       knowledge.apply(page);

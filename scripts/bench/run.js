@@ -13,6 +13,7 @@ import { distant, refresh } from './refresh.js';
 import { drawChart } from './report.js';
 import { ROUNDS, SECONDS } from './rig.js';
 import { scale } from './scale.js';
+import { longLog, rush } from './strain.js';
 
 const BENCHMARKS = {
   guarded,
@@ -28,6 +29,8 @@ const BENCHMARKS = {
   scale,
   invalidation,
   loading,
+  rush,
+  longLog,
 };
 const chosen = process.argv.length > 2 ? process.argv.slice(2) : Object.keys(BENCHMARKS);
 

@@ -6,9 +6,13 @@ import type { Entry } from './entries.js';
 
 /** What this process knows of the revocation log. It holds ids, never a token's text. */
 export interface RevocationCache {
-  apply(entry: Omit<Entry, 'keep_until'>): void;
-  /** Forgets the epoch and the serials, which would refuse new tokens of a store that has gone back. What was ended stays so. */
-  startOver(): void;
+  /** An entry has its `seq` if it was read from the log, and none if this process has just written it. */
+  apply(entry: Omit<Entry, 'keep_until'> & { seq?: number }): void;
+  /**
+   * Forgets the epoch and the serials, which would refuse new tokens of a store that has gone back. With `keepsRead`, only those
+   * that it has not read from the log. What was ended stays so.
+   */
+  startOver(keepsRead?: boolean): void;
   isRevoked(token: AccessToken, now: Milliseconds): boolean;
   /** Whether this token alone is revoked, or will be. */
   isRetiring(token: AccessToken): boolean;
@@ -30,6 +34,8 @@ export interface RevocationCache {
 interface Bound {
   threshold: number;
   until: Milliseconds;
+  /** Of `outdated`: the highest threshold that was read from the log. */
+  read: number;
 }
 
 const SLOTS = 2 ** 20;
@@ -40,7 +46,7 @@ export function createRevocationCache(): RevocationCache {
   const marked = new Uint8Array(SLOTS);
   const tokens = new Map<string, Bound>();
   const outdated = new Map<string, Bound>();
-  let epoch = 0;
+  let [epoch, readEpoch] = [0, 0];
   let forgotten = -Infinity;
   const forget = (until: Milliseconds): void => void (forgotten = Math.max(forgotten, until));
 
@@ -50,22 +56,26 @@ export function createRevocationCache(): RevocationCache {
   }
 
   return {
-    apply({ kind, target, threshold, cache_until: until }) {
+    apply({ kind, target, threshold, cache_until: until, seq }) {
+      const read = seq === undefined ? -1 : threshold;
       const merge = (bounds: Map<string, Bound>, stricter: typeof Math.min): void => {
-        const earlier = bounds.get(target) ?? { threshold, until };
+        const earlier = bounds.get(target) ?? { threshold, until, read };
         bounds.set(target, {
           threshold: stricter(threshold, earlier.threshold),
           until: Math.max(until, earlier.until),
+          read: Math.max(read, earlier.read),
         });
       };
       if (kind === 'session') addSession(target, until);
       else if (kind === 'token') merge(tokens, Math.min);
       else if (kind === 'outdated') merge(outdated, Math.max);
-      else if (kind === 'everyone') epoch = Math.max(epoch, threshold);
+      else if (kind === 'everyone')
+        [epoch, readEpoch] = [Math.max(epoch, threshold), Math.max(readEpoch, read)];
     },
-    startOver() {
-      epoch = 0;
-      outdated.clear();
+    startOver(keepsRead) {
+      epoch = readEpoch = keepsRead ? readEpoch : 0;
+      if (!keepsRead) outdated.clear();
+      for (const bound of outdated.values()) bound.threshold = bound.read;
     },
     isRevoked: (token, now) =>
       token.epoch < epoch ||

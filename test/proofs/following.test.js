@@ -109,6 +109,12 @@ for (const [fault, file, sound, unsound, options, sign = 'accepts the token'] of
     "state.history === ''",
   ],
   [
+    'a log that has lost entries passes for intact',
+    'follow/machine-reading.js',
+    ' && page.markAfter === read.mark',
+    '',
+  ],
+  [
     'the feed answers from a read that began before the request',
     'feed/server.js',
     'if (isFresh && timing.monotonic()',

@@ -67,3 +67,16 @@ test.serial("a session is not taken for revoked because its hash is another's", 
   t.true(cache.isRevoked(tokenOf('one-0123456789'), 0));
   t.false(cache.isRevoked(tokenOf('two-0123456789'), 0));
 });
+
+test('after a restart of the store, what this process wrote and never read back is forgotten', (t) => {
+  const cache = createRevocationCache();
+  const apply = (kind, threshold, seq) => cache.apply({ kind, target: 'id', threshold, cache_until: 1, seq });
+  for (const kind of ['everyone', 'outdated']) (apply(kind, 2, 1), apply(kind, 5));
+  cache.startOver(true);
+  const fates = [
+    [1, 9],
+    [2, 2],
+    [2, 3],
+  ].map(([epoch, serial]) => cache.fateOf('id', { epoch, serial }));
+  t.deepEqual(fates, ['revoked', 'changed', undefined]);
+});

@@ -64,6 +64,7 @@ function beginRead({ state, effects, now }: Step, anew: boolean): void {
     id: state.nextRead++,
     after: state.position,
     mark: state.mark,
+    history: state.history,
     wait: holdFor(state, now.monotonic),
     began: now,
     anew,
@@ -93,19 +94,20 @@ export function onPage(step: Step, read: Read, page: Page): void {
   Object.assign(state, { lastEndedAt: now.monotonic, pollAt: now.monotonic + POLL });
 
   if (page.isAstray || page.history !== state.history || page.head < read.after) {
-    // Numbers may be used again from now on, so the log is read from its start.
+    // Numbers may be used again from now on. Unless the last entry that was read is still there, the log is read from its start.
+    const isIntact = read.after === state.position && read.mark !== 0 && page.markAfter === read.mark;
     Object.assign(state, {
       history: page.history,
-      position: 0,
-      mark: 0,
+      position: isIntact ? read.after : 0,
+      mark: isIntact ? read.mark : 0,
       latest: undefined,
       leasedAt: NEVER,
       claims: [],
       underWay: [],
       recordAt: Infinity,
     });
-    effects.push({ type: 'start over' });
-    if (read.after > 0) return wantRead(state, read.announced);
+    effects.push({ type: 'start over', isIntact });
+    if (read.after > 0 && !isIntact) return wantRead(state, read.announced);
   }
 
   effects.push({ type: 'apply', page });

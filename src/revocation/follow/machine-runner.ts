@@ -1,3 +1,4 @@
+import { inBackground } from '../../base/background.js';
 import type { Log } from '../../base/log.js';
 import { type Instant, instantOf, type Timing } from '../../base/timing.js';
 import type { Clocks } from '../clocks.js';
@@ -12,8 +13,8 @@ export interface RunnerParts {
   channel?: Channel;
   /** Puts entries and keys into effect. It may get the same ones again. */
   apply: (page: Page) => void;
-  /** The log will be read from its start, and no token is judged until that is done. */
-  startOver: () => void;
+  /** The log may have lost entries, but none that was read if it `isIntact`. No token is judged until the rest has been read. */
+  startOver: (isIntact: boolean) => void;
   clocks: Pick<Clocks, 'hear'>;
   timing: Timing;
   log: Log;
@@ -52,7 +53,7 @@ export function runMachine(
     if (toldMeanwhile) return void toldMeanwhile.push(event);
     const later: Event[] = (toldMeanwhile = []);
     try {
-      takeStep(event);
+      inBackground(() => takeStep(event));
     } finally {
       toldMeanwhile = undefined;
       for (const next of later) tell(next);
@@ -90,7 +91,7 @@ export function runMachine(
       case 'apply':
         return apply(effect.page);
       case 'start over':
-        return startOver();
+        return startOver(effect.isIntact);
       case 'read': {
         const { read } = effect;
         return void source

@@ -86,7 +86,8 @@ export type Effect =
   | { type: 'read'; read: Read }
   | { type: 'record'; place: Place }
   | { type: 'confirm'; position: number }
-  | { type: 'call roll' | 'announce' | 'start over' }
+  | { type: 'start over'; isIntact: boolean }
+  | { type: 'call roll' | 'announce' }
   | { type: 'strike off'; place: Place; ticket: number };
 
 /** One step while it is being worked out. `state` is a copy, whose fields are replaced and never changed in place. */

@@ -17,7 +17,7 @@ export function createCache({ createRevocationCache }) {
   return {
     apply: (page) => void ((page.entries.length > 0 || page.forgotten) && pages.push(page)),
     // The worst that a cache may do.
-    startOver: () => void ([pages, cache] = [[], undefined]),
+    startOver: (isIntact) => void (isIntact || ([pages, cache] = [[], undefined])),
     sweep: (lapsedBy) => real().sweep(lapsedBy),
     /** Whether the token that an entry revokes would get in from memory, by a clock that says `now`. */
     admits({ target: sid, exp }, now) {
