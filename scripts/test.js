@@ -1,5 +1,6 @@
 // `npm test` runs the quick tests, and `npm test -- --all` every test. Other arguments, such as a file, go to AVA, and
 // then nothing is left out. It ends with one line of totals.
+import { execFileSync } from 'node:child_process';
 import { mkdtempSync, readdirSync, rmSync, writeFileSync } from 'node:fs';
 import { join, sep } from 'node:path';
 import { runFolder } from '../test/support/folders.js';
@@ -11,6 +12,10 @@ import { runAva } from './ava.js';
 const ALSO_ON_NEWEST_NODE = [
   'test/adapters/{conformance,main-job,old-versions}.test.js',
   'test/e2e/service.test.js',
+];
+const ALSO_ON_NEWEST_POSTGRES = [
+  'test/store/{store,postgres,exposure,long-log,connection-limit}.test.js',
+  'test/e2e/{cluster,failover}.test.js',
 ];
 /** It judges what the others have run. */
 const LAST = 'test/docs/examples.test.js';
@@ -25,6 +30,12 @@ async function runEverything() {
     const { version, ...how } = onNewestNode();
     console.log(`\nOn Node ${version}:`);
     results.push(await runAva(ALSO_ON_NEWEST_NODE, how));
+  }
+  const { TEST_NEWEST_POSTGRES: newest } = process.env;
+  if (newest) {
+    console.log(`\nOn ${execFileSync(newest, ['--version'], { encoding: 'utf8' }).trim()}:`);
+    const env = { TEST_POSTGRES: newest, TEST_DATABASE_URL: '' };
+    results.push(await runAva(ALSO_ON_NEWEST_POSTGRES, { env }));
   }
   return results;
 }

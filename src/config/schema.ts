@@ -33,7 +33,7 @@ const SCHEMA = {
   /** `postgres://…`, to use PostgreSQL instead of SQLite. */
   databaseUrl: postgresUrl,
   /** Pushes revocations to other processes at once, and shares the login throttle. */
-  redisUrl: serverUrl('redis', 'rediss'),
+  redisUrl: serverUrl('redis', 'rediss', 'valkey', 'valkeys'),
   /** The master secret. Generated with SQLite, required with PostgreSQL. */
   secret: secret('characters'),
   /** The secret before a change of `secret`, so that the change signs nobody out. */

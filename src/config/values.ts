@@ -69,12 +69,12 @@ export const headerSecret: Kind<string, string> = {
 };
 
 /** Secret, because the address may hold a password. */
-export function serverUrl(scheme: string, alternative: string): Kind<string, string> {
+export function serverUrl(scheme: string, ...others: string[]): Kind<string, string> {
   return {
     expected: `a URL that starts with ${scheme}://`,
     read: (given) =>
       typeof given === 'string' &&
-      [`${scheme}:`, `${alternative}:`].includes(URL.parse(given)?.protocol ?? '')
+      [scheme, ...others].some((name) => `${name}:` === URL.parse(given)?.protocol)
         ? given
         : undefined,
     secret: true,

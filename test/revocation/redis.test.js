@@ -6,7 +6,7 @@ import { makeCertificates, OPENSSL } from '../support/certificates.js';
 import { deployment } from '../support/command.js';
 import { complainedOf, firstComplaint } from '../support/complaints.js';
 import { tempFolder } from '../support/folders.js';
-import { frontOf, REDIS, redisFor } from '../support/redis.js';
+import { frontOf, REDIS, redisFor, VALKEY } from '../support/redis.js';
 import { testWith } from '../support/skipping.js';
 import { eventually } from '../support/waiting.js';
 
@@ -101,6 +101,11 @@ test('a restart of Redis is one warning, though it comes back empty', async (t) 
   await complainedOf(t, service, /Redis is away/);
 });
 
+testWith(VALKEY, 'valkey-server on PATH')('Valkey serves as Redis, under its own scheme', async (t) => {
+  const valkey = await redisFor(t, [], VALKEY);
+  await usesRedis(t, await serveWith(t, `valkey://127.0.0.1:${valkey.port}`), valkey);
+});
+
 test('the URL may have capitals, spaces round it and a database', async (t) => {
   const redis = await redisFor(t);
   const service = await serveWith(t, ` REDIS://LocalHost:${redis.port}/3 \n`);
@@ -149,6 +154,7 @@ for (const [url, name, sent] of [
   ['rediss://localhost:PORT', 'localhost', 'localhost'],
   ['REDISS://localhost:PORT', 'localhost', 'localhost'],
   [' Rediss://localhost:PORT?tls= ', 'localhost', 'localhost'],
+  ['valkeys://localhost:PORT', 'localhost', 'localhost'],
   ['rediss://127.0.0.1:PORT', '127.0.0.1', false],
   // Not counted as skipped, since no package gives a machine this address.
   ...(HAS_IPV6 ? [['rediss://[::1]:PORT', '::1', false]] : []),

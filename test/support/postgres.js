@@ -20,10 +20,12 @@ import { eventually } from './waiting.js';
 const DEBIAN = '/usr/lib/postgresql';
 
 /** The server program, if this machine has one. */
-export const POSTGRES = findProgram(
-  'postgres',
-  existsSync(DEBIAN) ? readdirSync(DEBIAN).map((version) => join(DEBIAN, version, 'bin')) : [],
-);
+export const POSTGRES =
+  process.env.TEST_POSTGRES ??
+  findProgram(
+    'postgres',
+    existsSync(DEBIAN) ? readdirSync(DEBIAN).map((version) => join(DEBIAN, version, 'bin')) : [],
+  );
 
 export async function query(url, sql, values) {
   const client = new pg.Client(url).on('error', () => {});

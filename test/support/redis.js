@@ -9,19 +9,20 @@ import { eventually } from './waiting.js';
 
 /** The server program, if this machine has one. */
 export const REDIS = findProgram('redis-server');
+export const VALKEY = findProgram('valkey-server');
 
 /**
  * Starts a server of the test's own, on a free loopback port, that keeps nothing. `flags` are added to its command
  * line. The caller must `kill` it.
  */
-export async function startRedis(flags = []) {
+export async function startRedis(flags = [], program = REDIS) {
   const port = await freePort();
   const url = `redis://127.0.0.1:${port}`;
   let server;
 
   async function start() {
     const usual = ['--port', port, '--bind', '127.0.0.1', '--save', '', '--appendonly', 'no'];
-    server = launch(REDIS, [...usual, ...flags], { cwd: tmpdir() });
+    server = launch(program, [...usual, ...flags], { cwd: tmpdir() });
     await eventually('Redis is up', () => server.output.stdout.includes('Ready to accept connections'));
   }
 
@@ -49,8 +50,8 @@ export async function startRedis(flags = []) {
 }
 
 /** The same, until the test ends. */
-export async function redisFor(t, flags) {
-  const redis = await startRedis(flags);
+export async function redisFor(t, flags, program) {
+  const redis = await startRedis(flags, program);
   t.teardown(() => redis.kill());
   return redis;
 }

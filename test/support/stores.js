@@ -5,7 +5,8 @@ import { emptyDatabase, POSTGRES, startPostgres } from './postgres.js';
 import { testWith } from './skipping.js';
 import { REDIS, startRedis } from './redis.js';
 
-const { TEST_DATABASE_URL, TEST_REDIS_URL } = process.env;
+const TEST_DATABASE_URL = process.env.TEST_DATABASE_URL || undefined;
+const { TEST_REDIS_URL } = process.env;
 
 export const HAS_POSTGRES = Boolean(TEST_DATABASE_URL ?? POSTGRES);
 export const HAS_REDIS = Boolean(TEST_REDIS_URL ?? REDIS);

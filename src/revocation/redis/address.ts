@@ -12,7 +12,7 @@ export interface RedisAddress {
  * no server name, and fails at a `%` that encodes nothing. Gives `undefined` if a password has cut the URL short.
  */
 export function redisAddress(given: string): RedisAddress | undefined {
-  const url = new URL(given);
+  const url = new URL(given.trim().replace(/^valkey/i, 'redis'));
   // Then what passes for the host is a piece of the password, which must reach neither the DNS nor the log.
   if ([url.pathname, url.hash, ...url.searchParams.keys()].some((part) => part.includes('@')))
     return undefined;
