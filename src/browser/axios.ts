@@ -1,5 +1,5 @@
 import type { Client } from './client.js';
-import { exchangeOf, type Reply } from './exchange.js';
+import { exchangeOf, type Reply, sourceOf } from './exchange.js';
 
 /* The little of axios 1 that is used here, so that its types need not be installed. */
 
@@ -9,10 +9,21 @@ interface Config {
   method?: string;
   data?: unknown;
   signal?: AbortSignal;
+  beforeRedirect?: (next: Hop, ...rest: unknown[]) => void;
+  env?: { fetch?: Fetch };
+  fetchOptions?: object;
   headers: { has(name: string): boolean; concat(headers: object): unknown };
 }
 
-interface AxiosResponse extends Omit<Reply, 'url'> {
+/** The request that Node is about to make after a redirect. */
+interface Hop {
+  href: string;
+  headers: Record<string, unknown>;
+}
+
+type Fetch = (request: Request, init?: RequestInit) => Promise<Response>;
+
+interface AxiosResponse extends Pick<Reply, 'status' | 'headers'> {
   config: unknown;
   request?: { responseURL?: string };
 }
@@ -47,8 +58,23 @@ export function attachAxios(auth: Client, axios: Axios): () => void {
   for (const name of Object.keys(sender.defaults)) delete sender.defaults[name];
 
   async function attempt(config: Config, headers: object): Promise<Reply & { settle(): AxiosResponse }> {
+    // Of axios's three transports, only XMLHttpRequest leaves word of a redirect in the response.
+    let source: Pick<Reply, 'url' | 'redirected'> | undefined;
+    const via: Fetch = async (request, init) => {
+      const response = await (config.env?.fetch ?? fetch)(request, init);
+      source = { url: response.url, redirected: response.redirected };
+      return response;
+    };
     const finished = {
       ...config,
+      env: { ...config.env, fetch: fetchVia },
+      fetchOptions: { ...config.fetchOptions, via },
+      beforeRedirect(next: Hop, ...rest: unknown[]) {
+        source = { url: next.href, redirected: true };
+        if (!exchange.covers(next.href, () => false))
+          for (const name of Object.keys(headers)) delete next.headers[name];
+        config.beforeRedirect?.(next, ...rest);
+      },
       headers: config.headers.concat(headers),
       transformRequest: [],
       transformResponse: [],
@@ -64,7 +90,7 @@ export function attachAxios(auth: Client, axios: Axios): () => void {
     return {
       status: response.status,
       headers: response.headers,
-      url: response.request?.responseURL ?? '',
+      ...(source ?? sourceOf(sender.getUri(config), response.request?.responseURL)),
       settle() {
         if (error) throw error;
         return response;
@@ -90,6 +116,11 @@ export function attachAxios(auth: Client, axios: Axios): () => void {
 
   const id = axios.interceptors.request.use(withAdapter, null, { synchronous: true });
   return () => axios.interceptors.request.eject(id);
+}
+
+/** axios keeps every `fetch` that it is given, for ever. So all requests share this one, and bring theirs in `init`. */
+function fetchVia(request: Request, { via, ...init }: RequestInit & { via: Fetch }): Promise<Response> {
+  return via(request, init);
 }
 
 /** Node's streams, the web's, and whatever else yields its parts only once. */

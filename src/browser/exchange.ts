@@ -1,5 +1,5 @@
 import type { Entry } from './entry.js';
-import { inPage, type Settings, tokenHeader } from './options.js';
+import { inPage, ownLocation, type Settings, tokenHeader } from './options.js';
 import type { Refresh } from './refresh.js';
 import type { Service } from './service.js';
 import type { Session } from './session.js';
@@ -9,6 +9,7 @@ export interface Reply {
   status: number;
   /** Where it came from, after any redirects. Empty if that is not known. */
   url: string;
+  redirected: boolean;
   headers: { get(name: string): string | null | undefined };
 }
 
@@ -49,7 +50,7 @@ export function createExchange(
 
   function isOurs(url: string): boolean {
     try {
-      return settings.origins.includes(new URL(url, inPage() ? document.baseURI : undefined).origin);
+      return settings.origins.includes(resolved(url).origin);
     } catch {
       // The library that was given this URL reports it in its own way.
       return false;
@@ -115,7 +116,8 @@ export function createExchange(
         refusedAt = Date.now();
 
         risksGrace = false;
-        const mayRepeat = !isOneShot && (isRefused || isRead);
+        // A write that was redirected may have been done, and only the next address have refused.
+        const mayRepeat = !isOneShot && (isRead || (isRefused && !reply.redirected));
         if (mayRefreshHelp(reply)) {
           const refreshing = unlessAborted(refresh(sent), signal);
           await (mayRepeat ? refreshing : refreshing.catch(() => undefined));
@@ -126,6 +128,14 @@ export function createExchange(
       }
     },
   };
+}
+
+const resolved = (url: string): URL => new URL(url, inPage() ? document.baseURI : ownLocation()?.href);
+
+/** Where the answer to an XMLHttpRequest for `asked` came from. It does not say whether it was redirected. */
+export function sourceOf(asked: string, url = ''): Pick<Reply, 'url' | 'redirected'> {
+  const placeOf = ({ origin, pathname, search }: URL): string => origin + pathname + search;
+  return { url, redirected: !!url && placeOf(resolved(url)) !== placeOf(resolved(asked)) };
 }
 
 const challengeIn = ({ headers }: Reply): string => headers.get('WWW-Authenticate') ?? '';

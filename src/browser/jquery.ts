@@ -1,5 +1,5 @@
 import type { Client } from './client.js';
-import { type Exchange, exchangeOf, type Reply } from './exchange.js';
+import { type Exchange, exchangeOf, type Reply, sourceOf } from './exchange.js';
 
 /* The little of jQuery 3 and 4 that is used here, so that its types need not be installed. */
 
@@ -49,7 +49,7 @@ function transportFor(exchange: Exchange, options: AjaxOptions): Transport {
       function attempt(headers: Headers): Promise<Reply & { xhr: XMLHttpRequest }> {
         if (finished) return finished;
         const xhr = open(options, { ...own, ...headers });
-        const reply = replyTo(xhr, aborting.signal);
+        const reply = replyTo(xhr, options.url, aborting.signal);
         xhr.send(options.hasContent ? options.data : null);
         // A synchronous request has to end now, so a refresh can only help the next one.
         if (!options.async) {
@@ -80,7 +80,11 @@ function open(options: AjaxOptions, headers: Headers): XMLHttpRequest {
   return xhr;
 }
 
-function replyTo(xhr: XMLHttpRequest, signal: AbortSignal): Promise<Reply & { xhr: XMLHttpRequest }> {
+function replyTo(
+  xhr: XMLHttpRequest,
+  url: string,
+  signal: AbortSignal,
+): Promise<Reply & { xhr: XMLHttpRequest }> {
   signal.throwIfAborted();
   signal.addEventListener('abort', () => xhr.abort());
   // Asking for a header that CORS does not expose would put an error on the console.
@@ -90,7 +94,7 @@ function replyTo(xhr: XMLHttpRequest, signal: AbortSignal): Promise<Reply & { xh
       : null;
   return new Promise((resolve) => {
     xhr.addEventListener('loadend', () =>
-      resolve({ xhr, status: xhr.status, url: xhr.responseURL, headers: { get } }),
+      resolve({ xhr, status: xhr.status, headers: { get }, ...sourceOf(url, xhr.responseURL) }),
     );
   });
 }

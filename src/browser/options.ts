@@ -9,7 +9,7 @@ export interface StorageObject {
 
 /** The options of `createClient`. Those that name a setting of the service must match it. */
 export interface ClientOptions {
-  /** Goes before every path. The page's own origin, unless given. */
+  /** Goes before every path. The origin of the page or the Web Worker, unless given. */
   baseUrl?: string;
   /** What `routes({prefix})` was given, unless `baseUrl` already ends with it. */
   prefix?: string;
@@ -49,6 +49,9 @@ const DEFAULTS: Settings = {
 /** False during server-side rendering, where the client must keep nothing and start nothing. */
 export const inPage = (): boolean => typeof document !== 'undefined';
 
+/** A Web Worker has one too, and a server has none. */
+export const ownLocation = (): Location | undefined => (globalThis as { location?: Location }).location;
+
 export function settingsOf(options: ClientOptions): Settings {
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
   for (const [name, value] of given) {
@@ -62,12 +65,13 @@ export function settingsOf(options: ClientOptions): Settings {
       'storage must be "local", "cookie" or like localStorage: getItem gives text or null, and is not async.',
     );
 
-  // Without a page a path has nothing to be relative to. That fails only if a request is made.
+  // Without an origin a path has nothing to be relative to. That fails only if a request is made.
   const isPath = settings.baseUrl === '' || settings.baseUrl.startsWith('/');
+  const home = isPath ? ownLocation()?.origin : undefined;
   const base =
-    isPath && !inPage()
+    isPath && !inPage() && !home?.startsWith('http')
       ? undefined
-      : httpUrl('baseUrl', settings.baseUrl || '/', isPath ? location.href : undefined);
+      : httpUrl('baseUrl', settings.baseUrl || '/', home);
   return {
     ...settings,
     baseUrl: (base?.href ?? settings.baseUrl).replace(/\/$/, ''),

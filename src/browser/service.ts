@@ -38,8 +38,9 @@ export function createService(settings: Settings, session: Session): Service {
     const sentAt = performance.now();
     const [signal, stopTimer] = limit(TIME_LIMIT_MS, unwanted);
     const init = { signal, keepalive };
+    let request: Request | undefined;
     try {
-      const request = new Request(url, {
+      request = new Request(url, {
         ...init,
         method: body ? 'POST' : 'GET',
         body: body && JSON.stringify({ ...body, ...sender }),
@@ -49,8 +50,8 @@ export function createService(settings: Settings, session: Session): Service {
           ...headers,
         },
         credentials: usesCookie ? 'include' : 'same-origin',
-        // A redirect would take the password or the refresh token along.
-        redirect: 'error',
+        // A redirect would take the password or the refresh token along. workerd has no `error`.
+        redirect: 'manual',
       });
       const response = await (0, settings.fetch)(request, init);
       const json = (await response.json().catch(() => undefined)) as Body | undefined;
@@ -58,7 +59,9 @@ export function createService(settings: Settings, session: Session): Service {
     } catch (cause) {
       throw new RetokenError(
         'unavailable',
-        `${url} did not answer. Check baseUrl, the network, and the service's corsOrigins (RETOKEN_CORS_ORIGINS), which other CORS middleware may override.`,
+        request
+          ? `${url} did not answer. Check baseUrl, the network, and the service's corsOrigins (RETOKEN_CORS_ORIGINS), which other CORS middleware may override.`
+          : `${url} cannot be called. Check baseUrl and fetch. ${String(cause)}`,
         { cause },
       );
     } finally {

@@ -15,10 +15,12 @@ export interface User {
 export function claimsOf(token: string | null | undefined): User | undefined {
   try {
     const payload = /^[\w-]+\.([\w-]+)\.[\w-]+$/.exec(token ?? '')?.[1] ?? '';
-    const bytes = Uint8Array.from(atob(payload.replace(/-/g, '+').replace(/_/g, '/')), (c) =>
-      c.charCodeAt(0),
+    const bytes = atob(payload.replace(/-/g, '+').replace(/_/g, '/'));
+    // This reads UTF-8 without `TextDecoder`, which jsdom may lack.
+    const text = decodeURIComponent(
+      bytes.replace(/[%\x80-\xff]/g, (c) => `%${c.charCodeAt(0).toString(16)}`),
     );
-    const claims = JSON.parse(new TextDecoder().decode(bytes)) as User;
+    const claims = JSON.parse(text) as User;
     return typeof claims.sid === 'string' && typeof claims.jti === 'string' ? claims : undefined;
   } catch {
     return undefined;
