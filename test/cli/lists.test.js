@@ -48,6 +48,28 @@ testEachStore("events shows a user's history, newest first, after the account is
   t.like(await run(['events', '--user', 'typo']), { code: 1, stdout: '' });
 });
 
+testEachStore(
+  "events names the user of a theft and of a revoked token, as their session's others do",
+  async (t, store) => {
+    const { api, auth, clock, run, json } = await appAndCommand(t, store);
+    const pairs = [await api.register(), await auth.issue({ subject: 'user-1', name: 'Other' })];
+    for (const { access_token, refresh_token } of pairs) {
+      await api.invalidate(access_token, 'token');
+      await api.refresh(refresh_token);
+      clock.advance('1m');
+      await api.refresh(refresh_token);
+    }
+    const events = await json('events');
+    for (const wanted of ['theft_detected', 'token_revoked']) {
+      const names = events.filter(({ type }) => type === wanted).map(({ username }) => username);
+      t.deepEqual(names, ['Other', 'demo'], wanted);
+    }
+    t.regex((await run(['events'])).stdout, /theft_detected +demo /);
+    const inspected = await run(['inspect', '--json', '-'], { input: pairs[0].refresh_token });
+    t.like(JSON.parse(inspected.stdout).event, { type: 'theft_detected', username: 'demo' });
+  },
+);
+
 testEachStore('a list of several pages has each item once', async (t, store) => {
   const { parts, json } = await appAndCommand(t, store);
   await record(parts, 2000, { subject: 'user-1' });
