@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { hasCode, messageOf, RetokenError } from '../base/errors.js';
 import { type ColumnMap, columnMapOf } from '../operator/import/columns.js';
-import { type Fault, parseImportFile } from '../operator/import/file.js';
+import { type Fault, type ImportFile, parseImportFile } from '../operator/import/file.js';
 import { importAccounts, takenFaults } from '../operator/import/import.js';
 import type { ImportedUser, RowOptions } from '../operator/import/row.js';
 import { operator, withCore } from './context.js';
@@ -17,11 +17,9 @@ export async function importUsers(
 ): Promise<void> {
   const map = mapOf(command, pairs, options);
   const { text, source } = await readInput(file);
-  const { users, faults, ignored } = parseImportFile(text, source, { ...options, map });
-  if (ignored.length > 0) {
-    const more = ignored.length > MOST_NAMED ? ', …' : '';
-    warn(`warning: not imported: ${ignored.slice(0, MOST_NAMED).join(', ')}${more}.`);
-  }
+  const parsed = parseImportFile(text, source, { ...options, map });
+  const { users, faults, ignored } = parsed;
+  if (ignored.length > 0) warn(`warning: not imported: ${listed(ignored)}.`);
 
   // A faulty file or a dry run must not leave a new store behind.
   const taken = await withCore(command, 'existing', (core) => takenFaults(core, users)).catch(
@@ -43,7 +41,31 @@ export async function importUsers(
       ),
     );
   }
+  warnOfLogins(parsed);
   reportCounts(command, users, dryRun);
+}
+
+function listed(names: string[]): string {
+  return [...names.slice(0, MOST_NAMED), ...(names.length > MOST_NAMED ? ['…'] : [])].join(', ');
+}
+
+const lacksPassword = ({ password, hash }: ImportedUser): boolean => (password ?? hash) === undefined;
+
+/** Who will not get in as they used to. */
+function warnOfLogins({ users, hasFirebaseHashes }: ImportFile): void {
+  if (hasFirebaseHashes)
+    warn(
+      `warning: Firebase's password hashes cannot be checked here. Give those accounts a password with "retoken users passwd".`,
+    );
+  else if (users.every(lacksPassword))
+    warn(
+      'warning: no account has a password, so none can log in. If the file has them, add --map password=COLUMN.',
+    );
+  const names = users.filter((user) => user.hadSecondFactor).map(({ username }) => username);
+  if (names.length > 0)
+    warn(
+      `warning: ${plural(names.length, 'account')} had a second factor, but here a password is enough to log in: ${listed(names)}.`,
+    );
 }
 
 function mapOf(command: Command, pairs: string[], options: RowOptions): ColumnMap {
@@ -56,11 +78,7 @@ function mapOf(command: Command, pairs: string[], options: RowOptions): ColumnMa
 
 function reportCounts(command: Command, users: ImportedUser[], dryRun = false): void {
   const locked = users.filter((user) => user.locked).length;
-  const without = users.filter(({ password, hash }) => (password ?? hash) === undefined).length;
-  if (without === users.length)
-    warn(
-      'warning: no account has a password, so none can log in. If the file has them, add --map password=COLUMN.',
-    );
+  const without = users.filter(lacksPassword).length;
   const ofThem = [
     ...(locked > 0 ? [`${String(locked)} locked`] : []),
     ...(without > 0 ? [`${String(without)} with no password`] : []),

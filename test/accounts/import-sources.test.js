@@ -162,3 +162,94 @@ test("what undoes one system's export leaves other files as they are", (t) => {
   ]);
   t.like(parseImportFile(`username,password\nnull,${TYPED}`, 'file').users, [{ username: 'null' }]);
 });
+
+/** As `firebase auth:export users.json` lays it out. */
+const firebaseExport = (...users) =>
+  `{"users": [\n${users.map((user) => JSON.stringify(user, null, 2)).join(',\n')}]}`;
+const firebaseUser = (n, more) => ({
+  localId: `uid${n}`,
+  email: `user-${n}@example.com`,
+  passwordHash: Buffer.alloc(64, n).toString('base64'),
+  salt: Buffer.alloc(10, n).toString('base64'),
+  disabled: false,
+  providerUserInfo: [],
+  ...more,
+});
+
+test.serial("Firebase's export keeps its ids, claims and locks, and says what cannot be kept", async (t) => {
+  const { api, run, file } = await appAndCommand(t);
+  const text = firebaseExport(
+    firebaseUser(1, { customAttributes: '{"plan":"pro"}', mfaInfo: [{ mfaEnrollmentId: 'e1' }] }),
+    firebaseUser(2, { disabled: true, mfaInfo: [] }),
+  );
+  const flags = ['--keep-ids', '--map', 'claims=customAttributes'];
+  const { stdout, stderr } = await run(['users', 'import', file('users.json', text), ...flags]);
+  t.is(stdout, 'Imported 2 accounts (1 locked, 2 with no password).\n');
+  t.regex(stderr, /Firebase's password hashes/);
+  t.regex(stderr, /^warning: 1 account had a second factor.*: user-1@example.com\.$/m);
+  t.notRegex(stderr, /localId|customAttributes|disabled|--map/);
+
+  await run(['users', 'passwd', 'user-1@example.com', '--password-stdin'], { input: TYPED });
+  t.like(claimsOf((await api.login('user-1@example.com', TYPED)).access_token), { sub: 'uid1', plan: 'pro' });
+});
+
+test("a hash that can be checked is kept, also in Firebase's layout", (t) => {
+  const text = firebaseExport(firebaseUser(1, { passwordHash: BCRYPT }));
+  t.like(parseImportFile(text, 'file').users, [{ hash: BCRYPT }]);
+});
+
+test('the list of users may stand in an object, and its faults keep their lines', (t) => {
+  const read = (text) => parseImportFile(text, 'file');
+  const linesOf = (items) => items.map(({ line }) => line);
+  const list = '[\n{"username": "one", "roles": ["a]"]},\n{"username": "two"}\n]';
+  for (const name of ['users', 'Users', 'data', 'rows', 'items', 'results', 'auth_user']) {
+    const { users, faults, ignored } = read(`{"tags": [{"users": []}],\n"${name}": ${list}, "next": null}`);
+    t.deepEqual([linesOf(users), faults, ignored], [[3, 4], [], ['tags', 'next']], name);
+  }
+  const pages = `{"users": ${list}}\n{"users": [{"username": "three"}]}`;
+  t.deepEqual(linesOf(read(pages).users), [2, 3, 5]);
+  t.deepEqual(linesOf(read(`{"users": ${list.replace('"two"', 'two')}}`).faults), [3]);
+
+  t.throws(() => read('{"users": []}'), { message: /lists no users/ });
+  t.throws(() => read(`{"users": ${list.slice(0, -2)}`), { message: /cut short/ });
+  t.like(read('{"users": [{"username": "one"}], {"username": "two"}]}'), { users: { length: 0 } });
+  const ofOneUser = jsonLines({ data: [{ username: 'friend' }], email: 'demo@example.com' });
+  t.like(read(ofOneUser).users, [{ username: 'demo@example.com' }]);
+});
+
+test('a column that gave some row its username is not reported as left out', (t) => {
+  const auth0 = { _id: { $oid: 'a' }, tenant: 'example', connection: 'db' };
+  for (const [text, ignored] of [
+    ['username,email,note\none,one@example.com,\n,two@example.com,', ['note']],
+    [jsonLines({ username: 'one', email: 'one@example.com' }, { email: 'two@example.com' }), []],
+    [jsonLines({ username: null, email: 'two@example.com' }), []],
+    [jsonLines({ username: 'one', email: 'one@example.com' }), ['email']],
+    [
+      jsonLines({ ...auth0, identifiers: [{ type: 'email', value: 'one@example.com' }] }),
+      ['_id', 'tenant', 'connection'],
+    ],
+  ])
+    t.deepEqual(parseImportFile(text, 'file').ignored, ignored, text);
+});
+
+test("each system's mark of a second factor is noticed", (t) => {
+  const isNoticed = (text) => parseImportFile(text, 'file').users[0].hadSecondFactor;
+  for (const [column, on, ...off] of [
+    ['multifactor', ['guardian'], []],
+    ['multiFactor', { enrolledFactors: [{ uid: 'e1' }] }, { enrolledFactors: [] }],
+    ['two_factor_secret', 'eyJpdiI6', null, ''],
+    ['TwoFactorEnabled', 1, 0, 'False'],
+    ['otp_required_for_login', 't', 'f'],
+    ['totp', true, false],
+    ['MFAEnabled', 'yes', 'no'],
+    ['has2FA', 'sms', 'none'],
+  ]) {
+    for (const value of [on, ...off]) {
+      const cell = typeof value === 'string' ? value : JSON.stringify(value);
+      const csv = `username,${column}\ndemo,"${cell.replaceAll('"', '""')}"`;
+      for (const text of [jsonLines({ username: 'demo', [column]: value }), csv])
+        t.is(isNoticed(text), value === on, text);
+    }
+  }
+  t.false(isNoticed(jsonLines({ username: 'demo', numFailed: 3, footprint: 1 })));
+});

@@ -2,6 +2,7 @@ import { didYouMean } from '../../base/text.js';
 import { columnKey, fault } from '../table.js';
 import { flagNamed } from './flags.js';
 import type { Field, RowOptions } from './row.js';
+import { holdsFactor, isSecondFactorColumn } from './second-factor.js';
 
 /* Which column of a file holds which field of an account. */
 
@@ -27,6 +28,15 @@ export interface Layout {
   /** A row's fields. Without a username, its email is one. */
   fieldsIn<Value>(values: Value[]): Partial<Record<Field, Value>>;
   isLocked(values: unknown[]): boolean;
+  hasSecondFactor(values: unknown[]): boolean;
+}
+
+/** What comes to light about a file as its rows are read. */
+export interface Notes {
+  /** The columns that some row had no use for, and those that some row had. */
+  unused: Set<string>;
+  used: Set<string>;
+  hasFirebaseHashes: boolean;
 }
 
 /** The map that a list of `FIELD=COLUMN` gives. */
@@ -50,12 +60,15 @@ export function columnMapOf(pairs: string[], { keepIds }: RowOptions): ColumnMap
 /** Ways to know a header by its keys, the surest first: a title or a row may also hold the word "email". */
 export function headerTests({ map = {} }: ImportOptions): ((keys: string[], cells: string[]) => boolean)[] {
   const hasUsername = (keys: string[]) => keys.includes(columnKey(map.username ?? 'username'));
-  const hasName = (keys: string[]) => hasUsername(keys) || keys.includes(columnKey(map.email ?? 'email'));
   return [
     (keys) => hasUsername(keys) && (keys.includes('password') || keys.includes('passwordhash')),
-    (keys) => hasName(keys) && hasPasswordColumn(keys, map),
-    (keys, cells) => hasName(keys) && !cells.some((cell) => /\w@\w|^\d+$/.test(cell)),
+    (keys) => hasNameColumn(keys, map) && hasPasswordColumn(keys, map),
+    (keys, cells) => hasNameColumn(keys, map) && !cells.some((cell) => /\w@\w|^\d+$/.test(cell)),
   ];
+}
+
+export function hasNameColumn(keys: string[], map: ColumnMap = {}): boolean {
+  return [map.username ?? 'username', map.email ?? 'email'].some((name) => keys.includes(columnKey(name)));
 }
 
 export function hasPasswordColumn(keys: string[], map: ColumnMap = {}): boolean {
@@ -78,11 +91,10 @@ export function requireColumns(names: string[], source: string, { map = {}, keep
     throw fault(`${source} has no column "id", which --keep-ids needs. Name another with --map id=COLUMN.`);
 }
 
-/** Adds the names of what it leaves out to `ignored`. */
 export function layoutOf(
   names: string[],
   options: ImportOptions,
-  ignored: Set<string>,
+  notes: Notes,
   refusal: typeof fault,
 ): Layout {
   const { email, locked, ...places } = placesOf(names, options, refusal);
@@ -93,10 +105,11 @@ export function layoutOf(
     // Claims may hold a flag of their own.
     if (name === '' || (isField && place !== places.claims && place !== locked)) continue;
     const flag = flagNamed(name, place === locked);
-    if (!flag.isRead && !isField) ignored.add(name);
+    if (!flag.isRead && !isField) notes.unused.add(name);
     flags.push((values) => flag.locks(values[place], Date.now()));
   }
 
+  const factors = [...names.keys()].filter((place) => isSecondFactorColumn(names[place] ?? ''));
   const keyAt = (place = -1) => columnKey(names[place] ?? '');
   const mayBeSupabase =
     keyAt(places.password_hash ?? places.password) === 'encryptedpassword' && !options.map?.roles;
@@ -107,13 +120,17 @@ export function layoutOf(
           place === undefined ? [] : [[field, values[place]]],
         ),
       );
-      if (email !== undefined && (fields.username ?? '') === '') fields.username = values[email];
+      if (email !== undefined && (fields.username ?? '') === '') {
+        fields.username = values[email];
+        notes.used.add(names[email] ?? '');
+      }
       // Supabase gives everyone this role in its database. It is no role in the app.
       if (mayBeSupabase && fields.roles === 'authenticated') delete fields.roles;
       return fields;
     },
     // Not `some`, which would stop before a later flag that is not understood.
     isLocked: (values) => flags.filter((locks) => locks(values)).length > 0,
+    hasSecondFactor: (values) => factors.some((place) => holdsFactor(values[place])),
   };
 }
 

@@ -1,7 +1,24 @@
 import { hasCode } from '../../base/errors.js';
 import { usernameKey } from '../../base/text.js';
-import { fault, findHeader, type Header, lineFault, linesOf, misfitOf, rowsBelow } from '../table.js';
-import { headerTests, type ImportOptions, layoutOf, requireColumns } from './columns.js';
+import {
+  columnKey,
+  fault,
+  findHeader,
+  type Header,
+  lineFault,
+  linesOf,
+  misfitOf,
+  rowsBelow,
+} from '../table.js';
+import {
+  hasNameColumn,
+  headerTests,
+  type ImportOptions,
+  type Layout,
+  layoutOf,
+  type Notes,
+  requireColumns,
+} from './columns.js';
 import { jsonRowsOf } from './json-rows.js';
 import { type Field, fieldsOfCells, type ImportedUser, userOf } from './row.js';
 import { cellReaderFor, flatRowOf, refuseOtherModel } from './sources.js';
@@ -12,24 +29,25 @@ export interface Fault {
 }
 
 export interface ImportFile {
-  users: (ImportedUser & { line: number })[];
+  users: (ImportedUser & { line: number; hadSecondFactor: boolean })[];
   faults: Fault[];
   /** The columns or keys that were not read. */
   ignored: string[];
+  hasFirebaseHashes: boolean;
 }
 
 /** A row that has yet to be checked. `read` throws if the row cannot be read at all. */
 interface Entry {
   line: number;
-  read(): { fields: Partial<Record<Field, unknown>>; isLocked: () => boolean };
+  read(): { fields: Partial<Record<Field, unknown>>; layout: Layout; values: unknown[] };
 }
 
 /** Reads CSV or JSON, and checks every row. Throws only if the file as a whole cannot be read. */
 export function parseImportFile(text: string, source: string, options: ImportOptions = {}): ImportFile {
-  const ignored = new Set<string>();
+  const notes: Notes = { unused: new Set(), used: new Set(), hasFirebaseHashes: false };
   // Also JSON below a comment, so that the message is about the comment and not about a missing header.
   const isJson = /^\s*(\{|\[\s*([[\]{"\d]|$))|\n[[ ]{0,8}\{\s*"\w+"\s*:/.test(text);
-  const entries = (isJson ? entriesOfJson : entriesOfCsv)(text, source, options, ignored);
+  const entries = (isJson ? entriesOfJson : entriesOfCsv)(text, source, options, notes);
   if (entries.length === 0) throw fault(`${source} lists no users.`);
 
   const users = new Map<string, ImportFile['users'][number]>();
@@ -38,7 +56,7 @@ export function parseImportFile(text: string, source: string, options: ImportOpt
   for (const entry of entries) {
     const { line } = entry;
     try {
-      const { fields, isLocked } = entry.read();
+      const { fields, layout, values } = entry.read();
       const user = userOf(fields, options);
       const twin = users.get(usernameKey(user.username));
       if (twin) throw fault(`The username "${user.username}" is also on line ${String(twin.line)}.`);
@@ -47,23 +65,27 @@ export function parseImportFile(text: string, source: string, options: ImportOpt
         if (first) throw fault(`The id "${user.id}" is also on line ${String(first)}.`);
         lineOfId.set(user.id, line);
       }
-      users.set(usernameKey(user.username), { ...user, locked: isLocked(), line });
+      users.set(usernameKey(user.username), {
+        ...user,
+        locked: layout.isLocked(values),
+        hadSecondFactor: layout.hasSecondFactor(values),
+        line,
+      });
     } catch (error) {
       if (!hasCode(error, 'invalid_request')) throw error;
       faults.push({ line, message: error.message });
     }
   }
-  return { users: [...users.values()], faults, ignored: [...ignored] };
+  const ignored = [...notes.unused].filter((name) => !notes.used.has(name));
+  return { users: [...users.values()], faults, ignored, hasFirebaseHashes: notes.hasFirebaseHashes };
 }
 
-function entriesOfCsv(text: string, source: string, options: ImportOptions, ignored: Set<string>): Entry[] {
+function entriesOfCsv(text: string, source: string, options: ImportOptions, notes: Notes): Entry[] {
   if (text.trim() === '') return [];
   const lines = linesOf(text, source);
   const header = headerOf(lines, source, options);
   requireColumns(header.cells, source, options);
-  const layout = layoutOf(header.cells, options, ignored, (message) =>
-    lineFault(source, header.line, message),
-  );
+  const layout = layoutOf(header.cells, options, notes, (message) => lineFault(source, header.line, message));
   const rows = rowsBelow(header, lines, source);
   const valuesOf = cellReaderFor(header, rows, options);
   return rows.map((row) => ({
@@ -77,10 +99,7 @@ function entriesOfCsv(text: string, source: string, options: ImportOptions, igno
           `It has only one cell. Remove it if it is no user, or else end it with ${JSON.stringify(header.delimiter)}.`,
         );
       const values = valuesOf(row);
-      return {
-        fields: fieldsOfCells(layout.fieldsIn(values), options),
-        isLocked: () => layout.isLocked(values),
-      };
+      return { fields: fieldsOfCells(layout.fieldsIn(values), options), layout, values };
     },
   }));
 }
@@ -98,10 +117,12 @@ function headerOf(lines: string[], source: string, options: ImportOptions): Head
   );
 }
 
-function entriesOfJson(text: string, source: string, options: ImportOptions, ignored: Set<string>): Entry[] {
-  const rows = jsonRowsOf(text, source).map((row) => ({
+function entriesOfJson(text: string, source: string, options: ImportOptions, notes: Notes): Entry[] {
+  const json = jsonRowsOf(text, source, (keys) => hasNameColumn(keys.map(columnKey), options.map));
+  for (const key of json.beside) notes.unused.add(key);
+  const rows = json.rows.map((row) => ({
     ...row,
-    flat: row.fields && flatRowOf(row.fields, options),
+    flat: row.fields && flatRowOf(row.fields, options, notes),
   }));
   // An object may leave out a key that it has no value for, and one that is broken may have had it.
   if (rows.length > 0 && rows.every(({ flat }) => flat))
@@ -113,11 +134,11 @@ function entriesOfJson(text: string, source: string, options: ImportOptions, ign
       if (!fields || !flat) throw fault('The object that starts here is not valid JSON.');
       refuseOtherModel(fields);
       const values = Object.values(flat);
-      const layout = layoutOf(Object.keys(flat), options, ignored, fault);
+      const layout = layoutOf(Object.keys(flat), options, notes, fault);
       const found = layout.fieldsIn(values);
       if (Object.keys(found).length === 0)
         throw fault('It has no username or email. The JSON must be an array of objects, one for each user.');
-      return { fields: found, isLocked: () => layout.isLocked(values) };
+      return { fields: found, layout, values };
     },
   }));
 }

@@ -1,16 +1,18 @@
+import { isKnownHash } from '../../accounts/imported-hash.js';
 import { isObject } from '../../tokens/claims.js';
 import { columnKey, fault, type Header, type Row } from '../table.js';
-import { hasPasswordColumn, type ImportOptions } from './columns.js';
+import { hasPasswordColumn, type ImportOptions, type Notes } from './columns.js';
 
 /* What the exports of other systems do to a plain table of users, undone. */
 
 type Fields = Record<string, unknown>;
 
 /** An object of a JSON file, as one flat row. */
-export function flatRowOf(object: Fields, options: ImportOptions): Fields {
+export function flatRowOf(object: Fields, options: ImportOptions, notes: Notes): Fields {
   if (isDjangoRecord(object)) return ofDjango(object);
+  if (typeof object.localId === 'string') return ofFirebase(object, options, notes);
   const isAuth0 = isObject(object._id) && 'tenant' in object && 'connection' in object;
-  return isAuth0 ? ofAuth0Hashes(object, options) : object;
+  return isAuth0 ? ofAuth0Hashes(object, options, notes) : object;
 }
 
 /** A dump of a whole Django site has other records with an email, which must not become accounts. */
@@ -39,11 +41,29 @@ function ofDjango({ pk, fields }: Fields & { fields: Fields }): Fields {
   };
 }
 
+/** Firebase makes its hashes with a key of the project's, which is not in the export. */
+function ofFirebase(object: Fields, { keepIds, map }: ImportOptions, notes: Notes): Fields {
+  const row = { ...object };
+  if (
+    typeof row.passwordHash === 'string' &&
+    row.passwordHash !== '' &&
+    !isKnownHash(row.passwordHash.trim())
+  ) {
+    notes.hasFirebaseHashes = true;
+    row.passwordHash = null;
+  }
+  if (!keepIds || map?.id !== undefined) return row;
+
+  const { localId, ...rest } = row;
+  return { id: localId, ...rest };
+}
+
 /** Auth0's export of password hashes has only a part of the subject, and may have the email only among `identifiers`. */
-function ofAuth0Hashes(object: Fields, { keepIds, map }: ImportOptions): Fields {
+function ofAuth0Hashes(object: Fields, { keepIds, map }: ImportOptions, notes: Notes): Fields {
   const identifiers: unknown[] = Array.isArray(object.identifiers) ? object.identifiers : [];
   const email = object.email ?? identifiers.filter(isObject).find(({ type }) => type === 'email')?.value;
   const row: Fields = { ...object, ...(email !== undefined && { email }) };
+  if (email !== object.email) notes.used.add('identifiers');
   if (!keepIds || map?.id !== undefined) return row;
 
   const { _id: stored, alt_id: chosen, ...rest } = row;
