@@ -37,6 +37,41 @@ test('Swagger UI authorizes and calls a route, and asks nothing of another origi
   }
 });
 
+for (const type of ['application/json', 'application/x-www-form-urlencoded']) {
+  test(`Swagger UI sends the written examples and nothing more, as ${type}`, async (t) => {
+    const { api } = await startServiceApp(t);
+    const page = await (
+      await newProfile(t, { extraHTTPHeaders: { Authorization: `Bearer ${SERVICE_KEY}` } })
+    ).newPage();
+    page.setDefaultTimeout(120_000);
+    await page.goto(`${api.url}/docs`);
+
+    async function execute(operation, id) {
+      const block = page.locator(`#operations-${operation}`);
+      await block.locator('.opblock-summary-control').click();
+      await block.locator('.body-param-content-type select').selectOption(type);
+      if (id) await block.getByPlaceholder('id', { exact: true }).fill(id);
+      const [response] = await Promise.all([
+        page.waitForResponse((response) => response.request().method() !== 'GET'),
+        block.getByRole('button', { name: 'Execute' }).click(),
+      ]);
+      await block.locator('.opblock-summary-control').click();
+      t.true(response.ok(), `${operation}: ${response.request().postData()}`);
+      return { sent: response.request().postDataJSON(), ...(await response.json()) };
+    }
+
+    const { id } = await execute('admin-postAdminUsers');
+    const login = await execute('auth-postAuthLogin');
+    t.deepEqual(login.sent, { username: 'demo', password: 'choose-a-password' });
+    const patched = await execute('admin-patchAdminUsersId', id);
+    t.like(patched, { username: 'demo', locked: false, roles: ['support'] });
+    const { session_id } = await execute('admin-postAdminSessions');
+    await execute('admin-patchAdminSessionsId', session_id);
+    t.like(await execute('admin-postAdminUserChanged'), { changed: 1 });
+    t.like(await execute('admin-postAdminRevoke'), { revoked: 1 });
+  });
+}
+
 ava('neither the library nor the service loads prom-client or Swagger until asked', async (t) => {
   const script = `
     import { createRequire } from 'node:module';

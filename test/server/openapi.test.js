@@ -71,6 +71,15 @@ test('it gives the limits that the requests are checked against', async (t) => {
   );
 });
 
+test('the examples that were written reach the document, and fit their schemas', async (t) => {
+  const { operations } = await described(t);
+  for (const [name, { requestBody }] of operations) {
+    if (!requestBody || name.includes('/oauth/')) continue;
+    const { schema } = requestBody.content['application/json'];
+    t.true(checkerOf(schema).safeParse(schema.examples?.[0]).success && 'examples' in schema, name);
+  }
+});
+
 test('an operation refuses a caller with no credentials exactly if the document says so', async (t) => {
   const { api, operations } = await described(t);
   for (const [name, { security }] of operations)

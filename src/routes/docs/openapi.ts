@@ -80,13 +80,21 @@ function parametersOf({ path, query, headers = [] }: Route): object[] {
 }
 
 function requestBodyOf(dialect: Dialect, body: z.ZodType): object {
-  const types = ['application/json', 'application/x-www-form-urlencoded'];
-  // Tools offer the first, and OAuth's own is the form.
-  if (dialect === 'oauth') types.reverse();
-  const schema = jsonSchemaOf(body);
+  // Zod drops the examples of a schema that converts any of its fields.
+  const schema = { ...jsonSchemaOf(body), examples: body.meta()?.examples };
+  // A form sends `claims[org]=acme`. OpenAPI's default would be `org=acme`.
+  const nested = Object.entries(schema.properties ?? {})
+    .filter(([, field]) => typeof field === 'object' && field.type === 'object')
+    .map(([name]) => [name, { style: 'deepObject', explode: true }] as const);
+  const encoding = nested.length > 0 ? Object.fromEntries(nested) : undefined;
+  const content = [
+    ['application/json', { schema }],
+    ['application/x-www-form-urlencoded', { schema, encoding }],
+  ] as const;
   return {
     required: !body.safeParse({}).success,
-    content: Object.fromEntries(types.map((type) => [type, { schema }])),
+    // Tools offer the first, and OAuth's own is the form.
+    content: Object.fromEntries(dialect === 'oauth' ? content.toReversed() : content),
   };
 }
 

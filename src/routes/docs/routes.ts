@@ -4,6 +4,7 @@ import { z } from 'zod';
 import { RetokenError } from '../../base/errors.js';
 import { type Route, route } from '../route.js';
 import { openApiOf } from './openapi.js';
+import { START } from './start-script.js';
 
 const TYPE_OF_FILE = new Map([
   ['swagger-ui.css', 'text/css; charset=utf-8'],
@@ -15,25 +16,6 @@ const TYPE_OF_FILE = new Map([
 /** People paste keys into this page, so the browser is told to let it reach no other origin. */
 const POLICY =
   "default-src 'self'; img-src 'self' data:; style-src 'self' 'unsafe-inline'; frame-ancestors 'none'";
-
-/** Every field of the Authorize dialog takes the focus as it appears, so without the plugin it opens on the last. */
-const START = `const openOnFirstField = (Dialog, { React }) => (props) => {
-  React.useLayoutEffect(() => {
-    const content = document.querySelector('.modal-ux-content');
-    content.scrollTop = 0;
-    content.querySelector('input')?.focus();
-  }, []);
-  return React.createElement(Dialog, props);
-};
-
-SwaggerUIBundle({
-  url: new URL('../openapi.json', document.currentScript.src).href,
-  dom_id: '#docs',
-  validatorUrl: null,
-  tryItOutEnabled: true,
-  plugins: [() => ({ wrapComponents: { authorizationPopup: openOnFirstField } })],
-});
-`;
 
 const pageOf = (folder: string): string => `<!doctype html>
 <html lang="en">

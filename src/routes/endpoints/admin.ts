@@ -70,7 +70,7 @@ export const adminRoutes: Route[] = [
     summary: 'Give a user who is kept elsewhere a new name, roles or claims, from the next request',
     dialect: 'admin',
     access: 'service',
-    body: userChangeSchema.meta({ examples: [{ subject: 'user-1', roles: [] }] }),
+    body: userChangeSchema.meta({ examples: [{ subject: 'user-1', roles: ['billing'] }] }),
     response: z.object({ changed: z.int().describe("The number of the user's live sessions.") }),
     handle: ({ parts, body, origin }) => userChanged(parts, body, origin),
   }),

@@ -15,7 +15,8 @@ import { checkRoutes } from './check.js';
 import { invalidateRoute } from './invalidate.js';
 import { claimsSchema, deliveredPairSchema, listOf, sessionSchema } from './shapes.js';
 
-const EXAMPLE = { examples: [{ username: 'demo', password: 'choose-a-password' }] };
+const PASSWORD = 'choose-a-password';
+const EXAMPLE = { examples: [{ username: 'demo', password: PASSWORD }] };
 
 const retryKeySchema = line(255).optional();
 
@@ -54,15 +55,17 @@ export const authRoutes: Route[] = [
     dialect: 'auth',
     access: 'public',
     headers: ['Idempotency-Key', 'Retoken-Storage'],
-    body: z.object({
-      refresh_token: z.string().min(1).optional().describe('Required, unless it is in the cookie.'),
-      will_report: z.boolean().optional().describe('The client will send `superseded` when that is due.'),
-      superseded: z
-        .int()
-        .optional()
-        .describe('From a refusal for a token that is still held. Ends the session.'),
-      ...receiverShape,
-    }),
+    body: z
+      .object({
+        refresh_token: z.string().min(1).optional().describe('Required, unless it is in the cookie.'),
+        will_report: z.boolean().optional().describe('The client will send `superseded` when that is due.'),
+        superseded: z
+          .int()
+          .optional()
+          .describe('From a refusal for a token that is still held. Ends the session.'),
+        ...receiverShape,
+      })
+      .meta({ examples: [{ refresh_token: 'paste-the-refresh-token' }] }),
     response: deliveredPairSchema,
     async handle(call) {
       const { parts, ctx, body, origin } = call;
@@ -84,7 +87,7 @@ export const authRoutes: Route[] = [
     dialect: 'auth',
     // Its answer is the only new token, so there is no renewal first.
     access: 'token',
-    body: z.object({ password: passwordSchema }),
+    body: z.object({ password: passwordSchema }).meta({ examples: [{ password: PASSWORD }] }),
     status: 204,
     async handle({ parts, caller, host, context, body, origin }) {
       const token = await reauthenticateByPassword(parts, caller, body.password, origin);
@@ -97,7 +100,9 @@ export const authRoutes: Route[] = [
     summary: 'Change the password, and end all other sessions',
     dialect: 'auth',
     access: 'user',
-    body: z.object({ current_password: passwordSchema, new_password: newPasswordSchema }),
+    body: z
+      .object({ current_password: passwordSchema, new_password: newPasswordSchema })
+      .meta({ examples: [{ current_password: PASSWORD, new_password: 'choose-another-password' }] }),
     status: 204,
     handle: ({ parts, caller, body, origin }) => changePassword(parts, caller, body, origin),
   }),
