@@ -15,6 +15,10 @@ export function stayConnected(client, url, onMessage) {
     if (!client.user) return retry();
     const token = await client.accessToken();
     const socket = new WebSocket(url);
+    const { sid } = client.user;
+    // The next user of this page must not get this one's messages.
+    const stop = client.onChange((user) => user?.sid !== sid && socket.close());
+    socket.addEventListener('close', stop);
     socket.onopen = () => socket.send(token);
     socket.onmessage = ({ data }) => onMessage(data);
     socket.onclose = retry;

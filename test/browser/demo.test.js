@@ -1,9 +1,10 @@
 import ava from 'ava';
 import { DEMO, newProfile, test } from '../support/browser.js';
+import { fill, press, textOf, untilText, valueOf, WAYS_BACK } from '../support/browser-tabs.js';
 import { deployment } from '../support/command.js';
 import { PASSWORD } from '../support/http.js';
 import { onlyWithAll } from '../support/quick.js';
-import { eventually } from '../support/waiting.js';
+import { eventually, gate } from '../support/waiting.js';
 
 const serveDemo = (t, settings) =>
   deployment(t).serve({ args: ['--demo'], settings: { registration: undefined, ...settings } });
@@ -22,7 +23,7 @@ async function register(t, url, username, profileOptions) {
   await page.keyboard.insertText(username);
   await page.keyboard.press('Tab');
   await page.keyboard.insertText(PASSWORD);
-  await page.keyboard.press('Enter');
+  await page.getByRole('button', { name: 'Register' }).press('Enter');
   await page.getByRole('button', { name: 'End this one' }).waitFor();
   return { page, faults };
 }
@@ -71,6 +72,7 @@ test('the demo shows a renewal, and a refresh once the token is past grace', asy
   await eventually('the call that follows the refresh has succeeded', async () =>
     /GET \/auth\/me\s+200[^]*POST \/auth\/refresh\s+200/.test(await log.innerText()),
   );
+  t.notRegex(await page.locator('#phases').innerText(), /401/, 'the client refreshes before it is refused');
   t.deepEqual(faults, []);
 });
 
@@ -123,3 +125,117 @@ test('the demo hears of its end with no click, and its stream holds up no shutdo
   t.regex(await stream.text(), /^data: unavailable$/m);
   t.is((await stopped).code, 0);
 });
+
+const LONG_LIVED = { accessTtl: '20m' };
+
+test('a double click in the demo is one action, however soon the first click is answered', async (t) => {
+  const { url, api } = await serveDemo(t, LONG_LIVED);
+  const page = await (await newProfile(t)).newPage();
+  const sent = [];
+  page.on('request', (request) => request.method() === 'GET' || sent.push(request.url().split('/')[4]));
+  const button = (name) => page.getByRole('button', { name });
+  const untilRows = (count) =>
+    eventually(`${count} sessions are listed`, async () => (await button('End this one').count()) === count);
+  async function fillIn() {
+    await page.getByLabel('Username').fill(DEMO.username);
+    await page.getByLabel('Password').fill(PASSWORD);
+  }
+  const slowly = gate();
+  await page.route('**/auth/login', (route) => slowly.wait().then(() => route.continue()));
+
+  await page.goto(url);
+  await fillIn();
+  await button('Register').dblclick();
+  await untilRows(1);
+  await button('Log out').click();
+  await fillIn();
+  await button('Log in').dblclick();
+  await page.getByLabel('Password').press('Enter');
+  slowly.open();
+  await untilRows(1);
+
+  const [, kept] = [await api.login(), await api.login()];
+  await button('Reload the list').click();
+  await untilRows(3);
+  await button('End this one').nth(1).click();
+  await untilRows(2);
+  // The next row has moved up under the pointer.
+  await page.mouse.down({ clickCount: 2 });
+  await page.mouse.up({ clickCount: 2 });
+  await Promise.all([page.waitForResponse('**/auth/me'), button('Call the API').click()]);
+  t.deepEqual(sent, ['register', 'invalidate', 'login', 'sessions']);
+  t.is((await api.me(kept.access_token)).status, 200);
+});
+
+test("Enter in the demo's form logs a returning user in", async (t) => {
+  const { url, api } = await serveDemo(t, LONG_LIVED);
+  await api.register();
+  const page = await (await newProfile(t)).newPage();
+  await page.goto(url);
+  await page.locator('#username:focus').fill(DEMO.username);
+  await page.getByLabel('Password').fill(PASSWORD);
+  const [response] = await Promise.all([page.waitForResponse('**/auth/*'), page.keyboard.press('Enter')]);
+  t.deepEqual([response.url(), response.status()], [`${url}/auth/login`, 200]);
+});
+
+test('the demo says, in view, that an action got 503 or no answer', async (t) => {
+  const { url } = await serveDemo(t, LONG_LIVED);
+  const { page } = await register(t, url, DEMO.username, { viewport: { width: 320, height: 480 } });
+  const json = { error: 'unavailable', error_description: 'The database cannot be reached.' };
+  const notice = page.getByRole('alert');
+  for (const [answer, message] of [
+    [(route) => route.fulfill({ status: 503, json }), /^The service is unavailable \(503\)\. Try again/],
+    [(route) => route.abort(), /^The service did not answer\. Try again/],
+  ]) {
+    await page.route('**/auth/**', answer);
+    for (const name of ['Call the API', 'Reload the list', 'End this one', 'Sign out everywhere']) {
+      await page.getByRole('button', { name }).click();
+      t.regex(await notice.innerText({ timeout: 20_000 }), message, name);
+      const { y, height } = await notice.boundingBox();
+      t.true(y >= 0 && y + height <= 480, name);
+    }
+  }
+});
+
+async function enter(page, username, action) {
+  await page.waitForSelector('#welcome:not([hidden])');
+  await fill(page, 'username', username);
+  await fill(page, 'password', PASSWORD);
+  await press(page, action);
+  await untilText(page, 'End this one');
+}
+
+for (const [way, open] of WAYS_BACK) {
+  test(`the demo keeps no typed password past a logout when ${way}`, async (t) => {
+    const { page, meanwhile } = await open(t, (await serveDemo(t, LONG_LIVED)).url);
+    await fill(page, 'password', PASSWORD);
+    await meanwhile(async (other) => {
+      await enter(other, 'first', 'Register');
+      await press(other, 'Log out');
+      await untilText(other, 'You are signed out');
+    });
+    await untilText(page, 'Start a session');
+    t.is(await valueOf(page, 'password'), '');
+  });
+
+  test(`the demo shows nothing of the last user's, and hears of a revocation, when ${way}`, async (t) => {
+    const { url, api } = await serveDemo(t, LONG_LIVED);
+    const { page, meanwhile } = await open(t, url);
+    await enter(page, 'former', 'Register');
+    await press(page, 'Call the API');
+    await untilText(page, 'GET /auth/me');
+    await meanwhile(async (other) => {
+      await untilText(other, 'Log out');
+      await press(other, 'Log out');
+      await enter(other, 'second', 'Register');
+    });
+    await untilText(page, 'Signed in as second');
+    t.notRegex(await textOf(page), /former|GET \/auth\/me/);
+
+    await meanwhile(async (other) => {
+      await other.goto(`${url}/healthz`);
+      await api.invalidate((await api.login('second')).access_token, 'all');
+    });
+    await untilText(page, 'You are signed out');
+  });
+}

@@ -51,8 +51,16 @@ const theChromium = shared((options) => chromium.launch(options), CHROMIUM, {
   args: [`--host-resolver-rules=MAP ${PLAIN_HOST} 127.0.0.1`, '--no-proxy-server'],
 });
 
+const withPuppeteer = async (options) => (await import('puppeteer-core')).launch(options);
+
+// Playwright turns the back/forward cache off, and tells every tab that it is in front.
+const theEverydayChromium = shared(withPuppeteer, CHROMIUM, {
+  timeout: 120_000,
+  args: ['--no-proxy-server', '--no-sandbox'],
+});
+
 // Playwright drives only its own build of Firefox.
-const theFirefox = shared(async (options) => (await import('puppeteer-core')).launch(options), FIREFOX, {
+const theFirefox = shared(withPuppeteer, FIREFOX, {
   browser: 'firefox',
   timeout: 120_000,
   extraPrefsFirefox: QUIET_FIREFOX,
@@ -77,12 +85,17 @@ export async function newProfile(t, options) {
   return profile.on('weberror', (event) => onError(event.error()));
 }
 
-/** The same in Firefox. Its pages are Puppeteer's, whose `evaluate`, `goto` and `reload` work as Playwright's do. */
-export async function newFirefoxProfile(t) {
-  const profile = await (await theFirefox()).createBrowserContext();
+/** Its pages are Puppeteer's, whose `evaluate`, `goto` and `reload` work as Playwright's do. */
+const profileIn = (browser) => async (t) => {
+  const profile = await (await browser()).createBrowserContext();
   const onError = watch(t, profile);
   return { newPage: async () => (await profile.newPage()).on('pageerror', onError) };
-}
+};
+
+export const newFirefoxProfile = profileIn(theFirefox);
+
+/** In a Chromium that has its back/forward cache on, and hides all tabs but one. */
+export const newEverydayProfile = profileIn(theEverydayChromium);
 
 /** A Chromium that keeps its profile in `folder`. `quit` lets it save that, and `kill` does not. */
 export async function startChromiumIn(t, folder) {

@@ -12,11 +12,3 @@ export function element(tag: string, className: string, ...children: (Node | str
 export function notify(message: string): void {
   byId('notice').textContent = message;
 }
-
-/** Does what the user asked for, and shows its failure. */
-export function act(action: () => Promise<unknown>): void {
-  notify('');
-  action().catch((error: Error) =>
-    notify(error instanceof TypeError ? 'The service did not answer.' : error.message),
-  );
-}

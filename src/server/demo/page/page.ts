@@ -1,7 +1,8 @@
 import { type Client, type ClientOptions, createClient, type Credentials } from '../../../browser/index.js';
-import { act, byId, notify } from './dom.js';
+import { act, actOn, checked } from './actions.js';
+import { byId, notify } from './dom.js';
 import { listenForEnd } from './events.js';
-import { loggingFetch } from './requests.js';
+import { forgetRequests, loggingFetch } from './requests.js';
 import { showSessions } from './sessions.js';
 import { drawTimeline, type Lifetimes } from './timeline.js';
 
@@ -17,27 +18,26 @@ const ACTIVE_PAUSE_MS = 4000;
 function offerLogin(auth: Client, canRegister: boolean): void {
   const form = byId<HTMLFormElement>('credentials');
   if (!canRegister) for (const id of ['register', 'register-hint']) byId(id).remove();
-  form.addEventListener('submit', (event) => {
-    event.preventDefault();
+  actOn(form, 'submit', ({ submitter }) => {
     const credentials = Object.fromEntries(new FormData(form)) as unknown as Credentials;
-    act(async () => {
-      await (event.submitter?.id === 'register' ? auth.register : auth.login)(credentials);
-      form.reset();
-    });
+    return (submitter?.id === 'register' ? auth.register : auth.login)(credentials);
   });
+  // What was typed must not wait for the next person. A page in the back/forward cache may miss a whole session.
+  auth.onChange(() => form.reset());
+  addEventListener('pagehide', () => form.reset());
 }
 
 function offerActions(auth: Client): void {
-  const callApi = (): Promise<Response> => auth.fetch('/auth/me');
+  const callApi = (): Promise<Response> => auth.fetch('/auth/me').then(checked);
+  byId('call').addEventListener('click', () => void act(callApi));
   const actions = {
-    call: callApi,
     reload: () => showSessions(auth),
     logout: () => auth.logout(),
     everywhere: () => auth.logout({ scope: 'all' }),
   };
-  for (const [id, action] of Object.entries(actions)) byId(id).addEventListener('click', () => act(action));
+  for (const [id, action] of Object.entries(actions)) actOn(byId(id), 'click', action);
   setInterval(() => {
-    if (auth.user && byId<HTMLInputElement>('active').checked) act(callApi);
+    if (auth.user && byId<HTMLInputElement>('active').checked) void act(callApi);
   }, ACTIVE_PAUSE_MS);
 }
 
@@ -47,8 +47,9 @@ function showUser(auth: Client): void {
   for (const id of ['account', 'token', 'sessions']) byId(id).hidden = !user;
   byId('name').textContent = user?.name ?? '';
   byId('session-list').replaceChildren();
+  byId<HTMLInputElement>('active').checked = false;
   byId(user ? 'call' : 'username').focus();
-  if (user) act(() => showSessions(auth));
+  if (user) void act(() => showSessions(auth));
 }
 
 function followSession(auth: Client): void {
@@ -56,6 +57,7 @@ function followSession(auth: Client): void {
   auth.onChange((user) => {
     if (user?.sid === sid) return;
     sid = user?.sid;
+    if (user) forgetRequests();
     showUser(auth);
     if (!user) notify('You are signed out, in every tab.');
   });
@@ -72,8 +74,8 @@ function animateTimeline(auth: Client, { lifetimes, now }: DemoSettings): void {
   draw();
 }
 
-act(async () => {
-  const settings = (await (await fetch('/demo/settings.json')).json()) as DemoSettings;
+void act(async () => {
+  const settings = (await checked(await fetch('/demo/settings.json')).json()) as DemoSettings;
   const auth = createClient({ ...settings.client, fetch: loggingFetch(settings.client.renewalHeader) });
   offerLogin(auth, settings.canRegister);
   offerActions(auth);

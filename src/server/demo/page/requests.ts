@@ -17,13 +17,19 @@ export function loggingFetch(
   };
 }
 
+/** Drops the requests of earlier sessions. If this tab has just logged in, that one stays. */
+export function forgetRequests(): void {
+  const log = byId('log');
+  log.replaceChildren(...log.querySelectorAll('li:first-child:has(.login)'));
+}
+
 function remarksOn({ ok, status, url, headers }: Response, renewalHeader: string): HTMLElement[] {
   const tag = (tone: string, text: string): HTMLElement[] => [element('span', `tag ${tone}`, text)];
   const isRefresh = url.endsWith('/auth/refresh');
   const isLogin = /\/auth\/(login|register)$/.test(url);
   if (headers.has(renewalHeader)) return tag('renew', `${renewalHeader}: a new access token`);
   if (ok && isRefresh) return tag('grace', 'Refresh: a new pair');
-  if (ok && isLogin) return tag('fresh', 'A new session');
+  if (ok && isLogin) return tag('fresh login', 'A new session');
   if (status !== 401 || isLogin) return [];
   if (isRefresh) return tag('expired', 'The session has ended');
   return tag('expired', headers.has('Token-Expired') ? 'Token expired' : 'Token refused');

@@ -1,5 +1,6 @@
 import type { Client } from '../../../browser/index.js';
-import { act, byId, element } from './dom.js';
+import { actOn, checked } from './actions.js';
+import { byId, element } from './dom.js';
 
 interface Session {
   id: string;
@@ -16,7 +17,7 @@ export async function showSessions(auth: Client): Promise<void> {
   const sid = auth.user?.sid;
   const response = await auth.fetch('/auth/sessions?limit=1000');
   if (auth.user?.sid !== sid) return;
-  if (!response.ok) throw new Error(`The sessions could not be loaded (${String(response.status)}).`);
+  if (!checked(response).ok) throw new Error('The sessions could not be loaded.');
   const page = (await response.json()) as Page;
   const sessions = (page.data ?? page).items.sort((a, b) => a.created_at.localeCompare(b.created_at));
   byId('session-list').replaceChildren(...sessions.map((session) => rowOf(auth, session)));
@@ -33,13 +34,13 @@ function rowOf(auth: Client, { id, created_at, ip, user_agent, current }: Sessio
   about.id = `session-${id}`;
   const end = element('button', '', 'End this one');
   end.setAttribute('aria-describedby', about.id);
-  end.addEventListener('click', () =>
-    act(async () => {
-      await auth.fetch(`/auth/sessions/${id}`, { method: 'DELETE' });
-      byId('reload').focus();
-      await showSessions(auth);
-    }),
-  );
+  actOn(end, 'click', async () => {
+    const response = await auth.fetch(`/auth/sessions/${id}`, { method: 'DELETE' });
+    // One that has ended meanwhile just leaves the list.
+    if (response.status !== 404) checked(response);
+    byId('reload').focus();
+    if (auth.user) await showSessions(auth);
+  });
   return element('li', '', about, end);
 }
 
