@@ -240,6 +240,7 @@ test("each system's mark of a second factor is noticed", (t) => {
     ['two_factor_secret', 'eyJpdiI6', null, ''],
     ['TwoFactorEnabled', 1, 0, 'False'],
     ['otp_required_for_login', 't', 'f'],
+    ['TWOFACTORENABLED', 'TRUE', 'FALSE'],
     ['totp', true, false],
     ['MFAEnabled', 'yes', 'no'],
     ['has2FA', 'sms', 'none'],

@@ -1,11 +1,14 @@
+import { columnKey } from '../table.js';
+
 /* The columns by which other systems say that a password is not enough. Here it will be. */
 
-const NAME = /\b(mfa|2 ?fa|tfa|t?otp|(two|multi|second) ?factors?)\b|^factors$/;
+/** A short name counts only at either end: `num_failed` holds "mfa" too. */
+const NAME =
+  /(two|multi|second)factor|^factors$|^(is|has|use[rs]?|encrypted)?([m2t]fa|t?otp)|([m2]fa|t?otp)(enabled|secret|key)?$/;
 const NOTHING = /^(false|f|no|n|off|0(\.0+)?|none|null|disabled)?$/i;
 
 export function isSecondFactorColumn(name: string): boolean {
-  const words = name.replace(/(?<=[a-z])(?=[A-Z\d])|(?<=[A-Z])(?=[A-Z][a-z])|_|-/g, ' ');
-  return NAME.test(words.toLowerCase());
+  return NAME.test(columnKey(name));
 }
 
 /** Whether such a column holds a yes, a secret or a factor. A list or an object may be JSON text, as in a CSV cell. */
