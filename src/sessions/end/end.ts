@@ -1,7 +1,8 @@
 import { inBatches } from '../../base/batches.js';
-import type { Change } from '../../changes/commit.js';
+import type { Change, EventFacts } from '../../changes/commit.js';
 import { sessionEnded } from '../../revocation/entries.js';
 import { usernamesOf } from '../../store/tables/accounts.js';
+import type { Session } from '../../store/tables/session-row.js';
 import { deleteSessions } from '../../store/tables/sessions.js';
 import { hasTimedOut } from '../rules.js';
 
@@ -32,19 +33,20 @@ export async function endSessions(
     change.db,
     live.map(({ subject }) => subject),
   );
-  for (const { id, subject, username, usernameKey, profile } of live) {
-    change.record({
-      type: 'session_ended',
-      subject,
-      // Or else the name that lists have shown, by which an operator will look for the user again.
-      username:
-        usernames.get(subject) ??
-        username ??
-        usernameKey ??
-        (profile?.name === subject ? null : profile?.name),
-      session_id: id,
-      reason,
-    });
-  }
+  for (const session of live)
+    change.record({ type: 'session_ended', ...factsOf(session, usernames), reason });
   return change.doneFirst + live.length;
+}
+
+type Named = Pick<Session, 'id' | 'subject' | 'username' | 'usernameKey' | 'profile'>;
+
+/** Records an event about a session, with its user's name. */
+export async function recordAbout(change: Change, session: Named, facts: EventFacts): Promise<void> {
+  change.record({ ...facts, ...factsOf(session, await usernamesOf(change.db, [session.subject])) });
+}
+
+function factsOf({ id, subject, username, usernameKey, profile }: Named, ofAccounts: Map<string, string>) {
+  // Or else the name that lists have shown, by which an operator will look for the user again.
+  const shown = profile?.name === subject ? null : profile?.name;
+  return { subject, session_id: id, username: ofAccounts.get(subject) ?? username ?? usernameKey ?? shown };
 }

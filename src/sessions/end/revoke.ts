@@ -14,7 +14,7 @@ import type { Core } from '../core.js';
 import { invalidGrant, revoked } from '../refusals.js';
 import { hasTimedOut } from '../rules.js';
 import { resolveUser } from '../users.js';
-import { endSessions } from './end.js';
+import { endSessions, recordAbout } from './end.js';
 import { overtakeLogins } from './overtake.js';
 
 const targets = {
@@ -118,7 +118,7 @@ export async function sessionIdOfToken(core: Core, text: string): Promise<string
 /** Revokes one access token, and leaves its session alive. */
 export async function revokeAccessToken(core: Core, text: string, origin: Origin): Promise<void> {
   const token = await verifyOwnership(core, text);
-  const { sub, sid, jti } = token.claims;
+  const { sid, jti } = token.claims;
   await core.commit(
     origin,
     async (change) => {
@@ -127,7 +127,7 @@ export async function revokeAccessToken(core: Core, text: string, origin: Origin
       if (!session || ((await tokenRevokedFrom(db, jti)) ?? Infinity) <= now) return change.revoke();
       // From time 0 rather than now, since another machine's clock may be behind.
       change.revoke(tokenRevoked(token, session, 0));
-      change.record({ type: 'token_revoked', subject: sub, session_id: sid, target: jti });
+      await recordAbout(change, session, { type: 'token_revoked', target: jti });
     },
     { line: `end ${sid}` },
   );

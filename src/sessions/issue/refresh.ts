@@ -5,7 +5,7 @@ import type { Session } from '../../store/tables/session-row.js';
 import { parseRefreshToken, type RefreshToken } from '../../tokens/refresh-token.js';
 import { type Amendment, amendSession } from '../amend.js';
 import type { Core } from '../core.js';
-import { endSessions } from '../end/end.js';
+import { endSessions, recordAbout } from '../end/end.js';
 import { type Loaded, loadProfile, refuseIfOvertaken, storedProfile, untilCurrent } from '../profile/load.js';
 import { invalidGrant, superseded } from '../refusals.js';
 import { afterRotating, hasTimedOut, meaningOfRefresh } from '../rules.js';
@@ -69,7 +69,7 @@ function redeem(
 
 async function endAsStolen(change: Change, session: Session): Promise<void> {
   const reason = 'a used refresh token came again';
-  change.record({ type: 'theft_detected', subject: session.subject, session_id: session.id, reason });
+  await recordAbout(change, session, { type: 'theft_detected', reason });
   await endSessions(change, [session], reason);
 }
 

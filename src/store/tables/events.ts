@@ -62,33 +62,7 @@ export async function listEvents(
   const query = table(db).orderBy('id', 'desc').limit(page.limit);
   if (page.subjects) query.whereIn('subject', [...new Set(page.subjects)]);
   if (page.before !== undefined) query.where('id', '<', page.before);
-  return withUsernames(db, await query);
-}
-
-/** These are recorded from a token, which has no username. */
-const OF_A_TOKEN: EventType[] = ['theft_detected', 'token_revoked'];
-
-/** Gives those events the username that their session's other events have. */
-async function withUsernames(db: Db, events: StoredEvent[]): Promise<StoredEvent[]> {
-  const nameless = events.filter(({ type, username }) => username === null && OF_A_TOKEN.includes(type));
-  for (const batch of inBatches(nameless)) {
-    const named = await table(db)
-      // The subject has an index, and the session has none.
-      .whereIn(
-        'subject',
-        batch.map(({ subject }) => subject),
-      )
-      .whereIn(
-        'session_id',
-        batch.map(({ session_id }) => session_id),
-      )
-      .whereNotNull('username')
-      .orderBy('id')
-      .select('session_id', 'username');
-    const latest = new Map(named.map(({ session_id, username }) => [session_id, username]));
-    for (const event of batch) event.username = latest.get(event.session_id) ?? null;
-  }
-  return events;
+  return query;
 }
 
 /** For each of `users` that some event names, as a subject or as a username, the subjects of those events. */
@@ -125,8 +99,7 @@ type EventMatch = Partial<Pick<EventRow, 'type' | 'subject' | 'session_id' | 'ta
 
 /** The earliest event that matches, after the id `after`. Without a subject to match, it may read them all. */
 export async function firstEvent(db: Db, match: EventMatch, after = 0): Promise<StoredEvent | undefined> {
-  const found = await table(db).where(match).where('id', '>', after).orderBy('id').limit(1);
-  return (await withUsernames(db, found))[0];
+  return table(db).where(match).where('id', '>', after).orderBy('id').first();
 }
 
 export function sweepEvents(db: Db, before: Milliseconds, limit: number): Promise<number> {
