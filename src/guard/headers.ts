@@ -22,6 +22,8 @@ export const AS_JSON: Header = ['Content-Type', 'application/json; charset=utf-8
 const EXPOSED = 'Access-Control-Expose-Headers';
 /** These would let a CDN or nginx store a response in spite of Cache-Control. */
 const STORING = ['CDN-Cache-Control', 'Surrogate-Control', 'X-Accel-Expires'];
+/** These only forbid, and so stay beside `no-store`. Without `no-transform`, compression would hold back an event stream. */
+const FORBIDDING = ['private', 'no-cache', 'no-transform'];
 
 /** Headers that a page can read, in a response that no cache keeps. */
 export function announcing(headers: ResponseHeaders): ResponseHeaders {
@@ -67,7 +69,10 @@ export interface HeaderTarget {
   addCookie?(cookie: string): unknown;
 }
 
-/** Adds to the lists and the cookies that a response has, and replaces its other headers, but never a token by an earlier one. */
+/**
+ * Adds to the lists, the cookies and the bans on caching that a response has. It replaces its other headers, but never a token by
+ * an earlier one.
+ */
 export function mergeHeaders(target: HeaderTarget, headers: ResponseHeaders): void {
   for (const [name, value] of headers) {
     const before = target.getHeader(name);
@@ -84,12 +89,22 @@ function merged(name: string, values: string[], added: string): string | string[
   if (name === 'Set-Cookie') return values.includes(added) ? values : [...values, added];
   const before = values.join(', ');
   if (name === 'Vary') return vary.append(before, added);
+  if (name === 'Cache-Control' && added === 'no-store') return [added, ...forbiddingIn(before)].join(', ');
   // A handler may have put the result of `reauthenticate` there, after this request's own renewal.
   if (name !== EXPOSED) return isLaterToken(before, added) ? before : added;
   const names = `${before},${added}`.split(',').map((each) => each.trim());
   const isFirst = (each: string, index: number): boolean =>
     each !== '' && names.findIndex((other) => other.toLowerCase() === each.toLowerCase()) === index;
   return names.filter(isFirst).join(', ');
+}
+
+function forbiddingIn(cacheControl: string): string[] {
+  const directives = cacheControl
+    .toLowerCase()
+    .replace(/"[^"]*"/g, '')
+    .split(',')
+    .map((each) => each.trim());
+  return FORBIDDING.filter((directive) => directives.includes(directive));
 }
 
 function isLaterToken(one: string, other: string): boolean {
