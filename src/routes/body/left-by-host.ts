@@ -40,3 +40,18 @@ export function textKeptByHost(ctx: Context): string | undefined {
     .find((raw) => !isEmpty(raw));
   return typeof kept === 'string' || Buffer.isBuffer(kept) ? kept.toString() : undefined;
 }
+
+/** The fewest bytes that a parsed body can have had once it was inflated, whether as JSON or as a form. */
+export function leastSizeOf(ctx: Context, body: unknown): number {
+  const { 'content-length': length, 'content-encoding': encoding } = ctx.req.headers;
+  if (length !== undefined && encoding === undefined) return Number(length);
+  return Buffer.byteLength(textKeptByHost(ctx) ?? '') || bytesIn(body);
+}
+
+/** Its names and its texts, and one for each value's separator. */
+function bytesIn(value: unknown): number {
+  if (typeof value === 'string') return Buffer.byteLength(value);
+  if (typeof value !== 'object' || value === null) return 0;
+  const parts: unknown[] = Array.isArray(value) ? value : Object.entries(value).flat();
+  return parts.reduce<number>((sum, part) => sum + bytesIn(part) + 1, 0);
+}

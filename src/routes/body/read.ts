@@ -5,7 +5,7 @@ import bodyParser from 'koa-bodyparser';
 import { RetokenError } from '../../base/errors.js';
 import { isDeeperThan, isObject, MAX_DEPTH } from '../../tokens/claims.js';
 import { wholeForm } from './form.js';
-import { isEmpty, leftByHost, textKeptByHost } from './left-by-host.js';
+import { isEmpty, leastSizeOf, leftByHost, textKeptByHost } from './left-by-host.js';
 
 const MAX_BODY_BYTES = 64 * 1024;
 const JSON_TYPE = 'application/json';
@@ -52,6 +52,8 @@ export async function readBody(ctx: Context): Promise<unknown> {
   if (isDeeperThan(body, MAX_DEPTH)) {
     throw new RetokenError('invalid_request', `The body must be at most ${String(MAX_DEPTH)} levels deep.`);
   }
+  // The app's parser has a limit of its own, and no header tells the size of a compressed or a chunked body.
+  if (rawBody === undefined && leastSizeOf(ctx, body) > MAX_BODY_BYTES) throw tooLarge(ctx);
   const whole = type === FORM_TYPE && isObject(body) ? wholeForm(body, rawBody ?? textKeptByHost(ctx)) : body;
   // Where Koa apps look for it, and where it is found if it is asked for again.
   Object.assign(ctx.request, { body: whole }, rawBody !== undefined && { rawBody });
