@@ -98,6 +98,15 @@ function send(reply: FastifyReply, body: unknown): void {
   void reply.send(isJson ? JSON.stringify(body) : body);
 }
 
+/** New for each route, since plugins change it. */
+const routeOptions = (): object => ({
+  config: { isRetokenRoute: true },
+  // @fastify/swagger would list each path under every method. The routes have a document of their own.
+  schema: { hide: true },
+  // For @fastify/compress. The routes inflate a body themselves, and stop at their limit.
+  decompress: false,
+});
+
 function pluginOf(routes: Routes): FastifyPluginCallback {
   return (app, options, done) => {
     if ('routeOptions' in app) throw settingError(HOOK_OR_PLUGIN);
@@ -110,7 +119,8 @@ function pluginOf(routes: Routes): FastifyPluginCallback {
     app.removeAllContentTypeParsers();
     app.addContentTypeParser('*', (_request, payload, parsed) => parsed(null, payload));
 
-    async function serve(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+    /** Sets the status and the headers, and gives the body. */
+    async function answer(request: FastifyRequest, reply: FastifyReply): Promise<Buffer | undefined> {
       const inner = {
         path: below(request.url.split('?', 1)[0] ?? '', depth),
         body: request.body as Readable,
@@ -118,10 +128,24 @@ function pluginOf(routes: Routes): FastifyPluginCallback {
       const { status, headers, body } = asBytes(
         await routes.answer({ req: request.raw, context: request, inner }),
       );
-      mergeHeaders(targetOf(reply), headers);
-      return reply.code(status).send(body);
+      mergeHeaders(targetOf(reply.code(status)), headers);
+      return body;
     }
-    for (const path of routes.paths) app.all(path, { config: { isRetokenRoute: true } }, serve);
+
+    // A CORS plugin's hook covers every route, and accepts a preflight before the handler sees it. The routes have the
+    // last word, so that their origins may send cookies, and so that a proxy does not take that 204 for a yes.
+    const handled = new WeakSet<FastifyRequest>();
+    app.addHook('onSend', (request, reply, payload, sent) => {
+      if (request.method !== 'OPTIONS' || handled.has(request) || reply.statusCode >= 300)
+        sent(null, payload);
+      else answer(request, reply).then((body) => sent(null, body ?? null), sent);
+    });
+
+    async function serve(request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
+      if (request.method === 'OPTIONS') handled.add(request);
+      return reply.send(await answer(request, reply));
+    }
+    for (const path of routes.paths) app.all(path, routeOptions(), serve);
     done();
   };
 }
