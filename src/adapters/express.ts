@@ -1,15 +1,16 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
 import type { Request, RequestHandler } from 'express';
-import { mergeHeaders } from '../guard/headers.js';
+import { AS_JSON, mergeHeaders } from '../guard/headers.js';
 import type { Host } from '../guard/host.js';
 import { type ProtectOptions, protectStep } from '../guard/protect.js';
-import { wholePathOf } from '../guard/request.js';
+import { exactPathOf, wholePathOf } from '../guard/request.js';
 import { type Requirement, requireStep } from '../guard/require.js';
 import type { Step } from '../guard/step.js';
 import type { Routes, RoutesOptions } from '../routes/exchange.js';
 import type { User as TokenUser } from '../tokens/presented.js';
 import { type Next, withCallback } from './callbacks.js';
 import { routesAlike } from './express-routing.js';
+import { enterWildcard } from './express-wildcard.js';
 import { asBytes, internalsOf } from './internals.js';
 import { mustBeCalled, refuseOldVersion, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
@@ -39,15 +40,29 @@ export interface ExpressAuth extends ExpressGuard {
   routes(options?: RoutesOptions): (req: IncomingMessage, res: ServerResponse, next: Next) => void;
 }
 
+/** Socket.IO, for one, calls Express's middleware with Node's own request and response. */
+const isInExpress = (req: Request): boolean => 'path' in req;
+
 const EXPRESS: Host<Request> = {
   requestOf: (req) => req,
-  pathOf: (req) => wholePathOf(req, req.path),
-  routesAlike,
+  pathOf: (req) => (isInExpress(req) ? wholePathOf(req, req.path) : exactPathOf(req)),
+  routesAlike: (req, path, plain) => isInExpress(req) && routesAlike(req, path, plain),
   hasBareStar: true,
   ...userKeeping<Request>((req, user) => (req.user = user)),
   keepHeaders: (req, headers) => keepHeaders(req.res, headers),
-  startRefusal: (req, status, headers) => req.res && mergeHeaders(req.res.status(status), headers),
+  startRefusal({ res }, status, headers) {
+    if (!res) return;
+    res.statusCode = status;
+    mergeHeaders(res, headers);
+  },
 };
+
+function send({ res }: Request, body: unknown): void {
+  if (res?.send) return void res.send(body);
+  const isJson = typeof body === 'object' && !Buffer.isBuffer(body);
+  if (isJson && !res?.getHeader('Content-Type')) res?.setHeader(...AS_JSON);
+  res?.end(isJson ? JSON.stringify(body) : body);
+}
 
 /** For Express 4 and 5. */
 export function forExpress(auth: { routes: unknown }): ExpressAuth;
@@ -58,9 +73,12 @@ export function forExpress(...given: unknown[]): ExpressAuth {
   function middlewareOf(step: Step<Request>): RequestHandler {
     // Only here, since routes() needs no Express.
     refuseOldVersion('express');
-    const run = withCallback(guard, EXPRESS, step, (req, body) => req.res?.send(body));
+    const run = withCallback(guard, EXPRESS, step, send);
     return (req, res, next) => {
-      if (req.res !== res) throw wrongFramework('Express');
+      if (req.res !== res) {
+        if (!('setHeader' in Object(res))) throw wrongFramework('Express');
+        req.res = res;
+      }
       run(req, next);
     };
   }
@@ -80,7 +98,8 @@ function serving(routes: Routes): ReturnType<ExpressAuth['routes']> {
   }
   return (req, res, next) => {
     if (!('setHeader' in res)) throw wrongFramework('Express');
-    if (routes.serves(req.url?.split('?', 1)[0] ?? '')) serve(req, res).catch(next);
+    if (routes.serves(req.url?.split('?', 1)[0] ?? '') || enterWildcard(routes, req))
+      serve(req, res).catch(next);
     else next();
   };
 }

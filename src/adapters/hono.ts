@@ -10,7 +10,7 @@ import { type Requirement, requireStep } from '../guard/require.js';
 import { answerStop, proceeding, type Step } from '../guard/step.js';
 import type { Routes, RoutesOptions } from '../routes/exchange.js';
 import type { User } from '../tokens/presented.js';
-import { asBytes, below, internalsOf } from './internals.js';
+import { asBytes, below, internalsOf, mountDepthOf } from './internals.js';
 import { mustBeCalled, refuseUnlessMounted, wrongFramework } from './misuse.js';
 import { userKeeping } from './user.js';
 
@@ -131,13 +131,10 @@ function refuseOthers(c: Partial<Context>): void {
 function serving(routes: Routes): MiddlewareHandler {
   return async (c, next) => {
     refuseOthers(c);
-    // The pattern may be a mount point, as `/api/*`, or the start of the routes' own paths, as `/auth/*`.
     const depth = patternOf(c.req)
       .split('/')
       .filter((segment) => segment && segment !== '*').length;
-    const found = Array.from({ length: depth + 1 }, (_, count) => count).find((count) =>
-      routes.serves(below(c.req.path, count)),
-    );
+    const found = mountDepthOf(routes, c.req.path, depth);
     if (found === undefined) return next();
 
     const { incoming: req } = (c.env ?? {}) as { incoming?: IncomingMessage };

@@ -37,3 +37,12 @@ export function below(path: string, count: number): string {
     .slice(count + 1)
     .join('/')}`;
 }
+
+/**
+ * For routes that stand behind a pattern with `depth` segments before its wildcard: how many segments to take off the path, if it is
+ * one of theirs. The pattern may be a mount point, as `/api/*`, or the start of the routes' own paths, as `/auth/*`.
+ */
+export function mountDepthOf(routes: Routes, path: string, depth: number): number | undefined {
+  for (let count = 0; count <= depth; count++) if (routes.serves(below(path, count))) return count;
+  return undefined;
+}

@@ -48,6 +48,13 @@ export function wholePathOf(request: AnyRequest, path: string): string {
   return segments(original) === segments(baseUrl + path) ? original : baseUrl + path;
 }
 
+/** Where nothing tells how the app routes, a path must be spelt exactly, and mean the same to `new URL()`. */
+export function exactPathOf(request: AnyRequest): string | undefined {
+  const { url = '' } = request;
+  const [path = ''] = url.replace(/^https?:\/\/[^/?#\\]+/, '').split(/[?#]/);
+  return URL.parse(url, 'http://localhost')?.pathname === path ? wholePathOf(request, path) : undefined;
+}
+
 /** What a response varies with when the app's hook has found its token: `*` if the request does not show where. */
 export function fieldsHolding({ url, headers }: AnyRequest, token: string): string | undefined {
   // A cache keeps each URL apart in any case.

@@ -1,7 +1,7 @@
 import type { Accepted } from '../tokens/presented.js';
 import type { Header } from './headers.js';
 import type { Host } from './host.js';
-import { type AnyRequest, wholePathOf } from './request.js';
+import { type AnyRequest, exactPathOf } from './request.js';
 
 /** A request outside any framework. What the guard would put on the request or the response collects here. */
 export interface Visit {
@@ -16,12 +16,7 @@ export interface Visit {
 export const VISITS: Host<Visit> = {
   requestOf: (visit) => visit.request,
   forHooks: (visit) => visit.context,
-  // Nothing tells how the app routes. So a path must be spelt exactly, and mean the same to `new URL()`.
-  pathOf({ request }) {
-    const { url = '' } = request;
-    const [path = ''] = url.replace(/^https?:\/\/[^/?#\\]+/, '').split(/[?#]/);
-    return URL.parse(url, 'http://localhost')?.pathname === path ? wholePathOf(request, path) : undefined;
-  },
+  pathOf: (visit) => exactPathOf(visit.request),
   userOf: (visit) => visit.accepted?.claims,
   setUser: (visit, accepted) => (visit.accepted = accepted),
   keepHeaders: (visit, headers) => visit.headers.push(...headers),

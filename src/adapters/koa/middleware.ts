@@ -5,6 +5,7 @@ import { admitAsGuest, type ProtectOptions, protectStep } from '../../guard/prot
 import { type Requirement, requireStep } from '../../guard/require.js';
 import { answerStop, type Decision, proceeding, type Stop, stopFor } from '../../guard/step.js';
 import type { Answer, Routes } from '../../routes/exchange.js';
+import { mountDepthOf } from '../internals.js';
 import { KOA, refuseOthers } from './host.js';
 import { passageFinder } from './open-routes/anonymous.js';
 import { routerWatch } from './router-watch.js';
@@ -80,9 +81,26 @@ export function serving(guard: Guard, routes: Routes): Middleware {
   return declareOwn(function retokenRoutes(ctx: Context, next: Next) {
     refuseOthers(ctx, next);
     watchRouters(ctx);
-    if (!routes.serves(ctx.path, pathFor(router, ctx))) return next();
-    return routes.answer({ req: ctx.req, context: ctx, koa: KOA }).then((answer) => send(ctx, answer));
+    if (routes.serves(ctx.path, pathFor(router, ctx)))
+      return routes.answer({ req: ctx.req, context: ctx, koa: KOA }).then((answer) => send(ctx, answer));
+    warnIfBehindWildcard(guard, routes, ctx);
+    return next();
   }, router);
+}
+
+/** Unlike koa-mount, a router leaves the path whole. */
+function warnIfBehindWildcard({ warnOnce }: Guard, routes: Routes, ctx: Context): void {
+  const pattern: unknown = ctx._matchedRoute;
+  if (typeof pattern !== 'string') return;
+  const [, start] = /^(.*?)\/?[{(][/.]*\*/.exec(pattern) ?? /^(.*?)\/\*/.exec(pattern) ?? [];
+  const segments = start?.split('/') ?? [];
+  const depth = mountDepthOf(routes, ctx.path, segments.length - 1);
+  if (!depth) return;
+  const prefix = segments.slice(0, depth + 1).join('/');
+  warnOnce(
+    {},
+    `routes() serves nothing behind a router's "${pattern}". Write app.use(auth.routes({prefix: '${prefix}'})).`,
+  );
 }
 
 /** The body stays a value, for middleware further up that wraps it. */
