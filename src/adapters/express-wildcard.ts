@@ -4,7 +4,7 @@ import { below, mountDepthOf } from './internals.js';
 
 /* Behind a pattern such as `/api/*path`, `app.use` takes the whole path off a request, and `app.all` takes nothing. */
 
-type Routed = IncomingMessage & { baseUrl?: string; params?: Record<string, unknown> };
+type Routed = IncomingMessage & { baseUrl?: string; params?: Record<string, string | string[] | undefined> };
 
 /** If the request is for one of the routes, gives it the URL that it would have below a plain mount point. */
 export function enterWildcard(routes: Routes, req: Routed): boolean {

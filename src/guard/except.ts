@@ -19,12 +19,10 @@ export function exceptionMatcher<C extends object>(
     if (!path?.startsWith('/') || climbs(path)) return false;
     const { method } = host.requestOf(context);
     const own = entries.filter((entry) => entry.takes(method));
-    return (
-      opens(own, path) ||
-      own
-        .flatMap((entry) => entry.respell(path))
-        .some((plain) => opens(own, plain) && host.routesAlike?.(context, path, plain))
-    );
+    if (opens(own, path)) return true;
+    // Asking the host may walk all of the app's routes. So it comes last, and once for each spelling.
+    const spellings = new Set(own.flatMap((entry) => entry.respell(path)));
+    return [...spellings].some((plain) => opens(own, plain) && host.routesAlike?.(context, path, plain));
   }
 
   return async (context) => {

@@ -46,9 +46,13 @@ export function placeFinder(protector: Middleware): (ctx: RoutedContext) => Plac
 
 /** The layers of one of the app's middleware that match the request as it is now. `undefined` if it could do anything. */
 export function layersOf(middleware: Middleware, ctx: RoutedContext): Layer[] | undefined {
+  return routedBy(middleware, ctx) ?? (isAllowedMethods(middleware, ctx) ? [] : undefined);
+}
+
+/** The same, but `undefined` for whatever is neither a router nor ours, which takes long to look into. */
+export function routedBy(middleware: Middleware, ctx: RoutedContext): Layer[] | undefined {
   const { router, [OWN]: own } = middleware as Marked;
-  if (own) return matching(own.router, ctx) ?? [];
-  return matching(router, ctx) ?? (isAllowedMethods(middleware, ctx) ? [] : undefined);
+  return own ? (matching(own.router, ctx) ?? []) : matching(router, ctx);
 }
 
 /** It serves nothing, and carries no mark. So it is known by being the very code that one of the app's routers gives. */

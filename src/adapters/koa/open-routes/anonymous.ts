@@ -4,7 +4,7 @@ import { settingError } from '../../../config/settings.js';
 import { climbs } from '../../../guard/except.js';
 import { mustBeCalled } from '../../misuse.js';
 import { isRoute, type Layer, type RoutedContext } from '../routers.js';
-import { isUnseen, layersOf, placeFinder } from './ahead.js';
+import { isUnseen, layersOf, placeFinder, routedBy } from './ahead.js';
 
 const REACHED = Symbol('reached an open route');
 type Visit = RoutedContext & { [REACHED]?: true };
@@ -40,8 +40,9 @@ export function passageFinder(protector: Middleware, log: Log): (ctx: Visit) => 
   return (ctx) => {
     const place = placeOf(ctx);
     if (!place || climbs(ctx.path)) return undefined;
-    const steps = 'rest' in place ? place.rest.map((middleware) => layersOf(middleware, ctx)) : [place.ahead];
-    const ahead = steps.flatMap((layers) => layers ?? []);
+    const routed =
+      'rest' in place ? place.rest.map((middleware) => routedBy(middleware, ctx)) : [place.ahead];
+    const ahead = routed.flatMap((layers) => layers ?? []);
     const open = ahead.filter(isOpen);
     if (!open[0]) return undefined;
 
@@ -60,6 +61,8 @@ export function passageFinder(protector: Middleware, log: Log): (ctx: Visit) => 
     const mayRun = (layers: Layer[] | undefined): boolean =>
       !layers?.some(isClosed) && (isClaimed || (layers !== undefined && !layers.some(isUnseen)));
 
+    const steps =
+      'rest' in place ? place.rest.map((middleware, at) => routed[at] ?? layersOf(middleware, ctx)) : routed;
     if (!steps.slice(0, steps.findIndex((layers) => layers?.some(isOpen)) + 1).every(mayRun)) {
       return staysClosed(
         open[0],
