@@ -1,20 +1,46 @@
-import { RetokenError } from './errors.js';
+import { createRequire } from 'node:module';
+import { messageOf, RetokenError } from './errors.js';
+import type { Externals } from './externals.cjs';
 
-/**
- * Throws if a bundler has moved this code into a file of the app's. Paths from there would lead to the app's own
- * folders, such as its migrations. In a CommonJS bundle the module has no URL at all.
- */
+/** `null` if a bundler has moved this code into a file of the app's. */
+function findExternals(): Externals | null {
+  // esbuild leaves the call below as it is. It gives the module the bundle's URL, or in CommonJS none.
+  if (!/\/base\/package-files\.[jt]s(\?|$)/.test(import.meta.url)) return null;
+  const require = createRequire(import.meta.url);
+  return require('#externals') as Externals | null;
+}
+
+export const isBundled = (): boolean => !findExternals();
+
+/** From a bundle, paths would lead to the app's own folders, such as its migrations. */
 export function refuseIfBundled(): void {
-  if (/\/base\/package-files\.[jt]s(\?|$)/.test(import.meta.url)) return;
+  externals();
+}
+
+/** Ask when it is needed, not on import: a verifier may be bundled. */
+export function externals(): Externals {
+  const found = findExternals();
+  if (found) return found;
   throw new RetokenError(
     'invalid_setting',
-    'Retoken has been bundled, and cannot find its own files. Keep the package "retoken" external ' +
-      '(in esbuild, --external:retoken), and install it where the bundle runs.',
+    'Retoken has been bundled, and cannot find its own files. Keep the package "retoken" external, and install it where ' +
+      "the bundle runs. In esbuild that is --external:retoken; in webpack, externals; in Next.js, serverExternalPackages: ['retoken'].",
   );
 }
 
-/** A file or folder by its path in the package. Ask when it is needed, not on import: a verifier may be bundled. */
-export function packageFile(path: string): URL {
-  refuseIfBundled();
-  return new URL(`../../${path}`, import.meta.url);
+/** Gives what `load` does, or else an error that names the native module and the cure. */
+export function loadNative<Module>(name: string, cure: string, load: (from: Externals) => Module): Module {
+  const from = externals();
+  try {
+    return load(from);
+  } catch (error) {
+    const [why = ''] = messageOf(error).split(/\. |\.?\n/, 1);
+    throw new RetokenError(
+      'invalid_setting',
+      `The native module ${name} cannot be loaded (${why}). ${cure}`,
+      {
+        cause: error,
+      },
+    );
+  }
 }

@@ -1,8 +1,10 @@
-import { readdirSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
 import type { Knex } from 'knex';
 import { Outage, systemCodeOf } from '../base/errors.js';
-import { packageFile } from '../base/package-files.js';
+import { externals } from '../base/package-files.js';
 import { SECOND, TIME_LIMITS } from '../base/time.js';
 import { settingError } from '../config/settings.js';
 import { closingNewTables } from './postgres/exposure.js';
@@ -11,19 +13,20 @@ import { type Db, isPostgres, lockName, type Store } from './store.js';
 
 /** A folder of migrations, and the table that records which of them have run. */
 interface Ledger {
+  /** Below `migrations/`. */
   folder: string;
   table: string;
 }
 
 /** A release refuses to start on a store that has a migration here which it lacks. */
 const BREAKING: Ledger = {
-  folder: 'migrations/',
+  folder: '.',
   table: 'retoken_migrations',
 };
 
 /** What older releases can live with. They pass over what they do not know here, so a fleet can be rolled back. */
 const COMPATIBLE: Ledger = {
-  folder: 'migrations/compatible/',
+  folder: 'compatible',
   table: 'retoken_compatible_migrations',
 };
 
@@ -61,7 +64,12 @@ async function runPending(db: Db): Promise<string[]> {
 }
 
 function shippedIn({ folder }: Ledger): string[] {
-  return readdirSync(packageFile(folder)).filter((name) => name.endsWith('.js'));
+  const path = join(externals().migrations, folder);
+  const names = existsSync(path) ? readdirSync(path).filter((name) => name.endsWith('.js')) : [];
+  if (names.length > 0) return names;
+  throw settingError(
+    `Retoken's migrations are missing from ${path}. Install the package again, or copy all of it to where this runs.`,
+  );
 }
 
 /** In the order of their numbers, which run on through both ledgers. */
@@ -82,6 +90,7 @@ async function pendingIn(db: Db): Promise<{ name: string; ledger: Ledger }[]> {
 
 /** Inside our own transaction and lock: knex's lock row would outlive a crash, and fails rather than waits. */
 async function runInPlace(db: Db, { folder, table }: Ledger, name: string): Promise<void> {
+  const { href } = pathToFileURL(join(externals().migrations, folder, name));
   await db.migrate.latest({
     tableName: table,
     disableTransactions: true,
@@ -89,7 +98,7 @@ async function runInPlace(db: Db, { folder, table }: Ledger, name: string): Prom
     migrationSource: {
       getMigrations: () => Promise.resolve([name]),
       getMigrationName: () => name,
-      getMigration: () => import(packageFile(folder + name).href) as Promise<Knex.Migration>,
+      getMigration: () => import(/* webpackIgnore: true */ href) as Promise<Knex.Migration>,
     },
   });
 }

@@ -108,7 +108,7 @@ test.serial(
     );
 
     const needed =
-      /^package\/(package\.json|[A-Z]+(\.md)?|(docs|examples)\/.+|migrations\/[\w/]+\.js|dist\/[\w./-]+\.(js|d\.ts|html|css|svg))$/;
+      /^package\/(package\.json|[A-Z]+(\.md)?|(docs|examples)\/.+|migrations\/[\w/]+\.js|dist\/[\w./-]+\.(c?js|d\.c?ts|html|css|svg))$/;
     const paths = execFileSync('tar', ['-tzf', tarball], { encoding: 'utf8' }).trim().split('\n');
     t.deepEqual(
       paths.filter((path) => !needed.test(path)),

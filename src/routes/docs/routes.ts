@@ -1,7 +1,7 @@
 import { readFile } from 'node:fs/promises';
-import { createRequire } from 'node:module';
 import { z } from 'zod';
 import { RetokenError } from '../../base/errors.js';
+import { externals } from '../../base/package-files.js';
 import { type Route, route } from '../route.js';
 import { openApiOf } from './openapi.js';
 import { START } from './start-script.js';
@@ -55,9 +55,8 @@ const swaggerRoutes: Route[] = [
       const type = TYPE_OF_FILE.get(file);
       if (!type) throw new RetokenError('not_found', 'There is no such file.');
       headers.push(['Content-Type', type], ['Cache-Control', 'public, max-age=3600']);
-      return file === 'start.js'
-        ? START
-        : readFile(createRequire(import.meta.url).resolve(`swagger-ui-dist/${file}`));
+      const path = externals().swaggerFiles()[file];
+      return path ? readFile(path) : START;
     },
   }),
 ];

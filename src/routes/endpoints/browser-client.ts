@@ -1,9 +1,6 @@
 import { readFile } from 'node:fs/promises';
-import { packageFile } from '../../base/package-files.js';
+import { externals } from '../../base/package-files.js';
 import { route } from '../route.js';
-
-/** The build bundles src/browser into this one file. */
-const BUNDLE = 'dist/retoken.browser.js';
 
 export const browserClientRoute = route({
   method: 'GET',
@@ -14,6 +11,6 @@ export const browserClientRoute = route({
   response: 'text/javascript',
   handle({ headers }) {
     headers.push(['Cache-Control', 'public, max-age=300']);
-    return readFile(packageFile(BUNDLE));
+    return readFile(externals().browserClient);
   },
 });

@@ -1,12 +1,11 @@
-import { createRequire } from 'node:module';
 import type { Database, Statement } from 'better-sqlite3';
-import knex, { type Knex } from 'knex';
+import type { Knex } from 'knex';
 import { LRUCache } from 'lru-cache';
+import { externals } from '../../base/package-files.js';
 import { type Db, type DirectClient, KNEX_OPTIONS } from '../store.js';
 
-const Dialect = createRequire(import.meta.url)(
-  'knex/lib/dialects/better-sqlite3/index.js',
-) as typeof Knex.Client;
+const knex = externals().knex();
+const Dialect = externals().knexForSqlite() as typeof Knex.Client;
 
 /**
  * A knex instance on one open connection. Left to itself, knex would take a turn through its pool and compile

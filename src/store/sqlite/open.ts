@@ -1,19 +1,21 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import Database from 'better-sqlite3';
+import type Database from 'better-sqlite3';
 import { RetokenError, systemCodeOf } from '../../base/errors.js';
 import { TIME_LIMITS } from '../../base/time.js';
 import { asOutage } from '../failure.js';
 import type { Store } from '../store.js';
 import { knexOn } from './client.js';
+import { loadSqlite } from './driver.js';
 import { createGroupCommit } from './group-commit.js';
 
 /** Opens a SQLite file, or `:memory:`. */
 export async function openSqlite(file: string): Promise<Store> {
-  const writer = await openWriter(file);
+  const Driver = loadSqlite();
+  const writer = await openWriter(Driver, file);
   const group = createGroupCommit(writer, knexOn(writer));
 
   // Reads have a connection of their own, so that they never see a group's work before its commit.
-  const reader = writer.memory ? undefined : new Database(file, { readonly: true, timeout: 250 });
+  const reader = writer.memory ? undefined : new Driver(file, { readonly: true, timeout: 250 });
   const readerDb = reader && knexOn(reader);
 
   let closed = false;
@@ -39,12 +41,12 @@ export async function openSqlite(file: string): Promise<Store> {
   };
 }
 
-async function openWriter(file: string): Promise<Database.Database> {
+async function openWriter(Driver: typeof Database, file: string): Promise<Database.Database> {
   const deadline = performance.now() + TIME_LIMITS.request;
   for (;;) {
     let database: Database.Database | undefined;
     try {
-      database = new Database(file, { timeout: 0 });
+      database = new Driver(file, { timeout: 0 });
       database.pragma('journal_mode = WAL');
       database.pragma('synchronous = FULL');
       // On macOS a plain fsync leaves the data in the drive's cache.

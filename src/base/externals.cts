@@ -1,0 +1,28 @@
+/*
+ * All that Retoken needs from its own place on disk: native modules, knex with its optional drivers, and files that it reads.
+ *
+ * `imports` in package.json hides this file from a bundler, which would find a hundred errors below it. A tracer, such as
+ * @vercel/nft, does read it, and keeps whatever it names. Write each name out in full, or the tracer will miss it.
+ */
+const { join } = require('node:path') as typeof import('node:path');
+
+const externals = {
+  argon2: () => require('@node-rs/argon2') as typeof import('@node-rs/argon2'),
+  sqlite: () => require('better-sqlite3') as typeof import('better-sqlite3'),
+  knex: () => require('knex') as typeof import('knex').knex,
+  knexForSqlite: (): unknown => require('knex/lib/dialects/better-sqlite3/index.js'),
+  knexForPostgres: (): unknown => require('knex/lib/dialects/postgres/index.js'),
+  knexTransaction: (): unknown => require('knex/lib/execution/transaction.js'),
+
+  migrations: join(__dirname, '../../migrations'),
+  /** The build bundles src/browser into this one file. */
+  browserClient: join(__dirname, '../../dist/retoken.browser.js'),
+  swaggerFiles: (): Record<string, string> => ({
+    'swagger-ui.css': require.resolve('swagger-ui-dist/swagger-ui.css'),
+    'swagger-ui-bundle.js': require.resolve('swagger-ui-dist/swagger-ui-bundle.js'),
+    'favicon-32x32.png': require.resolve('swagger-ui-dist/favicon-32x32.png'),
+  }),
+};
+
+export type Externals = typeof externals;
+module.exports = externals;
