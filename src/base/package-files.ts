@@ -7,7 +7,8 @@ function findExternals(): Externals | null {
   // esbuild leaves the call below as it is. It gives the module the bundle's URL, or in CommonJS none.
   if (!/\/base\/package-files\.[jt]s(\?|$)/.test(import.meta.url)) return null;
   const require = createRequire(import.meta.url);
-  return require('#externals') as Externals | null;
+  const found = require('#externals') as Externals | { isBundled: true };
+  return 'isBundled' in found ? null : found;
 }
 
 export const isBundled = (): boolean => !findExternals();

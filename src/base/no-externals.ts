@@ -1,2 +1,2 @@
 // What a bundler gets for `#externals`, in place of externals.cts. Only bundlers know the condition "module".
-module.exports = null;
+export const isBundled = true;
