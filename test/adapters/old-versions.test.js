@@ -20,7 +20,8 @@ async function start(t, options) {
 }
 
 for (const [name, App] of Object.entries({ 'Hono 4.0': Hono4, Hono })) {
-  test(`${name}: a Response that the app sends to everyone gets nobody's token`, async (t) => {
+  // Alone, since the tests below hold up the event loop, and a renewal has a deadline.
+  test.serial(`${name}: a Response that the app sends to everyone gets nobody's token`, async (t) => {
     const [done, refused, failed] = [204, 401, 500].map((status) => new Response(null, { status }));
     const onVerified = (_user, c) => c.req.path !== '/fails' || Promise.reject(new Error('on purpose'));
     const auth = await start(t, { errorBody: () => refused, onVerified });
