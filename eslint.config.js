@@ -52,7 +52,7 @@ export default defineConfig(
   { ignores: ['dist', '.stryker-tmp', 'data', '**/node_modules'] },
   js.configs.recommended,
   { files: ['**/*.{js,cjs,mjs}'], languageOptions: { globals: globals.node } },
-  { files: ['**/*.ts'], extends: [tseslint.configs.recommended] },
+  { files: ['**/*.{ts,cts}'], extends: [tseslint.configs.recommended] },
   {
     files: ['src/**/*.ts'],
     extends: [tseslint.configs.recommendedTypeChecked],
@@ -62,6 +62,12 @@ export default defineConfig(
         tsconfigRootDir: import.meta.dirname,
       },
     },
+  },
+  // A tracer must see each `require`.
+  {
+    files: ['**/*.cts'],
+    languageOptions: { globals: globals.node },
+    rules: { '@typescript-eslint/no-require-imports': 'off' },
   },
   LAYERS.map(rulesOfLayer),
   onlyImports('src/browser', '\\./', 'The browser client imports nothing from outside its folder.'),

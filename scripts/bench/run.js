@@ -6,6 +6,7 @@ import { POSTGRES } from '../../test/support/postgres.js';
 import { findProgram } from '../../test/support/programs.js';
 import { frameworks, guarded, renewal, uncached } from './checks.js';
 import { crowd, overflow, skewed } from './crowd.js';
+import { except } from './except.js';
 import { hashing } from './hashing.js';
 import { invalidation } from './invalidation.js';
 import { loading } from './loading.js';
@@ -21,6 +22,7 @@ const BENCHMARKS = {
   overflow,
   skewed,
   frameworks,
+  except,
   uncached,
   refresh,
   distant,

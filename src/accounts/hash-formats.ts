@@ -2,7 +2,7 @@ import { createHash, pbkdf2, timingSafeEqual } from 'node:crypto';
 import { once } from 'node:events';
 import { promisify } from 'node:util';
 import { Worker } from 'node:worker_threads';
-import { parseOptions, verify } from '@node-rs/argon2';
+import { parseOptions, verify } from './argon2.js';
 
 /* How other systems write a password hash, and what it may cost to check one. */
 

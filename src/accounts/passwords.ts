@@ -1,7 +1,7 @@
 import { availableParallelism } from 'node:os';
-import { hash, verify } from '@node-rs/argon2';
 import { RetokenError } from '../base/errors.js';
 import { createQueue, LOGIN_WAITS, type Wait } from '../base/queue.js';
+import { hash, verify } from './argon2.js';
 import { isImported, NO_PASSWORD, verifyImported } from './imported-hash.js';
 
 export interface Passwords {

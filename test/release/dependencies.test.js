@@ -8,7 +8,7 @@ import { launch } from '../support/programs.js';
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 
 test('the dependencies are exactly the packages that the source names', (t) => {
-  const sources = readdirSync(join(ROOT, 'src'), { recursive: true }).filter((path) => path.endsWith('.ts'));
+  const sources = readdirSync(join(ROOT, 'src'), { recursive: true }).filter((path) => /\.c?ts$/.test(path));
   const named = sources.flatMap((path) => [
     ...read(join('src', path)).matchAll(
       /(?:from |import\(|resolve\(|url\)\()['`]((?:@[\w-]+\/)?[a-z][\w-]*)['/]/g,

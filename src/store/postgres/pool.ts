@@ -1,15 +1,14 @@
-import { createRequire } from 'node:module';
-import knex, { type Knex } from 'knex';
+import type { Knex } from 'knex';
 import { inBackground } from '../../base/background.js';
+import { externals } from '../../base/package-files.js';
 import { type Milliseconds, SECOND } from '../../base/time.js';
 import { type Db, KNEX_OPTIONS } from '../store.js';
 import type { Connection } from './connection.js';
 import { createRoom, type Pool } from './room.js';
 
-const Dialect = createRequire(import.meta.url)('knex/lib/dialects/postgres/index.js') as typeof Knex.Client;
-const KnexTransaction = createRequire(import.meta.url)('knex/lib/execution/transaction.js') as new (
-  ...args: unknown[]
-) => object;
+const knex = externals().knex();
+const Dialect = externals().knexForPostgres() as typeof Knex.Client;
+const KnexTransaction = externals().knexTransaction() as new (...args: unknown[]) => object;
 
 const LONGEST_IDLE = 10 * SECOND;
 

@@ -36,7 +36,7 @@ export function createRoom(poolOf: () => Pool | undefined, size: number): Room {
 
   return {
     async acquire(ask) {
-      for (let retries = 0; ; ) {
+      for (let retries = 0; ;) {
         try {
           return await ask();
         } catch (error) {

@@ -1,10 +1,13 @@
 import { randomBytes } from 'node:crypto';
 import fs from 'node:fs';
 import { dirname } from 'node:path';
-import Database from 'better-sqlite3';
+import type Database from 'better-sqlite3';
 import { RetokenError, systemCodeOf } from '../../base/errors.js';
 import { fileFault } from '../../base/text-file.js';
 import { flushFile, flushFolder } from '../data-dir.js';
+import { loadSqlite } from './driver.js';
+
+const Driver = loadSqlite();
 
 /**
  * Copies a SQLite store as it stands at one instant, while others go on writing. The copy is for its owner only,
@@ -35,7 +38,7 @@ export function backUp(store: string, target: string): void {
 }
 
 function withDatabase<T>(file: string, work: (database: Database.Database) => T): T {
-  const database = new Database(file, { fileMustExist: true });
+  const database = new Driver(file, { fileMustExist: true });
   try {
     return work(database);
   } finally {
