@@ -39,8 +39,8 @@ interface Waiter {
   release(error?: Error): void;
 }
 
-/** The pace is the median of the latest turns, which neither a cold start nor one slow turn moves. */
-const [FEWEST_TURNS, MOST_TURNS] = [5, 15];
+/** The pace is the median of the latest turns. They count in rounds, since a cold start or a hiccup slows all that are running. */
+const [FEWEST_ROUNDS, MOST_ROUNDS] = [5, 15];
 
 const gone = (): RetokenError =>
   new RetokenError('unavailable', 'The caller has stopped waiting, so the work was dropped.');
@@ -59,7 +59,7 @@ export function createQueue(terms: QueueTerms): Queue {
   let turns: Milliseconds[] = [];
 
   function isHopeless(until: Milliseconds, ahead: number): boolean {
-    if (turns.length < FEWEST_TURNS) return false;
+    if (turns.length < FEWEST_ROUNDS * atOnce) return false;
     const pace = turns.toSorted((one, other) => one - other)[turns.length >> 1] ?? 0;
     return timing.monotonic() + ((ahead + 1) / atOnce) * pace >= until;
   }
@@ -120,7 +120,7 @@ export function createQueue(terms: QueueTerms): Queue {
       if (isShared?.(error)) for (const waiter of waiting.splice(0)) waiter.release(error as Error);
       throw error;
     } finally {
-      if (isTypical && turns.push(timing.monotonic() - began) > MOST_TURNS) turns.shift();
+      if (isTypical && turns.push(timing.monotonic() - began) > MOST_ROUNDS * atOnce) turns.shift();
       passTurnOn();
     }
   };

@@ -61,6 +61,14 @@ test('neither a slow start nor an outage makes the queue refuse those whom it ca
   t.is(ended('done').length, 102);
 });
 
+test('connections that are all slow to open do not set the pace', async (t) => {
+  const { time, askMany, ended } = simulated({ atOnce: 10 });
+  askMany(10, 300);
+  askMany(200, 10);
+  await time.runFor(2000);
+  t.is(ended('done').length, 210);
+});
+
 test('the pace of an earlier rush is forgotten', async (t) => {
   const { time, askMany, ended } = simulated();
   askMany(10, 100);

@@ -83,7 +83,9 @@ testEachStore('a list of several pages has each item once', async (t, store) => 
 test.serial('control characters in stored text never reach the terminal', async (t) => {
   const { parts, run } = await appAndCommand(t);
   const reason = 'a\x1b[2Jb\x9bc\u202ed\ne';
-  await record(parts, 1, { reason });
+  // As an earlier release has stored it.
+  await record(parts, 1);
+  await parts.store.write((db) => db('retoken_events').update({ reason }));
   t.regex((await run(['events'])).stdout, /a\\u001b\[2Jb\\u009bc\\u202ed\\u000ae/);
   const { stdout } = await run(['events', '--json']);
   t.regex(stdout, /^[ -~]+\n$/);

@@ -17,6 +17,8 @@ function lengthen({ parts, options }, count, neededEvery = count + 1) {
   return parts.store.write(async (db) => {
     const trigger = (how) =>
       options.databaseUrl && db.raw(`alter table retoken_revocations ${how} trigger user`);
+    // Other tests share the disk, and would wait behind all this at their commits.
+    if (options.databaseUrl) await db.raw('alter table retoken_revocations set unlogged');
     await trigger('disable');
     await db.raw(`with recursive numbers(n) as (select 1 union all select n + 1 from numbers where n < ${count})
       insert into retoken_revocations (kind, target, threshold, created_at, cache_until, keep_until)

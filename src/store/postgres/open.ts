@@ -16,7 +16,8 @@ const DEADLOCK = '40P01';
 const IDLE_IN_TRANSACTION_LIMIT = 1500;
 
 /** Leaves work that gets its turn the time to be done. Otherwise, under overload, each would begin only to be rolled back. */
-const LONGEST_WAIT = TIME_LIMITS.request - 500;
+const LONGEST_WAIT = TIME_LIMITS.request - 250;
+const LONGEST_WAIT_IN_LINE = 2000;
 
 export function openPostgres(givenUrl: string, log: Log): Store {
   const url = urlForDriver(givenUrl, log);
@@ -37,7 +38,7 @@ export function openPostgres(givenUrl: string, log: Log): Store {
   // Writes that want the same lock. If they waited for it in the database, each would hold a connection that others need.
   const inLine = createLines({
     atOnce: 1,
-    limit: LONGEST_WAIT,
+    limit: LONGEST_WAIT_IN_LINE,
     refusal: () => new RetokenError('unavailable', 'Too many changes are waiting for this user. Try again.'),
     isShared: isOutage,
   });
