@@ -5,6 +5,7 @@ import { type Clock, MINUTE, repeat } from './base/time.js';
 import { instantOf, REAL_TIMING } from './base/timing.js';
 import { createAudit } from './changes/audit.js';
 import { createCommit } from './changes/commit.js';
+import { declaringFeatures } from './changes/features.js';
 import { tendKeys } from './changes/keys.js';
 import { callRoll, ROLL_CALL_GAP } from './changes/roll-call.js';
 import type { UserHooks } from './config/hooks.js';
@@ -113,7 +114,7 @@ async function connect(
   const store = failingFast(opened, () => follower.outage());
   const hasFeed = setup.serves && settings.verifierKey !== undefined;
   const whole = createSqlSource({ store, ...time, log }, hasFeed);
-  const source = setup.serves ? whole : withoutEntries(whole, store);
+  const source = setup.serves ? declaringFeatures(whole, settings) : withoutEntries(whole, store);
   const feed = hasFeed
     ? createFeed({ source, follower: () => follower, timing: REAL_TIMING, clock, log })
     : undefined;

@@ -2,9 +2,9 @@ import type { Command } from 'commander';
 import { toIso } from '../base/time.js';
 import { revokeKey, rotateKey, stateOfKey } from '../changes/keys.js';
 import { type KeyRow, listKeys } from '../store/tables/keys.js';
-import { verifiesUntil } from '../tokens/keyring.js';
+import { algorithmOfKey, verifiesUntil } from '../tokens/keyring.js';
 import { example, operator, withCore } from './context.js';
-import { printList, report } from './output.js';
+import { printList, report, warn } from './output.js';
 
 export function defineKeys(program: Command): void {
   const keys = program
@@ -23,10 +23,16 @@ export function defineKeys(program: Command): void {
     .description('sign with a new key from now on; nobody is signed out')
     .addHelpText('after', example('retoken keys rotate'))
     .action(async (_options: object, command: Command) => {
-      const kid = await withCore(command, 'existing', (core) => {
+      const kid = await withCore(command, 'existing', async (core) => {
         // By the wrong clock, the old key would retire too early or the new one sign too late.
         core.clocks.refuseIfApart();
-        return rotateKey(core, operator());
+        const id = await rotateKey(core, operator());
+        const row = (await core.store.read(listKeys)).find((key) => key.id === id);
+        if (core.settings.signingAlgorithm === 'RS256' && row && algorithmOfKey(row) !== 'RS256')
+          warn(
+            'warning: The new key is ES256. The algorithm changes when a process starts with RETOKEN_SIGNING_ALGORITHM.',
+          );
+        return id;
       });
       report(command, { kid }, `Now signing with ${kid}.`);
     });
@@ -50,6 +56,7 @@ function list(_options: object, command: Command): Promise<void> {
       {
         KID: (key) => key.kid,
         STATE: (key) => key.state,
+        ALGORITHM: (key) => key.algorithm,
         'SIGNS FROM': (key) => key.signs_from,
         'VERIFIES UNTIL': (key) => key.verifies_until,
       },
@@ -66,6 +73,7 @@ function viewOf(key: KeyRow, now: number) {
   return {
     kid: key.id,
     state: stateOfKey(key, now),
+    algorithm: algorithmOfKey(key),
     created_at: toIso(key.created_at),
     signs_from: toIso(key.signs_from),
     verifies_until: until === Infinity ? null : toIso(until),

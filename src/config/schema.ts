@@ -1,5 +1,5 @@
 import { LOG_LEVELS } from '../base/log.js';
-import { MINUTE, SECOND } from '../base/time.js';
+import { DAY, MINUTE, SECOND } from '../base/time.js';
 import type { Naming } from './settings.js';
 import {
   duration,
@@ -28,6 +28,8 @@ const SCHEMA = {
   host: { ...text('a host name or an IP address', /^[\w.:%-]+$/), default: '127.0.0.1' },
   /** The service's port; 0 takes any free one. */
   port: { ...wholeNumber(0, 65_535), default: '3000' },
+  /** How long the service keeps an idle connection. It must be longer than a proxy in front does. */
+  keepAlive: { ...duration({ least: SECOND, most: DAY }), default: '620s' },
   /** Holds the SQLite file and the generated secret. */
   dataDir: { ...text('the path of a folder'), default: './data' },
   /** `postgres://…`, to use PostgreSQL instead of SQLite. */
@@ -38,8 +40,10 @@ const SCHEMA = {
   secret: secret('characters'),
   /** The secret before a change of `secret`, so that the change signs nobody out. */
   previousSecret: secret('characters'),
-  /** A shared HS256 key, instead of generated ES256 keys. */
+  /** A shared HS256 key, instead of generated keys. */
   signingKey: secret('bytes'),
+  /** The algorithm of generated keys. A change is a rotation. */
+  signingAlgorithm: { ...oneOf(['ES256', 'RS256']), default: 'ES256' },
   /** The age at which a generated signing key is replaced; 0 never. */
   keyRotation: { ...duration(), default: '30d' },
   /** The `iss` claim. Required with PostgreSQL. */

@@ -98,6 +98,11 @@ function refuseContradictions(settings: Settings): void {
       );
     }
   }
+  if (settings.signingKey && settings.signingAlgorithm === 'RS256') {
+    throw settingError(
+      `Set ${nameOf('signingKey')}, which signs with HS256, or ${settings.naming.assignment('signingAlgorithm', 'RS256')}, not both.`,
+    );
+  }
   // Each of these is handed to different parties, so a shared value would give one of them another's power.
   const keys = (['secret', 'signingKey', 'serviceKey', 'readKey', 'verifierKey'] as const).filter(
     (name) => settings[name],

@@ -24,7 +24,8 @@ export function text(expected: string, pattern = /^[^\s\p{Cc}][^\p{Cc}]{0,1023}$
 export function oneOf<const Choice extends string>(choices: readonly Choice[]): Kind<Choice, Choice> {
   return {
     expected: `one of ${choices.join(', ')}`,
-    read: (given) => choices.find((choice) => typeof given === 'string' && choice === given.toLowerCase()),
+    read: (given) =>
+      choices.find((choice) => typeof given === 'string' && choice.toLowerCase() === given.toLowerCase()),
   };
 }
 

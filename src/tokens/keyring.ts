@@ -8,12 +8,13 @@ import {
 import { RetokenError } from '../base/errors.js';
 import type { Milliseconds } from '../base/time.js';
 import type { KeyRow } from '../store/tables/keys.js';
+import { type Algorithm, algorithmOf } from './key-pair.js';
 import { deriveKey, type Vault } from './vault.js';
 
 /** A new load changes a key in place, so that cached tokens, which point at their key, follow it. */
 export interface Key {
   id: string;
-  algorithm: 'ES256' | 'HS256';
+  algorithm: Algorithm | 'HS256';
   verifying: KeyObject;
   /** Absent if it was sealed with a secret that this process does not have. */
   signing: KeyObject | undefined;
@@ -44,6 +45,10 @@ export function verifiesUntil(row: KeyRow): Milliseconds {
   return row.signs_until === null ? Infinity : row.signs_until + row.token_life + HANDOVER;
 }
 
+export function algorithmOfKey(row: KeyRow): Algorithm {
+  return algorithmOf(createPublicKey(row.public_key));
+}
+
 export function factsOfKey(row: KeyRow): KeyFacts {
   return {
     id: row.id,
@@ -55,7 +60,7 @@ export function factsOfKey(row: KeyRow): KeyFacts {
   };
 }
 
-/** The ES256 keys that the store holds. Empty until the first `load`. With no vault, none of them can sign. */
+/** The keys that the store holds. Empty until the first `load`. With no vault, none of them can sign. */
 export function createKeyring(vault?: Vault): Keyring {
   let keys = new Map<string, Key>();
 
@@ -64,10 +69,11 @@ export function createKeyring(vault?: Vault): Keyring {
     if (known) return Object.assign(known, state);
 
     const opened = sealedPrivateKey === undefined ? undefined : vault?.open(sealedPrivateKey, id);
+    const verifying = createPublicKey(publicKey);
     return {
       id,
-      algorithm: 'ES256',
-      verifying: createPublicKey(publicKey),
+      algorithm: algorithmOf(verifying),
+      verifying,
       signing: opened && createPrivateKey(opened.text),
       ...state,
     };

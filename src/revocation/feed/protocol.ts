@@ -61,6 +61,11 @@ export const CALLS = {
       id: verifierId,
       name: nameSchema.optional(),
       started_at: count.max(LAST_DATE).optional(),
+      handles: z
+        .array(line(64))
+        .max(64)
+        .optional()
+        .describe('The features that the verifier can handle, such as `RS256`.'),
       position: count,
       mark: count,
       wait: count.default(0),

@@ -2,6 +2,7 @@ import { RetokenError } from '../../base/errors.js';
 import type { Log } from '../../base/log.js';
 import type { Clock, Milliseconds } from '../../base/time.js';
 import { atMost, type Timing } from '../../base/timing.js';
+import { FEATURES } from '../../config/features.js';
 import type { Follower } from '../follow/follower.js';
 import { LONGEST_HOLD, OVERLAP, POLL } from '../follow/machine-reading.js';
 import type { Page, ReadRequest } from '../follow/source.js';
@@ -16,6 +17,8 @@ export interface Sight extends Page {
   markAfter: number;
   /** The positions on record, by row. Absent if the read has not looked. */
   verifiers?: ReadonlyMap<string, number>;
+  /** The features that are on, and that a verifier must handle. */
+  features?: readonly string[];
 }
 
 export interface FeedLog extends Rows {
@@ -104,7 +107,8 @@ export function createFeed({ source, follower, timing, clock, log }: Parts): Fee
     const { name = ask.id, started_at: startedAt = clock(), position } = ask;
     if (verifiers?.get(row) === position) return Promise.resolve();
     follower().relay(row, position);
-    return roster.record({ id: row, name, startedAt, history, position });
+    const handles = FEATURES.filter((feature) => ask.handles?.includes(feature));
+    return roster.record({ id: row, name, startedAt, handles, history, position });
   }
 
   return {
@@ -119,6 +123,7 @@ export function createFeed({ source, follower, timing, clock, log }: Parts): Fee
       const row = source.rowOf(ask.id);
       const dueAt = timing.monotonic() + Math.min(ask.wait, LONGEST_HOLD);
       const sight = latest && standsAt(ask, latest.sight) ? latest.sight : await readFrom(ask.position);
+      refuseIfTooOld(ask, sight);
       refuseIfFull(row, sight);
 
       // One that is still loading is left off the record, where it would hold up every revocation.
@@ -127,10 +132,22 @@ export function createFeed({ source, follower, timing, clock, log }: Parts): Fee
       const recording = confirm(row, ask, sight);
       if (sight.head > ask.position) return answerFrom(sight, ask, row);
       if (ask.wait === 0) await atMost(timing, OVERLAP / 2, recording);
-      return answerFrom(await hold(ask, dueAt), ask, row);
+      const later = await hold(ask, dueAt);
+      refuseIfTooOld(ask, later);
+      return answerFrom(later, ask, row);
     },
     leave: (verifier) => roster.remove(source.rowOf(verifier)),
   };
+}
+
+/** A verifier of any release answers 503 from then on. It stays off the record, so no revocation waits for it. */
+function refuseIfTooOld({ handles }: Ask, { features }: Sight): void {
+  const lacking = features?.find((feature) => !handles?.includes(feature));
+  if (lacking)
+    throw new RetokenError(
+      'forbidden',
+      `The service uses ${lacking}, which this verifier cannot handle. Upgrade it.`,
+    );
 }
 
 /**

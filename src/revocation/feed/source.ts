@@ -1,6 +1,8 @@
 import { createPublicKey, randomUUID } from 'node:crypto';
 import type { Clock } from '../../base/time.js';
 import { atMost, type Timing } from '../../base/timing.js';
+import { FEATURES } from '../../config/features.js';
+import { algorithmOf } from '../../tokens/key-pair.js';
 import type { KeyFacts } from '../../tokens/keyring.js';
 import type { Entry } from '../entries.js';
 import { OVERLAP } from '../follow/machine-reading.js';
@@ -20,7 +22,7 @@ interface Parts {
 
 /** The log as the service hands it on. */
 export function createFeedSource({ client, name, onTerms, clock, timing }: Parts): LogSource {
-  const self = { id: randomUUID(), name, started_at: clock() };
+  const self = { id: randomUUID(), name, started_at: clock(), handles: [...FEATURES] };
   const underWay = new Set<Promise<unknown>>();
 
   async function read({ after: position, mark, wait, anew }: ReadRequest): Promise<Page> {
@@ -74,7 +76,7 @@ function isCoherent(
 
 function factsOf(key: NonNullable<AnswerOf<'follow'>['keys']>[number]): KeyFacts {
   try {
-    createPublicKey(key.public_key);
+    algorithmOf(createPublicKey(key.public_key));
   } catch {
     throw garbled();
   }

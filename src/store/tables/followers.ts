@@ -2,6 +2,7 @@ import { inBatches } from '../../base/batches.js';
 import type { Milliseconds } from '../../base/time.js';
 import { notPrimary } from '../failure.js';
 import { type Db, isPostgres, runFixed } from '../store.js';
+import { FENCES_SQL } from './fences.js';
 import { numberSql, timeSql } from './meta.js';
 import { FOR_EVER, HEAD_SQL, type LoggedRevocation } from './revocations.js';
 
@@ -18,6 +19,9 @@ export interface Identity {
   id: string;
   name: string;
   startedAt: Milliseconds;
+  /** The features that its release can handle, and those that its settings ask for. */
+  handles?: readonly string[];
+  asksFor?: readonly string[];
 }
 
 interface Progress {
@@ -32,6 +36,8 @@ interface Progress {
   time: Milliseconds;
   /** No entry that has been swept or left out is needed for longer. */
   forgotten: Milliseconds;
+  /** The features that are on. */
+  features: string[];
 }
 
 /** Starts the id of a verifier's row, so that no verifier can speak for a process. */
@@ -39,6 +45,7 @@ export const VERIFIER = 'verifier:';
 
 const VERIFIERS_SQL = `select string_agg(id || ' ' || applied, ',') from retoken_followers where id like '${VERIFIER}%'`;
 const LAST_LAPSE_SQL = `coalesce((select max(keep_until) from retoken_revocations where keep_until < ${String(FOR_EVER)}), 0)`;
+const listIn = (text: string | null): string[] => (text ? text.split(',') : []);
 const markSql = (seq: string): string =>
   `coalesce((select created_at from retoken_revocations where seq = ${seq}), 0)`;
 
@@ -86,7 +93,7 @@ export async function readProgress(
   { id, withVerifiers }: { id?: string; withVerifiers?: boolean },
   page: Extract,
 ): Promise<Progress & { entries: LoggedRevocation[]; verifiers?: Map<string, number> }> {
-  type Row = Progress & Server & { verifiers: string | null; lastLapse: Milliseconds };
+  type Row = Progress & Server & { verifiers: string | null; fences: string | null; lastLapse: Milliseconds };
   // One row of progress beside the rows of entries, which would be twice as long if each repeated it.
   const rows = await runFixed<(Row & { seq: null }) | LoggedRevocation>(
     db,
@@ -94,7 +101,7 @@ export async function readProgress(
        select ${serverSql(db)}, ${HEAD_SQL} as head, ${timeSql(db)} as time,
          ${numberSql('forgotten')} as forgotten, ${LAST_LAPSE_SQL} as "lastLapse",
          ${id ? '(select applied from retoken_followers where id = ?)' : 'null'} as recorded,
-         ${withVerifiers ? `(${VERIFIERS_SQL})` : 'null'} as verifiers,
+         ${withVerifiers ? `(${VERIFIERS_SQL})` : 'null'} as verifiers, ${FENCES_SQL} as fences,
          ${markSql(HEAD_SQL)} as "headMark", ${markSql('?')} as "markAfter"
      ) as progress full join (
        ${extractSql(page)}
@@ -107,10 +114,9 @@ export async function readProgress(
       ...(page.upTo === undefined ? [] : [page.upTo]),
     ],
   );
-  const { history, head, recorded, headMark, markAfter, time, forgotten, lastLapse, verifiers } = fromPrimary(
-    rows[0] as Row,
-  );
-  const positions = (verifiers?.split(',') ?? []).map((row) => row.split(' '));
+  const { history, head, recorded, headMark, markAfter, time, forgotten, lastLapse, verifiers, fences } =
+    fromPrimary(rows[0] as Row);
+  const positions = listIn(verifiers).map((row) => row.split(' '));
   return {
     history,
     head,
@@ -119,6 +125,7 @@ export async function readProgress(
     markAfter,
     time,
     forgotten: Math.max(forgotten, Math.min(page.lapsedBy, lastLapse)),
+    features: listIn(fences),
     entries: rows.filter((row) => row.seq !== null),
     verifiers: withVerifiers
       ? new Map(positions.map(([row = '', position]) => [row, Number(position)]))
@@ -154,20 +161,23 @@ export async function recordPositions(
   for (const batch of inBatches(followers.toSorted((one, other) => (one.id < other.id ? -1 : 1)))) {
     await runFixed(
       db,
-      `insert into retoken_followers (id, name, started_at, applied, confirmed_at)
-       select column1, column2, column3, column4, cast(? as bigint)
-       from (values ${batch.map(() => '(?, ?, cast(? as bigint), cast(? as bigint), ?)').join()}) as confirmed
+      `insert into retoken_followers (id, name, started_at, applied, handles, asks_for, confirmed_at)
+       select column1, column2, column3, column4, column6, column7, cast(? as bigint)
+       from (values ${batch.map(() => '(?, ?, cast(? as bigint), cast(? as bigint), ?, ?, ?)').join()}) as confirmed
        where column5 = ${historySql(db)}
-       on conflict (id) do update set applied = excluded.applied, confirmed_at = excluded.confirmed_at
+       on conflict (id) do update
+         set applied = excluded.applied, confirmed_at = excluded.confirmed_at, handles = excluded.handles
        where retoken_followers.applied < excluded.applied or retoken_followers.applied > ${HEAD_SQL}`,
       [
         now,
-        ...batch.flatMap(({ id, name, startedAt, position, history }) => [
+        ...batch.flatMap(({ id, name, startedAt, position, history, handles = [], asksFor = [] }) => [
           id,
           name,
           startedAt,
           position,
           history,
+          handles.join(),
+          asksFor.join(),
         ]),
       ],
     );
@@ -197,15 +207,19 @@ export interface FollowerRow {
   /** When the last entry that it has was logged, and the first that it lacks. */
   has_from: Milliseconds | null;
   lacks_from: Milliseconds | null;
+  handles: string[];
+  asksFor: string[];
 }
 
-export function listFollowers(db: Db): Promise<FollowerRow[]> {
-  return runFixed<FollowerRow>(
+export async function listFollowers(db: Db): Promise<FollowerRow[]> {
+  type Lists = 'handles' | 'asksFor';
+  const rows = await runFixed<Omit<FollowerRow, Lists> & Record<Lists, string | null>>(
     db,
-    `select id, name, started_at, confirmed_at, ${HEAD_SQL} - applied as behind,
+    `select id, name, started_at, confirmed_at, handles, asks_for as "asksFor", ${HEAD_SQL} - applied as behind,
        (select created_at from retoken_revocations where seq = applied) as has_from,
        (select created_at from retoken_revocations where seq > applied order by seq limit 1) as lacks_from
      from retoken_followers order by name, id`,
     [],
   );
+  return rows.map((row) => ({ ...row, handles: listIn(row.handles), asksFor: listIn(row.asksFor) }));
 }

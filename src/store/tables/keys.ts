@@ -1,5 +1,6 @@
 import type { Milliseconds } from '../../base/time.js';
 import type { Db } from '../store.js';
+import { KNOWN_FENCES } from './fences.js';
 
 export interface KeyRow {
   id: string;
@@ -18,7 +19,7 @@ const table = (db: Db) => db<KeyRow>('retoken_keys');
 
 /** Newest first. */
 export async function listKeys(db: Db): Promise<KeyRow[]> {
-  return table(db).orderBy('signs_from', 'desc');
+  return table(db).whereNotIn('id', KNOWN_FENCES).orderBy('signs_from', 'desc');
 }
 
 export async function insertKey(db: Db, key: KeyRow): Promise<void> {

@@ -1,0 +1,147 @@
+// A feature that earlier releases would mishandle, beside their real builds.
+import { join } from 'node:path';
+import { setTimeout as sleep } from 'node:timers/promises';
+import { pathToFileURL } from 'node:url';
+import { VERIFIER_KEY } from '../support/app.js';
+import { deployment } from '../support/command.js';
+import { headerOf } from '../support/http.js';
+import { commandOf, folderOf, isInHistory, RELEASES } from '../support/releases.js';
+import { testWith } from '../support/skipping.js';
+import { HAS_POSTGRES, NEEDS_POSTGRES, postgresStore, sqliteStore } from '../support/stores.js';
+import { eventually } from '../support/waiting.js';
+
+const RS256 = { settings: { signingAlgorithm: 'RS256' } };
+const STORES = [
+  ['sqlite', sqliteStore, true],
+  ['postgres', postgresStore, HAS_POSTGRES],
+];
+
+function testBeside(releases, title, body) {
+  for (const release of releases) {
+    for (const [name, storeOf, hasStore] of STORES) {
+      const needs = hasStore ? `git, and a clone with commit ${release.commit.slice(0, 7)}` : NEEDS_POSTGRES;
+      testWith(hasStore && isInHistory(release), needs)(
+        `${title} [${release.version}, ${name}]`,
+        async (t) => {
+          const fleet = deployment(t, {
+            ...(await storeOf(t)),
+            port: 0,
+            verifierKey: VERIFIER_KEY,
+            staleLimit: '1s',
+          });
+          await body(t, { ...fleet, release, old: { command: commandOf(release) } });
+        },
+      );
+    }
+  }
+}
+
+async function revokeRsaKeys(t, run) {
+  for (const { kid, algorithm } of JSON.parse((await run(['keys', 'list', '--json'])).stdout))
+    if (algorithm === 'RS256') t.like(await run(['keys', 'revoke', kid]), { code: 0 });
+}
+
+testBeside(
+  RELEASES,
+  'RS256 waits for an older process to go, keeps it out, and can be undone',
+  async (t, fleet) => {
+    const { run, serve, old, release } = fleet;
+    const before = await serve(old);
+    const first = await before.api.register();
+    const { code, stderr } = await run(['serve'], RS256);
+    t.is(code, 2);
+    t.regex(stderr, /RS256 cannot be switched on while an older release follows: the process /);
+    t.true(
+      stderr.includes(release.version === '1.0' ? 'of release 1.0' : `(pid ${before.child.pid})`),
+      stderr,
+    );
+    t.is(headerOf((await before.api.login()).access_token).alg, 'ES256');
+
+    // Killed, it leaves its row behind.
+    await before.kill();
+    const asking = await serve(RS256);
+    t.is((await asking.api.me(first.access_token)).status, 200);
+    const second = (await asking.api.refresh(first.refresh_token)).body;
+    t.is(headerOf(second.access_token).alg, 'RS256');
+    await asking.kill('SIGTERM');
+
+    const plain = await serve();
+    for (const args of [['serve'], ['keys', 'rotate']]) {
+      const refused = await run(args, old);
+      t.true(refused.code > 0, refused.stderr);
+    }
+    await revokeRsaKeys(t, run);
+    await plain.kill('SIGTERM');
+
+    const { api } = await serve(old);
+    t.is((await api.me(first.access_token)).status, 200);
+    t.is((await api.me(second.access_token)).status, 401);
+    const third = (await api.refresh(second.refresh_token)).body;
+    t.is((await api.me(third.access_token)).status, 200);
+  },
+);
+
+testBeside(
+  RELEASES,
+  'an older process that slept through the switch answers 503, and signs nobody out',
+  async (t, fleet) => {
+    const { run, serve, old } = fleet;
+    const sleeper = await serve(old);
+    const first = await sleeper.api.register();
+    // With SQLite, a process that is stopped in the middle of a write would hold up every other writer.
+    await sleep(500);
+    sleeper.child.kill('SIGSTOP');
+    const asking = await serve(RS256);
+    const second = await asking.api.login();
+    sleeper.child.kill('SIGCONT');
+
+    for (const { access_token, refresh_token } of [second, first]) {
+      t.is((await sleeper.api.me(access_token)).status, 503);
+      t.is((await sleeper.api.refresh(refresh_token)).status, 503);
+    }
+    t.is((await sleeper.api.get('/readyz')).status, 503);
+    t.is(JSON.parse((await run(['followers', '--json'])).stdout).length, 1);
+  },
+);
+
+const WITH_VERIFIERS = RELEASES.filter(({ version }) => version !== '1.0');
+
+testBeside(
+  WITH_VERIFIERS,
+  'RS256 waits for an older verifier to go, and then that gets 503',
+  async (t, fleet) => {
+    const { run, serve, release } = fleet;
+    const { createVerifier } = await import(pathToFileURL(join(folderOf(release), 'dist/verifier.js')));
+    const service = await serve();
+    async function oldVerifier(options) {
+      const verifier = await createVerifier({
+        service: service.url,
+        verifierKey: VERIFIER_KEY,
+        logLevel: 'silent',
+        ...options,
+      });
+      t.teardown(() => verifier.close());
+      return verifier;
+    }
+    const [following, asking] = [
+      await oldVerifier({ name: 'reports' }),
+      await oldVerifier({ follow: false }),
+    ];
+    t.regex((await run(['serve'], RS256)).stderr, /follows: the verifier reports\. Upgrade/);
+
+    await following.close();
+    const switched = await serve(RS256);
+    const { access_token } = await service.api.register();
+    t.is(headerOf(access_token).alg, 'RS256');
+    t.is((await asking.verify(access_token)).name, 'demo');
+    const late = await oldVerifier();
+    const error = await t.throwsAsync(late.verify(access_token), { code: 'unavailable' });
+    t.regex(error.cause.message, /uses RS256.*Upgrade it/);
+
+    await switched.kill('SIGTERM');
+    await serve();
+    await revokeRsaKeys(t, run);
+    const pair = await service.api.login();
+    t.truthy(await eventually('it follows again', () => late.verify(pair.access_token).catch(() => false)));
+  },
+);
