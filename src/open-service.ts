@@ -1,5 +1,5 @@
 import type { Log } from './base/log.js';
-import { type Clock, MINUTE, repeat } from './base/time.js';
+import { type Clock, type Milliseconds, MINUTE, repeat } from './base/time.js';
 import { REAL_TIMING } from './base/timing.js';
 import type { Settings } from './config/schema.js';
 import { settingError } from './config/settings.js';
@@ -25,6 +25,7 @@ import { createAccessTokens } from './tokens/signing.js';
 
 export interface ServiceSetup {
   url: string;
+  proxy?: string;
   name: string;
   follow: boolean;
   settings: Settings & { verifierKey: string };
@@ -36,12 +37,14 @@ export interface ServiceSetup {
 
 export interface Service extends OwnTokens {
   watchers: Pick<Watchers, 'watch' | 'close'>;
+  /** The tolerance with which the service's tokens are judged. */
+  clockSkew(): Milliseconds;
   close(): Promise<void>;
 }
 
 /** A service that is down does not stop the start. One that refuses an option does. */
 export async function openService(setup: ServiceSetup): Promise<Service> {
-  const client = createFeedClient(setup.url, setup.settings.verifierKey.trim());
+  const client = createFeedClient(setup.url, setup.settings.verifierKey.trim(), setup.proxy);
   const { start, ...service } = (setup.follow ? following : asking)(setup, client);
   const failure = await start().catch((error: unknown) => error);
   if (!(failure instanceof WrongOption)) return service;
@@ -134,6 +137,7 @@ function following(setup: ServiceSetup, client: FeedClient): Unstarted {
     start: () => follower.start(),
     meet: () => follower.catchUp(),
     accessTokens: () => known.terms && known.accessTokens,
+    clockSkew: () => known.settings.clockSkew,
     watchers,
     check(presented) {
       if (!presented.renew) return checkWithoutRenewal(presented);
@@ -177,6 +181,7 @@ function asking(setup: ServiceSetup, client: FeedClient): Unstarted {
     start: meet,
     meet,
     accessTokens: () => known.terms && known.accessTokens,
+    clockSkew: () => known.terms?.clock_skew ?? known.settings.clockSkew,
     check,
     watchers: {
       ...watchers,

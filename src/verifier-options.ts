@@ -9,6 +9,7 @@ import { nameSchema } from './revocation/feed/protocol.js';
 import { processName } from './revocation/follow/source.js';
 import { isSafeAddress } from './trust/discovery.js';
 import { type TrustOptions, trustOptionsShape } from './trust/options.js';
+import { proxySchema } from './trust/proxy.js';
 
 const SETTINGS = ['header', 'scheme', 'clockSkew', 'tokenCache', 'logLevel'] as const;
 const SETTINGS_WITH_SERVICE = [
@@ -25,6 +26,8 @@ const SETTINGS_OF_FOLLOWING = ['staleLimit', 'signingKey', 'signingKeyFile', 'cl
 interface ServiceOptions extends Pick<SettingOptions, (typeof SETTINGS_WITH_SERVICE)[number]> {
   /** The URL of the Retoken service whose tokens to check, with any prefix of its routes. */
   service?: string | URL;
+  /** The proxy through which an https `service` is reached, such as `process.env.HTTPS_PROXY`. */
+  proxy?: string | URL;
   /** `false` asks the service about each token, for functions that are frozen between requests. */
   follow?: boolean;
   /** What `retoken followers` shows. The host's name and the process id, unless given. */
@@ -41,6 +44,7 @@ export type VerifierOptions<Custom extends object = object, Request = Context> =
 
 const serviceShape = {
   service: z.preprocess((url) => (url instanceof URL ? url.href : url), z.string()).optional(),
+  proxy: proxySchema,
   follow: z.boolean().optional(),
   name: nameSchema.optional(),
   unsafeAllowHttp: z.boolean().optional(),
@@ -60,7 +64,7 @@ export function parseVerifierOptions(options: unknown) {
   const settings = parseSettings(given);
   const { service, follow = true, name = processName() } = given;
   if (service === undefined) {
-    const names = [...SETTINGS_WITH_SERVICE, 'follow', 'name', 'unsafeAllowHttp'] as const;
+    const names = [...SETTINGS_WITH_SERVICE, 'proxy', 'follow', 'name', 'unsafeAllowHttp'] as const;
     const stray = names.find((option) => given[option] !== undefined);
     if (stray) throw settingError(`${stray} needs the option service, the URL of a Retoken service.`);
     return { given, settings };
@@ -78,6 +82,7 @@ export function parseVerifierOptions(options: unknown) {
   );
   const setup: Omit<ServiceSetup, 'clock' | 'log'> = {
     url: urlOf(service, given.unsafeAllowHttp),
+    proxy: given.proxy,
     name,
     follow,
     settings: { ...settings, verifierKey },

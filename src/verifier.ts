@@ -54,7 +54,13 @@ export async function createVerifier<Custom extends object>(
     throw settingError('createVerifier() needs service, trust or validators: it has no tokens of its own.');
 
   const check = dispatcher({ own: service, foreign });
-  const guard = createGuard({ settings, options: given, clock, log, check });
+  const guardSettings = {
+    ...settings,
+    get clockSkew() {
+      return service?.clockSkew() ?? settings.clockSkew;
+    },
+  };
+  const guard = createGuard({ settings: guardSettings, options: given, clock, log, check });
   warnOfUnsetAudience(guard.warnOnce, options, 'createVerifier()');
   const watchers = service?.watchers ?? createWatchers(clock, log);
   let closing: Promise<void> | undefined;

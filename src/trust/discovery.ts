@@ -1,4 +1,4 @@
-import { isObject } from '../tokens/claims.js';
+import { fetchDocument, type Fetching, NotThere, withoutQuery } from './document.js';
 
 export type KeysAddress = { authority: string } | { jwksUri: string };
 
@@ -7,9 +7,8 @@ export interface Publisher {
   keysAt: KeysAddress;
   issuer?: string;
   allowWeakKey: boolean;
+  proxy?: string;
 }
-
-const MAX_DOCUMENT_BYTES = 512 * 1024;
 
 function isLoopback({ hostname }: URL): boolean {
   return /^(localhost|127(\.\d+){3}|\[::1\])$/.test(hostname);
@@ -22,9 +21,6 @@ export function isSafeAddress(address: string): boolean {
   return url.protocol === 'https:' || (url.protocol === 'http:' && isLoopback(url));
 }
 
-/** A query may hold a key to the issuer's API. */
-const withoutQuery = (address: string): string => address.replace(/\?.*/s, '');
-
 export function forLog(address: KeysAddress): KeysAddress {
   return 'jwksUri' in address
     ? { jwksUri: withoutQuery(address.jwksUri) }
@@ -32,17 +28,25 @@ export function forLog(address: KeysAddress): KeysAddress {
 }
 
 /** The JWKs that an issuer publishes, as they come. */
-export async function fetchJwks({ keysAt, issuer }: Publisher, signal: AbortSignal): Promise<unknown[]> {
+export async function fetchJwks(
+  { keysAt, issuer, proxy }: Publisher,
+  signal: AbortSignal,
+): Promise<unknown[]> {
+  const fetching = { proxy, signal };
   const address =
-    'jwksUri' in keysAt ? keysAt.jwksUri : await jwksUriOf(new URL(keysAt.authority), issuer, signal);
-  const { keys, jwks_uri } = await documentIn(await get(address, signal));
+    'jwksUri' in keysAt ? keysAt.jwksUri : await jwksUriOf(new URL(keysAt.authority), issuer, fetching);
+  const { keys, jwks_uri } = await fetchDocument(
+    address,
+    'application/jwk-set+json, application/json',
+    fetching,
+  );
   if (Array.isArray(keys)) return keys as unknown[];
   const hint = jwks_uri === undefined ? '' : ' It is a discovery document. Give its jwks_uri as jwksUri.';
   throw new Error(`${withoutQuery(address)} holds no list of keys.${hint}`);
 }
 
-async function jwksUriOf(authority: URL, expected: string | undefined, signal: AbortSignal): Promise<string> {
-  const { issuer, jwks_uri } = await discover(authority, signal);
+async function jwksUriOf(authority: URL, expected: string | undefined, fetching: Fetching): Promise<string> {
+  const { issuer, jwks_uri } = await discover(authority, fetching);
   if (issuer !== expected) {
     throw new Error(
       `Its document names the issuer ${JSON.stringify(issuer)}, not ${JSON.stringify(expected)}. ` +
@@ -56,38 +60,24 @@ async function jwksUriOf(authority: URL, expected: string | undefined, signal: A
   return address;
 }
 
-async function discover(authority: URL, signal: AbortSignal): Promise<Record<string, unknown>> {
-  if (authority.pathname.includes('/.well-known/')) return documentIn(await get(authority.href, signal));
-
-  const below = (name: string): string =>
-    `${authority.origin}${authority.pathname.replace(/\/$/, '')}/.well-known/${name}${authority.search}`;
-  const response = await get(below('openid-configuration'), signal);
-  if (response.status < 400 || response.status >= 500) return documentIn(response);
-  // A plain OAuth server, as Retoken is, has the other document only.
-  await response.body?.cancel();
-  return documentIn(await get(below('oauth-authorization-server'), signal));
+async function discover(authority: URL, fetching: Fetching): Promise<Record<string, unknown>> {
+  const faults = [];
+  for (const address of documentAddressesOf(authority)) {
+    try {
+      return await fetchDocument(address, 'application/json', fetching);
+    } catch (error) {
+      if (!(error instanceof NotThere)) throw error;
+      faults.push(error.message);
+    }
+  }
+  throw new Error(faults.join(' '));
 }
 
-function get(address: string, signal: AbortSignal): Promise<Response> {
-  return fetch(address, { signal, redirect: 'manual', headers: { Accept: 'application/json' } });
-}
-
-async function documentIn(response: Response): Promise<Record<string, unknown>> {
-  const { status, body } = response;
-  const url = withoutQuery(response.url);
-  if (status !== 200 || !body) {
-    await body?.cancel();
-    const hint = status >= 300 && status < 400 ? ' Redirects are not followed.' : '';
-    throw new Error(`${url} answered ${String(status)}.${hint}`);
-  }
-  const chunks: Uint8Array[] = [];
-  let size = 0;
-  for await (const chunk of body as AsyncIterable<Uint8Array>) {
-    size += chunk.length;
-    if (size > MAX_DOCUMENT_BYTES) throw new Error(`${url} is larger than 512 KiB.`);
-    chunks.push(chunk);
-  }
-  const document: unknown = JSON.parse(new TextDecoder().decode(Buffer.concat(chunks)));
-  if (!isObject(document)) throw new Error(`${url} holds no JSON object.`);
-  return document;
+/** OpenID Connect puts the well-known name after the issuer's path, and RFC 8414 before it. Servers mix the two. */
+function documentAddressesOf({ href, origin, pathname, search }: URL): Set<string> {
+  if (pathname.includes('/.well-known/')) return new Set([href]);
+  const path = pathname.replace(/\/$/, '');
+  const [openId, oauth] = ['/.well-known/openid-configuration', '/.well-known/oauth-authorization-server'];
+  const paths = [path + openId, path + oauth, oauth + path, openId + path];
+  return new Set(paths.map((one) => origin + one + search));
 }

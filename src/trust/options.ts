@@ -5,6 +5,7 @@ import type { Awaitable } from '../config/hooks.js';
 import { audiencesSchema } from './claims.js';
 import { isSafeAddress, type KeysAddress } from './discovery.js';
 import { readPublicKey, readSecret } from './keys.js';
+import { proxySchema } from './proxy.js';
 import type { TrustedKey } from './signature.js';
 
 /** Another issuer whose JWTs are accepted. It needs exactly one of `secret`, `publicKey`, `authority` and `jwksUri`. */
@@ -21,6 +22,8 @@ export interface TrustedIssuer {
   authority?: string;
   /** The URL of its keys (a JWKS), for an issuer whose discovery document is missing or names another issuer. */
   jwksUri?: string;
+  /** The proxy through which `authority` or `jwksUri` is reached, such as `process.env.HTTPS_PROXY`. */
+  proxy?: string | URL;
   /** Gives claims to put over a verified token's own, such as a `sub` for a token that has only an `id`. */
   mapClaims?: (claims: Record<string, unknown>) => Awaitable<object>;
   /** Takes a secret of under 32 bytes, or an RSA key of under 2048 bits. */
@@ -54,6 +57,7 @@ const writtenSchema = optionsObject({
   publicKey: z.unknown().optional(),
   authority: address.optional(),
   jwksUri: address.optional(),
+  proxy: proxySchema,
   mapClaims: callback<TrustedIssuer['mapClaims']>().optional(),
   allowWeakKey: flag,
   unsafeIgnoreIssuer: flag,
@@ -87,6 +91,7 @@ function faultIn(written: Written): string | undefined {
   const { secret, publicKey, authority, jwksUri } = written;
   if ([secret, publicKey, authority, jwksUri].filter((source) => source !== undefined).length !== 1)
     return 'needs exactly one of secret, publicKey, authority and jwksUri';
+  if (written.proxy && (authority ?? jwksUri) === undefined) return 'fetches no keys, and so takes no proxy';
   if (authority !== undefined && written.issuer === undefined)
     return 'needs an issuer, which the authority must name in its discovery document. If it names another, use jwksUri';
 

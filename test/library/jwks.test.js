@@ -128,3 +128,21 @@ test.serial('a key that is not for signatures is not used, and is logged once wi
     [second.jwk.kid],
   );
 });
+
+test('an issuer with a path is found where RFC 8414 puts it, with keys of their own media type', async (t) => {
+  const authority = await startAuthority(t);
+  authority.answer = ({ url, headers }, response) => {
+    if (url === '/.well-known/oauth-authorization-server/tenant')
+      return response.end(JSON.stringify({ issuer: PARTNER.issuer, jwks_uri: `${authority.url}/keys` }));
+    if (url !== '/keys') return response.writeHead(404).end();
+    if (!headers.accept.includes('application/jwk-set+json')) return response.writeHead(406).end();
+    response
+      .setHeader('Content-Type', 'application/jwk-set+json')
+      .end(JSON.stringify({ keys: authority.keys }));
+  };
+  const token = await partnerToken({}, authority.key.signing);
+  for (const source of [{ authority: `${authority.url}/tenant/` }, { jwksUri: `${authority.url}/keys` }]) {
+    const { api } = await startApp(t, { trust: { ...PARTNER, ...source } });
+    t.is((await api.get('/', token)).status, 200);
+  }
+});

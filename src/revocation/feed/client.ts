@@ -2,6 +2,8 @@ import { randomUUID } from 'node:crypto';
 import { Outage, systemCodeOf } from '../../base/errors.js';
 import { type Milliseconds, SECOND, TIME_LIMITS } from '../../base/time.js';
 import { PATIENT_CONNECTION, REAL_TIMING, setPatientTimer } from '../../base/timing.js';
+import { proxyFor, USER_AGENT } from '../../trust/proxy.js';
+import { TunnelAgent } from '../../trust/tunnel.js';
 import { Rebuff } from '../follow/source.js';
 import { type AnswerOf, type CallName, CALLS, MAX_VERIFIERS, type RequestOf } from './protocol.js';
 
@@ -40,19 +42,21 @@ interface Reply {
 }
 
 /** `service` is the URL under which the routes stand. */
-export function createFeedClient(service: string, key: string): FeedClient {
+export function createFeedClient(service: string, key: string, proxy?: string): FeedClient {
   const transport = service.startsWith('https:') ? https : http;
-  const pool = (maxSockets: number) =>
-    new transport.Agent({ keepAlive: true, timeout: 5 * SECOND, maxSockets });
+  const via = proxyFor(service, proxy);
+  const newAgent = (options?: http.AgentOptions): http.Agent =>
+    via ? new TunnelAgent(via, options) : new transport.Agent(options);
+  const pool = (maxSockets: number) => newAgent({ keepAlive: true, timeout: 5 * SECOND, maxSockets });
   // Reads of the log have their own connections. Queued behind many renewals, they would time out as in an outage.
   const agents = { log: pool(Infinity), request: pool(64) };
   const underWay = new Set<http.ClientRequest>();
   let isClosed = false;
 
-  function post(sending: Sending, agent: http.Agent | false): Promise<Reply> {
+  function post(sending: Sending, agent: http.Agent): Promise<Reply> {
     const { path, body, limit, isHeld } = sending;
     return new Promise((resolve, reject) => {
-      const headers = { Authorization: `Bearer ${key}`, 'Content-Type': 'application/json' };
+      const headers = { Authorization: `Bearer ${key}`, 'Content-Type': 'application/json', ...USER_AGENT };
       const request = transport.request(service + path, {
         method: 'POST',
         agent,
@@ -65,7 +69,7 @@ export function createFeedClient(service: string, key: string): FeedClient {
         reject(new Error(`No answer came within ${String(limit)} ms.`));
         request.destroy();
         // The idle connections may be as dead as this one.
-        if (agent) for (const socket of Object.values(agent.freeSockets).flat()) socket?.destroy();
+        for (const socket of Object.values(agent.freeSockets).flat()) socket?.destroy();
       });
       underWay.add(request);
       request
@@ -76,7 +80,7 @@ export function createFeedClient(service: string, key: string): FeedClient {
           // The other side may close an idle connection just as it is used again. Each call is safe to repeat.
           const isStale = request.reusedSocket && systemCodeOf(error) === 'ECONNRESET';
           if (hasReply) return;
-          if (isStale && !isClosed && !hasTimedOut) resolve(post(sending, false));
+          if (isStale && !isClosed && !hasTimedOut) resolve(post(sending, newAgent()));
           else reject(error);
         })
         .end(body);
@@ -91,7 +95,7 @@ export function createFeedClient(service: string, key: string): FeedClient {
       const nonce = randomUUID();
       const body = JSON.stringify({ ...request, nonce });
       const sending = { path, body, limit: TIME_LIMITS[lane], isHeld: 'wait' in request && request.wait > 0 };
-      const reply = await post(sending, anew ? false : agents[lane]).catch(unreachable);
+      const reply = await post(sending, anew ? newAgent() : agents[lane]).catch(unreachable);
       if (reply.status !== 200) throw failureIn(reply);
       const { data } = answer.safeParse(reply.json);
       if (data?.nonce !== nonce) throw garbled();
