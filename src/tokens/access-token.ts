@@ -105,6 +105,12 @@ export function isAccessClaims(claims: Record<string, unknown>): claims is Acces
   );
 }
 
+/** The custom claim `scope` as OAuth writes it: names with spaces between them, and never empty. */
+export function scopeOf({ scope }: Record<string, unknown>): string | undefined {
+  const names = [scope].flat().filter((name) => typeof name === 'string');
+  return names.join(' ').trim() || undefined;
+}
+
 /** Whether a token says that some Retoken made it. Only its `iss` tells which. */
 export function looksLikeRetokens(text: string): boolean {
   try {

@@ -104,10 +104,13 @@ test('the token route answers as RFC 6749 says, with no envelope', async (t) => 
 });
 
 test('a client that asks for a scope is told the one that it got', async (t) => {
-  const { auth, grant, pair } = await loggedIn(t, {}, { claims: { scope: 'read' } });
+  const { auth, grant, post, pair } = await loggedIn(t, {}, { claims: { scope: 'read' } });
   t.is((await grant(pair.refresh_token, { scope: 'read write' })).body.scope, 'read');
-  const plain = await auth.issue({ subject: 'user-2' });
-  t.is((await grant(plain.refresh_token, { scope: 'write' })).body.scope, '');
+  for (const [scope, written] of [[undefined], [''], [[]], [['read', 'write'], 'read write']]) {
+    const { refresh_token, access_token } = await auth.issue({ subject: 'user-2', claims: { scope } });
+    t.is((await grant(refresh_token, { scope: 'write' })).body.scope, written);
+    t.is((await post('introspect', { token: access_token }, { token: READ_KEY })).body.scope, written);
+  }
 });
 
 test('the token route honours Idempotency-Key, and detects theft without it', async (t) => {

@@ -3,6 +3,7 @@ import { isUnauthorized, RetokenError } from '../../base/errors.js';
 import { introspect } from '../../sessions/check/introspect.js';
 import { revoke } from '../../sessions/end/revoke.js';
 import { refresh } from '../../sessions/issue/refresh.js';
+import { scopeOf } from '../../tokens/access-token.js';
 import { decodeToken } from '../../tokens/claims.js';
 import { OAuthError } from '../answer.js';
 import { type Route, route } from '../route.js';
@@ -19,7 +20,10 @@ const grantSchema = z
       .meta({ enum: ['refresh_token'] }),
     // Required by the handler, so that a request for another grant is told what is really wrong with it.
     refresh_token: z.string().optional(),
-    scope: z.string().optional().describe('Changes nothing. The answer then says which scope the token has.'),
+    scope: z.unknown().optional().meta({
+      type: 'string',
+      description: 'Changes nothing. The answer then has the scope of the token, if any.',
+    }),
   })
   .meta({ required: ['grant_type', 'refresh_token'] });
 
@@ -46,8 +50,7 @@ export const oauthRoutes: Route[] = [
       if (!body.scope) return pair;
 
       // Section 3.3: silence would mean that the client got the scope that it asked for.
-      const { scope } = decodeToken(pair.access_token).claims;
-      return { ...pair, scope: typeof scope === 'string' ? scope : '' };
+      return { ...pair, scope: scopeOf(decodeToken(pair.access_token).claims) };
     },
   }),
   route({

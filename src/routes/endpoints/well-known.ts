@@ -21,6 +21,8 @@ const discoveryRoute = route({
     introspection_endpoint: z.url(),
     grant_types_supported: names,
     response_types_supported: names,
+    subject_types_supported: names,
+    id_token_signing_alg_values_supported: names,
     token_endpoint_auth_methods_supported: names,
     revocation_endpoint_auth_methods_supported: names,
     introspection_endpoint_auth_methods_supported: names,
@@ -34,8 +36,11 @@ const discoveryRoute = route({
       revocation_endpoint: `${base}/oauth/revoke`,
       introspection_endpoint: `${base}/oauth/introspect`,
       grant_types_supported: ['refresh_token'],
-      // Required, although there is no authorization endpoint to take one.
-      response_types_supported: [],
+      // OpenID libraries require these, although there is no authorization endpoint and no ID token.
+      response_types_supported: ['none'],
+      subject_types_supported: ['public'],
+      // They verify access tokens by this list, and read it once. So it has both, and a change needs no restart of theirs.
+      id_token_signing_alg_values_supported: ['ES256', 'RS256'],
       token_endpoint_auth_methods_supported: ['none'],
       revocation_endpoint_auth_methods_supported: ['none'],
       introspection_endpoint_auth_methods_supported: ['client_secret_basic', 'client_secret_post', 'Bearer'],

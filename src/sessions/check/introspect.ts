@@ -1,5 +1,6 @@
 import { isUnauthorized } from '../../base/errors.js';
 import { SECOND, toSeconds } from '../../base/time.js';
+import { scopeOf } from '../../tokens/access-token.js';
 import { parseRefreshToken, type RefreshToken } from '../../tokens/refresh-token.js';
 import { liveSessionIn } from '../confirm.js';
 import type { ServingParts } from './own.js';
@@ -25,7 +26,7 @@ async function aboutAccessToken(core: ServingParts, text: string): Promise<Facts
     const { claims } = await core.check({ credential: text, anyAudience: true });
     // No clock skew: the answer comes from the issuer's own clock.
     if (core.clock() >= claims.exp * SECOND) return undefined;
-    return { username: claims.name, ...claims, token_type: 'Bearer' };
+    return { username: claims.name, ...claims, scope: scopeOf(claims), token_type: 'Bearer' };
   } catch (error) {
     if (isUnauthorized(error)) return undefined;
     throw error;
