@@ -13,15 +13,20 @@ const FAULTS: Record<string, string> = {
   ENOTFOUND: NOT_HERE,
 };
 
+interface Reservation {
+  url: string;
+  open(): Promise<Server>;
+  release(): void;
+}
+
 /** Opens the port, and gives the server with the URL under which this machine reaches it. */
-export async function listen({ host, port }: Settings): Promise<{ server: Server; url: string }> {
+async function listen({ host, port, keepAlive }: Settings): Promise<{ server: Server; url: string }> {
   const server = createServer({
     // A sender that trickles its request gets 408.
     headersTimeout: 10 * SECOND,
     requestTimeout: 10 * SECOND,
     connectionsCheckingInterval: SECOND,
-    // Longer than the minute for which proxies keep an idle connection, so that they never reuse a closing one.
-    keepAliveTimeout: 65 * SECOND,
+    keepAliveTimeout: keepAlive,
   });
   try {
     await once(server.listen({ host, port }), 'listening');
@@ -31,6 +36,19 @@ export async function listen({ host, port }: Settings): Promise<{ server: Server
   }
   const name = host === '0.0.0.0' || host === '::' ? '127.0.0.1' : host.includes(':') ? `[${host}]` : host;
   return { server, url: `http://${name}:${String((server.address() as AddressInfo).port)}` };
+}
+
+/**
+ * Proves that the port can be had, and gives its URL. Until `open` is called it refuses connections, which tells a proxy that it
+ * may send even a write to another process.
+ */
+export async function reservePort(settings: Settings): Promise<Reservation> {
+  const { server, url } = await listen(settings);
+  const release = (): void => server.close().closeAllConnections();
+  // No proxy knows of a port that the system has chosen, and another program might be given it meanwhile.
+  if (settings.port === 0) return { url, open: () => Promise.resolve(server), release };
+  release();
+  return { url, open: async () => (await listen(settings)).server, release };
 }
 
 /** Stops accepting, lets the requests under way finish, and cuts off what is left after ten seconds. */
