@@ -8,7 +8,6 @@ import { SERVICE_KEY } from '../support/app.js';
 import { noteRun } from '../support/examples.js';
 import { ROOT } from '../support/folders.js';
 import { claimsOf, listen } from '../support/http.js';
-import { sampleWith } from '../support/manual.js';
 import { PROXIES } from '../support/proxies.js';
 import { rawRequest, startServiceApp } from '../support/service-app.js';
 import { eventually } from '../support/waiting.js';
@@ -35,30 +34,36 @@ async function startEcho(t) {
   return `127.0.0.1:${server.address().port}`;
 }
 
-for (const [name, example] of [
-  ['nginx', 'examples/nginx.conf'],
-  ['Caddy', 'examples/Caddyfile'],
-]) {
+const EXAMPLES = {
+  nginx: 'examples/nginx.conf',
+  Caddy: 'examples/Caddyfile',
+  Traefik: 'examples/traefik.yaml',
+};
+
+/** The example as it is, but for its three ports. */
+async function startInFront(t, name, retokenUrl) {
+  const app = await startEcho(t);
+  const front = await PROXIES[name].start(t, (address) =>
+    read(EXAMPLES[name])
+      .replaceAll('127.0.0.1:3000', new URL(retokenUrl).host)
+      .replaceAll('127.0.0.1:4000', app)
+      .replaceAll(':8080', `:${address.split(':')[1]}`),
+  );
+  await eventually('it has its routes', async () => (await front.get('/login.html')).status === 200);
+  noteRun(t, EXAMPLES[name]);
+  return front;
+}
+
+async function startBehind(t, name, options) {
+  const service = await startServiceApp(t, { trustProxy: 1, ...options });
+  const tokenFor = async (user) => (await service.auth.issue({ subject: 'user-1', ...user })).access_token;
+  return { ...service, tokenFor, front: await startInFront(t, name, service.api.url) };
+}
+
+for (const name of ['nginx', 'Caddy']) {
   const test = (title, run) => PROXIES[name].test(`${name}: ${title}`, run);
 
-  /** The example as it is, but for its three ports. */
-  async function startInFront(t, retokenUrl) {
-    const app = await startEcho(t);
-    const front = await PROXIES[name].start(t, (address) =>
-      read(example)
-        .replaceAll('127.0.0.1:3000', new URL(retokenUrl).host)
-        .replaceAll('127.0.0.1:4000', app)
-        .replaceAll(':8080', `:${address.split(':')[1]}`),
-    );
-    noteRun(t, example);
-    return front;
-  }
-
-  async function behindProxy(t, options) {
-    const service = await startServiceApp(t, { trustProxy: 1, ...options });
-    const tokenFor = async (user) => (await service.auth.issue({ subject: 'user-1', ...user })).access_token;
-    return { ...service, tokenFor, front: await startInFront(t, service.api.url) };
-  }
+  const behindProxy = (t, options) => startBehind(t, name, options);
 
   test('the login page is open, and a client cannot name a user there', async (t) => {
     const { front } = await behindProxy(t);
@@ -225,7 +230,7 @@ for (const [name, example] of [
     await auth.close();
     const gone = await listen(t, (request) => request.destroy());
 
-    for (const proxy of [front, await startInFront(t, gone.url)]) {
+    for (const proxy of [front, await startInFront(t, name, gone.url)]) {
       const answer = await proxy.post('/orders', {}, { token });
       t.like(answer, { status: 503, error: 'unavailable' });
       t.is(answer.headers.get('Retry-After'), '1');
@@ -252,22 +257,78 @@ PROXIES.nginx.test("the compose file's nginx renews a token of the greatest size
   t.is((await front.me(access_token)).renewal?.length, access_token.length);
 });
 
-PROXIES.Traefik.test('Traefik: no spelling of a header lets a client name its own roles', async (t) => {
-  const { api, auth } = await startServiceApp(t, { trustProxy: 1 });
-  const recipe = sampleWith('docs/recipes/proxy.md', 'forwardAuth:').replace('http://retoken:3000', api.url);
-  const app = await startEcho(t);
-  const front = await PROXIES.Traefik.start(
-    t,
-    () => `${recipe}
-  routers: { app: { rule: 'PathPrefix(\`/\`)', middlewares: [retoken], service: app } }
-  services: { app: { loadBalancer: { servers: [{ url: 'http://${app}' }] } } }`,
-  );
-  await eventually('it has its routes', async () => (await front.get('/')).status === 401);
+PROXIES.Traefik.test('Traefik: a user logs in, slides through the app, and is revoked', async (t) => {
+  const { front, api, auth, clock } = await startBehind(t, 'Traefik');
+  const { access_token } = await front.register();
+  const headers = { ReToken: 'from the client' };
+  t.like((await front.post('/orders?role=x', { item: 1 }, { token: access_token, headers })).body, {
+    url: '/orders?role=x',
+    body: '{"item":1}',
+    headers: { 'x-auth-subject': claimsOf(access_token).sub, retoken: undefined },
+  });
 
-  const { access_token: token } = await auth.issue({ subject: 'user-1' });
-  t.like(await front.get('/', token), { status: 200, body: { headers: { 'x-auth-subject': 'user-1' } } });
-  for (const name of ['X-Auth-Roles', 'X_Auth_Roles', 'x-auth_roles', 'X_Auth_Subject', 'X_Auth_Other']) {
-    const { body } = await front.get('/', token, { headers: { [name]: 'staff' } });
-    t.notRegex(JSON.stringify(body), /staff/, name);
-  }
+  clock.advance('15m');
+  const { retoken } = (await front.get('/orders', access_token)).body.headers;
+  t.is(claimsOf(retoken).exp, clock() / 1000 + 1200);
+  await api.post('/admin/revoke', { user: 'demo' }, { token: SERVICE_KEY });
+  t.like(await front.get('/orders', retoken), { status: 401, error: 'token_revoked' });
+  t.is((await front.get('/admin/users', SERVICE_KEY)).status, 401);
+
+  const other = await front.login();
+  await auth.close();
+  t.like(await front.get('/orders', other.access_token), { status: 503, error: 'unavailable' });
 });
+
+PROXIES.Traefik.test('Traefik: no spelling of a header lets a client name its own roles', async (t) => {
+  const { front, tokenFor } = await startBehind(t, 'Traefik');
+  const token = await tokenFor();
+  for (const name of ['X-Auth-Roles', 'X_Auth_Roles', 'x-auth_roles', 'X-Auth-Subject', 'X_Auth-Subject']) {
+    for (const path of ['/orders', '/login.html']) {
+      const { body } = await front.get(path, token, { headers: { [name]: 'staff' } });
+      t.notRegex(JSON.stringify(body), /staff/, `${name} at ${path}`);
+    }
+  }
+  t.is((await front.get('/login.html/more')).status, 401);
+});
+
+PROXIES.Traefik.test(
+  'Traefik: a router for one role admits no other, however its path is spelt',
+  async (t) => {
+    const { front, tokenFor } = await startBehind(t, 'Traefik');
+    t.is((await front.get('/staff/rota', await tokenFor({ roles: ['staff'] }))).status, 200);
+    const token = await tokenFor({ roles: ['guest'] });
+    for (const [status, ...paths] of [
+      [
+        403,
+        '/staff',
+        '/STAFF/rota',
+        '/%73taff/',
+        '/staff?role=guest',
+        '/staff.json',
+        '/staff;a=b',
+        '/staff%2Frota',
+      ],
+      [403, '//staff', '/auth/../staff', '/auth/%2e%2e/staff'],
+      [
+        400,
+        '/x/..;/staff',
+        '/;a/staff',
+        '/x\\..\\staff',
+        '/x%2F..%2Fstaff',
+        '/%2Fstaff',
+        '/auth/..%2Fadmin/users',
+      ],
+      [200, '/staffing', '/files/a%2Fb%20c?d=%2F..%2F'],
+    ]) {
+      for (const path of paths) {
+        const answer = await rawRequest(
+          front.url,
+          `GET ${path} HTTP/1.0`,
+          'Host: app',
+          `Authorization: Bearer ${token}`,
+        );
+        t.is(answer.status, status, path);
+      }
+    }
+  },
+);
