@@ -43,8 +43,10 @@ export async function switchOn(change: Change, feature: Feature): Promise<void> 
 }
 
 /** For when nothing is left that an earlier release would mishandle. */
-export async function switchOff({ db }: Change, feature: Feature): Promise<void> {
-  if (await hasFence(db, feature)) await deleteFence(db, feature);
+export async function switchOff(change: Change, feature: Feature): Promise<void> {
+  if (!(await hasFence(change.db, feature))) return;
+  await deleteFence(change.db, feature);
+  change.revoke(keysChanged());
 }
 
 function namesOf(followers: FollowerRow[]): string {
