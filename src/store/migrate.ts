@@ -10,6 +10,7 @@ import { settingError } from '../config/settings.js';
 import { closingNewTables } from './postgres/exposure.js';
 import { hasTable, stayInSchema } from './schema.js';
 import { type Db, isPostgres, lockName, type Store } from './store.js';
+import { KNOWN_NOTICES } from './tables/fences.js';
 
 /** A folder of migrations, and the table that records which of them have run. */
 interface Ledger {
@@ -80,7 +81,8 @@ async function pendingIn(db: Db): Promise<{ name: string; ledger: Ledger }[]> {
     const applied = (await hasTable(db, ledger.table))
       ? await db<{ name: string }>(ledger.table).pluck('name')
       : [];
-    const unknown = ledger === BREAKING && applied.find((name) => !known.includes(name));
+    const unknown =
+      ledger === BREAKING && applied.find((name) => !known.includes(name) && !KNOWN_NOTICES.includes(name));
     if (unknown)
       throw settingError(`A newer Retoken has migrated this database (${unknown}). Upgrade Retoken.`);
     pending.push(...known.filter((name) => !applied.includes(name)).map((name) => ({ name, ledger })));

@@ -21,8 +21,15 @@ export interface AccessClaims {
 }
 
 export const MAX_TOKEN_LENGTH = 8 * 1024;
+/** By how much an RS256 signature, of 342 characters, is longer than an ES256 one. */
+export const RSA_SURPLUS = 256;
 const MAX_CLAIMS_BYTES = 4 * 1024;
 export const MAX_DEPTH = 32;
+
+/** The surplus does not count, or a change to RS256 would sign out the users whose tokens are near the limit. */
+export function isTooLong(token: string): boolean {
+  return token.length > MAX_TOKEN_LENGTH + (token.at(-343) === '.' ? RSA_SURPLUS : 0);
+}
 
 const ABOUT_THE_TOKEN = ['iss', 'aud', 'sub', 'client_id', 'sid', 'jti', 'iat', 'exp', 'nbf'];
 const RESERVED = [...ABOUT_THE_TOKEN, 'name', 'roles', '__proto__'];
@@ -123,7 +130,7 @@ export function decodeToken(token: string): DecodedToken;
 export function decodeToken(token: string, ...more: unknown[]): DecodedToken {
   // In some libraries, a second argument is a secret to verify with.
   if (more.length > 0) refuseSurplus('decodeToken', 'each', [token, ...more], 'invalid_request');
-  if (typeof token === 'string' && token.length > MAX_TOKEN_LENGTH) {
+  if (typeof token === 'string' && isTooLong(token)) {
     throw new RetokenError('token_malformed', 'The access token is longer than 8 KiB.');
   }
   const [, header, claims] = (typeof token === 'string' && JWT.exec(token)) || [];

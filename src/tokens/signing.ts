@@ -14,7 +14,7 @@ import {
   TYPE,
   userClaimsOf,
 } from './access-token.js';
-import { type AccessClaims, decodeToken, deepFreeze, isObject, MAX_TOKEN_LENGTH } from './claims.js';
+import { type AccessClaims, decodeToken, deepFreeze, isObject, isTooLong } from './claims.js';
 import type { Key, Keyring } from './keyring.js';
 import { createTokenCache, detached, tailHash } from './token-cache.js';
 
@@ -25,8 +25,7 @@ export function createAccessTokens(keyring: Keyring, issuer: string, cacheSize: 
   let usual: { header: string; kid: string } | undefined;
 
   function keyOf(text: string): Key | undefined {
-    if (usual && text.startsWith(usual.header) && text.length <= MAX_TOKEN_LENGTH)
-      return keyring.find(usual.kid);
+    if (usual && text.startsWith(usual.header) && !isTooLong(text)) return keyring.find(usual.kid);
     const { header, claims } = decodeToken(text);
     if (header.typ !== TYPE) throw invalid(`Its type is not ${TYPE}`);
     const key = keyring.find(header.kid);
@@ -67,7 +66,7 @@ export function createAccessTokens(keyring: Keyring, issuer: string, cacheSize: 
       const text = jwt.sign(JSON.stringify(claims), key.signing, {
         header: { alg: key.algorithm, typ: TYPE, kid: key.id },
       });
-      if (text.length > MAX_TOKEN_LENGTH) throw new TokenTooLarge();
+      if (isTooLong(text)) throw new TokenTooLarge();
       return describe(text, claims, key);
     },
     verify: (text) => verified.get(text) ?? verifyAfresh(text),

@@ -68,7 +68,8 @@ testBeside(
     const plain = await serve();
     for (const args of [['serve'], ['keys', 'rotate']]) {
       const refused = await run(args, old);
-      t.true(refused.code > 0, refused.stderr);
+      t.is(refused.code, 2);
+      t.regex(refused.stderr, /A newer Retoken .*RS256 is on/);
     }
     await revokeRsaKeys(t, run);
     await plain.kill('SIGTERM');

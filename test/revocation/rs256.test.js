@@ -176,3 +176,28 @@ slowTest(
     t.is((await followAsOlder(app)).status, 200);
   },
 );
+
+slowTest('a session whose token has the greatest size goes on under RS256, also at a verifier', async (t) => {
+  const before = await startService(t, { renewWithin: '1199s' }, { clock: Date.now });
+  const roles = Array.from({ length: 22 }, (_, n) => `${n}${'x'.repeat(250)}`);
+  const { access_token, refresh_token } = await issue(before, { roles, name: 'x'.repeat(200) });
+  t.true(access_token.length > 8192 - 256);
+  const verifiers = [
+    await serveVerifier(t, before.api.url),
+    await serveVerifier(t, before.api.url, { follow: false }),
+  ];
+
+  const after = await before.another(RS256);
+  const { status, body } = await after.api.refresh(refresh_token);
+  t.is(status, 200);
+  for (const api of [before.api, ...verifiers]) {
+    const renewal = await eventually(
+      'a ReToken',
+      async () => (await api.get('/', body.access_token)).renewal,
+    );
+    t.is(renewal.length, access_token.length + 256);
+  }
+  await t.throwsAsync(issue(after, { roles: [...roles, 'y'.repeat(250)], name: 'x'.repeat(200) }), {
+    message: /8 KiB/,
+  });
+});

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { line } from '../../base/input.js';
-import { MAX_TOKEN_LENGTH } from '../../tokens/claims.js';
+import { MAX_TOKEN_LENGTH, RSA_SURPLUS } from '../../tokens/claims.js';
 
 /* What a verifier and the service say to each other. docs/feed.md describes it. Times are milliseconds. */
 
@@ -13,7 +13,11 @@ const verifierId = z.string().regex(/^[\w-]{16,64}$/, 'must be 16 to 64 letters,
 const token = z.string();
 const LAST_DATE = Date.UTC(9999, 0);
 
-const successor = z.string().min(1).max(MAX_TOKEN_LENGTH).optional();
+const successor = z
+  .string()
+  .min(1)
+  .max(MAX_TOKEN_LENGTH + RSA_SURPLUS)
+  .optional();
 
 export const nameSchema = line(200);
 
