@@ -3,8 +3,6 @@ import { AsyncLocalStorage, createHook } from 'node:async_hooks';
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { existsSync, openSync } from 'node:fs';
-import { context, createContextKey } from '@opentelemetry/api';
-import { AsyncLocalStorageContextManager } from '@opentelemetry/context-async-hooks';
 import test from 'ava';
 import pg from 'pg';
 import { currentUser } from '../../dist/index.js';
@@ -41,11 +39,11 @@ testEachStore(
 );
 
 testEachStore("no background work goes on in a request's trace", async (t, store) => {
-  context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
-  t.teardown(() => context.disable());
-  const TRACE = createContextKey('trace');
+  // OpenTelemetry and Sentry keep their context in one of these.
+  const trace = new AsyncLocalStorage();
+  t.teardown(() => trace.disable());
 
-  const { auth } = await context.with(context.active().setValue(TRACE, 'request'), async () => {
+  const { auth } = await trace.run('request', async () => {
     const started = await startApp(t, store);
     const pairs = await times(12, (n) => started.auth.issue({ subject: `user-${n}` }));
     await times(12, (n) => started.auth.refresh(pairs[n].refresh_token));
@@ -58,7 +56,7 @@ testEachStore("no background work goes on in a request's trace", async (t, store
   const hook = createHook({
     init(_id, type) {
       if (type === 'Timeout') timers.push(type);
-      if (context.active().getValue(TRACE)) traced.add(type);
+      if (trace.getStore()) traced.add(type);
     },
   }).enable();
   t.teardown(() => hook.disable());
