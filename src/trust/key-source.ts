@@ -1,3 +1,4 @@
+import { inBackground } from '../base/background.js';
 import { RetokenError } from '../base/errors.js';
 import type { Log } from '../base/log.js';
 import { type Clock, MINUTE, SECOND, withDeadline } from '../base/time.js';
@@ -60,7 +61,7 @@ export function fetchedKeys(from: Publisher, clock: Clock, log: Log): KeySource 
   function refresh(): Promise<void> | undefined {
     if (!fetching && since(pausedAt) >= PAUSE) {
       const request = new AbortController();
-      fetching = { request, done: fetchOnce(request) };
+      fetching = { request, done: inBackground(() => fetchOnce(request)) };
     }
     return fetching?.done;
   }
