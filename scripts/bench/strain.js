@@ -1,5 +1,6 @@
 // More logins than can be served, and a log that has grown very long.
 import { setTimeout as sleep } from 'node:timers/promises';
+import Database from 'better-sqlite3';
 import { assemble } from '../../dist/retoken.js';
 import { COMMAND, environment } from '../../test/support/command.js';
 import { PASSWORD, times, timesInTurn } from '../../test/support/http.js';
@@ -72,26 +73,30 @@ const [OLD, RECENT] = [70_000_000, 2_000_000].map(
 );
 const SECRET = 'a secret of the benchmark, long enough to be taken';
 
-/** Appends entries whose tokens expire after `life`, and which are kept for a day. */
+const INDEXED = ['target', 'keep_until', 'cache_until'];
+const nameOfIndex = (column) => `retoken_revocations_${column}_index`;
+
+/** Appends entries whose tokens expire after `life`, and which are kept for a day. Old ones are indexed afterwards, which is faster. */
 async function append(options, count, life) {
-  const { retoken, parts } = await assemble({ ...options, logLevel: 'silent' }, { mode: 'create' });
-  await parts.follower.stop();
   const now = Date.now();
-  const insert = (
-    numbers,
-  ) => `insert into retoken_revocations (kind, target, threshold, created_at, cache_until, keep_until)
-    select '${life > 0 ? 'session' : 'token'}', '${now}.' || (1000000000 + n), 0, ${now}, ${now + life} + n / 1000, ${now + 86_400_000} + n / 1000 from ${numbers}`;
-  await retoken.close();
+  const columns = life > 0 ? [] : INDEXED;
+  const fill = (numbers) =>
+    [
+      ...columns.map((column) => `drop index ${nameOfIndex(column)}`),
+      `insert into retoken_revocations (kind, target, threshold, created_at, cache_until, keep_until)
+       select '${life > 0 ? 'session' : 'token'}', '${now}.' || (1000000000 + n), 0, ${now}, ${now + life} + n / 1000, ${now + 86_400_000} + n / 1000
+       from (${numbers}) as numbers`,
+      ...columns.map((column) => `create index ${nameOfIndex(column)} on retoken_revocations (${column})`),
+    ].join(';');
   if (options.databaseUrl) {
-    return query(
-      options.databaseUrl,
-      `set session_replication_role = replica; ${insert(`generate_series(1, ${count}) as n`)}`,
-    );
+    const settings =
+      "set session_replication_role = replica; set maintenance_work_mem = '4GB'; alter table retoken_revocations set unlogged";
+    return query(options.databaseUrl, `${settings}; ${fill(`select generate_series(1, ${count}) as n`)}`);
   }
-  const { default: Database } = await import('better-sqlite3');
-  const file = new Database(`${options.dataDir}/retoken.db`);
+  const file = new Database(`${options.dataDir}/retoken.db`).unsafeMode();
+  const numbers = `with recursive up(n) as (select 1 union all select n + 1 from up limit ${count}) select n from up`;
   file.exec(
-    `pragma journal_mode = off; with recursive numbers(n) as (select 1 union all select n + 1 from numbers limit ${count}) ${insert('numbers')}`,
+    `pragma journal_mode = off; pragma synchronous = off; pragma cache_size = -2000000; ${fill(numbers)}`,
   );
   file.close();
 }
@@ -135,26 +140,24 @@ async function acrossRestart(options, server) {
 }
 
 export async function longLog() {
-  const server = await startPostgres({
-    files: { 'postgresql.auto.conf': 'wal_level = minimal\nmax_wal_senders = 0\nmax_wal_size = 4GB' },
-  });
+  const server = await startPostgres({ files: { 'postgresql.auto.conf': 'autovacuum = off' } });
   const stores = {
     SQLite: { dataDir: inScratch('long-log') },
     PostgreSQL: { databaseUrl: server.url, secret: SECRET, issuer: 'retoken' },
   };
-  const rows = [];
   try {
     for (const [name, options] of Object.entries(stores)) {
+      const rows = [];
       for (const [what, count, life] of [
         ['an empty log'],
         [`${figure(OLD)} old rows`, OLD, -3_600_000],
         [`and ${figure(RECENT)} recent ones`, RECENT, 3_600_000],
       ]) {
         if (count) await append(options, count, life);
-        rows.push([`${name}, ${what}`, ...(await startsAndCommands(options))]);
+        rows.push([what, ...(await startsAndCommands(options))]);
       }
+      printTable(`A long log on ${name}`, ['', 'From launch to ready, ms', '`revoke --token`, ms'], rows);
     }
-    printTable('A long log', ['', 'From launch to ready, ms', '`revoke --token`, ms'], rows);
     console.log(`\nAcross a restart of PostgreSQL, ${await acrossRestart(stores.PostgreSQL, server)}.`);
   } finally {
     await server.stop();

@@ -1,5 +1,5 @@
 // What a process reads of a long log, when it starts and when PostgreSQL has restarted.
-import { readProgress } from '../../dist/store/tables/followers.js';
+import { stretchesNeeded } from '../../dist/store/tables/revocations.js';
 import { startApp } from '../support/app.js';
 import { timesInTurn } from '../support/http.js';
 import { POSTGRES, query, startPostgres } from '../support/postgres.js';
@@ -38,11 +38,7 @@ eachStoreWithAll(
   async (t, store) => {
     const first = await startApp(t, store);
     const tokens = [await loggedOut(first)];
-    for (const [count, neededEvery] of [
-      [110_000, 50_000],
-      [105_000, 500],
-      [2500, 1],
-    ]) {
+    for (const [count, neededEvery] of [[110_000, 50_000], [70_000], [105_000, 500], [2500, 1]]) {
       await lengthen(first, count, neededEvery);
       await eventually('it has caught up', () =>
         first.parts.follower.sync().then(
@@ -67,16 +63,37 @@ eachStoreWithAll('entries that are far apart are looked up, and not searched for
     const explain = async (sql, values) =>
       (plan = JSON.stringify(
         await db.raw(`explain ${store.databaseUrl ? '' : 'query plan'} ${sql}`, values),
-      )) && { rows: [{}] };
-    await readProgress(
-      { client: { dialect: db.client.dialect }, raw: explain },
-      {},
-      { after: 0, lapsedBy: 2, limit: 1000 },
-    );
+      )) && { rows: [] };
+    await stretchesNeeded({ client: {}, raw: explain }, 20_000, 2);
   });
   t.regex(plan, /retoken_revocations_cache_until_index/);
   t.notRegex(plan, /(Seq Scan on|SCAN) retoken_revocations/);
 });
+
+eachStoreWithAll(
+  'a survey finds each stretch with an entry that is needed, also among those that lapse together',
+  async (t, store) => {
+    const started = await startApp(t, store);
+    await lengthen(started, 120_000, 1);
+    await eventually('it has caught up', () =>
+      started.parts.follower.sync().then(
+        () => true,
+        () => false,
+      ),
+    );
+    // Ten blocks, each of which lapses at one time, and the last one first.
+    const spread = (db) =>
+      db('retoken_revocations')
+        .where({ kind: 'session' })
+        .update({ cache_until: db.raw('20 - seq / 12000') });
+    await started.parts.store.write(spread, 'bulk');
+    const starts = await started.parts.store.read((db) => stretchesNeeded(db, 1000, 11), 'bulk');
+    t.deepEqual(
+      starts,
+      Array.from({ length: 108 }, (_, n) => n * 1000),
+    );
+  },
+);
 
 testWith(HAS_POSTGRES, NEEDS_POSTGRES)(
   'a start does not read the old rows that RETIRE_AFTER has left',
@@ -100,7 +117,7 @@ testWith(HAS_POSTGRES, NEEDS_POSTGRES)(
     const before = await rowsRead();
     await (await first.another()).auth.close();
     const read = (await rowsRead()) - before;
-    t.true(read > 0 && read < 450_000, `${read} rows`);
+    t.true(read > 0 && read < 200_000, `${read} rows`);
   },
 );
 

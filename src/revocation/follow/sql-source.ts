@@ -15,11 +15,10 @@ import { listKeys } from '../../store/tables/keys.js';
 import { factsOfKey } from '../../tokens/keyring.js';
 import type { FeedLog, Sight } from '../feed/server.js';
 import { type LogSource, type Page, processName, type ReadRequest, type Register } from './source.js';
+import { createSurveyor, STRETCH } from './survey.js';
 
 /** Small enough for a narrow link, on which overlapping reads may bring the same page. */
 const PAGE_SIZE = 1000;
-/** The rows that one read may look through. If it finds few entries there, the next are looked up by when they lapse. */
-const [STRETCH, FEW] = [100_000, 100];
 
 /** The log as the database has it. With `hasFeed`, each read also shows how far the verifiers have come. */
 export function createSqlSource(
@@ -29,17 +28,33 @@ export function createSqlSource(
   const self = { id: randomUUID(), name: processName(), startedAt: clock() };
   const { id } = self;
 
-  async function readPage(db: Db, { after, anew, history }: ReadRequest): Promise<Sight> {
+  const surveyor = createSurveyor();
+
+  async function readPage(db: Db, request: ReadRequest): Promise<Sight> {
+    const { after, anew, history } = request;
     // A read that decides whether this process is cut off must not fail for a lock on the table of followers.
     const rows = anew ? {} : { id, withVerifiers: hasFeed };
-    const read = (upTo?: number) =>
-      readProgress(db, rows, { after, lapsedBy: lapsedBy(), limit: PAGE_SIZE, upTo });
-    const near = await read(after + STRETCH);
-    const goesOn = near.head > after + STRETCH;
-    const isSparse = goesOn && near.entries.length < FEW;
-    const { headMark, ...progress } = isSparse ? await read() : near;
+    const gap = surveyor.gapAfter(after);
+    const from = gap?.end ?? after;
+    const upTo = from + STRETCH;
+    const extract = {
+      after,
+      from,
+      upTo,
+      lapsedBy: Math.max(lapsedBy(), gap?.lapsedBy ?? -Infinity),
+      limit: PAGE_SIZE,
+    };
+    const { headMark, lastMark, ...progress } = await readProgress(db, rows, extract);
     const { entries, head } = progress;
-    const last = goesOn && !isSparse ? entries.at(-1) : entries[PAGE_SIZE - 1];
+    if (gap && (gap.history !== progress.history || gap.head > head)) {
+      surveyor.forget();
+      return readPage(db, request);
+    }
+
+    const isThin = entries.length < PAGE_SIZE && upTo < head;
+    if (isThin && !gap)
+      await surveyor.survey(db, { history: progress.history, head, lapsedBy: extract.lapsedBy });
+    const last = isThin ? { seq: upTo, created_at: lastMark } : entries[PAGE_SIZE - 1];
     // Another server may lack a change of keys, and no entry would say so.
     const hasKeys =
       entries.some(({ kind }) => kind === 'keys') || (!!history && history !== progress.history);

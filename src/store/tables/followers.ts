@@ -29,9 +29,10 @@ interface Progress {
   head: number;
   /** The position in the follower's row, if it has one. */
   recorded: number | null;
-  /** When the entries at the head, and at `after`, were logged. It is 0 where there is none. */
+  /** When the entries at the head, at `after` and at `upTo` were logged. It is 0 where there is none. */
   headMark: number;
   markAfter: number;
+  lastMark: number;
   /** By the database's clock. */
   time: Milliseconds;
   /** No entry that has been swept or left out is needed for longer. */
@@ -69,22 +70,14 @@ function fromPrimary<Row extends Server>(row: Row): Row {
   return row;
 }
 
-/** The first entries after `after` that had not lapsed by `lapsedBy`. */
+/** The first entries from `from`, which is left out, to `upTo` that had not lapsed by `lapsedBy`. */
 interface Extract {
+  /** The reader's position. */
   after: number;
+  from: number;
+  upTo: number;
   lapsedBy: Milliseconds;
   limit: number;
-  /** With it, the cost is that of the rows up to there. Without it, that of all the entries that have not lapsed. */
-  upTo?: number;
-}
-
-/** Each is written so that only the index that it is meant for will do, whatever the planner believes of the table. */
-function extractSql({ limit, upTo }: Extract): string {
-  const first = `order by seq limit ${String(limit)}`;
-  if (upTo !== undefined)
-    return `select * from retoken_revocations where cache_until + 0 > ? and seq > ? and seq <= ? ${first}`;
-  const needed = `select seq from retoken_revocations where cache_until > ? order by cache_until limit (select ${String(FOR_EVER)})`;
-  return `select * from retoken_revocations where seq in (select seq from (${needed}) as needed where seq > ? ${first})`;
 }
 
 /** The head of the log, the rows of followers, and the entries after `after` that a cache still needs, at one instant. */
@@ -94,7 +87,8 @@ export async function readProgress(
   page: Extract,
 ): Promise<Progress & { entries: LoggedRevocation[]; verifiers?: Map<string, number> }> {
   type Row = Progress & Server & { verifiers: string | null; fences: string | null; lastLapse: Milliseconds };
-  // One row of progress beside the rows of entries, which would be twice as long if each repeated it.
+  // One row of progress beside the rows of entries, which would be twice as long if each repeated it. `+ 0` keeps the
+  // planner to the primary key.
   const rows = await runFixed<(Row & { seq: null }) | LoggedRevocation>(
     db,
     `select * from (
@@ -102,20 +96,25 @@ export async function readProgress(
          ${numberSql('forgotten')} as forgotten, ${LAST_LAPSE_SQL} as "lastLapse",
          ${id ? '(select applied from retoken_followers where id = ?)' : 'null'} as recorded,
          ${withVerifiers ? `(${VERIFIERS_SQL})` : 'null'} as verifiers, ${FENCES_SQL} as fences,
-         ${markSql(HEAD_SQL)} as "headMark", ${markSql('?')} as "markAfter"
+         ${markSql(HEAD_SQL)} as "headMark", ${markSql('?')} as "markAfter", ${markSql('?')} as "lastMark"
      ) as progress full join (
-       ${extractSql(page)}
+       select * from retoken_revocations where seq > ? and seq <= ? and cache_until + 0 > ? order by seq limit ${String(page.limit)}
      ) as entries on false order by seq nulls first`,
-    [
-      ...(id ? [id] : []),
-      page.after,
-      page.lapsedBy,
-      page.after,
-      ...(page.upTo === undefined ? [] : [page.upTo]),
-    ],
+    [...(id ? [id] : []), page.after, page.upTo, page.from, page.upTo, page.lapsedBy],
   );
-  const { history, head, recorded, headMark, markAfter, time, forgotten, lastLapse, verifiers, fences } =
-    fromPrimary(rows[0] as Row);
+  const {
+    history,
+    head,
+    recorded,
+    headMark,
+    markAfter,
+    lastMark,
+    time,
+    forgotten,
+    lastLapse,
+    verifiers,
+    fences,
+  } = fromPrimary(rows[0] as Row);
   const positions = listIn(verifiers).map((row) => row.split(' '));
   return {
     history,
@@ -123,6 +122,7 @@ export async function readProgress(
     recorded,
     headMark,
     markAfter,
+    lastMark,
     time,
     forgotten: Math.max(forgotten, Math.min(page.lapsedBy, lastLapse)),
     features: listIn(fences),

@@ -60,6 +60,28 @@ export async function readHead(db: Db): Promise<number> {
   return row?.head ?? 0;
 }
 
+/** So that no statement runs into its time limit, however many entries are needed. */
+const SLICE = 50_000;
+
+/** Where each stretch of `length` numbers begins that has an entry which had not lapsed by then, in order. */
+export async function stretchesNeeded(db: Db, length: number, lapsedBy: Milliseconds): Promise<number[]> {
+  // Bounds that the planner cannot see make it take the index, whatever it believes of the table.
+  const sql = `select seq - seq % ${String(length)} as start, max(cache_until) as until from retoken_revocations
+    where cache_until > (select cast(? as bigint)) and cache_until <= coalesce(
+      (select cache_until from retoken_revocations where cache_until > ? order by cache_until limit 1 offset ${String(SLICE)}),
+      (select max(cache_until) from retoken_revocations))
+    group by 1`;
+  const starts = new Set<number>();
+  for (let after = lapsedBy; ;) {
+    const rows = await runFixed<{ start: number; until: Milliseconds }>(db, sql, [after, after]);
+    if (rows.length === 0) return [...starts].sort((one, other) => one - other);
+    for (const { start, until } of rows) {
+      starts.add(start);
+      after = Math.max(after, until);
+    }
+  }
+}
+
 /** Whether an entry after `seq` revokes everyone, or one of `users` without sparing `login`. */
 export async function isUserRevokedAfter(
   db: Db,
