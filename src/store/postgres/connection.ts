@@ -39,7 +39,7 @@ const PARSERS = new Map<number, (text: string) => unknown>([
 ]);
 
 /** The driver's table of parsers is one for the whole process, and apps change it. Any other type stays text. */
-const OWN_TYPES = { getTypeParser: (type: number) => PARSERS.get(type) ?? String } as pg.CustomTypesConfig;
+const OWN_TYPES = { getTypeParser: (type: number) => PARSERS.get(type) ?? String };
 
 /**
  * Pgpool-II routes each statement by itself, even within a transaction, and sends reads to a standby unless they start with this
