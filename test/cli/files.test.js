@@ -88,7 +88,7 @@ test('a row that could be misread is a fault, and its password is not repeated',
     [csv(`demo,my-secret-1,,${Array.from({ length: 900 }, (_, n) => n).join(';')}`), /4 KiB/],
     ['[\n{"username": "demo", "password": my-secret-1}]', /not valid JSON/],
     ['[\n{"username": 7, "password": "my-secret-1"}]', /username must be a string/],
-    ['\n{"users": [{"username": "demo", "password": "my-secret-1"}]}', /must be an array/],
+    ['\n{"people": [{"username": "demo", "password": "my-secret-1"}]}', /must be an array/],
   ]) {
     const [fault] = imported(text);
     t.is(fault.line, 2, text);
