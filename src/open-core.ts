@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto';
 import { createLog, type Log, warningOnce } from './base/log.js';
 import { refuseIfBundled } from './base/package-files.js';
-import { type Clock, MINUTE, repeat } from './base/time.js';
+import { type Clock, MINUTE, repeat, SECOND } from './base/time.js';
 import { instantOf, REAL_TIMING } from './base/timing.js';
 import { createAudit } from './changes/audit.js';
 import { createCommit } from './changes/commit.js';
@@ -62,6 +62,7 @@ export async function openCore(settings: Settings, setup: CoreSetup): Promise<Op
       if (!settings.signingKey) await tendKeys(core);
       await core.follower.start();
       closers.push(keepSweeping(core));
+      if (settings.signingAlgorithm === 'RS256') closers.push(keepToRsa(core));
       if (core.feed) closers.push(keepCallingRoll(core));
     }
     return { ...core, close };
@@ -209,6 +210,17 @@ function keepSweeping(core: Core): () => Promise<void> {
     stopping.abort();
     await Promise.all([first, stop()]);
   };
+}
+
+/** While this process was paused, one without the setting may have taken it for gone, and changed back. */
+function keepToRsa(core: Core): () => Promise<void> {
+  return repeat(SECOND, async () => {
+    try {
+      if (core.keyring.signer(core.clock()).algorithm !== 'RS256') await tendKeys(core);
+    } catch (error) {
+      core.log.debug({ error }, 'Could not go back to RS256. The sweep will say why.');
+    }
+  });
 }
 
 function keepCallingRoll(core: Core): () => Promise<void> {

@@ -19,8 +19,8 @@ import type { Passwords } from './passwords.js';
 
 type Parts = StoreParts & { passwords: Passwords };
 
-/** A script may create hundreds of accounts at once, and nobody sits waiting for it. */
-const patiently = ({ isGone }: Origin): Wait => ({ limit: TIME_LIMITS.bulk, isGone });
+/** A script may create hundreds of accounts at once. A change may end sessions, so it goes on if its client hangs up. */
+const PATIENTLY: Wait = { limit: TIME_LIMITS.bulk };
 
 /* Built-in accounts, as `/admin/users` and `auth.users` take and give them. */
 
@@ -54,7 +54,7 @@ export async function createUser(
   { password, ...fields }: z.output<typeof newUserSchema>,
   origin: Origin,
 ): Promise<AccountView> {
-  const passwordHash = await parts.passwords.hash(password, patiently(origin));
+  const passwordHash = await parts.passwords.hash(password, PATIENTLY);
   return viewOfAccount(
     await parts.commit(origin, (change) => addAccount(change, { ...fields, passwordHash })),
   );
@@ -66,8 +66,7 @@ export async function updateUser(
   { password, ...fields }: z.output<typeof userUpdateSchema>,
   origin: Origin,
 ): Promise<AccountView> {
-  const passwordHash =
-    password === undefined ? undefined : await parts.passwords.hash(password, patiently(origin));
+  const passwordHash = password === undefined ? undefined : await parts.passwords.hash(password, PATIENTLY);
   return viewOfAccount(
     await withAccount(parts, id, origin, (change, account) =>
       changeAccount(change, account, { ...fields, passwordHash }),

@@ -21,14 +21,15 @@ export async function changePassword(
     throw new RetokenError('forbidden', 'This user is kept elsewhere. Change the password there.');
 
   const wrong = new RetokenError('forbidden', 'current_password is wrong.');
-  await parts.throttle.attempt(checked.username, origin, async (countWrong) => {
-    if (await parts.passwords.verify(passwords.current_password, checked.passwordHash, origin)) return;
+  // It goes on if the client hangs up, as a logout does: it may be meant to end a thief's session.
+  await parts.throttle.attempt(checked.username, { ip: origin.ip }, async (countWrong) => {
+    if (await parts.passwords.verify(passwords.current_password, checked.passwordHash)) return;
     await countWrong();
     await recordFailure(parts, origin, checked, 'a change of password');
     throw wrong;
   });
 
-  const passwordHash = await parts.passwords.hash(passwords.new_password, origin);
+  const passwordHash = await parts.passwords.hash(passwords.new_password);
   await withAccount(parts, sub, origin, async (change, account) => {
     if (!(await findSession(change.db, sid))) throw revoked();
     if (account.passwordVersion !== checked.passwordVersion) throw wrong;

@@ -135,7 +135,12 @@ const resolved = (url: string): URL => new URL(url, inPage() ? document.baseURI 
 /** Where the answer to an XMLHttpRequest for `asked` came from. It does not say whether it was redirected. */
 export function sourceOf(asked: string, url = ''): Pick<Reply, 'url' | 'redirected'> {
   const placeOf = ({ origin, pathname, search }: URL): string => origin + pathname + search;
-  return { url, redirected: !!url && placeOf(resolved(url)) !== placeOf(resolved(asked)) };
+  try {
+    return { url, redirected: !!url && placeOf(resolved(url)) !== placeOf(resolved(asked)) };
+  } catch {
+    // A test's mock adapter gives a bare path, and outside a page that has no base.
+    return { url, redirected: false };
+  }
 }
 
 const challengeIn = ({ headers }: Reply): string => headers.get('WWW-Authenticate') ?? '';

@@ -17,7 +17,7 @@ export interface Origin {
   ip?: string;
   userAgent?: string;
   reason?: string;
-  /** Whether the client has stopped waiting. Only logins and the hashing of passwords ask: a logout is done all the same. */
+  /** Whether the client has stopped waiting. Only what would let it in asks: whatever may end a session is done all the same. */
   isGone?: () => boolean;
   /** The pending login whose `authenticate` asks for it. */
   login?: number;

@@ -4,7 +4,7 @@ import { settingError } from '../config/settings.js';
 import { keysChanged } from '../revocation/entries.js';
 import type { LogSource } from '../revocation/follow/source.js';
 import { deleteFence, hasFence, insertFence } from '../store/tables/fences.js';
-import { type FollowerRow, VERIFIER } from '../store/tables/followers.js';
+import { type FollowerRow, listFollowers, VERIFIER } from '../store/tables/followers.js';
 import type { Change } from './commit.js';
 import { liveFollowers, type RollParts } from './roll-call.js';
 
@@ -23,11 +23,18 @@ export function declaringFeatures<Source extends LogSource>(source: Source, sett
 
 export async function refuseIfMishandled(parts: RollParts, feature: Feature): Promise<void> {
   if (await parts.store.read((db) => hasFence(db, feature))) return;
-  const older = await liveFollowers(parts, ({ handles }) => !handles.includes(feature));
-  if (older.length > 0)
-    throw settingError(
-      `${feature} cannot be switched on while an older release follows: ${namesOf(older)}. Upgrade or stop each one first.`,
-    );
+  const isOlder = ({ handles }: FollowerRow): boolean => !handles.includes(feature);
+  const listed = await parts.store.read(listFollowers);
+  // A verifier answers a roll call through a process. With none running, its silence would prove nothing.
+  const canAnswer = listed.some(({ id }) => !id.startsWith(VERIFIER));
+  const older = canAnswer ? await liveFollowers(parts, isOlder) : listed.filter(isOlder);
+  if (older.length === 0) return;
+  const ifDone = canAnswer
+    ? ''
+    : ' If you have, run the service without the setting until "retoken followers" no longer lists them.';
+  throw settingError(
+    `${feature} cannot be switched on while an older release follows: ${namesOf(older)}. Upgrade or stop each one first.${ifDone}`,
+  );
 }
 
 /** Names the running processes whose settings ask for the feature, if there are any. */

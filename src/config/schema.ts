@@ -1,5 +1,5 @@
 import { LOG_LEVELS } from '../base/log.js';
-import { DAY, MINUTE, SECOND } from '../base/time.js';
+import { HOUR, MINUTE, SECOND } from '../base/time.js';
 import type { Naming } from './settings.js';
 import {
   duration,
@@ -29,7 +29,7 @@ const SCHEMA = {
   /** The service's port; 0 takes any free one. */
   port: { ...wholeNumber(0, 65_535), default: '3000' },
   /** How long the service keeps an idle connection. It must be longer than a proxy in front does. */
-  keepAlive: { ...duration({ least: SECOND, most: DAY }), default: '620s' },
+  keepAlive: { ...duration({ least: SECOND, most: 2 * HOUR }), default: '620s' },
   /** Holds the SQLite file and the generated secret. */
   dataDir: { ...text('the path of a folder'), default: './data' },
   /** `postgres://…`, to use PostgreSQL instead of SQLite. */

@@ -11,6 +11,7 @@ export const proxySchema = z
     (url) => url === '' || /^https?:$/.test(URL.parse(url)?.protocol ?? ''),
     'must be a URL such as http://proxy.example.com:3128',
   )
+  .refine((url) => !/%(?![\da-f]{2})/i.test(url), 'has a % that encodes nothing. Write it as %25')
   .optional();
 
 /** The proxy for one address. Plain http goes direct, since a proxy could change what it brings. */

@@ -3,7 +3,7 @@ import { connect } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
 import test from 'ava';
 import { SERVICE_KEY, startApp } from '../support/app.js';
-import { PASSWORD, times } from '../support/http.js';
+import { claimsOf, PASSWORD, times } from '../support/http.js';
 import { onlyWithAll } from '../support/quick.js';
 import { startRelay } from '../support/relay.js';
 import { testWith } from '../support/skipping.js';
@@ -22,11 +22,11 @@ async function slowApp(t, callers, options) {
   return { ...(await startApp(t, { authenticate, ...options }, { mount })), checking, checked, requests };
 }
 
-function postOn({ url }, path, json) {
+function postOn({ url }, path, json, { method = 'POST', token = '' } = {}) {
   const body = JSON.stringify(json);
   const socket = connect(new URL(url).port, '127.0.0.1').on('error', () => {});
   socket.write(
-    `POST ${path} HTTP/1.1\r\nHost: app\r\nContent-Type: application/json\r\nContent-Length: ${body.length}\r\n\r\n${body}`,
+    `${method} ${path} HTTP/1.1\r\nHost: app\r\nAuthorization: Bearer ${token}\r\nContent-Type: application/json\r\nContent-Length: ${body.length}\r\n\r\n${body}`,
   );
   return socket;
 }
@@ -74,6 +74,43 @@ test('a registration whose client has gone leaves the name free', async (t) => {
   hashing.open();
   t.truthy((await api.register('demo')).access_token);
 });
+
+for (const [what, ask] of [
+  [
+    'a change of password',
+    (pair) => [
+      '/auth/password',
+      { current_password: PASSWORD, new_password: 'a new password' },
+      { token: pair.access_token },
+    ],
+  ],
+  [
+    "an admin's lock",
+    (pair) => [
+      `/admin/users/${claimsOf(pair.access_token).sub}`,
+      { locked: true, password: 'a new password' },
+      { method: 'PATCH', token: SERVICE_KEY },
+    ],
+  ],
+]) {
+  test(`${what} ends the thief's session, even if its client has gone`, async (t) => {
+    const requests = [];
+    const mount = (app, auth) => app.use((ctx, next) => (requests.push(ctx), next())).use(auth.routes());
+    const { api, parts } = await startApp(t, {}, { mount });
+    const [owner, thief] = [await api.register(), await api.login()];
+    requests.length = 0;
+    const [hashing, { hash }] = [gate(), parts.passwords];
+    parts.passwords.hash = (...args) => hashing.wait().then(() => hash(...args));
+    const socket = postOn(api, ...ask(owner));
+    await hashing.reached;
+    await hangUp([socket], requests);
+    hashing.open();
+    t.is(
+      await eventually('it has ended', async () => (await api.me(thief.access_token)).error),
+      'token_revoked',
+    );
+  });
+}
 
 test('a wrong password counts, even if its client has gone', async (t) => {
   const leaving = new AbortController();

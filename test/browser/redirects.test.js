@@ -109,3 +109,14 @@ test('in a page, every library sends a POST once if a 401 follows its redirect',
     }
   }
 });
+
+ava('in Node, a mock adapter may answer with a bare path as its address', async (t) => {
+  const { client, api } = await startRedirecting(t);
+  const adapter = async (config) => ({
+    status: 200,
+    headers: {},
+    config,
+    request: { responseURL: config.url },
+  });
+  t.is((await axiosWith(client, api.url, { adapter })('GET', '/orders')).status, 200);
+});

@@ -128,4 +128,7 @@ test('a proxy that is no http URL, or that nothing would use, stops the start', 
   await t.throwsAsync(verifierFor(t, 'https://127.0.0.1', { proxy: 'socks5://127.0.0.1' }), {
     message: /proxy must be a URL/,
   });
+  await t.throwsAsync(verifierFor(t, 'https://127.0.0.1', { proxy: 'http://app:100%@127.0.0.1' }), {
+    message: /proxy has a % that encodes nothing/,
+  });
 });

@@ -7,6 +7,7 @@ import test from 'ava';
 import pg from 'pg';
 import { currentUser } from '../../dist/index.js';
 import { asOutage } from '../../dist/store/failure.js';
+import { openPostgres } from '../../dist/store/postgres/open.js';
 import { startApp } from '../support/app.js';
 import { ROOT, tempFolder } from '../support/folders.js';
 import { claimsOf, PASSWORD, times } from '../support/http.js';
@@ -91,8 +92,8 @@ testWith(HAS_POSTGRES, NEEDS_POSTGRES)(
       pg.types.setTypeParser(type, (text) => ({ text }));
       t.teardown(() => pg.types.setTypeParser(type, parser));
     }
-    pg.defaults.binary = true;
-    t.teardown(() => void (pg.defaults.binary = false));
+    Object.assign(pg.defaults, { binary: true, query_timeout: 1 });
+    t.teardown(() => Object.assign(pg.defaults, { binary: false, query_timeout: false }));
 
     const { auth, api } = await startApp(t, store);
     const { id } = await auth.users.create({ username: 'demo', password: PASSWORD, roles: ['staff'] });
@@ -100,6 +101,19 @@ testWith(HAS_POSTGRES, NEEDS_POSTGRES)(
     t.deepEqual((await api.me(token)).body.roles, ['staff']);
     t.is((await auth.users.update(id, { locked: true })).locked, true);
     t.is((await api.me(token)).error, 'token_revoked');
+  },
+);
+
+testWith(HAS_POSTGRES, NEEDS_POSTGRES)(
+  "a schema from the app's pg.defaults, which the command would not see, gets a warning",
+  async (t) => {
+    const { databaseUrl } = await postgresStore(t);
+    pg.defaults.options = '-c search_path=app';
+    t.teardown(() => void (pg.defaults.options = undefined));
+    const warnings = [];
+    for (const url of [databaseUrl, `${databaseUrl}?options=-c%20search_path%3Dapp`])
+      await openPostgres(url, { warn: (fields) => warnings.push(fields) }).close();
+    t.deepEqual(warnings, [{ defaults: ['options'] }]);
   },
 );
 

@@ -2,7 +2,7 @@ import { createHook } from 'node:async_hooks';
 import { createHmac, createPrivateKey, sign } from 'node:crypto';
 import plainTest from 'ava';
 import { createRemoteJWKSet, jwtVerify } from 'jose';
-import { revokeKey, rotateKey } from '../../dist/changes/keys.js';
+import { revokeKey, rotateKey, tendKeys } from '../../dist/changes/keys.js';
 import { startApp } from '../support/app.js';
 import { deployment } from '../support/command.js';
 import { claimsOf, headerOf } from '../support/http.js';
@@ -62,6 +62,28 @@ plainTest("a token's header cannot choose another algorithm than its key's", asy
     const token = handMade({ ...headerOf(access_token), alg }, claimsOf(access_token), signer);
     t.is((await app.api.get('/', token)).status, status, alg);
   }
+});
+
+plainTest('an older verifier is not taken for gone because the only process has stopped', async (t) => {
+  const app = await startService(t);
+  await followAsOlder(app);
+  await app.auth.close();
+  for (let attempt = 0; attempt < 2; attempt++)
+    await t.throwsAsync(app.another(RS256), { message: /the verifier reports\..*without the setting/ });
+});
+
+slowTest('a process that was passed over while it was paused brings RS256 back at once', async (t) => {
+  const asking = await startApp(t, RS256);
+  const before = await headerAt(asking);
+  // As a process without the setting does that has heard nothing from this one.
+  const settings = { ...asking.parts.settings, signingAlgorithm: 'ES256' };
+  await asking.parts.store.write((db) => db('retoken_followers').update({ asks_for: '' }));
+  await tendKeys({ ...asking.parts, settings });
+  await eventually('a new RSA key signs', async () => {
+    const { alg, kid } = await headerAt(asking);
+    return alg === 'RS256' && kid !== before.kid;
+  });
+  t.is((await published(asking)).filter(({ alg }) => alg === 'ES256').length, 1);
 });
 
 plainTest('RS256 and a shared signing key contradict each other', async (t) => {

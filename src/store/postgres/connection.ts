@@ -41,6 +41,12 @@ const PARSERS = new Map<number, (text: string) => unknown>([
 /** The driver's table of parsers is one for the whole process, and apps change it. Any other type stays text. */
 const OWN_TYPES = { getTypeParser: (type: number) => PARSERS.get(type) ?? String };
 
+/** Those of `pg.defaults` that the app has set, and that decide where a connection to this URL leads. */
+export function inheritedDefaults(url: string): string[] {
+  const given = { options: /[?&]options=/, ssl: /[?&]ssl(mode)?=/ };
+  return (['options', 'ssl'] as const).filter((name) => pg.defaults[name] && !given[name].test(url));
+}
+
 /**
  * Pgpool-II routes each statement by itself, even within a transaction, and sends reads to a standby unless they start with this
  * comment. Under `allow_sql_comments` it goes by the functions that they name. PostgreSQL never runs a `with` that nothing uses.
@@ -92,8 +98,11 @@ export class Connection {
       keepAlive: true,
       types: OWN_TYPES,
     });
-    // It would follow `pg.defaults`, and no option says no.
-    Object.assign(this.#client, { binary: false });
+    // These would follow `pg.defaults`, and no option says no.
+    const { connectionParameters } = Object.assign(this.#client, { binary: false }) as {
+      connectionParameters?: object;
+    };
+    Object.assign(connectionParameters ?? {}, { query_timeout: 0 });
     for (const event of ['error', 'end'] as const) this.#client.on(event, () => (this.#isLost = true));
     const { connection: wire } = this.#client;
     const hear = (): void => this.#hear();

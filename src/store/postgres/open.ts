@@ -5,7 +5,7 @@ import { TIME_LIMITS, withDeadline } from '../../base/time.js';
 import { settingError } from '../../config/settings.js';
 import { asOutage } from '../failure.js';
 import { type Db, type Lane, laneOf, type Store, type Work } from '../store.js';
-import { Connection, type Fleet } from './connection.js';
+import { Connection, type Fleet, inheritedDefaults } from './connection.js';
 import { createPool } from './pool.js';
 
 /** The log's pool grows past two only while the database is slow, and reads overlap. */
@@ -21,6 +21,7 @@ const LONGEST_WAIT_IN_LINE = 2000;
 
 export function openPostgres(givenUrl: string, log: Log): Store {
   const url = urlForDriver(givenUrl, log);
+  warnOfDefaults(url, log);
   const fleet: Fleet = { doubtedAt: 0, opening: new Set() };
 
   function poolFor(lane: Lane, waitLimit = TIME_LIMITS[lane]): Db {
@@ -85,6 +86,17 @@ async function transact<T>(db: Db, work: Work<T>, deadline: number): Promise<T> 
     if (systemCodeOf(error) === DEADLOCK && performance.now() < deadline) return transact(db, work, deadline);
     throw error;
   }
+}
+
+/** They are not ignored, since an app's store may already depend on its schema, or on its TLS. */
+function warnOfDefaults(url: string, log: Log): void {
+  const defaults = inheritedDefaults(url);
+  if (defaults.length > 0)
+    log.warn(
+      { defaults },
+      "The app's pg.defaults apply to Retoken's connections, and not to those of the retoken command, which may then find " +
+        'another store or none. Put them into the database URL.',
+    );
 }
 
 /** The parameters that the driver acts on, and those whose aim Retoken meets in its own way. */
