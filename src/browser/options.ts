@@ -50,7 +50,8 @@ const DEFAULTS: Settings = {
 export const inPage = (): boolean => typeof document !== 'undefined';
 
 /** A Web Worker has one too, and a server has none. */
-export const ownLocation = (): Location | undefined => (globalThis as { location?: Location }).location;
+export const ownLocation = (): Location | undefined =>
+  typeof location === 'undefined' ? undefined : location;
 
 export function settingsOf(options: ClientOptions): Settings {
   const given = Object.entries(options).filter(([, value]) => value !== undefined);
@@ -67,7 +68,8 @@ export function settingsOf(options: ClientOptions): Settings {
 
   // Without an origin a path has nothing to be relative to. That fails only if a request is made.
   const isPath = settings.baseUrl === '' || settings.baseUrl.startsWith('/');
-  const home = isPath ? ownLocation()?.origin : undefined;
+  // A worker's own address may be a blob's.
+  const home = isPath ? ownLocation()?.[inPage() ? 'href' : 'origin'] : undefined;
   const base =
     isPath && !inPage() && !home?.startsWith('http')
       ? undefined

@@ -11,6 +11,7 @@ function refuseRequests({ store }) {
   const { read } = store;
   store.read = (work, lane) =>
     lane === 'log' ? read(work, lane) : Promise.reject(new RetokenError('unavailable', 'Away.'));
+  return () => void (store.read = read);
 }
 
 test.serial(
@@ -30,7 +31,7 @@ test.serial(
 
     clock.advance('1499s');
     await sweep();
-    refuseRequests(parts);
+    const comeBack = refuseRequests(parts);
     const answers = await Promise.all(
       [ended, revoked, outdated, untouched].map((token) => api.get('/', token)),
     );
@@ -40,6 +41,7 @@ test.serial(
     );
     t.is(parts.revocations.size(), 3);
 
+    comeBack();
     clock.advance('1s');
     await sweep();
     t.is(parts.revocations.size(), 0);
