@@ -1,7 +1,6 @@
 // Users whom a renewal must not harm: when it is not due, comes late, or cannot be made.
 import test from 'ava';
 import { RetokenError } from 'retoken';
-import { editAccount } from '../support/accounts.js';
 import { restartSwept, startApp } from '../support/app.js';
 import { logOf } from '../support/guarded.js';
 import { claimsOf } from '../support/http.js';
@@ -163,7 +162,11 @@ test("roles that outgrow a session's token are not blamed on the request", async
   const started = await startApp(t);
   const { sub } = claimsOf((await started.api.register()).access_token);
   const pair = await started.auth.issue({ subject: sub, claims: { note: 'x'.repeat(4000) } });
-  await editAccount(started, sub, { roles: manyRoles(20) });
+  // Only an earlier release would store them.
+  await started.parts.store.write((db) =>
+    db('retoken_accounts').update({ roles: JSON.stringify(manyRoles(20)) }),
+  );
+  started.clock.advance('21m');
   t.is((await started.api.get('/', pair.access_token)).status, 503);
 });
 
