@@ -24,6 +24,8 @@ export interface QueueTerms {
   atOnce: number;
   /** The longest wait for a turn. */
   limit: Milliseconds;
+  /** How many times faster than its latest turns the work may yet go. Only what is hopeless even then is refused early. */
+  leeway?: number;
   /** How many may wait. */
   room?: number;
   refusal: (why: 'late' | 'full') => RetokenError;
@@ -51,7 +53,7 @@ export function refuseIfGone({ isGone }: Wait): void {
 
 /** A queue that spends no turn on a caller who has gone, and refuses one at once who would get no turn in time. */
 export function createQueue(terms: QueueTerms): Queue {
-  const { atOnce, room = Infinity, refusal, isShared, timing = REAL_TIMING } = terms;
+  const { atOnce, room = Infinity, leeway = 1, refusal, isShared, timing = REAL_TIMING } = terms;
   /** Oldest first. */
   let waiting: Waiter[] = [];
   let running = 0;
@@ -61,7 +63,7 @@ export function createQueue(terms: QueueTerms): Queue {
   function isHopeless(until: Milliseconds, ahead: number): boolean {
     if (turns.length < FEWEST_ROUNDS * atOnce) return false;
     const pace = turns.toSorted((one, other) => one - other)[turns.length >> 1] ?? 0;
-    return timing.monotonic() + ((ahead + 1) / atOnce) * pace >= until;
+    return timing.monotonic() + ((ahead + 1) * pace) / (atOnce * leeway) >= until;
   }
 
   /** Says whether there were any. */

@@ -69,6 +69,14 @@ test('connections that are all slow to open do not set the pace', async (t) => {
   t.is(ended('done').length, 210);
 });
 
+test('with leeway, work that speeds up is not refused for its slow start', async (t) => {
+  const { time, askMany, ended } = simulated({ leeway: 3 });
+  askMany(10, 20);
+  askMany(100, 5);
+  await time.runFor(2000);
+  t.is(ended('done').length, 110);
+});
+
 test('the pace of an earlier rush is forgotten', async (t) => {
   const { time, askMany, ended } = simulated();
   askMany(10, 100);

@@ -8,7 +8,7 @@ import { openStore } from '../../dist/store/open.js';
 import { lockName } from '../../dist/store/store.js';
 import { startApp } from '../support/app.js';
 import { deployment } from '../support/command.js';
-import { times } from '../support/http.js';
+import { times, timesInTurn } from '../support/http.js';
 import { AWAITED_LOCKS, query } from '../support/postgres.js';
 import { testWith } from '../support/skipping.js';
 import { HAS_POSTGRES, NEEDS_POSTGRES, postgresStore, testEachWayToPostgres } from '../support/stores.js';
@@ -236,7 +236,7 @@ test('many entries after a few, on one connection, read the log a few times each
 
 test('200 logouts at once, with one dead process, share their wait', async (t) => {
   const { auth, api, parts } = await startApp(t, await postgresStore(t));
-  const pairs = await times(200, (n) => sleep(n * 5).then(() => auth.issue({ subject: `user-${n}` })));
+  const pairs = await timesInTurn(200, (n) => auth.issue({ subject: `user-${n}` }));
   await parts.store.write((db) => db('retoken_followers').insert({ id: 'dead', applied: 0 }));
   let queries = 0;
   for (const name of ['read', 'write']) {

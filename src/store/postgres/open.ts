@@ -33,6 +33,8 @@ export function openPostgres(givenUrl: string, log: Log): Store {
   const inTurn = createQueue({
     atOnce: POOL_SIZES.request,
     limit: LONGEST_WAIT,
+    // While a burst is still arriving, this process is slow to read the answers.
+    leeway: 3,
     refusal: () =>
       new Outage('The database did not answer in time: too many queries are waiting. Try again.'),
   });
