@@ -9,13 +9,12 @@ import { revokeSubject } from '../sessions/end/revoke.js';
 import { lockUser } from '../sessions/issue/start.js';
 import { type Page, pageOf } from '../sessions/list.js';
 import { outdateAccount } from '../sessions/profile/update.js';
+import * as accounts from '../store/tables/accounts.js';
 import type { Account } from '../store/tables/accounts.js';
 import type { EventType } from '../store/tables/events.js';
 import { additionsOfSessions } from '../store/tables/session-changes.js';
 import { liveSessionCounts } from '../store/tables/session-owners.js';
 import { lockSessionsOf } from '../store/tables/sessions.js';
-
-import * as accounts from '../store/tables/accounts.js';
 
 export type AccountFields = Pick<Account, 'username' | 'passwordHash'> &
   Partial<Pick<Account, 'roles' | 'claims' | 'locked'>>;

@@ -1,6 +1,6 @@
 import { AsyncResource } from 'node:async_hooks';
 
-/** Made as the package loads, and so before any request. */
+/** It has the context in which the package is loaded. That is no request's, unless the app first imports it during one. */
 const outside = new AsyncResource('retoken');
 
 /**

@@ -66,7 +66,8 @@ const CAUSES: [sign: RegExp, cause: string][] = [
 /** Turns a driver's error into an outage. Refusals and programming errors pass unchanged. */
 export function asOutage(error: unknown): Error {
   if (error instanceof RetokenError || error instanceof TypeError) return error;
-  const cause = CAUSES.find(([sign]) => sign.test(signsOf(error)))?.[1];
+  const signs = signsOf(error);
+  const cause = CAUSES.find(([sign]) => sign.test(signs))?.[1];
   // The error's own words may quote a row, so only its class is shown. The log has the rest.
   const kind = isError(error) ? error.name : 'error';
   const message = cause

@@ -12,6 +12,9 @@ import { PROXIES } from '../support/proxies.js';
 import { rawRequest, startServiceApp } from '../support/service-app.js';
 import { eventually } from '../support/waiting.js';
 
+/** Spellings of the staff's pages that every proxy must take for them. */
+const STAFF_PATHS = ['/staff', '/STAFF/rota', '/%73taff/', '/staff?role=guest', '/staff.json', '/staff;a=b'];
+
 const LONG_ROLES = Array.from({ length: 22 }, (_, n) => `${n}${'x'.repeat(250)}`);
 const read = (path) => readFileSync(join(ROOT, path), 'utf8');
 
@@ -140,14 +143,7 @@ for (const name of ['nginx', 'Caddy']) {
         `Host: ${new URL(front.url).host}`,
         `Authorization: Bearer ${token}`,
       );
-    for (const path of [
-      '/staff',
-      '/STAFF/rota',
-      '/%73taff/',
-      '/staff?role=guest',
-      '/staff.json',
-      '/staff;a=b',
-    ]) {
+    for (const path of STAFF_PATHS) {
       const { status, head } = await get(path);
       t.is(status, 403, path);
       t.regex(head, /^WWW-Authenticate: .*insufficient_scope/im);
@@ -298,16 +294,7 @@ PROXIES.Traefik.test(
     t.is((await front.get('/staff/rota', await tokenFor({ roles: ['staff'] }))).status, 200);
     const token = await tokenFor({ roles: ['guest'] });
     for (const [status, ...paths] of [
-      [
-        403,
-        '/staff',
-        '/STAFF/rota',
-        '/%73taff/',
-        '/staff?role=guest',
-        '/staff.json',
-        '/staff;a=b',
-        '/staff%2Frota',
-      ],
+      [403, ...STAFF_PATHS, '/staff%2Frota'],
       [403, '//staff', '/auth/../staff', '/auth/%2e%2e/staff'],
       [
         400,

@@ -102,30 +102,18 @@ export async function readProgress(
      ) as entries on false order by seq nulls first`,
     [...(id ? [id] : []), page.after, page.upTo, page.from, page.upTo, page.lapsedBy],
   );
-  const {
-    history,
-    head,
-    recorded,
-    headMark,
-    markAfter,
-    lastMark,
-    time,
-    forgotten,
-    lastLapse,
-    verifiers,
-    fences,
-  } = fromPrimary(rows[0] as Row);
-  const positions = listIn(verifiers).map((row) => row.split(' '));
+  const found = fromPrimary(rows[0] as Row);
+  const positions = listIn(found.verifiers).map((row) => row.split(' '));
   return {
-    history,
-    head,
-    recorded,
-    headMark,
-    markAfter,
-    lastMark,
-    time,
-    forgotten: Math.max(forgotten, Math.min(page.lapsedBy, lastLapse)),
-    features: listIn(fences),
+    history: found.history,
+    head: found.head,
+    recorded: found.recorded,
+    headMark: found.headMark,
+    markAfter: found.markAfter,
+    lastMark: found.lastMark,
+    time: found.time,
+    forgotten: Math.max(found.forgotten, Math.min(page.lapsedBy, found.lastLapse)),
+    features: listIn(found.fences),
     entries: rows.filter((row) => row.seq !== null),
     verifiers: withVerifiers
       ? new Map(positions.map(([row = '', position]) => [row, Number(position)]))
