@@ -5,7 +5,14 @@ export type { Duration } from './config/duration.js';
 export { configFromEnv, type EnvOptions } from './config/env.js';
 export type { SessionFacts, Subject, UserProfile } from './config/hooks.js';
 export type { SettingOptions } from './config/schema.js';
-export type { IssueRequest, LoginRequest, Pair, RevokeRequest, UserFields } from './library-types.js';
+export type {
+  CookieResult,
+  IssueRequest,
+  LoginRequest,
+  Pair,
+  RevokeRequest,
+  UserFields,
+} from './library-types.js';
 export { createRetoken, type Retoken, type RetokenOptions } from './retoken.js';
 export type { Page, SessionView } from './sessions/list.js';
 export type { EventType } from './store/tables/events.js';

@@ -12,13 +12,13 @@ import { login } from './accounts/login.js';
 import { pageOfAccounts } from './accounts/manage.js';
 import { withoutSurplus } from './base/arguments.js';
 import { line, optionsObject, parseInput } from './base/input.js';
-import { usernameKey } from './base/text.js';
 import type { Origin } from './changes/commit.js';
 import { cleanToken, tokenMissing } from './guard/token-source.js';
 import type { SessionCalls, UserCalls } from './library-types.js';
 import type { RouteParts } from './routes/route.js';
 import { revoke, revokeSchema } from './sessions/end/revoke.js';
 import { ipSchema, userAgentSchema } from './sessions/issue/device.js';
+import { pairOf } from './sessions/issue/pair.js';
 import { reauthenticate } from './sessions/issue/reauthenticate.js';
 import { refresh } from './sessions/issue/refresh.js';
 import { issue, issueSchema } from './sessions/issue/vouch.js';
@@ -40,13 +40,19 @@ const APP: Origin = { actor: 'app' };
 const isSignal = (value: unknown): boolean => typeof (value as AbortSignal | null)?.aborted === 'boolean';
 
 const refreshOptionsSchema = optionsObject({ idempotencyKey: line(255).optional() });
-const loginSchema = optionsObject({
-  ...loginShape,
+export const deviceShape = {
   ip: ipSchema,
   userAgent: userAgentSchema,
   signal: z.custom<AbortSignal>(isSignal, 'must be an AbortSignal').optional(),
-});
+};
+export const loginSchema = optionsObject({ ...loginShape, ...deviceShape });
 const valuesSchema = optionsObject(userChangeSchema.omit({ subject: true }).shape);
+
+/** What the app says of the device wins over what is known of it. */
+export function originWith(known: Origin, given: z.output<z.ZodObject<typeof deviceShape>>): Origin {
+  const { ip = known.ip, userAgent = known.userAgent, signal } = given;
+  return { ...known, ip, userAgent, isGone: signal ? () => signal.aborted : known.isGone };
+}
 
 /** A loop over pages may start with the `null` that it ends with. */
 const fromStart = <Query extends { after?: string | null }>(query: Query): Query =>
@@ -59,13 +65,11 @@ export function sessionCalls(parts: RouteParts): SessionCalls {
     async issue(request) {
       const given = parseInput(issueSchema, request, 'issue()');
       warnOfUnsetAudience(parts.warnOnce, request, 'issue()');
-      return issue(parts, given, APP);
+      return pairOf(parts, await issue(parts, given, APP));
     },
     async login(request) {
-      const { ip, userAgent, signal, ...given } = parseInput(loginSchema, request, 'login()');
-      const origin = { ...APP, ip, userAgent, isGone: signal && (() => signal.aborted) };
-      // With one count for all who have no address, anybody could shut everybody out.
-      return login(parts, given, origin, ip ?? `of ${usernameKey(given.username)}`);
+      const given = parseInput(loginSchema, request, 'login()');
+      return pairOf(parts, await login(parts, given, originWith(APP, given)));
     },
     async refresh(refreshToken, options = {}) {
       const { idempotencyKey } = parseInput(refreshOptionsSchema, options, 'refresh()');

@@ -1,6 +1,7 @@
 import type { AccountView } from './accounts/manage.js';
 import type { Duration } from './config/duration.js';
 import type { Subject, UserProfile } from './config/hooks.js';
+import type { RequestOrHeaders } from './guard/request.js';
 import type { Pair as IssuedPair } from './sessions/issue/pair.js';
 import type { Page, SessionView } from './sessions/list.js';
 
@@ -59,6 +60,10 @@ type Fitting<Given, Custom, Absent = undefined> = {
  */
 type SomeOf<Custom> = (Custom extends unknown ? { claims: Partial<Custom> & object } : never)['claims'];
 
+type TypedIssueRequest<Claims, Custom> = IssueRequest<Subject> & {
+  claims?: (Claims & Fitting<Claims, Custom>) | (Claims & SomeOf<Custom>) | SomeOf<Custom>;
+};
+
 /** What to revoke. `user` is a subject or a username; `subject` is never taken for a username. `except` is a session's id. */
 export type RevokeRequest<Id extends Subject = string> = (
   | { user: Id; except?: string }
@@ -79,11 +84,7 @@ export interface PageRequest {
 
 export interface SessionCalls<Custom extends object = object> {
   /** Starts a session for a user whom the app has checked itself. */
-  issue<Claims extends object>(
-    request: IssueRequest<Subject> & {
-      claims?: (Claims & Fitting<Claims, Custom>) | (Claims & SomeOf<Custom>) | SomeOf<Custom>;
-    },
-  ): Promise<IssuedPair>;
+  issue<Claims extends object>(request: TypedIssueRequest<Claims, Custom>): Promise<IssuedPair>;
   /** Checks a password as `POST /auth/login` does. Give `ip`, by which the throttle counts. */
   login(request: LoginRequest): Promise<IssuedPair>;
   /** Uses up a refresh token. A retry with the same `idempotencyKey` is safe at any time. */
@@ -101,6 +102,33 @@ export interface SessionCalls<Custom extends object = object> {
   userChanged(subject: Subject, values?: UserProfile & { username?: string }): Promise<{ changed: number }>;
   /** Resolves, to the number of sessions ended, once every process refuses their tokens. */
   revoke(request: RevokeRequest<Subject>): Promise<{ revoked: number }>;
+}
+
+export interface CookieResult<Id = string> {
+  /** Add each of these to the response. */
+  headers: [name: string, value: string][];
+  session_id: Id;
+}
+
+/** Each takes Node's `IncomingMessage`, a fetch `Request` or its `Headers`, and refuses one that another site has sent. */
+export interface CookieCalls<Custom extends object = object> {
+  /** Checks a password, and ends the session whose cookie the new one replaces. */
+  login(fields: LoginRequest, request: RequestOrHeaders): Promise<CookieResult>;
+  /** The same, for a user whom the app has checked itself. */
+  issue<Claims extends object>(
+    fields: TypedIssueRequest<Claims, Custom>,
+    request: RequestOrHeaders,
+  ): Promise<CookieResult>;
+  /** Gives a cookie with a new `auth_time`. Call it once the user has proved who they are again, or give it their `password` to check. */
+  reauthenticate(
+    request: RequestOrHeaders,
+    options?: Partial<Omit<LoginRequest, 'username' | 'remember'>>,
+  ): Promise<CookieResult>;
+  /** Ends the cookie's session, or with `scope` all of its user's or the others. `session_id` is `null` if there was none. */
+  logout(
+    request: RequestOrHeaders,
+    options?: { scope?: 'session' | 'all' | 'others' },
+  ): Promise<CookieResult<string | null>>;
 }
 
 export interface UserFields {

@@ -90,7 +90,7 @@ async function connect(
   const { clock } = time;
   const openedAt = clock();
 
-  const { vault, refreshTokens } = await unlockStore(opened, settings, log);
+  const { vault, sessionSecrets } = await unlockStore(opened, settings, log);
   const keyring = settings.signingKey ? createSharedKeyring(settings.signingKey) : createKeyring(vault);
   keyring.load((await opened.read(listKeys)).map(factsOfKey));
   const accessTokens = createAccessTokens(
@@ -152,7 +152,7 @@ async function connect(
     vault,
     keyring,
     accessTokens,
-    refreshTokens,
+    sessionSecrets,
     revocations,
     watchers,
     follower,

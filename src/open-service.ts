@@ -11,14 +11,21 @@ import { createFeedSource } from './revocation/feed/source.js';
 import { createFollower } from './revocation/follow/follower.js';
 import { createKnowledge, type Knowledge } from './revocation/knowledge.js';
 import { createWatchers, type Watchers } from './revocation/watchers.js';
-import { checkAtService, serviceRenewer, statesAtService } from './sessions/check/at-service.js';
-import { claimsFromMemory, verifySignature } from './sessions/check/in-memory.js';
+import {
+  checkAtService,
+  cookieAtService,
+  serviceExchange,
+  serviceRenewer,
+  statesAtService,
+} from './sessions/check/at-service.js';
+import { heldTokenChecker, secretIn } from './sessions/check/held-tokens.js';
+import { claimsFromMemory, refuseOtherAudience, verifySignature } from './sessions/check/in-memory.js';
 import { createRenewals } from './sessions/check/renewals.js';
 import { renewingChecker } from './sessions/check/with-renewal.js';
 import { type CheckParts, timeOf } from './sessions/core.js';
 import { decodeToken } from './tokens/claims.js';
 import { createKeyring, createSharedKeyring, idOfSharedKey, type Keyring } from './tokens/keyring.js';
-import type { Accepted, Presented } from './tokens/presented.js';
+import type { Accepted, Checker, Presented } from './tokens/presented.js';
 import { createAccessTokens } from './tokens/signing.js';
 
 /* The parts of a verifier that has a service: what `open-core.ts` connects, with the feed in the place of the store. */
@@ -36,6 +43,7 @@ export interface ServiceSetup {
 }
 
 export interface Service extends OwnTokens {
+  checkCookie: Checker;
   watchers: Pick<Watchers, 'watch' | 'close'>;
   /** The tolerance with which the service's tokens are judged. */
   clockSkew(): Milliseconds;
@@ -143,6 +151,7 @@ function following(setup: ServiceSetup, client: FeedClient): Unstarted {
       if (!presented.renew) return checkWithoutRenewal(presented);
       return known.terms ? checkAndRenew(presented) : follower.catchUp().then(() => service.check(presented));
     },
+    checkCookie: heldTokenChecker(core, serviceExchange(core, call)),
     async close() {
       await Promise.all([stopSweeping(), follower.stop()]);
       client.close();
@@ -183,6 +192,11 @@ function asking(setup: ServiceSetup, client: FeedClient): Unstarted {
     accessTokens: () => known.terms && known.accessTokens,
     clockSkew: () => known.terms?.clock_skew ?? known.settings.clockSkew,
     check,
+    async checkCookie(presented) {
+      const accepted = await cookieAtService(client.call, secretIn(presented), (terms) => known.adopt(terms));
+      refuseOtherAudience(accepted.claims.aud, presented, known.settings.audience);
+      return accepted;
+    },
     watchers: {
       ...watchers,
       watch(claims, listener) {

@@ -13,15 +13,18 @@ import type { AuditListener } from './changes/audit.js';
 import type { LoadUser, UserHooks } from './config/hooks.js';
 import type { SettingOptions } from './config/schema.js';
 import { type Naming, parseSettings, refuseUnknownOptions } from './config/settings.js';
+import { cookieCalls } from './cookie-calls.js';
 import { dispatcher } from './guard/dispatch.js';
 import { createGuard } from './guard/guard.js';
 import { type GuardOptions, guardOptionsShape } from './guard/options.js';
 import { sessionCalls, userCalls } from './library-calls.js';
-import type { SessionCalls, UserCalls } from './library-types.js';
+import type { CookieCalls, SessionCalls, UserCalls } from './library-types.js';
 import { type CoreSetup, openCore, type OpenCore } from './open-core.js';
 import type { Routes, RoutesOptions } from './routes/exchange.js';
 import type { RouteParts } from './routes/route.js';
 import { chosenRoutes } from './routes/router.js';
+import { exchangeAtStore } from './sessions/check/exchange.js';
+import { heldTokenChecker } from './sessions/check/held-tokens.js';
 import { ownChecker } from './sessions/check/own.js';
 import { storeRenewer } from './sessions/check/renew.js';
 import { createRenewals } from './sessions/check/renewals.js';
@@ -48,6 +51,8 @@ export type OptionsInPlace<Custom extends object, Request> = SettingOptions &
 export interface Retoken<Custom extends object = object> extends Protection<Custom>, SessionCalls<Custom> {
   /** Serves `/auth`, `/admin`, `/oauth`, `/.well-known` and `/retoken.js`. Mount it before `protect()`. */
   routes(options?: RoutesOptions): Middleware;
+  /** With `sessionCookie`: the calls that write the cookie. */
+  cookies: CookieCalls<Custom>;
   /** Built-in accounts. */
   users: UserCalls;
   /** Listens to the audit events of this process; `*` hears all. Returns the function that stops listening. */
@@ -98,7 +103,10 @@ export async function assemble(
   const core = await inBackground(() => openCore(settings, { ...setup, serves: true, hooks }));
   warnOfUnsetAudience(core.warnOnce, options, 'createRetoken()');
   const renewals = createRenewals(core, storeRenewer(core));
-  const issued = { own: { check: ownChecker(core, renewals), accessTokens: () => core.accessTokens } };
+  const issued = {
+    own: { check: ownChecker(core, renewals), accessTokens: () => core.accessTokens },
+    cookie: heldTokenChecker(core, (cookie) => exchangeAtStore(core, cookie)),
+  };
   // Retoken's own routes take only what it has issued. The app's also take foreign tokens.
   const check = dispatcher(issued) as Checker<AccessClaims>;
   const foreign = createForeignTokens(hooks, { ...settings, ...core });
@@ -119,6 +127,7 @@ export async function assemble(
     routes: mustBeCalled('routes', (chosen) => serving(guard, routes(chosen))),
     ...createProtection({ guard, routes }, core.watchers),
     ...sessionCalls(parts),
+    cookies: cookieCalls(parts),
     users: userCalls(parts),
     on(event, listener, ...more: unknown[]) {
       refuseSurplus('on', 2, [event, listener, ...more]);

@@ -20,6 +20,11 @@ const SETTINGS_WITH_SERVICE = [
   'audience',
   'renewalHeader',
   'staleLimit',
+  'sessionCookie',
+  'cookieName',
+  'publicOrigins',
+  'corsOrigins',
+  'trustProxy',
 ] as const;
 const SETTINGS_OF_FOLLOWING = ['staleLimit', 'signingKey', 'signingKeyFile', 'clockSkew'] as const;
 

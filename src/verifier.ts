@@ -53,7 +53,7 @@ export async function createVerifier<Custom extends object>(
   if (!service && !foreign)
     throw settingError('createVerifier() needs service, trust or validators: it has no tokens of its own.');
 
-  const check = dispatcher({ own: service, foreign });
+  const check = dispatcher({ own: service, cookie: service?.checkCookie, foreign });
   const guardSettings = {
     ...settings,
     get clockSkew() {

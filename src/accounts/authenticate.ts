@@ -7,7 +7,7 @@ import type { UserHooks } from '../config/hooks.js';
 import type { Core } from '../sessions/core.js';
 import { endSessions } from '../sessions/end/end.js';
 import { isOvertaken, type PendingLogin, unlessOvertaken } from '../sessions/end/overtake.js';
-import { lockUser, startSession } from '../sessions/issue/start.js';
+import { lockUser, type Opening, startSession } from '../sessions/issue/start.js';
 import { askHook, failureOf, type Hook } from '../sessions/profile/ask-hook.js';
 import { overtakenLogin } from '../sessions/refusals.js';
 import { readHead } from '../store/tables/revocations.js';
@@ -108,7 +108,7 @@ export function createAuthenticator(
     pending: PendingLogin,
     username: string,
     user: User,
-    remember?: boolean,
+    opening: Opening,
   ) {
     const { subject, ...profile } = user;
     const account = await lockUser(change.db, subject);
@@ -117,7 +117,7 @@ export function createAuthenticator(
         change,
         pending,
         namesOf(user, username),
-        () => startSession(core, change, { subject, account, profile, username, remember }),
+        () => startSession(core, change, { ...opening, subject, account, profile, username }),
         overtakenLogin,
       );
     } catch (error) {
@@ -138,7 +138,7 @@ export function createAuthenticator(
       return {
         subject: user.subject,
         stands: async (change) => !(await isOvertaken(change, pending, namesOf(user, username))),
-        start: (change, remember) => start(change, pending, username, user, remember),
+        start: (change, opening) => start(change, pending, username, user, opening),
       };
     },
     caller() {

@@ -2,7 +2,8 @@ import { z } from 'zod';
 import type { RetokenError } from '../base/errors.js';
 import { line } from '../base/input.js';
 import type { Change } from '../changes/commit.js';
-import type { Pair } from '../sessions/issue/pair.js';
+import type { Issued } from '../sessions/issue/pair.js';
+import type { Opening } from '../sessions/issue/start.js';
 import type { Account } from '../store/tables/accounts.js';
 
 const MAX_PASSWORD = 1024;
@@ -51,7 +52,7 @@ export type Login = Credentials & { remember?: boolean };
 /** What the check of a password has found. */
 export interface Verdict {
   /** Absent if the password was refused. It gives `undefined` if the password has stopped being right since. */
-  start?: (change: Change, remember?: boolean) => Promise<Pair | undefined>;
+  start?: (change: Change, opening: Opening) => Promise<Issued | undefined>;
   /** For a right password: whether it still is. If so, nothing can change that before this change commits. */
   stands?: (change: Change) => Promise<boolean>;
   /** Whose password it is, if it was right. */

@@ -3,8 +3,8 @@ import { refuseIfGone, type Wait } from '../base/queue.js';
 import { usernameKey } from '../base/text.js';
 import type { Change, Origin } from '../changes/commit.js';
 import type { Core } from '../sessions/core.js';
-import type { Pair } from '../sessions/issue/pair.js';
-import { lockUser, loginTurn, startSession } from '../sessions/issue/start.js';
+import type { Issued } from '../sessions/issue/pair.js';
+import { lockUser, loginTurn, type Opening, startSession } from '../sessions/issue/start.js';
 import { type Account, findAccountByUsername, updateAccount } from '../store/tables/accounts.js';
 import type { Session } from '../store/tables/session-row.js';
 import type { Authenticator } from './authenticate.js';
@@ -25,7 +25,8 @@ export async function register(
   parts: LoginParts,
   { username, password, remember }: Login,
   origin: Origin,
-): Promise<Pair> {
+  opening?: Opening,
+): Promise<Issued> {
   if (parts.authenticator)
     throw new RetokenError('forbidden', 'This app keeps its own users. Register there.');
   if (parts.settings.registration !== 'open') {
@@ -35,30 +36,30 @@ export async function register(
       `Registration is closed. Set ${assignment('registration', 'open')}, or ${addUser}.`,
     );
   }
-  await parts.throttle.countRegistration(origin.ip);
+  await parts.throttle.countRegistration(username, origin);
   const passwordHash = await parts.passwords.hash(password, origin);
   // Or the client's next try would find the name taken.
   refuseIfGone(origin);
   return parts.commit(origin, async (change) => {
     const account = await addAccount(change, { username, passwordHash });
-    return startSession(parts, change, { subject: account.id, account, remember });
+    return startSession(parts, change, { ...opening, subject: account.id, account, remember });
   });
 }
 
-/** `address` is what the throttle counts by. */
 export function login(
   parts: LoginParts,
   { username, password, remember }: Login,
   origin: Origin,
-  address = origin.ip,
-): Promise<Pair> {
-  return parts.throttle.attempt(username, { ip: address, isGone: origin.isGone }, async (countWrong) => {
+  opening?: Opening,
+): Promise<Issued> {
+  return parts.throttle.attempt(username, origin, async (countWrong) => {
     const { start, account, refusal } = await checkPassword(parts, { username, password }, origin);
     if (!start) await countWrong();
     else refuseIfGone(origin);
     const turn = loginTurn(usernameKey(username), origin);
-    const pair = start && (await parts.commit(origin, (change) => start(change, remember), turn));
-    if (pair) return pair;
+    const issued =
+      start && (await parts.commit(origin, (change) => start(change, { ...opening, remember }), turn));
+    if (issued) return issued;
 
     await recordFailure(
       parts,
@@ -97,12 +98,12 @@ async function checkAccount(
     account: checked,
     subject: checked.id,
     stands: async (change) => !!(await unchanged(change)),
-    async start(change, remember) {
+    async start(change, opening) {
       const account = await unchanged(change);
       if (!account) return undefined;
       // The same password under a new hash, so its version stays and no session ends.
       if (match !== true) await updateAccount(change.db, { ...account, passwordHash: match });
-      return startSession(parts, change, { subject: account.id, account, remember });
+      return startSession(parts, change, { ...opening, subject: account.id, account });
     },
   };
 }

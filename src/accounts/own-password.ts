@@ -1,6 +1,7 @@
 import { RetokenError } from '../base/errors.js';
 import type { Origin } from '../changes/commit.js';
-import { reauthenticate, sessionToReauthenticate } from '../sessions/issue/reauthenticate.js';
+import type { Confirmed } from '../sessions/confirm.js';
+import { reauthenticate, type Recheck, sessionToReauthenticate } from '../sessions/issue/reauthenticate.js';
 import { revoked } from '../sessions/refusals.js';
 import { findAccount } from '../store/tables/accounts.js';
 import { findSession } from '../store/tables/sessions.js';
@@ -44,7 +45,22 @@ export async function reauthenticateByPassword(
   password: string,
   origin: Origin,
 ): Promise<string> {
-  const { session, profile } = await sessionToReauthenticate(parts, accessToken);
+  const confirmed = await sessionToReauthenticate(parts, accessToken);
+  return reauthenticate(
+    parts,
+    accessToken,
+    origin,
+    await checkOwnPassword(parts, confirmed, password, origin),
+  );
+}
+
+/** Throws unless it is the password of the session's user. */
+export async function checkOwnPassword(
+  parts: LoginParts,
+  { session, profile }: Confirmed,
+  password: string,
+  origin: Origin,
+): Promise<Recheck> {
   if (session.profile && !parts.authenticator)
     throw new RetokenError(
       'forbidden',
@@ -62,11 +78,11 @@ export async function reauthenticateByPassword(
       ? refusal
       : new RetokenError('forbidden', 'The password is wrong.');
   });
-  return reauthenticate(parts, accessToken, origin, async (change) => {
+  return async (change) => {
     if (await isStillRight(change)) return;
     throw new RetokenError(
       'forbidden',
       'This user was changed while the password was being checked. Give it again.',
     );
-  });
+  };
 }

@@ -14,7 +14,7 @@ import { enterWildcard } from './express-wildcard.js';
 import { asBytes, internalsOf } from './internals.js';
 import { mustBeCalled, refuseOldVersion, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
-import { userKeeping } from './user.js';
+import { tokenOf, userKeeping } from './user.js';
 
 declare global {
   // eslint-disable-next-line @typescript-eslint/no-namespace -- where Express and Passport keep these types
@@ -33,6 +33,8 @@ export interface ExpressGuard {
   protect(options?: ProtectOptions<Request>): RequestHandler;
   /** Goes after `protect()`. */
   require(requirement?: Requirement): RequestHandler;
+  /** The access token that `protect()` went on with, for calling other services as the user. */
+  tokenOf(req: Request): string | undefined;
 }
 
 export interface ExpressAuth extends ExpressGuard {
@@ -85,6 +87,7 @@ export function forExpress(...given: unknown[]): ExpressAuth {
   return {
     protect: mustBeCalled('protect', (options) => middlewareOf(protectStep(guard, EXPRESS, options))),
     require: mustBeCalled('require', (requirement) => middlewareOf(requireStep(guard, EXPRESS, requirement))),
+    tokenOf,
     routes: mustBeCalled('routes', (options?: RoutesOptions) => serving(routes(options))),
   };
 }

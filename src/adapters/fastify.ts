@@ -13,7 +13,7 @@ import { pathOf, routesAlike } from './fastify-routing.js';
 import { asBytes, below, internalsOf } from './internals.js';
 import { mustBeCalled, refusalOfVersion, refuseOldVersion, wrongFramework } from './misuse.js';
 import { keepHeaders } from './node-response.js';
-import { userKeeping } from './user.js';
+import { tokenOf, userKeeping } from './user.js';
 
 /** Declare your own claims in this interface. */
 // eslint-disable-next-line @typescript-eslint/no-empty-object-type
@@ -33,6 +33,8 @@ export interface FastifyGuard {
   protect(options?: ProtectOptions<FastifyRequest>): FastifyHook;
   /** Goes after `protect()`. */
   require(requirement?: Requirement): FastifyHook;
+  /** The access token that `protect()` went on with, for calling other services as the user. */
+  tokenOf(request: FastifyRequest): string | undefined;
 }
 
 export interface FastifyAuth extends FastifyGuard {
@@ -87,6 +89,7 @@ export function forFastify(...given: unknown[]): FastifyAuth {
   return {
     protect: mustBeCalled('protect', (options) => hookOf(protectStep(guard, FASTIFY, options))),
     require: mustBeCalled('require', (requirement) => hookOf(requireStep(guard, FASTIFY, requirement))),
+    tokenOf,
     routes: mustBeCalled('routes', (options?: RoutesOptions) => pluginOf(routes(options))),
   };
 }

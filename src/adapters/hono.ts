@@ -12,7 +12,7 @@ import type { Routes, RoutesOptions } from '../routes/exchange.js';
 import type { User } from '../tokens/presented.js';
 import { asBytes, below, internalsOf, mountDepthOf } from './internals.js';
 import { mustBeCalled, refuseUnlessMounted, wrongFramework } from './misuse.js';
-import { userKeeping } from './user.js';
+import { tokenOf, userKeeping } from './user.js';
 
 /** For `new Hono<AuthEnv<Claims>>()`. */
 export interface AuthEnv<Custom extends object = object> {
@@ -28,6 +28,8 @@ export interface HonoGuard<Custom extends object = object> {
   protect(options?: ProtectOptions<Context>): MiddlewareHandler<AuthEnv<Custom>>;
   /** Goes after `protect()`. */
   require(requirement?: Requirement): MiddlewareHandler<AuthEnv<Custom>>;
+  /** The access token that `protect()` went on with, for calling other services as the user. */
+  tokenOf(c: Context): string | undefined;
 }
 
 export interface HonoAuth<Custom extends object = object> extends HonoGuard<Custom> {
@@ -115,6 +117,7 @@ export function forHono(...given: unknown[]): HonoAuth {
       middlewareOf(protectStep(guard, HONO, options)),
     ),
     require: mustBeCalled('require', (requirement) => middlewareOf(requireStep(guard, HONO, requirement))),
+    tokenOf,
     routes: mustBeCalled('routes', (options?: RoutesOptions) => serving(routes(options))),
   };
 }

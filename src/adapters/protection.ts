@@ -4,7 +4,7 @@ import { optionsObject, parseInput } from '../base/input.js';
 import { settingError } from '../config/settings.js';
 import { type AdmittedGuest, type CheckOptions, requestChecker, type Verdict } from '../guard/check.js';
 import type { ProtectOptions as OptionsFor } from '../guard/protect.js';
-import type { AnyRequest } from '../guard/request.js';
+import type { RequestOrHeaders } from '../guard/request.js';
 import type { Requirement } from '../guard/require.js';
 import { cleanToken, tokenMissing } from '../guard/token-source.js';
 import type { Watchers, WatchListener } from '../revocation/watchers.js';
@@ -25,13 +25,16 @@ export interface Protection<Custom extends object = object> {
   protect(options?: ProtectOptions): Middleware<AuthState<Custom>>;
   /** Goes after `protect()`. Answers 401 without a user, and 403 to one who does not meet the requirement. */
   require(requirement?: Requirement): Middleware<AuthState<Custom>>;
-  /** `protect()` and `require()` with no framework, for an `IncomingMessage` or a fetch `Request`. */
+  /** `protect()` and `require()` with no framework, for an `IncomingMessage`, a fetch `Request` or its `Headers`. */
   check(
-    request: AnyRequest,
+    request: RequestOrHeaders,
     options?: CheckOptions<never> & { optional?: false; except?: undefined },
   ): Promise<Verdict<Custom>>;
   /** With `optional` or `except`, a request may go on with no user. */
-  check<R extends AnyRequest>(request: R, options: CheckOptions<R>): Promise<Verdict<Custom> | AdmittedGuest>;
+  check<R extends RequestOrHeaders>(
+    request: R,
+    options: CheckOptions<R>,
+  ): Promise<Verdict<Custom> | AdmittedGuest>;
   /** The claims of a token that is good now, for WebSockets and jobs. It never renews, and allows no grace. */
   verify(accessToken: string, options?: Pick<ProtectOptions, 'audience'>): Promise<User<Custom>>;
   /**
@@ -50,7 +53,7 @@ export function createProtection(internals: Internals, watchers: Pick<Watchers, 
     ...{ [INTERNALS]: internals },
     protect: mustBeCalled('protect', (options?: ProtectOptions) => protect(guard, options)),
     require: mustBeCalled('require', (requirement) => requireOf(guard, requirement)),
-    async check<R extends AnyRequest>(request: R, options?: CheckOptions<R>, ...more: unknown[]) {
+    async check<R extends RequestOrHeaders>(request: R, options?: CheckOptions<R>, ...more: unknown[]) {
       refuseSurplus('check', 2, [request, options, ...more]);
       return checkRequest(request, options as CheckOptions<object>) as Promise<Verdict>;
     },

@@ -1,7 +1,8 @@
 import type { Host } from '../guard/host.js';
-import type { User } from '../tokens/presented.js';
+import type { Accepted, User } from '../tokens/presented.js';
 
-const CLAIMS = Symbol('claims');
+const ACCEPTED = Symbol('accepted');
+type Keeper = { [ACCEPTED]?: Accepted | undefined };
 
 /**
  * Gives the user to the app with `publish`, and keeps it for `require()` too. The app's own place is shared with
@@ -10,12 +11,13 @@ const CLAIMS = Symbol('claims');
 export function userKeeping<C extends object>(
   publish: (context: C, user: User | undefined) => unknown,
 ): Pick<Host<C>, 'userOf' | 'setUser'> {
-  type Keeper = C & { [CLAIMS]?: User | undefined };
   return {
-    userOf: (context: Keeper) => context[CLAIMS],
-    setUser(context: Keeper, accepted) {
-      context[CLAIMS] = accepted?.claims;
+    userOf: (context: Keeper) => context[ACCEPTED]?.claims,
+    setUser(context: C & Keeper, accepted) {
+      context[ACCEPTED] = accepted;
       publish(context, accepted?.claims);
     },
   };
 }
+
+export const tokenOf = (context: object): string | undefined => (context as Keeper)[ACCEPTED]?.text;

@@ -12,6 +12,7 @@ const STATUS = {
   insufficient_user_authentication: 401,
   forbidden: 403,
   account_locked: 403,
+  cross_site: 403,
   not_found: 404,
   method_not_allowed: 405,
   username_taken: 409,

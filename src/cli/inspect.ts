@@ -1,7 +1,8 @@
 import type { Command } from 'commander';
-import { explainAccessToken, explainRefreshToken, type Explanation } from '../operator/explain.js';
+import { explainSecret } from '../operator/explain-secret.js';
+import { explainAccessToken, type Explanation } from '../operator/explain.js';
 import type { Core } from '../sessions/core.js';
-import { parseRefreshToken } from '../tokens/refresh-token.js';
+import { parseSecret } from '../tokens/session-secret.js';
 import { example, withCore } from './context.js';
 import { report } from './output.js';
 import { readToken } from './prompt.js';
@@ -9,7 +10,7 @@ import { readToken } from './prompt.js';
 export function defineInspect(program: Command): void {
   program
     .command('inspect')
-    .argument('[token...]', 'an access or refresh token, with or without "Bearer"; else from standard input')
+    .argument('[token...]', 'an access token, a refresh token or a session cookie; else from standard input')
     .usage('[options] [token]')
     .description('show a token and say why it would be accepted or refused; changes nothing')
     .addHelpText('after', example('retoken inspect < token.txt'))
@@ -21,8 +22,8 @@ export function defineInspect(program: Command): void {
 }
 
 async function explain(core: Core, text: string): Promise<Explanation> {
-  const refreshToken = parseRefreshToken(text);
-  return refreshToken ? explainRefreshToken(core, refreshToken) : explainAccessToken(core, text);
+  const secret = parseSecret(text);
+  return secret ? explainSecret(core, secret) : explainAccessToken(core, text);
 }
 
 function linesOf({ kind, error, why, event, session, key, header, claims }: Explanation): string[] {
@@ -39,7 +40,7 @@ function linesOf({ kind, error, why, event, session, key, header, claims }: Expl
     Header: header && JSON.stringify(header),
   };
   return [
-    `This ${kind} token would be ${error ? `refused (${error})` : 'accepted'}.`,
+    `This ${kind === 'cookie' ? 'session cookie' : `${kind} token`} would be ${error ? `refused (${error})` : 'accepted'}.`,
     why,
     '',
     ...Object.entries(facts).flatMap(([name, value]) => (value ? `${name.padEnd(10)} ${value}` : [])),

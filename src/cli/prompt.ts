@@ -5,7 +5,7 @@ import { newPasswordSchema } from '../accounts/credentials.js';
 import { RetokenError } from '../base/errors.js';
 import { decodeText, MAX_TEXT_BYTES, readTextFile } from '../base/text-file.js';
 import { decodeToken } from '../tokens/claims.js';
-import { parseRefreshToken } from '../tokens/refresh-token.js';
+import { parseSecret } from '../tokens/session-secret.js';
 import { argument } from './context.js';
 import { warn } from './output.js';
 
@@ -35,15 +35,19 @@ export async function readToken(command: Command, given: string): Promise<string
   let text = given;
   if (given === '-')
     text = process.stdin.isTTY ? (await ask(['Token: '], { hidden: true })).join('') : await readStdin();
-  const token = text
+  const token = (cookieIn(text) ?? text)
     .replace(/["']/g, '')
     .trim()
     .replace(/^([\w-]+:\s*)?(bearer(\s+|$))?/i, '')
     .replace(/\s/g, '');
   if (token === '') command.error('error: give a token, as an argument or on standard input.');
-  if (!parseRefreshToken(token)) refuseUnlessJwt(token);
+  if (!parseSecret(token)) refuseUnlessJwt(token);
   return token;
 }
+
+/** A session cookie is copied with its name, and often among others. */
+const cookieIn = (text: string): string | undefined =>
+  text.split(/[=;\s"']+/).find((word) => parseSecret(word, 'cookie'));
 
 function refuseUnlessJwt(token: string): void {
   try {

@@ -84,6 +84,18 @@ const SCHEMA = {
   renewalHeader: { ...headerName, default: 'ReToken' },
   /** The origins that may call the routes from a browser. */
   corsOrigins: origins,
+  /** The origins under which clients reach this server. The request's own, unless given. */
+  publicOrigins: origins,
+  /** `on` judges a request with no token by its session cookie, and serves the form routes. */
+  sessionCookie: { ...oneOf(['off', 'on']), default: 'off' },
+  /** The session cookie's name. Except on plain loopback, it gets `__Host-` before it. */
+  cookieName: {
+    ...text(
+      'a name of letters, digits, - and _, with no prefix but __Host-',
+      /^(__Host-)?(?!__)[\w.-]{1,64}$/,
+    ),
+    default: 'retoken_session',
+  },
   /** `open` lets anyone register. */
   registration: { ...oneOf(['open', 'closed']), default: 'closed' },
   /** Lets a trusted back end call `/admin`. */

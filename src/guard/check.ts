@@ -1,13 +1,12 @@
 import type { RetokenError } from '../base/errors.js';
 import { optionsObject, parseInput } from '../base/input.js';
-import { settingError } from '../config/settings.js';
 import type { User } from '../tokens/presented.js';
 import { warnOfUnsetAudience } from '../trust/claims.js';
 import type { Guard } from './guard.js';
 import { AS_JSON, type HeaderTarget, mergeHeaders, type ResponseHeaders } from './headers.js';
 import { perOptions } from './per-options.js';
 import { type ProtectOptions, protectOptionsSchema, protectStep } from './protect.js';
-import type { AnyRequest } from './request.js';
+import { requestIn, type RequestOrHeaders } from './request.js';
 import { type Requirement, requirementSchema, requireStep } from './require.js';
 import { answerStop } from './step.js';
 import { type Visit, VISITS } from './visit.js';
@@ -36,7 +35,7 @@ export interface Refused {
   ok: false;
   status: number;
   headers: Record<string, string>;
-  /** To be sent as JSON. A CORS preflight gets the status 204, and has none. */
+  /** To be sent as JSON. A CORS preflight gets the status 204 and a redirect 303, and those have none. */
   body: unknown;
   error: RetokenError;
 }
@@ -45,10 +44,14 @@ export type Verdict<Custom extends object = object> = Admitted<Custom> | Refused
 
 const optionsSchema = optionsObject({ ...protectOptionsSchema.shape, ...requirementSchema.shape });
 
+type Listed<V> = V extends unknown ? Omit<V, 'headers'> & { headers: ResponseHeaders } : never;
+/** A verdict whose headers are still a list, for `mergeHeaders`. */
+export type Judgement = Listed<Verdict | AdmittedGuest>;
+
 /** Returns `protect()` and `require()` in one call, for a server with no framework. */
-export function requestChecker(guard: Guard) {
+export function requestJudge(guard: Guard) {
   const stepsFor = perOptions((options: CheckOptions<object>) => {
-    const { except, optional, audience, ...requirement } = parseInput(
+    const { except, optional, audience, loginUrl, ...requirement } = parseInput(
       optionsSchema,
       options,
       'check()',
@@ -58,29 +61,39 @@ export function requestChecker(guard: Guard) {
     const wanted = { ...requirement, ...(requirement.maxAge !== undefined && { maxAge: options.maxAge }) };
     warnOfUnsetAudience(guard.warnOnce, options, 'check()');
     return {
-      meets: Object.keys(wanted).length > 0 && requireStep(guard, VISITS, wanted),
-      protect: protectStep(guard, VISITS, { except, optional, ...(audience && { audience }) }),
+      meets:
+        Object.keys(wanted).some((name) => name !== 'reauthenticateUrl') &&
+        requireStep(guard, VISITS, wanted),
+      protect: protectStep(guard, VISITS, { except, optional, loginUrl, ...(audience && { audience }) }),
     };
   });
 
-  return async (request: AnyRequest, options?: CheckOptions<object>): Promise<Verdict | AdmittedGuest> => {
-    if (typeof (request as Partial<AnyRequest> | undefined)?.headers !== 'object')
-      throw settingError(
-        "check() takes Node's IncomingMessage or a fetch Request. For a token alone, use verify().",
-      );
+  return async (given: RequestOrHeaders, options?: CheckOptions<object>): Promise<Judgement> => {
+    const request = requestIn('check()', given, ' For a token alone, use verify().');
     const { protect, meets } = stepsFor(options ?? {});
-    const visit: Visit = { request, context: request, headers: [] };
+    const visit: Visit = { request, context: given, headers: [] };
     let decision = await protect(visit);
     if (meets && !decision.error) decision = await meets(visit);
     if (!decision.error) {
       const { claims: user, text: token } = visit.accepted ?? {};
-      return { ok: true, user, token, headers: recordOf(visit.headers) } as Verdict;
+      return { ok: true, user, token, headers: visit.headers } as Judgement;
     }
 
     const body = await answerStop(guard, VISITS, visit, decision);
     if (body !== undefined) visit.headers.push(AS_JSON);
     const { error } = decision;
-    return { ok: false, status: visit.status ?? error.status, headers: recordOf(visit.headers), body, error };
+    return { ok: false, status: visit.status ?? error.status, headers: visit.headers, body, error };
+  };
+}
+
+export function requestChecker(guard: Guard) {
+  const judge = requestJudge(guard);
+  return async (
+    request: RequestOrHeaders,
+    options?: CheckOptions<object>,
+  ): Promise<Verdict | AdmittedGuest> => {
+    const judgement = await judge(request, options);
+    return Object.assign(judgement as object, { headers: recordOf(judgement.headers) }) as Verdict;
   };
 }
 

@@ -14,18 +14,23 @@ export interface OwnTokens {
 /** Who checks each kind of credential. A guard takes only the kinds that it is given. */
 export interface Checkers {
   own?: OwnTokens | undefined;
+  cookie?: Checker | undefined;
   foreign?: ForeignTokens | undefined;
 }
 
 /** Hands each credential to the first checker that takes its kind. That checker's refusal is final. */
-export function dispatcher({ own, foreign }: Checkers): Checker {
+export function dispatcher({ own, cookie = nobody, foreign }: Checkers): Checker {
   return function dispatch(presented): ReturnType<Checker> {
-    const { credential } = presented;
+    const { credential, place } = presented;
+    if (place === 'cookie') return cookie(presented);
     if (own?.meet && foreign && mayBeOwn(own, credential)) return own.meet().then(() => dispatch(presented));
     if (foreign && isForeign(foreign, own?.accessTokens(), credential)) return foreign.check(presented);
-    if (own) return own.check(presented);
-    throw invalid('Nothing checks its kind');
+    return own ? own.check(presented) : nobody();
   };
+}
+
+function nobody(): never {
+  throw invalid('Nothing checks its kind');
 }
 
 /** Only the service can say. An entry in `trust` that has its key would accept its tokens after their revocation. */

@@ -10,6 +10,8 @@ interface Finding {
   user?: User;
   /** Why there is no user, so that a client can be told to refresh. */
   refusal?: RetokenError;
+  /** Where that `protect()` would have sent a guest. */
+  loginUrl?: string;
   earlier: Finding | undefined;
 }
 
@@ -21,8 +23,13 @@ export function noteFinding(
   context: Holder,
   user: User | undefined,
   refusal?: RetokenError,
+  loginUrl?: string,
 ): void {
-  context[LATEST] = { guard, user, refusal, earlier: context[LATEST] };
+  context[LATEST] = { guard, user, refusal, loginUrl, earlier: context[LATEST] };
+}
+
+export function loginUrlOf(context: Holder): string | undefined {
+  return findingsOf(context).find(({ loginUrl }) => loginUrl)?.loginUrl;
 }
 
 /** The latest first. */

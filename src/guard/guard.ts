@@ -3,18 +3,20 @@ import { type Log, warningOnce } from '../base/log.js';
 import type { Clock } from '../base/time.js';
 import type { Awaitable } from '../config/hooks.js';
 import type { Settings } from '../config/schema.js';
-import type { Accepted, Checker, User } from '../tokens/presented.js';
-import { announcing, bodyOfError, headersOfError } from './headers.js';
+import type { Accepted, Checker, Presented, User } from '../tokens/presented.js';
+import { announcing, bodyOfError, headersOfError, NO_STORE } from './headers.js';
 import { forHooks, type Host } from './host.js';
 import type { GuardOptions } from './options.js';
-import { fieldsHolding, proofOf } from './request.js';
+import { type AnyRequest, fieldsHolding, proofOf } from './request.js';
+import { type CookieSettings, type SessionCookie, sessionCookieOf } from './session-cookie.js';
+import { onlyReads, refuseIfCrossSite } from './site.js';
 import { cleanToken, headerReader, tokenMissing } from './token-source.js';
 
 /** Checks by outcome: `accepted`, `renewed`, or the code of the refusal. */
 export type Outcomes = Record<'accepted' | 'renewed', number> & Partial<Record<ErrorCode, number>>;
 
 export interface GuardParts {
-  settings: Pick<Settings, 'header' | 'scheme' | 'renewalHeader' | 'clockSkew'>;
+  settings: Pick<Settings, 'header' | 'scheme' | 'renewalHeader' | 'clockSkew'> & CookieSettings;
   clock: Clock;
   options: GuardOptions<object, object>;
   log: Log;
@@ -29,19 +31,37 @@ export interface GuardParts {
 export interface Guard extends GuardParts {
   outcomes: Outcomes;
   warnOnce: Log['warn'];
+  /** With `SESSION_COOKIE`. */
+  cookie: SessionCookie | undefined;
+  /** Whether the cookie is on, and the request has no token in its header. */
+  goesByCookie(request: AnyRequest): boolean;
   findToken<C extends object>(host: Host<C>, context: C): Awaitable<string | undefined>;
-  /** Checks the request's token and sets its user, or throws. Returns no promise unless it has to wait. */
-  signIn<C extends object>(host: Host<C>, context: C, audiences?: readonly string[]): Awaitable<User>;
+  /**
+   * Checks the request's token or cookie and sets its user, or throws. Returns no promise unless it has to wait. `request` is for
+   * a proxy that asks about another one.
+   */
+  signIn<C extends object>(
+    host: Host<C>,
+    context: C,
+    audiences?: readonly string[],
+    request?: AnyRequest,
+  ): Awaitable<User>;
   /** Asks `onVerified` about a token that a route has checked in its own way, and throws if that refuses. */
   vet<C extends object>(host: Host<C>, context: C, token: Accepted): Promise<void>;
-  /** Sets the status and the headers for an error, and gives the body. */
-  refuse<C extends object>(host: Host<C>, context: C, error: RetokenError): Promise<unknown>;
+  /** Sets the status and the headers for an error, and gives the body. With `location` it redirects, and has none. */
+  refuse<C extends object>(
+    host: Host<C>,
+    context: C,
+    error: RetokenError,
+    location?: string,
+  ): Promise<unknown>;
 }
 
 export function createGuard(parts: GuardParts): Guard {
   const { settings, options, log, check, outcomes = { accepted: 0, renewed: 0 } } = parts;
   const { getToken, onVerified, onRejected, errorBody } = options;
   const readHeader = headerReader(settings);
+  const cookie = sessionCookieOf(settings);
   const fromHeader = <C extends object>(host: Host<C>, context: C) => readHeader(host.requestOf(context));
 
   async function fromHook<C extends object>(host: Host<C>, context: C): Promise<string | undefined> {
@@ -57,14 +77,25 @@ export function createGuard(parts: GuardParts): Guard {
   }
   const findToken = getToken ? fromHook : fromHeader;
 
+  function presentedBy(
+    request: AnyRequest,
+    token: string | undefined,
+    audiences?: readonly string[],
+  ): Presented {
+    const credential = token ?? cookie?.read(request);
+    if (credential === undefined) throw tokenMissing(settings, !!cookie);
+    const place = token === undefined ? 'cookie' : undefined;
+    // A browser adds a cookie by itself, whichever page has made the request.
+    if (place && !onlyReads(request)) refuseIfCrossSite(request, settings);
+    return { credential, place, audiences, proof: proofOf(request), renew: true };
+  }
+
   function checkAndAccept<C extends object>(
     host: Host<C>,
     context: C,
-    credential: string | undefined,
-    audiences?: readonly string[],
+    presented: Presented,
   ): Awaitable<User> {
-    if (credential === undefined) throw tokenMissing(settings);
-    const checked = check({ credential, audiences, proof: proofOf(host.requestOf(context)), renew: true });
+    const checked = check(presented);
     return checked instanceof Promise
       ? checked.then((token) => accept(host, context, token))
       : accept(host, context, checked);
@@ -102,19 +133,22 @@ export function createGuard(parts: GuardParts): Guard {
     ...parts,
     outcomes,
     warnOnce: warningOnce(log),
+    cookie,
+    goesByCookie: (request) => !!cookie && readHeader(request) === undefined,
     findToken,
-    signIn(host, context, audiences) {
+    signIn(host, context, audiences, request = host.requestOf(context)) {
       const found = findToken(host, context);
       return found instanceof Promise
-        ? found.then((text) => checkAndAccept(host, context, text, audiences))
-        : checkAndAccept(host, context, found, audiences);
+        ? found.then((text) => checkAndAccept(host, context, presentedBy(request, text, audiences)))
+        : checkAndAccept(host, context, presentedBy(request, found, audiences));
     },
     vet(host, context, token) {
       host.setUser(context, token);
       return unlessAppRefuses(forHooks(host, context), token.claims);
     },
-    async refuse(host, context, error) {
+    async refuse(host, context, error, location) {
       await tolerating('onRejected', () => onRejected?.(error, forHooks(host, context)));
+      if (location) return host.startRefusal(context, 303, [['Location', location], NO_STORE]);
       host.startRefusal(context, error.status, headersOfError(error, settings.scheme));
       const custom = isRefusal(error)
         ? await tolerating('errorBody', () => errorBody?.(error, forHooks(host, context)))

@@ -17,6 +17,8 @@ export interface ErrorBody {
 }
 
 export const NO_STORE: Header = ['Cache-Control', 'no-store'];
+/** This very pair gives way to a response's own `Cache-Control`. */
+export const NO_STORE_UNLESS_SET: Header = ['Cache-Control', 'no-store'];
 export const AS_JSON: Header = ['Content-Type', 'application/json; charset=utf-8'];
 
 const EXPOSED = 'Access-Control-Expose-Headers';
@@ -74,8 +76,10 @@ export interface HeaderTarget {
  * an earlier one.
  */
 export function mergeHeaders(target: HeaderTarget, headers: ResponseHeaders): void {
-  for (const [name, value] of headers) {
+  for (const header of headers) {
+    const [name, value] = header;
     const before = target.getHeader(name);
+    if (before && header === NO_STORE_UNLESS_SET) continue;
     if (name === 'Set-Cookie' && target.addCookie) target.addCookie(value);
     else if (before !== value)
       target.setHeader(name, before ? merged(name, [before].flat().map(String), value) : value);

@@ -1,13 +1,14 @@
 import { z } from 'zod';
-import { hasCode, RetokenError } from '../base/errors.js';
+import { hasCode, isUnauthorized, RetokenError } from '../base/errors.js';
 import { optionsObject, parseInput } from '../base/input.js';
 import type { User } from '../tokens/presented.js';
 import { audiencesSchema, warnOfUnsetAudience } from '../trust/claims.js';
 import { type Exception, exceptionMatcher } from './except.js';
 import { noteFinding } from './findings.js';
 import { countRefusal, type Guard, isRefusal } from './guard.js';
-import { announcing, type Header } from './headers.js';
+import { announcing, type Header, NO_STORE_UNLESS_SET } from './headers.js';
 import type { Host } from './host.js';
+import { pageSchema, stopAndSend } from './redirect.js';
 import type { AnyRequest } from './request.js';
 import { type Decision, type Step, stopFor } from './step.js';
 
@@ -18,6 +19,8 @@ export interface ProtectOptions<Context> {
   optional?: boolean;
   /** The audience, or audiences, to accept instead of the default. */
   audience?: string | readonly string[];
+  /** The page to which a browser with no session is sent, with the way back as `?next=`. */
+  loginUrl?: string;
 }
 
 export const protectOptionsSchema = optionsObject({
@@ -34,6 +37,7 @@ export const protectOptionsSchema = optionsObject({
     .default([]),
   optional: z.boolean().default(false),
   audience: audiencesSchema.optional(),
+  loginUrl: pageSchema.optional(),
 });
 
 export function protectStep<C extends object>(
@@ -41,7 +45,7 @@ export function protectStep<C extends object>(
   host: Host<C>,
   options: ProtectOptions<C> = {},
 ): Step<C> {
-  const { except, optional, audience } = parseInput(
+  const { except, optional, audience, loginUrl } = parseInput(
     protectOptionsSchema,
     options,
     'protect()',
@@ -51,16 +55,27 @@ export function protectStep<C extends object>(
   const isExcepted = exceptionMatcher(host, except);
   // A browser's cache outlasts a logout, and would give one user's answer to the next. What `getToken` reads is not
   // known until it has found a token, and a guest's answer must vary too.
-  const varying: Header[] = [['Vary', guard.settings.header + (guard.options.getToken ? ', Cookie' : '')]];
+  const mayReadCookie = guard.options.getToken ?? guard.cookie;
+  const varying: Header[] = [['Vary', guard.settings.header + (mayReadCookie ? ', Cookie' : '')]];
+  // Or Back would show a page after the logout.
+  const unstored = [...varying, NO_STORE_UNLESS_SET];
 
   async function withoutUser(context: C, error: unknown): Promise<Decision> {
     // `onVerified`, or an earlier `protect()` with another audience, may have left one.
     if (!hasCode(error, 'token_missing')) host.setUser(context, undefined);
     if (!(error instanceof RetokenError)) throw error;
     countRefusal(guard, error);
+    const request = host.requestOf(context);
+    // A client that has sent a token must learn that it is time to refresh.
+    const page =
+      isUnauthorized(error) && (error.code === 'token_missing' || guard.goesByCookie(request))
+        ? loginUrl
+        : undefined;
     if (!isRefusal(error) || !(optional || (await isExcepted(context))))
-      return stopFor(host, context, explained(error, host.requestOf(context)));
-    admitAsGuest(guard, host, context, error);
+      return isForRoutes(error, request)
+        ? stopFor(host, context, misplaced())
+        : stopAndSend(host, context, error, page);
+    admitAsGuest(guard, host, context, error, page);
     return { user: undefined };
   }
 
@@ -70,7 +85,7 @@ export function protectStep<C extends object>(
   }
 
   return (context) => {
-    host.keepHeaders(context, varying);
+    host.keepHeaders(context, guard.goesByCookie(host.requestOf(context)) ? unstored : varying);
     try {
       const user = guard.signIn(host, context, audience);
       if (!(user instanceof Promise)) return withUser(context, user);
@@ -85,9 +100,11 @@ export function protectStep<C extends object>(
 }
 
 /** No token would help a client that is trying to get one. */
-function explained(error: RetokenError, { url = '' }: AnyRequest): RetokenError {
-  if (error.code !== 'token_missing' || !/^[^?]*\/auth\/(login|register|refresh)\/?($|\?)/.test(url))
-    return error;
+function isForRoutes({ code }: RetokenError, { url = '' }: AnyRequest): boolean {
+  return code === 'token_missing' && /^[^?]*\/auth\/(form\/\w+|login|register|refresh)\/?($|\?)/.test(url);
+}
+
+function misplaced(): RetokenError {
   return new RetokenError(
     'token_missing',
     "This path needs an access token. If it should be one of Retoken's routes, mount routes() before protect(), " +
@@ -101,8 +118,10 @@ export function admitAsGuest<C extends object>(
   host: Host<C>,
   context: C,
   error: RetokenError,
+  loginUrl?: string,
 ): void {
-  noteFinding(guard, context, undefined, error);
-  if (error.code === 'token_expired' || error.code === 'token_revoked')
+  noteFinding(guard, context, undefined, error, loginUrl);
+  const isStale = error.code === 'token_expired' || error.code === 'token_revoked';
+  if (isStale && !guard.goesByCookie(host.requestOf(context)))
     host.keepHeaders(context, announcing([['Token-Ignored', error.code]]));
 }

@@ -1,4 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
+import { settingError } from '../config/settings.js';
 import type { Presented } from '../tokens/presented.js';
 
 /** As much of a request as the guard reads. An `IncomingMessage` is one, and so is a fetch `Request`. */
@@ -17,15 +18,41 @@ interface FetchHeaders {
 const isFetch = (headers: AnyRequest['headers']): headers is FetchHeaders =>
   typeof headers.get === 'function';
 
+export type RequestOrHeaders = AnyRequest | FetchHeaders;
+
+/** What an app has given to `caller` as a request. Headers alone stand for a GET with no path. */
+export function requestIn(caller: string, given: unknown, advice = ''): AnyRequest {
+  const { headers, get, forEach } = Object(given) as Record<string, unknown>;
+  // First, since Next.js keeps a field of that name in its own kind of Headers.
+  if (typeof get === 'function' && typeof forEach === 'function')
+    return { method: 'GET', headers: given as FetchHeaders };
+  if (typeof headers === 'object' && headers !== null) return given as AnyRequest;
+  throw settingError(
+    `${caller} takes Node's IncomingMessage, a fetch Request or its Headers.${given instanceof Promise ? ' Await it first.' : advice}`,
+  );
+}
+
 /** `name` is in lower case. */
 export function headerOf({ headers }: AnyRequest, name: string): string | undefined {
-  const value = isFetch(headers) ? headers.get(name) : headers[name];
+  // Headers refuses the name of a pseudo-header of HTTP/2.
+  const value = isFetch(headers) ? !name.startsWith(':') && headers.get(name) : headers[name];
   return typeof value === 'string' ? value : undefined;
 }
 
 export function proofOf(request: AnyRequest): Presented['proof'] {
   const text = headerOf(request, 'dpop');
   return text === undefined ? undefined : { text, method: request.method, url: request.url };
+}
+
+/**
+ * The request that a proxy asks about. nginx and others ask with a GET, whatever came. If no header names the method, one with an
+ * `Origin` is taken for a write, since a browser sends that with each of those, and with no link.
+ */
+export function askedAbout(request: AnyRequest): AnyRequest {
+  const { method, url, headers, socket } = request as AnyRequest & { socket?: unknown };
+  const guess = headerOf(request, 'origin') === undefined ? method : 'POST';
+  const original = method === 'GET' ? (headerOf(request, 'x-forwarded-method') ?? guess) : method;
+  return { method: original, url, headers, socket } as AnyRequest;
 }
 
 export function isPreflight(request: AnyRequest): boolean {

@@ -7,11 +7,12 @@ import { type Milliseconds, MINUTE, SECOND, toSeconds } from '../base/time.js';
 import { type Duration, durationSchema, formatDuration } from '../config/duration.js';
 import { settingError } from '../config/settings.js';
 import type { User } from '../tokens/presented.js';
-import { userToJudge } from './findings.js';
+import { loginUrlOf, userToJudge } from './findings.js';
 import type { Guard } from './guard.js';
 import { forHooks, type Host } from './host.js';
 import { hasAnyRole, Insufficient, lacksRole, NotRecent } from './insufficient.js';
-import { type Decision, type Step, stopFor } from './step.js';
+import { pageSchema, stopAndSend } from './redirect.js';
+import type { Decision, Step } from './step.js';
 
 export interface Requirement {
   /** The user must have one of these. */
@@ -22,6 +23,8 @@ export interface Requirement {
   has?: string | readonly string[];
   /** The user must have logged in, or been reauthenticated, this recently. */
   maxAge?: Duration;
+  /** The page to which a browser that fails `maxAge` is sent, with the way back as `?next=`. */
+  reauthenticateUrl?: string;
   /** All of these must allow it. */
   policy?: string | readonly string[];
 }
@@ -38,6 +41,7 @@ export const requirementSchema = optionsObject({
     .exactOptional(),
   has: names.exactOptional(),
   maxAge: durationSchema.exactOptional(),
+  reauthenticateUrl: pageSchema.optional(),
   policy: names.exactOptional(),
 });
 
@@ -51,6 +55,7 @@ export function requireStep<C extends object>(
     claims = {},
     has = [],
     maxAge,
+    reauthenticateUrl,
     policy = [],
   } = parseInput(requirementSchema, requirement, 'require()', 'invalid_setting');
   warnOfMilliseconds(guard, requirement.maxAge);
@@ -85,8 +90,10 @@ export function requireStep<C extends object>(
 
   return (context) => {
     const user = userToJudge(guard, host, context);
-    if (user instanceof RetokenError) return stopFor(host, context, user);
+    if (user instanceof RetokenError) return stopAndSend(host, context, user, loginUrlOf(context));
     const error = objectionTo(user);
+    if (error instanceof NotRecent)
+      return { ...stopAndSend(host, context, error, reauthenticateUrl), isPreflight: false };
     if (error) return { error, isPreflight: false };
     return policies.length > 0 ? askPolicies(user, context) : { user };
   };

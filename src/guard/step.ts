@@ -10,6 +10,8 @@ export interface Stop {
   error: RetokenError;
   /** Anyone can dress a request as a CORS preflight, so it reaches no handler. But a 401 would fail it. */
   isPreflight: boolean;
+  /** The page that a browser is sent to, in place of the refusal. */
+  location?: string;
 }
 
 /** Whether a request goes on, as a user or a guest. */
@@ -29,7 +31,8 @@ export async function answerStop<C extends object>(
   context: C,
   stop: Stop,
 ): Promise<unknown> {
-  return stop.isPreflight ? host.startRefusal(context, 204, []) : guard.refuse(host, context, stop.error);
+  if (stop.isPreflight) return host.startRefusal(context, 204, []);
+  return guard.refuse(host, context, stop.error, stop.location);
 }
 
 /** Shared by all instances, as `currentUser` must be. Node tracks nothing for it until the first `run`. */

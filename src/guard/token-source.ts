@@ -30,9 +30,9 @@ export function cleanToken(value: string): string | undefined {
   return token === '' || token === 'null' || token === 'undefined' ? undefined : token;
 }
 
-export function tokenMissing({ header, scheme }: TokenPlace): RetokenError {
+export function tokenMissing({ header, scheme }: TokenPlace, orCookie = false): RetokenError {
   return new RetokenError(
     'token_missing',
-    `Send an access token in the header "${header}: ${scheme && `${scheme} `}<token>".`,
+    `Send an access token in the header "${header}: ${scheme && `${scheme} `}<token>"${orCookie ? ', or the session cookie of a login' : ''}.`,
   );
 }

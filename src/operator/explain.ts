@@ -4,8 +4,7 @@ import { type KeyState, stateOfKey } from '../changes/keys.js';
 import { verifySignature } from '../sessions/check/in-memory.js';
 import { checkWithoutRenewal } from '../sessions/check/own.js';
 import type { Core } from '../sessions/core.js';
-import { redemptionOf } from '../sessions/issue/retry-keys.js';
-import { hasTimedOut, isRenewable, meaningOfRefresh, standingOf } from '../sessions/rules.js';
+import { hasTimedOut, isRenewable, rightsOf, standingOf } from '../sessions/rules.js';
 import { firstEvent } from '../store/tables/events.js';
 import { listKeys } from '../store/tables/keys.js';
 import { entriesAbout, tokenRevokedFrom } from '../store/tables/revocations.js';
@@ -13,13 +12,12 @@ import type { Session } from '../store/tables/session-row.js';
 import { findSession } from '../store/tables/sessions.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import { decodeToken } from '../tokens/claims.js';
-import type { RefreshToken } from '../tokens/refresh-token.js';
 import { type Cause, causeOfEnd, factsOf, type SessionFacts } from './history.js';
 import { viewOfEvent } from './lists.js';
 
 /** What an operator is told about a token. The verdict is the service's own; the rest is evidence. */
 export interface Explanation extends Cause {
-  kind: 'access' | 'refresh';
+  kind: 'access' | 'refresh' | 'cookie';
   accepted: boolean;
   /** What a request with it would get. */
   error: ErrorCode | null;
@@ -52,7 +50,6 @@ export async function explainAccessToken(core: Core, text: string): Promise<Expl
   const refusal = outcome instanceof RetokenError ? outcome : undefined;
   const session = await core.store.read((db) => findSession(db, sid));
   const row = (await core.store.read(listKeys)).find(({ id }) => id === token.key.id);
-  const renewable = session !== undefined && isRenewable(token, session, core.clock(), core.settings);
 
   const revocation = refusal && (await revocationOf(core, token, session === undefined));
   const timedOut =
@@ -62,7 +59,7 @@ export async function explainAccessToken(core: Core, text: string): Promise<Expl
     revocation?.why,
     timedOut,
     lifeOf(core, token),
-    !revocation && !timedOut && refusal?.code !== 'token_invalid' && prospectOf(core, token, renewable),
+    !revocation && !timedOut && refusal?.code !== 'token_invalid' && prospectOf(core, token, session),
   ];
   return {
     ...shown,
@@ -118,58 +115,16 @@ function lifeOf({ clock }: Core, { exp }: AccessToken): string {
   return `It ${expiresAt > clock() ? 'expires' : 'expired'} at ${when}.`;
 }
 
-function prospectOf(core: Core, token: AccessToken, renewable: boolean): string {
+function prospectOf(core: Core, token: AccessToken, session: Session | undefined): string {
   const standing = standingOf(token, core.clock(), core.settings);
   const outdated = core.revocations.isOutdated(token)
     ? "The account's name, roles or claims have changed. "
     : '';
   if (standing === 'expired') return 'It is past its grace.';
   if (standing === 'fresh' && !outdated) return '';
-  return renewable
+  if (session && !rightsOf(session.terms).slides)
+    return `${outdated}It is not renewed: only its session's cookie gets a new one.`;
+  return session && isRenewable(token, session, core.clock(), core.settings)
     ? `${outdated}${standing === 'grace' ? 'It is in grace. ' : ''}A request with it would get a renewed token.`
     : `${outdated}It cannot be renewed: its session has been refreshed since, or ${core.settings.naming.nameOf('slideLimit')} has passed.`;
-}
-
-/** What a refresh with this token would meet, without using it up. */
-export async function explainRefreshToken(core: Core, token: RefreshToken): Promise<Explanation> {
-  const refused = {
-    kind: 'refresh',
-    accepted: false,
-    error: 'invalid_grant',
-    event: null,
-    session: null,
-  } as const;
-  const session = await core.store.read((db) => findSession(db, token.sessionId));
-  if (!session)
-    return { ...refused, ...(await core.store.read((db) => causeOfEnd(db, token.sessionId), 'bulk')) };
-  if (!core.refreshTokens.isGenuine(token, session)) return { ...refused, why: 'It is forged or altered.' };
-
-  const [accepted, why] = verdictOn(core, token, session);
-  return { ...refused, accepted, error: accepted ? null : refused.error, why, session: factsOf(session) };
-}
-
-function verdictOn(
-  { clock, settings }: Core,
-  { generation }: RefreshToken,
-  session: Session,
-): [boolean, string] {
-  if (hasTimedOut(session, clock())) return [false, `Its session timed out at ${toIso(session.endsAt)}.`];
-  switch (meaningOfRefresh(session, redemptionOf(generation, {}), clock(), settings)) {
-    case 'rotate':
-      return [true, `It is unused, and good until ${toIso(session.endsAt)}.`];
-    case 'repeat':
-      return [
-        true,
-        `It was used within ${settings.naming.nameOf('reuseWindow')}, and would get the same successor again.`,
-      ];
-    case 'theft':
-      return [
-        false,
-        'It has been used. Another use, unless a retry with the same Idempotency-Key, would end its session as stolen.',
-      ];
-    case 'superseded':
-      return [false, 'It has been used, and so has its successor.'];
-    case 'refuse':
-      return [false, 'It is newer than the backup that this store was restored from.'];
-  }
 }

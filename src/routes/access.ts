@@ -1,6 +1,8 @@
 import { hasCode, RetokenError } from '../base/errors.js';
 import { countRefusal } from '../guard/guard.js';
 import { hasAnyRole, lacksRole } from '../guard/insufficient.js';
+import { type AnyRequest, askedAbout } from '../guard/request.js';
+import { refuseIfCrossSite } from '../guard/site.js';
 import { headerReader, tokenMissing } from '../guard/token-source.js';
 import type { AccessClaims } from '../tokens/claims.js';
 import { admitClient, admitReader, admitVerifier, bearerOf, isKey, KEY_PLACE } from './keys.js';
@@ -17,9 +19,12 @@ interface Admission {
 /** Lets the caller in, or throws. */
 export async function admit(parts: RouteParts, access: Access, exchange: Exchange): Promise<Admission> {
   const { ctx, host, context } = exchange;
-  if (access === 'public' || access === 'optional') return { actor: 'user' };
+  if (access === 'own site') refuseIfCrossSite(ctx.req, parts.settings);
+  if (access === 'public' || access === 'own site' || access === 'optional') return { actor: 'user' };
   if (access === 'token') return { actor: 'user', caller: await sentToken(parts, exchange) };
-  if (access === 'user') return { actor: 'user', caller: await signedIn(parts, exchange) };
+  if (access === 'user') return { actor: 'user', caller: await signedIn(parts, exchange, ctx.req) };
+  if (access === 'proxied')
+    return { actor: 'user', caller: await signedIn(parts, exchange, askedAbout(ctx.req)) };
   if (access === 'verifier') return { actor: admitVerifier(parts.settings, ctx) };
   if (access === 'read' || access === 'client') {
     if (access === 'read') admitReader(parts.settings, ctx);
@@ -49,9 +54,13 @@ async function sentToken({ guard, settings }: RouteParts, { host, context }: Exc
   return sent;
 }
 
-async function signedIn({ guard }: RouteParts, { host, context }: Exchange): Promise<Callers['user']> {
+async function signedIn(
+  { guard }: RouteParts,
+  { host, context }: Exchange,
+  request: AnyRequest,
+): Promise<Callers['user']> {
   try {
-    const claims = (await guard.signIn(host, context)) as AccessClaims;
+    const claims = (await guard.signIn(host, context, undefined, request)) as AccessClaims;
     return { sub: claims.sub, sid: claims.sid, user: host.userOf(context) ?? claims };
   } catch (error) {
     if (error instanceof RetokenError) countRefusal(guard, error);

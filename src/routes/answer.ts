@@ -10,6 +10,7 @@ import {
 } from '../guard/headers.js';
 import type { Core } from '../sessions/core.js';
 import type { Answer } from './exchange.js';
+import { locationAfterForm } from './form-redirects.js';
 import type { Dialect, Exchange, Route } from './route.js';
 
 /* A result or a failure, in its route's dialect. */
@@ -33,7 +34,7 @@ export function successOf({ settings }: Core, route: Route, data: unknown, heade
   const { status = 200, response, dialect } = route;
   if (typeof response === 'string') headers.unshift(['Content-Type', `${response}; charset=utf-8`]);
   if (!headers.some(([name]) => name === 'Cache-Control')) headers.push(NO_STORE);
-  if (status === 204) return { status, headers };
+  if (status === 204 || status === 303) return { status, headers };
   return {
     status,
     headers,
@@ -57,6 +58,9 @@ export function failureOf(
   } else if (error.code === 'unavailable' && error.cause) {
     log.warn({ error, path }, 'A request could not be served.');
   }
+  // Those two come from no form of this site, so there is no page to go back to.
+  if (dialect === 'form' && error.code !== 'cross_site' && error.code !== 'method_not_allowed')
+    return { status: 303, headers: [...earlier, locationAfterForm(ctx, settings, error), NO_STORE] };
   const { status, message } = error;
   const scheme = dialect === 'auth' ? settings.scheme : 'Bearer';
   const headers = [...earlier, ...headersOfError(error, scheme)];

@@ -1,12 +1,7 @@
 import type { IncomingMessage, ServerResponse } from 'node:http';
-import type { Socket } from 'node:net';
 import { PassThrough } from 'node:stream';
 import Koa, { type Context } from 'koa';
-import { type Log, warningOnce } from '../base/log.js';
-import type { Origin } from '../changes/commit.js';
-import type { Settings } from '../config/schema.js';
 import { type Visit, VISITS } from '../guard/visit.js';
-import { plainAddress, plainUserAgent } from '../sessions/issue/device.js';
 import type { RouteRequest } from './exchange.js';
 import type { Exchange } from './route.js';
 
@@ -57,39 +52,4 @@ export function mountPathOf(ctx: Context): string {
       /[^\w/.~%@:!$&'()*+,=-]/g,
       (character) => `%${Buffer.from(character, 'latin1').toString('hex')}`,
     );
-}
-
-/** Returns the function that tells where a request came from, given the number of proxies in front. */
-export function clientReader(
-  { trustProxy: proxies, naming }: Settings,
-  log: Log,
-): (ctx: Context) => Omit<Origin, 'actor'> {
-  const warn = warningOnce(log);
-
-  function ipOf(ctx: Context): string | undefined {
-    const forwarded = ctx.get('X-Forwarded-For');
-    if (forwarded !== '' && proxies > 0) {
-      // Each proxy appends what it saw. Whatever stands further left was written by the client.
-      const hop = forwarded.split(',').slice(-proxies)[0]?.trim() ?? '';
-      const address = plainAddress(hop);
-      if (address) return address;
-    } else if (forwarded !== '') {
-      warn(
-        {},
-        `X-Forwarded-For is ignored. Behind a proxy, set ${naming.nameOf('trustProxy')}, or all clients share one login limit.`,
-      );
-    }
-    return plainAddress(ctx.socket.remoteAddress ?? '');
-  }
-
-  return (ctx) => ({
-    ip: ipOf(ctx),
-    userAgent: plainUserAgent(ctx.get('User-Agent')),
-    isGone: hangUpOf(ctx.socket),
-  });
-}
-
-/** The stand-in socket of a test tool or a serverless host has read nothing, and may be destroyed once the body is read. */
-function hangUpOf(socket: Socket): (() => boolean) | undefined {
-  return socket.bytesRead > 0 ? () => socket.destroyed : undefined;
 }

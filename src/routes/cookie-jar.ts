@@ -1,5 +1,5 @@
 import { createHash } from 'node:crypto';
-import { parseRefreshToken } from '../tokens/refresh-token.js';
+import { parseRefreshToken } from '../tokens/session-secret.js';
 
 /*
  * The names of the cookies, and which of them a request means.

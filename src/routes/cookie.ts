@@ -4,7 +4,7 @@ import { z } from 'zod';
 import { toSeconds } from '../base/time.js';
 import { logOutReplaced } from '../sessions/end/logout.js';
 import type { Pair } from '../sessions/issue/pair.js';
-import { parseRefreshToken } from '../tokens/refresh-token.js';
+import { parseRefreshToken } from '../tokens/session-secret.js';
 import { type Cookie, type Jar, keyName, openJar, type Sender, sessionOf, tokenName } from './cookie-jar.js';
 import type { Call } from './route.js';
 

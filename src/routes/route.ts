@@ -18,15 +18,18 @@ export interface RouteParts extends ServingParts, LoginParts {
  * - `auth`: in the envelope if that is on, and with the configured scheme in a challenge
  * - `admin`: in the envelope if that is on
  * - `oauth`: with the errors of RFC 6749
+ * - `form`: with a redirect, also after a failure
  * - `plain`: just as they are
  */
-export type Dialect = 'auth' | 'admin' | 'oauth' | 'plain';
+export type Dialect = 'auth' | 'admin' | 'oauth' | 'form' | 'plain';
 
 /**
  * Who may call a route.
+ * - `own site`: anyone, unless a page of another site has sent the request
  * - `optional`: anyone; the handler judges an access token itself, if one comes
  * - `token`: an access token, which the handler judges itself, and answers with a new one
- * - `user`: an access token, renewed as on any protected route
+ * - `user`: an access token, renewed as on any protected route, or the session cookie
+ * - `proxied`: the same, in the request that a proxy asks about
  * - `admin`: the service key, or an access token with the role `retoken:admin`
  * - `service`: the service key only
  * - `read`: the read key or the service key
@@ -34,7 +37,17 @@ export type Dialect = 'auth' | 'admin' | 'oauth' | 'plain';
  * - `verifier`: the verifier key only
  */
 export type Access =
-  'public' | 'optional' | 'token' | 'user' | 'admin' | 'service' | 'read' | 'client' | 'verifier';
+  | 'public'
+  | 'own site'
+  | 'optional'
+  | 'token'
+  | 'user'
+  | 'proxied'
+  | 'admin'
+  | 'service'
+  | 'read'
+  | 'client'
+  | 'verifier';
 
 /** What a handler is told of its caller, where the access tells anything. */
 export interface Callers {
@@ -42,6 +55,7 @@ export interface Callers {
   token: string;
   /** The ids are the token's. `user` is its claims, or in Koa what `onVerified` has made of them. */
   user: { sub: string; sid: string; user: User };
+  proxied: Callers['user'];
 }
 
 /** One request, and the headers of its answer so far. */
@@ -77,7 +91,7 @@ export interface Route<Body = unknown, Query = unknown, A extends Access = Acces
   body?: z.ZodType<Body>;
   query?: z.ZodType<Query>;
   /** 200, unless given. */
-  status?: 201 | 204;
+  status?: 201 | 204 | 303;
   /** The schema of a JSON response, or the media type of any other. */
   response?: z.ZodType | string;
   /** The headers that the handler sets, each with its meaning. */

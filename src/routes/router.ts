@@ -8,13 +8,15 @@ import { isPreflight } from '../guard/request.js';
 import { admit } from './access.js';
 import { failureOf, successOf } from './answer.js';
 import { readBody } from './body/read.js';
-import { clientReader, exchangeOpener, mountPathOf } from './context.js';
+import { clientReader } from './client.js';
+import { exchangeOpener, mountPathOf } from './context.js';
 import { corsFor } from './cors.js';
 import { withDocs } from './docs/routes.js';
 import { adminRoutes } from './endpoints/admin.js';
 import { authRoutes } from './endpoints/auth.js';
 import { browserClientRoute } from './endpoints/browser-client.js';
 import { feedRoutes } from './endpoints/feed.js';
+import { formRoutes } from './endpoints/forms.js';
 import { oauthRoutes } from './endpoints/oauth.js';
 import { DISCOVERY_PATH, discoveryPathFor, wellKnownRoutes } from './endpoints/well-known.js';
 import { type Answer, ROUTE_GROUPS, type Routes, type RoutesOptions } from './exchange.js';
@@ -25,7 +27,7 @@ type Group = (typeof ROUTE_GROUPS)[number];
 /** The routes of the library. The service adds its own. */
 export function routesOf(parts: RouteParts, only: readonly Group[] = ROUTE_GROUPS): Route[] {
   const groups: Record<Group, readonly Route[]> = {
-    auth: [...authRoutes, ...feedRoutes(parts)],
+    auth: [...authRoutes, ...(parts.guard.cookie ? formRoutes : []), ...feedRoutes(parts)],
     admin: adminRoutes,
     oauth: oauthRoutes,
     'well-known': wellKnownRoutes,
@@ -77,7 +79,7 @@ export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix 
       params: route.path.includes(':') ? parseInput(paramsSchema, ctx.params, 'The path') : {},
       query: route.query && parseInput(route.query, ctx.query, 'The query'),
       body: route.body && parseInput(route.body, await readBody(ctx), 'The body'),
-      origin: { actor, ...clientOf(ctx) },
+      origin: { actor, ...clientOf(ctx.req) },
     });
     return successOf(parts, route, result, headers);
   }

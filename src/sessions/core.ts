@@ -15,7 +15,7 @@ import type { Snapshots } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
 import type { AccessTokens } from '../tokens/access-token.js';
 import type { Keyring } from '../tokens/keyring.js';
-import type { RefreshTokens } from '../tokens/refresh-token.js';
+import type { SessionSecrets } from '../tokens/session-secret.js';
 import type { Vault } from '../tokens/vault.js';
 import type { SurplusSessions } from './issue/surplus.js';
 
@@ -44,7 +44,7 @@ export interface Core extends CheckParts, StoreParts {
   redis: RedisLink | undefined;
   vault: Vault;
   keyring: Keyring;
-  refreshTokens: RefreshTokens;
+  sessionSecrets: SessionSecrets;
   watchers: Watchers;
   /** With `VERIFIER_KEY`. */
   feed: Feed | undefined;

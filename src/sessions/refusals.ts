@@ -14,6 +14,17 @@ export function revoked(): RetokenError {
   );
 }
 
+const ABOUT_COOKIE = {
+  token_malformed: 'The session cookie is damaged.',
+  token_invalid: 'The session cookie is not valid here.',
+  token_expired: 'The session has timed out.',
+  token_revoked: 'The session has ended, or has a newer cookie.',
+};
+
+export function refusedCookie(code: keyof typeof ABOUT_COOKIE): RetokenError {
+  return new RetokenError(code, `${ABOUT_COOKIE[code]} Log in again.`);
+}
+
 export function superseded(generation: number): RetokenError {
   return new RetokenError(
     'invalid_grant',

@@ -8,7 +8,7 @@ import { firstUseWithSameKey, type Redemption, withKeysOf } from './issue/retry-
 
 /** What a session's terms allow it. */
 interface Rights {
-  /** Its access tokens are renewed. */
+  /** Whoever has one of its access tokens can have that renewed, or reauthenticated. */
   slides: boolean;
   refreshes: boolean;
   /** Its start ends the sessions that are over `MAX_SESSIONS`. */
@@ -19,6 +19,8 @@ interface Rights {
 
 const RIGHTS_OF_KIND: Record<SessionTerms['kind'], Rights> = {
   pair: { slides: true, refreshes: true, evicts: true, passesMaxAge: true },
+  // Its tokens go only to other services, which need no successor. One that leaks there must run out.
+  cookie: { slides: false, refreshes: false, evicts: true, passesMaxAge: true },
 };
 
 export function rightsOf({ kind, actor, key }: SessionTerms): Readonly<Rights> {
@@ -84,7 +86,9 @@ export function needsTimeToRefresh(
   // No more than its first use in the renewal window gives, so that one write is enough.
   const needed = token.exp * SECOND + Math.min(renewWithin, idleTtl - renewWithin);
   const isCurrent = token.serial >= session.generationSerial && now < token.exp * SECOND;
-  return isCurrent && session.endsAt < Math.min(needed, session.expiresAt);
+  return (
+    isCurrent && rightsOf(session.terms).refreshes && session.endsAt < Math.min(needed, session.expiresAt)
+  );
 }
 
 /** The session with its idle deadline counted from now. */
@@ -154,6 +158,15 @@ export function meaningOfRefresh(
 
   const isLateCopy = keyUsedAt !== undefined && Math.abs(now - keyUsedAt) < lateCopyLimit;
   return (inWindow || isLateCopy) && !isStillHeld ? 'superseded' : 'theft';
+}
+
+/**
+ * What a genuine cookie means. A reauthentication sets the `next` one, and the `current` one works until that is used, since the
+ * response may be lost.
+ */
+export function meaningOfCookie(session: Session, generation: number): 'current' | 'next' | 'refuse' {
+  if (generation === session.generation) return 'current';
+  return generation === session.generation + 1 && session.nextAuthenticatedAt !== null ? 'next' : 'refuse';
 }
 
 /** The session after its current refresh token has been used. */

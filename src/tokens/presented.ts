@@ -17,6 +17,8 @@ export interface Scrutiny {
 
 export interface Presented extends Scrutiny {
   readonly credential: string;
+  /** A credential counts only in its own place: a cookie is no bearer token, and a token is no cookie. */
+  readonly place?: 'cookie' | undefined;
   /** A proof of possession as it came, with the request that it must be for. */
   readonly proof?: { text: string; method: string | undefined; url: string | undefined } | undefined;
 }

@@ -5,7 +5,7 @@ import { generatedSecret } from '../store/data-dir.js';
 import { type Db, lockName, type Store } from '../store/store.js';
 import { listKeys, updateKey } from '../store/tables/keys.js';
 import { readMeta, writeMeta } from '../store/tables/meta.js';
-import { createRefreshTokens, type RefreshTokens } from './refresh-token.js';
+import { createSessionSecrets, type SessionSecrets } from './session-secret.js';
 import { createVault, deriveKey, type Vault } from './vault.js';
 
 const REFRESH_KEYS = 'refresh_keys';
@@ -20,7 +20,7 @@ export async function unlockStore(
   store: Store,
   settings: Settings,
   log: Log,
-): Promise<{ vault: Vault; refreshTokens: RefreshTokens }> {
+): Promise<{ vault: Vault; sessionSecrets: SessionSecrets }> {
   const { naming } = settings;
   const sealed = await store.read((db) => readMeta(db, REFRESH_KEYS));
   const given = settings.secret ?? generatedSecret(settings, { isNewStore: sealed === undefined });
@@ -47,7 +47,7 @@ export async function unlockStore(
     : await store.write((db) => adopt(db, vault, refreshKeyOf(secret), naming));
   // Before a rolling change, processes are given the coming secret as the previous one, and so know its key.
   const other = previous === undefined ? {} : refreshKeyOf(previous);
-  return { vault, refreshTokens: createRefreshTokens({ ...other, ...keys }, idOf(secret)) };
+  return { vault, sessionSecrets: createSessionSecrets({ ...other, ...keys }, idOf(secret)) };
 }
 
 /** Seals with the secret that the store is under now, which a process that awaits its restart has as the previous. */

@@ -5,6 +5,7 @@ export interface TokenCache<Value> {
   get(text: string): Value | undefined;
   /** `length` is that of the token that the value holds on to. */
   set(text: string, value: Value, length: number): void;
+  delete(text: string): void;
   size(): number;
   /** Drops what has not been used lately. It runs by itself, each minute while the cache holds anything. */
   sweep(): void;
@@ -80,6 +81,10 @@ export function createTokenCache<Value>(
       byHash.set(hash, entry);
       room -= weight;
       stopSweeping ??= keepSweeping(new WeakRef(sweep));
+    },
+    delete(text) {
+      const entry = byHash.get(tailHash(text));
+      if (entry?.text === text) remove(entry);
     },
     size: () => entries.length,
     sweep,

@@ -3,6 +3,7 @@ import type { Log } from '../base/log.js';
 import { SECOND, withDeadline } from '../base/time.js';
 import { invalid } from '../tokens/access-token.js';
 import { decodePart, isObject, MAX_TOKEN_LENGTH } from '../tokens/claims.js';
+import { kindOfSecret } from '../tokens/session-secret.js';
 import {
   asUser,
   checkTimes,
@@ -17,9 +18,9 @@ import type { Validator } from './options.js';
 
 const TIME_LIMIT = 5 * SECOND;
 
-/** False for a JWT or a refresh token, even a damaged one: a lax validator must not get to overrule a refusal. */
+/** False for a JWT or a session's secret, even a damaged one: a lax validator must not get to overrule a refusal. */
 export function isForValidators(text: string): boolean {
-  if (text.length > MAX_TOKEN_LENGTH || text.startsWith('rt1.')) return false;
+  if (text.length > MAX_TOKEN_LENGTH || kindOfSecret(text)) return false;
   const [header, claims] = text.split('.', 2).map(objectIn);
   return header === undefined || (claims === undefined && !('alg' in header));
 }

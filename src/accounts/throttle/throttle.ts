@@ -21,7 +21,7 @@ export interface Throttle {
     { ip, isGone }: Pick<Origin, 'ip' | 'isGone'>,
     check: (countWrong: () => Promise<unknown>) => Promise<T>,
   ): Promise<T>;
-  countRegistration(ip: string | undefined): Promise<void>;
+  countRegistration(username: string, { ip }: Pick<Origin, 'ip'>): Promise<void>;
 }
 
 const ADDRESS_FACTOR = 10;
@@ -51,7 +51,7 @@ export async function createThrottle({ settings, clock, redis, store }: Core): P
   const count = (...names: string[]): Promise<unknown> => Promise.all(names.map((name) => tally.add(name)));
 
   return {
-    attempt(username, { ip = '', isGone }, check) {
+    attempt(username, { ip = standInFor(username), isGone }, check) {
       const address = `address ${networkOf(ip)}`;
       const account = `account ${unaccented(usernameKey(username))}`;
       const pair = `${address} account ${usernameKey(username)}`;
@@ -80,12 +80,15 @@ export async function createThrottle({ settings, clock, redis, store }: Core): P
       }
       return turns.ofPair(pair, inTurnOfPair, { isGone });
     },
-    async countRegistration(ip = '') {
+    async countRegistration(username, { ip = standInFor(username) }) {
       const registrations = await tally.add(`registration ${networkOf(ip)}`);
       if (registrations.count > attempts * ADDRESS_FACTOR) throw tooMany('registrations', registrations);
     },
   };
 }
+
+/** With one count for all who have no address, anybody could shut everybody out. */
+const standInFor = (username: string): string => `of ${usernameKey(username)}`;
 
 /** An app's database may ignore accents and invisible characters, and then one account has endless spellings. */
 function unaccented(key: string): string {

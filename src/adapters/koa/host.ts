@@ -16,6 +16,7 @@ export interface AuthState<Custom extends object = object> {
 export const KOA: Host<Context> = {
   requestOf: (ctx) => ctx.req,
   pathOf: (ctx) => ctx.path,
+  urlOf: (ctx) => ctx.originalUrl,
   routesAlike,
   userOf: (ctx) => (ctx.state as Partial<AuthState>).user,
   setUser(ctx, accepted) {

@@ -71,7 +71,7 @@ async function sendStop(guard: Guard, ctx: Context, stop: Stop): Promise<void> {
   // If the app has mounted its CORS middleware further down, a preflight meets that alone.
   if (stop.isPreflight)
     await ctx.app.middleware.find(({ name }) => name === 'cors')?.(ctx, () => Promise.resolve());
-  else ctx.body = body;
+  else if (body !== undefined) ctx.body = body;
 }
 
 /** Any request that is not for one of the routes passes through untouched. */

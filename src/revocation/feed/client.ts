@@ -96,7 +96,7 @@ export function createFeedClient(service: string, key: string, proxy?: string): 
       const body = JSON.stringify({ ...request, nonce });
       const sending = { path, body, limit: TIME_LIMITS[lane], isHeld: 'wait' in request && request.wait > 0 };
       const reply = await post(sending, anew ? newAgent() : agents[lane]).catch(unreachable);
-      if (reply.status !== 200) throw failureIn(reply);
+      if (reply.status !== 200) throw failureIn(reply, name);
       const { data } = answer.safeParse(reply.json);
       if (data?.nonce !== nonce) throw garbled();
       return data as AnswerOf<typeof name>;
@@ -134,7 +134,7 @@ export function garbled(): Rebuff {
   );
 }
 
-function failureIn({ status, json }: Reply): Error {
+function failureIn({ status, json }: Reply, name: CallName): Error {
   const { error, error_description: said } = Object(json) as Record<string, unknown>;
   const cause = new Error(
     `It answered ${String(status)}. ${typeof said === 'string' ? said.slice(0, 300) : ''}`.trim(),
@@ -148,6 +148,11 @@ function failureIn({ status, json }: Reply): Error {
     );
   if (status === 429 && error === 'rate_limited')
     return new Rebuff(`The service already has ${String(MAX_VERIFIERS)} verifiers, which is its limit.`);
+  if (name === 'cookie' && (status === 404 || error === 'token_missing' || error === 'token_malformed'))
+    return new Rebuff(
+      'The service takes no session cookie. Set sessionCookie there (RETOKEN_SESSION_COOKIE for "retoken serve").',
+      { cause },
+    );
   const advice =
     status === 401
       ? 'mount auth.routes() before protect() there, and let any proxy pass the Authorization header on'

@@ -126,6 +126,14 @@ export const CALLS = {
       terms: termsSchema,
     },
   ),
+  cookie: call(
+    '/cookie',
+    {
+      cookie: token,
+      behind: z.boolean().optional().describe("The verifier has an entry against this cookie's last token."),
+    },
+    { refusal, token: successor, terms: termsSchema },
+  ),
   sessions: call(
     '/sessions',
     { ids: z.array(line(255)).max(250) },

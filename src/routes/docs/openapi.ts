@@ -93,8 +93,8 @@ function requestBodyOf(dialect: Dialect, body: z.ZodType): object {
   ] as const;
   return {
     required: !body.safeParse({}).success,
-    // Tools offer the first, and OAuth's own is the form.
-    content: Object.fromEntries(dialect === 'oauth' ? content.toReversed() : content),
+    // Tools offer the first.
+    content: Object.fromEntries(dialect === 'oauth' || dialect === 'form' ? content.toReversed() : content),
   };
 }
 
@@ -107,12 +107,12 @@ function responsesOf(route: Route, settings: Settings): object {
       ),
     },
   });
-  const renewal = (access === 'user' || access === 'token') && {
+  const renewal = ['user', 'proxied', 'token'].includes(access) && {
     [settings.renewalHeader]: 'A new access token, to be used from now on.',
   };
   return {
     [status]: {
-      description: { 200: 'OK', 201: 'Created', 204: 'Done' }[status],
+      description: { 200: 'OK', 201: 'Created', 204: 'Done', 303: 'Done, or failed' }[status],
       headers: headersOf({ ...renewal, ...responseHeaders }),
       content: typeof response === 'string' ? { [response]: {} } : response && json(response),
     },
@@ -161,9 +161,11 @@ const anyOf = (...schemes: string[]): object[] => schemes.map((scheme) => ({ [sc
 /** The credentials that open each kind of route. */
 const SECURITY: Record<Access, object[]> = {
   public: [],
+  'own site': [],
   optional: [...anyOf('accessToken'), {}],
   token: anyOf('accessToken'),
   user: anyOf('accessToken'),
+  proxied: anyOf('accessToken'),
   admin: anyOf('accessToken', 'serviceKey'),
   service: anyOf('serviceKey'),
   read: anyOf('readKey', 'serviceKey'),

@@ -12,6 +12,7 @@ import { isUnauthorized, RetokenError } from '../../base/errors.js';
 import { optionsObject } from '../../base/input.js';
 import { pageOfEvents } from '../../operator/lists.js';
 import { revoke, revokeSchema } from '../../sessions/end/revoke.js';
+import { pairOf } from '../../sessions/issue/pair.js';
 import { issue, issueSchema } from '../../sessions/issue/vouch.js';
 import { listQuerySchema, pageOfSessions } from '../../sessions/list.js';
 import {
@@ -41,8 +42,10 @@ export const adminRoutes: Route[] = [
     body: issueBody.meta({ examples: [{ subject: 'user-1', roles: ['support'] }] }),
     status: 201,
     response: pairSchema,
-    handle: ({ parts, body: { session_ttl, idle_ttl, user_agent, ...rest }, origin }) =>
-      issue(parts, { ...rest, sessionTtl: session_ttl, idleTtl: idle_ttl, userAgent: user_agent }, origin),
+    async handle({ parts, body: { session_ttl, idle_ttl, user_agent, ...rest }, origin }) {
+      const request = { ...rest, sessionTtl: session_ttl, idleTtl: idle_ttl, userAgent: user_agent };
+      return pairOf(parts, await issue(parts, request, origin));
+    },
   }),
   route({
     method: 'GET',

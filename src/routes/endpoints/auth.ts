@@ -7,6 +7,7 @@ import { RetokenError } from '../../base/errors.js';
 import { line, parseInput } from '../../base/input.js';
 import { announcing } from '../../guard/headers.js';
 import { endOwnSession } from '../../sessions/end/logout.js';
+import { pairOf } from '../../sessions/issue/pair.js';
 import { refresh } from '../../sessions/issue/refresh.js';
 import { pageOfSessions, pageShape } from '../../sessions/list.js';
 import { deliver, receiverShape, tokenToRefresh } from '../cookie.js';
@@ -35,7 +36,8 @@ export const authRoutes: Route[] = [
     body: z.object({ ...loginShape, password: newPasswordSchema, ...receiverShape }).meta(EXAMPLE),
     status: 201,
     response: deliveredPairSchema,
-    handle: async (call) => deliver(call, await register(call.parts, call.body, call.origin)),
+    handle: async (call) =>
+      deliver(call, pairOf(call.parts, await register(call.parts, call.body, call.origin))),
   }),
   route({
     method: 'POST',
@@ -46,7 +48,8 @@ export const authRoutes: Route[] = [
     headers: ['Retoken-Storage'],
     body: z.object({ ...loginShape, ...receiverShape }).meta(EXAMPLE),
     response: deliveredPairSchema,
-    handle: async (call) => deliver(call, await login(call.parts, call.body, call.origin)),
+    handle: async (call) =>
+      deliver(call, pairOf(call.parts, await login(call.parts, call.body, call.origin))),
   }),
   route({
     method: 'POST',

@@ -20,7 +20,7 @@ export const checkRoutes: Route[] = [
     path: '/auth/check',
     summary: "Check a request for a proxy's forward-auth; any method",
     dialect: 'auth',
-    access: 'user',
+    access: 'proxied',
     query: querySchema,
     status: 204,
     responseHeaders,
@@ -31,7 +31,7 @@ export const checkRoutes: Route[] = [
     path: '/auth/check/envoy',
     summary: 'The same for Envoy, which takes only 200 for a yes. The query counts up to `path=`',
     dialect: 'auth',
-    access: 'user',
+    access: 'proxied',
     response: z.object({}),
     responseHeaders,
     handle(call) {
@@ -43,7 +43,7 @@ export const checkRoutes: Route[] = [
 ];
 
 function vouchFor(
-  { ctx, headers, caller: { user } }: Call<unknown, unknown, 'user'>,
+  { ctx, headers, caller: { user } }: Call<unknown, unknown, 'proxied'>,
   query: ParsedUrlQuery,
 ): void {
   const { role } = parseInput(querySchema, query, 'The query');

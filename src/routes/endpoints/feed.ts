@@ -2,7 +2,14 @@ import type { Server } from 'node:net';
 import type { z } from 'zod';
 import { type AnswerOf, type CallName, CALLS, type RequestOf } from '../../revocation/feed/protocol.js';
 import type { Feed } from '../../revocation/feed/server.js';
-import { checkFor, renewFor, retireFor, sessionsFor, termsOf } from '../../sessions/check/for-verifiers.js';
+import {
+  checkFor,
+  renewFor,
+  retireFor,
+  sessionsFor,
+  termsOf,
+  tokenOfCookieFor,
+} from '../../sessions/check/for-verifiers.js';
 import { type Exchange, type Route, route, type RouteParts } from '../route.js';
 
 /** The routes that `VERIFIER_KEY` turns on. */
@@ -12,6 +19,10 @@ export function feedRoutes(parts: RouteParts): Route[] {
 
 function routesOf(parts: RouteParts, feed: Feed): Route[] {
   const terms = termsOf(parts);
+  const cookieRoute = feedRoute('cookie', 'Get the access token of a session cookie', async (request) => ({
+    ...(await tokenOfCookieFor(parts, request)),
+    terms,
+  }));
   return [
     feedRoute(
       'follow',
@@ -30,6 +41,7 @@ function routesOf(parts: RouteParts, feed: Feed): Route[] {
       ...(await checkFor(parts, request)),
       terms,
     })),
+    ...(parts.guard.cookie ? [cookieRoute] : []),
     feedRoute('sessions', 'Get the deadlines of watched sessions', (request) => sessionsFor(parts, request)),
   ];
 }

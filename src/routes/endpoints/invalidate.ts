@@ -1,10 +1,12 @@
 import { z } from 'zod';
 import { RetokenError } from '../../base/errors.js';
+import { refuseIfCrossSite } from '../../guard/site.js';
 import { cleanToken, tokenMissing } from '../../guard/token-source.js';
 import { logOut, logOutEverywhere, logOutOthers, sessionToLogOut } from '../../sessions/end/logout.js';
 import { revokeAccessToken } from '../../sessions/end/revoke.js';
 import { decodeToken } from '../../tokens/claims.js';
-import { parseRefreshToken } from '../../tokens/refresh-token.js';
+import { parseRefreshToken } from '../../tokens/session-secret.js';
+import { type LogoutScope, signOut } from '../cookie-session.js';
 import { clearCookies, senderShape, tokenToLogOut } from '../cookie.js';
 import { type Call, route } from '../route.js';
 
@@ -38,6 +40,8 @@ export const invalidateRoute = route({
     const { parts, origin } = call;
     const scope = scopeOf(call);
     const accessToken = await accessTokenOf(call, scope);
+    if (accessToken === undefined && scope !== 'token' && goesBySessionCookie(call))
+      return endCookieSession(call, scope);
     if (scope === 'session') return endSession(call, accessToken);
     if (accessToken === undefined) throw tokenMissing(parts.settings);
     if (scope === 'token') return revokeAccessToken(parts, accessToken, origin);
@@ -51,6 +55,21 @@ export const invalidateRoute = route({
     clearCookies(call, claims.sid, { whichever: true });
   },
 });
+
+/** Not for the browser client, whose logout is for the pair that it had, whatever cookie a later login has set. */
+function goesBySessionCookie({ parts, ctx, body }: Invalidation): boolean {
+  const isForPair = body.refresh_token !== undefined || ctx.get('Retoken-Storage') !== '';
+  return !isForPair && parts.guard.cookie?.read(ctx.req) !== undefined;
+}
+
+async function endCookieSession(call: Invalidation, scope: LogoutScope): Promise<void> {
+  const { parts, ctx, host, context, origin } = call;
+  refuseIfCrossSite(ctx.req, parts.settings);
+  const { headers } = await signOut(parts, ctx.req, origin, scope, (user) =>
+    parts.guard.vet(host, context, user),
+  );
+  call.headers.push(...headers);
+}
 
 async function accessTokenOf(
   { parts, host, context, body }: Invalidation,

@@ -2,11 +2,19 @@ import { hasCode, RetokenError } from '../../base/errors.js';
 import { type FeedClient, garbled } from '../../revocation/feed/client.js';
 import type { AnswerOf, RequestOf, Terms } from '../../revocation/feed/protocol.js';
 import type { SessionState } from '../../store/tables/session-changes.js';
-import { asOfSerial, isAccessClaims, signedBy } from '../../tokens/access-token.js';
-import { type AccessClaims, deepFreeze, isObject } from '../../tokens/claims.js';
+import {
+  type AccessToken,
+  asOfSerial,
+  isAccessClaims,
+  looksLikeRetokens,
+  signedBy,
+} from '../../tokens/access-token.js';
+import { type AccessClaims, decodeToken, deepFreeze, isObject } from '../../tokens/claims.js';
 import type { Key } from '../../tokens/keyring.js';
 import type { Accepted } from '../../tokens/presented.js';
+import type { SessionSecret } from '../../tokens/session-secret.js';
 import type { CheckParts } from '../core.js';
+import type { Exchange } from './held-tokens.js';
 import { verifySignature } from './in-memory.js';
 import type { Renewer } from './renewals.js';
 
@@ -20,16 +28,41 @@ export function serviceRenewer(core: CheckParts, call: Call, retires: () => bool
       const request = { token: token.text, outdated: core.revocations.isOutdated(token) };
       const { successor, last } = unlessRefused(await call('renew', request));
       if (successor === undefined) return last ? 'last' : undefined;
-      // A fault in the answer is no fault of the token that came.
-      const next = await verifySignature(core, successor).catch((error: unknown) => {
-        throw hasCode(error, 'unavailable') ? error : garbled();
-      });
-      if (next.claims.sid !== token.claims.sid) throw garbled();
-      return next;
+      return answeredToken(core, successor, token.claims.sid);
     },
     retires,
     retire: async (token) => void unlessRefused(await call('retire', { token: token.text })),
   };
+}
+
+export function serviceExchange(core: CheckParts, call: Call): Exchange {
+  return async ({ text: cookie, sessionId }, behind) => {
+    const { token = '' } = unlessRefused(await call('cookie', { cookie, behind }));
+    return answeredToken(core, token, sessionId);
+  };
+}
+
+/** A fault in the answer is no fault of the credential that came. */
+async function answeredToken(core: CheckParts, text: string, sessionId: string): Promise<AccessToken> {
+  const token = await verifySignature(core, text).catch((error: unknown) => {
+    throw hasCode(error, 'unavailable') ? error : garbled();
+  });
+  if (token.claims.sid !== sessionId) throw garbled();
+  return token;
+}
+
+/** For a verifier that has no keys, and takes the service's word. */
+export async function cookieAtService(
+  call: Call,
+  { text: cookie, sessionId }: SessionSecret,
+  onTerms: (terms: Terms) => void,
+): Promise<Accepted<AccessClaims>> {
+  const answer = await call('cookie', { cookie });
+  onTerms(answer.terms);
+  const { token: text = '' } = unlessRefused(answer);
+  const claims = looksLikeRetokens(text) ? decodeToken(text).claims : {};
+  if (!isAccessClaims(claims) || claims.sid !== sessionId) throw garbled();
+  return { text, claims: deepFreeze(claims) };
 }
 
 /** The service's whole check. It gives the token to go on with. */

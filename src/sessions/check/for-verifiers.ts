@@ -55,6 +55,18 @@ export function checkFor(
   });
 }
 
+/** The token that this process holds for the cookie, so that verifiers cost the database nothing more. */
+export function tokenOfCookieFor(
+  core: ServingParts,
+  { cookie, behind }: RequestOf<'cookie'>,
+): Promise<Omit<AnswerOf<'cookie'>, 'terms'>> {
+  return orRefusal(async () => {
+    // The verifier may have heard of the change from another process.
+    if (behind) await core.follower.sync();
+    return { token: (await core.check({ credential: cookie, place: 'cookie', anyAudience: true })).text };
+  });
+}
+
 export async function sessionsFor(
   core: ServingParts,
   { ids }: RequestOf<'sessions'>,

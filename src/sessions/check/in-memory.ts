@@ -20,16 +20,24 @@ export async function verifySignature(core: CheckParts, text: string): Promise<A
   return token;
 }
 
+export function refuseOtherAudience(
+  audience: string,
+  { audiences, anyAudience }: Scrutiny,
+  usual: string,
+): void {
+  const isMeant = audiences ? audiences.includes(audience) : audience === usual;
+  if (!isMeant && !anyAudience) throw invalid('It is meant for another audience');
+}
+
 /** What this process can tell without I/O. Throws if that is already enough to refuse the token. */
 export function judgeInMemory(
   core: CheckParts,
   token: AccessToken,
-  { audiences, anyAudience }: Scrutiny,
+  scrutiny: Scrutiny,
   now: Milliseconds,
 ): 'fresh' | 'renew' | 'grace' {
   core.refuseWrongClock();
-  const isMeant = audiences ? audiences.includes(token.audience) : token.audience === core.settings.audience;
-  if (!isMeant && !anyAudience) throw invalid('It is meant for another audience');
+  refuseOtherAudience(token.audience, scrutiny, core.settings.audience);
   if (token.notBefore * SECOND > now + core.settings.clockSkew)
     throw invalid('It is not valid yet; check the clocks');
   const standing = standingOf(token, now, core.settings);

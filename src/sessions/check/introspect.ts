@@ -1,7 +1,7 @@
 import { isUnauthorized } from '../../base/errors.js';
 import { SECOND, toSeconds } from '../../base/time.js';
 import { scopeOf } from '../../tokens/access-token.js';
-import { parseRefreshToken, type RefreshToken } from '../../tokens/refresh-token.js';
+import { parseRefreshToken, type SessionSecret } from '../../tokens/session-secret.js';
 import { liveSessionIn } from '../confirm.js';
 import type { ServingParts } from './own.js';
 
@@ -34,12 +34,12 @@ async function aboutAccessToken(core: ServingParts, text: string): Promise<Facts
 }
 
 /** It has no `aud` and no `roles`, so that an API which checks either does not take it for an access token. */
-async function aboutRefreshToken(core: ServingParts, token: RefreshToken): Promise<Facts | undefined> {
+async function aboutRefreshToken(core: ServingParts, token: SessionSecret): Promise<Facts | undefined> {
   core.refuseWrongClock(true);
   const live = liveSessionIn(await core.snapshots.read({ id: token.sessionId }), core.clock());
   if (live?.session.generation !== token.generation) return undefined;
   const { session, profile } = live;
-  if (!core.refreshTokens.isGenuine(token, session)) return undefined;
+  if (!core.sessionSecrets.isGenuine(token, session)) return undefined;
   return {
     token_type: 'refresh_token',
     iss: core.accessTokens.issuer,

@@ -64,7 +64,7 @@ async function retire(change: Change, token: AccessToken, overlap: Milliseconds)
 }
 
 /** Asks `loadUser`, and ends the session of a user who is gone. */
-export async function loadOrEnd(core: Core, session: Session, token: AccessToken): Promise<Loaded> {
+export async function loadOrEnd(core: Core, session: Session, token: { serial: number }): Promise<Loaded> {
   const loaded = await loadProfile(core, session, token);
   if (loaded.profile !== null) return loaded;
   await core.commit(SYSTEM, (change) => endSessions(change, [session], 'the user is gone'));

@@ -35,7 +35,11 @@ interface Outcome {
   until: Milliseconds;
 }
 
+/** A request that could do without a renewal does not wait longer for one. */
+export const OPTIONAL_RENEWAL_LIMIT = 1000;
 const RETIREMENT_LIMIT = 1000;
+
+const idOf = (token: AccessToken): string => token.claims.jti;
 
 export function createRenewals(core: CheckParts, renewer: Renewer): Renewals {
   const outcomes = createTokenCache<Outcome>(core.settings.tokenCache, ({ until }) => core.clock() < until);
@@ -44,7 +48,7 @@ export function createRenewals(core: CheckParts, renewer: Renewer): Renewals {
       ? outcomes.get(token.claims.jti)
       : undefined;
 
-  const renew = oneAtATime(async (token) => {
+  const renew = oneAtATime(idOf, async (token) => {
     const { jti } = token.claims;
     const answer = await renewer.renew(token, outcomes.get(jti)?.successor);
     const successor = answer === 'last' ? undefined : answer;
@@ -52,7 +56,7 @@ export function createRenewals(core: CheckParts, renewer: Renewer): Renewals {
     return successor;
   });
 
-  const retire = oneAtATime(async (token) => {
+  const retire = oneAtATime(idOf, async (token) => {
     await renewer.retire(token);
     // Another process may have written it, and this one will not ask about the token again.
     if (!core.revocations.isRetiring(token)) await core.follower.sync();
@@ -83,13 +87,16 @@ export function isInForce({ revocations }: CheckParts, token: AccessToken, now: 
   return !revocations.isRevoked(token, now) && !revocations.isOutdated(token);
 }
 
-/** The requests that carry one token share the work that is under way for it. */
-function oneAtATime<T>(work: (token: AccessToken) => Promise<T>): (token: AccessToken) => Promise<T> {
+/** The requests that carry one credential share the work that is under way for it. */
+export function oneAtATime<Given, T>(
+  keyOf: (given: Given) => string,
+  work: (given: Given) => Promise<T>,
+): (given: Given) => Promise<T> {
   const underWay = new Map<string, Promise<T>>();
-  return (token) => {
-    const { jti } = token.claims;
-    const shared = underWay.get(jti) ?? work(token).finally(() => underWay.delete(jti));
-    underWay.set(jti, shared);
+  return (given) => {
+    const key = keyOf(given);
+    const shared = underWay.get(key) ?? work(given).finally(() => underWay.delete(key));
+    underWay.set(key, shared);
     return shared;
   };
 }

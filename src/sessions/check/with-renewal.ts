@@ -7,12 +7,9 @@ import type { Accepted, Checker, Presented } from '../../tokens/presented.js';
 import type { CheckParts } from '../core.js';
 import { expired } from '../refusals.js';
 import { judgeInMemory, verifySignature } from './in-memory.js';
-import type { Renewals } from './renewals.js';
+import { OPTIONAL_RENEWAL_LIMIT, type Renewals } from './renewals.js';
 
 type Admitted = Accepted<AccessClaims>;
-
-/** A request that could do without a renewal does not wait longer for one. */
-const OPTIONAL_RENEWAL_LIMIT = 1000;
 
 /**
  * The check behind a protected route. It gives the token that the request goes on with: the one that came, or its

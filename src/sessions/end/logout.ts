@@ -2,7 +2,7 @@ import { hasCode, isUnauthorized, RetokenError } from '../../base/errors.js';
 import type { Origin } from '../../changes/commit.js';
 import { findSession } from '../../store/tables/sessions.js';
 import { type AccessClaims, decodeToken } from '../../tokens/claims.js';
-import { parseRefreshToken } from '../../tokens/refresh-token.js';
+import { parseRefreshToken } from '../../tokens/session-secret.js';
 import type { Core } from '../core.js';
 import { invalidGrant, revoked } from '../refusals.js';
 import { endSessions } from './end.js';

@@ -8,10 +8,10 @@ import { readEpoch, writeMeta } from '../../store/tables/meta.js';
 import { tokenRevokedFrom } from '../../store/tables/revocations.js';
 import { countLiveSessions, findSession, lockSession, lockSessionsOf } from '../../store/tables/sessions.js';
 import { subjectSchema } from '../../tokens/claims.js';
-import { parseRefreshToken } from '../../tokens/refresh-token.js';
+import { parseSecret } from '../../tokens/session-secret.js';
 import { verifySignature } from '../check/in-memory.js';
 import type { Core } from '../core.js';
-import { invalidGrant, revoked } from '../refusals.js';
+import { invalidGrant, refusedCookie, revoked } from '../refusals.js';
 import { hasTimedOut } from '../rules.js';
 import { resolveUser } from '../users.js';
 import { endSessions, recordAbout } from './end.js';
@@ -104,15 +104,16 @@ export async function revokeSubject(
   return endSessions(change, sessions, reason);
 }
 
-/** The session of a genuine token of either kind, however old. Throws for any other. */
+/** The session of a genuine token or cookie, however old. Throws for any other. */
 export async function sessionIdOfToken(core: Core, text: string): Promise<string> {
-  const refreshToken = parseRefreshToken(text);
-  if (!refreshToken) return (await verifyOwnership(core, text)).claims.sid;
+  const secret = parseSecret(text);
+  if (!secret) return (await verifyOwnership(core, text)).claims.sid;
 
   // If the session is gone, so is its salt, and there is nothing left to protect.
-  const session = await core.store.read((db) => findSession(db, refreshToken.sessionId));
-  if (session && !core.refreshTokens.isGenuine(refreshToken, session)) throw invalidGrant();
-  return refreshToken.sessionId;
+  const session = await core.store.read((db) => findSession(db, secret.sessionId));
+  if (session && !core.sessionSecrets.isGenuine(secret, session))
+    throw secret.kind === 'pair' ? invalidGrant() : refusedCookie('token_invalid');
+  return secret.sessionId;
 }
 
 /** Revokes one access token, and leaves its session alive. */

@@ -46,12 +46,12 @@ export function reissueAccessToken(core: Core, before: Session, profile: Profile
   }
 }
 
-export function pairOf({ refreshTokens, settings }: Core, { session, token }: Issued): Pair {
+export function pairOf({ sessionSecrets, settings }: Core, { session, token }: Issued): Pair {
   return {
     access_token: token.text,
     token_type: 'Bearer',
     expires_in: token.claims.exp - token.claims.iat,
-    refresh_token: refreshTokens.make(session, session.generation),
+    refresh_token: sessionSecrets.make(session, session.generation),
     session_id: session.id,
     grace: toSeconds(settings.grace),
     renewable_for: Math.max(0, toSeconds(endOfSliding(session, settings)) - token.claims.iat),

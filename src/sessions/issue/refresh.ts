@@ -2,7 +2,7 @@ import type { Milliseconds } from '../../base/time.js';
 import type { Change, Origin } from '../../changes/commit.js';
 import type { Snapshot } from '../../store/snapshot.js';
 import type { Session } from '../../store/tables/session-row.js';
-import { parseRefreshToken, type RefreshToken } from '../../tokens/refresh-token.js';
+import { parseRefreshToken, type SessionSecret } from '../../tokens/session-secret.js';
 import { type Amendment, amendSession } from '../amend.js';
 import type { Core } from '../core.js';
 import { endSessions, recordAbout } from '../end/end.js';
@@ -13,7 +13,7 @@ import { type Pair, pairOf, reissueAccessToken } from './pair.js';
 import { type Redemption, redemptionOf, type Retry } from './retry-keys.js';
 
 interface Attempt {
-  token: RefreshToken;
+  token: SessionSecret;
   redemption: Redemption;
 }
 
@@ -75,6 +75,6 @@ async function endAsStolen(change: Change, session: Session): Promise<void> {
 
 function meaningOf(core: Core, session: Session, { token, redemption }: Attempt, now: number) {
   core.refuseWrongClock(true);
-  if (hasTimedOut(session, now) || !core.refreshTokens.isGenuine(token, session)) return 'refuse';
+  if (hasTimedOut(session, now) || !core.sessionSecrets.isGenuine(token, session)) return 'refuse';
   return meaningOfRefresh(session, redemption, now, core.settings);
 }

@@ -19,12 +19,19 @@ import { endSessions } from '../end/end.js';
 import { profileOfAccount } from '../profile/load.js';
 import { accountLocked } from '../refusals.js';
 import { provedAt, rightsOf } from '../rules.js';
-import { issueAccessToken, type Pair, pairOf } from './pair.js';
+import { issueAccessToken, type Issued } from './pair.js';
 
-export interface Start {
+/** What a session is for, whoever its user turns out to be. */
+export interface Opening {
+  terms?: SessionTerms;
+  remember?: boolean;
+  /** The session that it takes the place of in its browser. That ends with this start, and so pushes no other one out. */
+  replaces?: string | undefined;
+}
+
+export interface Start extends Opening {
   id?: string;
   subject: string;
-  terms?: SessionTerms;
   /** The account, as read under `lockUser`, if the subject has one. Its profile then wins. */
   account: Account | undefined;
   profile?: Partial<Profile>;
@@ -33,7 +40,6 @@ export interface Start {
   audience?: string;
   sessionTtl?: Milliseconds;
   idleTtl?: Milliseconds;
-  remember?: boolean;
 }
 
 /** Puts logins and changes to one user in a row, and gives the account as it then stands. */
@@ -42,12 +48,13 @@ export async function lockUser(db: Db, subject: string): Promise<Account | undef
   return findAccount(db, subject);
 }
 
-export async function startSession(core: Core, change: Change, start: Start): Promise<Pair> {
+export async function startSession(core: Core, change: Change, start: Start): Promise<Issued> {
   const { db, now } = change;
   const { subject, account, terms = USUAL_TERMS } = start;
   core.refuseWrongClock(true);
   if (account?.locked) throw accountLocked();
 
+  if (start.replaces) await endSessions(change, [{ id: start.replaces }], 'replaced by a new login');
   const surplus = rightsOf(terms).evicts ? await core.surplusSessions(db, subject, now) : [];
   if (surplus.length > 0) await endSessions(change, surplus, 'too many sessions');
 
@@ -73,7 +80,7 @@ export async function startSession(core: Core, change: Change, start: Start): Pr
     username: account?.username ?? start.username,
     session_id: issued.session.id,
   });
-  return pairOf(core, issued);
+  return issued;
 }
 
 function contradicts(given: Partial<Profile>, used: Profile): boolean {
@@ -107,7 +114,7 @@ function newSession(
     audience: start.audience ?? settings.audience,
     ip: origin.ip ?? null,
     userAgent: origin.userAgent ?? null,
-    secretId: core.refreshTokens.secretId,
+    secretId: core.sessionSecrets.secretId,
     salt: randomBytes(16).toString('base64url'),
     epoch,
     createdAt: now,
@@ -115,12 +122,14 @@ function newSession(
     idleTtl: start.idleTtl ?? null,
     endsWithBrowser,
     authenticatedAt: provedAt(terms, { ...start.claims, ...start.profile?.claims }, now, settings),
+    nextAuthenticatedAt: null,
     outdatedSerial: 0,
     givenProfile: null,
     generation: 1,
     generationSerial: 1,
     refreshedAt: now,
-    slidesUntil: now + settings.slideLimit,
+    // An older release knows no terms, and goes by this.
+    slidesUntil: rightsOf(terms).slides ? now + settings.slideLimit : 0,
     retryKeyHash: null,
     retryKeys: [],
     recentUses: [],

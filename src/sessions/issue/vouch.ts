@@ -14,8 +14,8 @@ import { unlessOvertaken } from '../end/overtake.js';
 import { HookFailure } from '../profile/ask-hook.js';
 import { askLoadUser, Overtaken, untilCurrent } from '../profile/load.js';
 import { ipSchema, userAgentSchema } from './device.js';
-import type { Pair } from './pair.js';
-import { lockUser, loginTurn, type Start, startSession } from './start.js';
+import type { Issued } from './pair.js';
+import { lockUser, loginTurn, type Opening, type Start, startSession } from './start.js';
 
 const lifetime = durationSchema.refine((length) => !(length < SECOND), 'must be at least 1s').optional();
 
@@ -32,13 +32,18 @@ export const issueSchema = optionsObject({
 });
 
 /** Starts a session for a user whom the caller vouches for. */
-export async function issue(core: Core, request: z.output<typeof issueSchema>, from: Origin): Promise<Pair> {
+export async function issue(
+  core: Core,
+  request: z.output<typeof issueSchema>,
+  from: Origin,
+  opening?: Opening,
+): Promise<Issued> {
   const { name, roles, ip, userAgent, ...rest } = request;
   refuseLonger(request.sessionTtl, core.settings, 'sessionTtl');
   refuseLonger(request.idleTtl, core.settings, 'idleTtl');
-  const start = { ...rest, id: randomUUID(), profile: { name, roles } };
+  const start = { ...rest, ...opening, id: randomUUID(), profile: { name, roles } };
   const origin = { ...from, ip: ip ?? from.ip, userAgent: userAgent ?? from.userAgent };
-  const commit = (work: (change: Change) => Promise<Pair>): Promise<Pair> =>
+  const commit = (work: (change: Change) => Promise<Issued>): Promise<Issued> =>
     core.commit(origin, work, loginTurn(start.subject, origin));
 
   if (!core.hooks.loadUser || name || roles)

@@ -32,6 +32,24 @@ export async function reviseSessions(db: Db, ids: readonly string[], revision: R
   }
 }
 
+/** Lets a locked session take the cookie of its next generation, whose user proved who they are at this time. */
+export async function allowNextCookie(db: Db, id: string, authenticatedAt: Milliseconds): Promise<void> {
+  await current(db).where({ id }).update({ next_authenticated_at: authenticatedAt });
+}
+
+/** That cookie takes the place of the present one, whose tokens become outdated. */
+export async function moveToNextCookie(db: Db, id: string): Promise<void> {
+  await current(db)
+    .where({ id })
+    .update({
+      generation: db.raw('generation + 1'),
+      authenticated_at: db.raw('next_authenticated_at'),
+      next_authenticated_at: null,
+      outdated_serial: db.raw('serial'),
+      serial: db.raw('serial + 1'),
+    });
+}
+
 export async function renameSessions(db: Db, subject: string, username: string): Promise<void> {
   await current(db)
     .where({ subject })

@@ -16,10 +16,12 @@ export type Use = [generation: number, usedAt: Milliseconds];
 /** The hashes of the retry keys that came with the first use of one refresh token. */
 export type KeyedUse = [generation: number, usedAt: Milliseconds, keyHashes: string[]];
 
+/** What a session's client holds. */
+export type SessionKind = 'pair' | 'cookie';
+
 /** What is fixed when a session starts, and says what it may do. Only `sessions/rules.ts` reads it. */
 export interface SessionTerms {
-  /** What its client holds. */
-  kind: 'pair';
+  kind: SessionKind;
   /** The subject of whoever acts as its user. */
   actor: string | null;
   /** The thumbprint of the key that it is bound to. */
@@ -28,6 +30,7 @@ export interface SessionTerms {
 
 /** The terms of a row that names no others. */
 export const USUAL_TERMS: SessionTerms = Object.freeze({ kind: 'pair', actor: null, key: null });
+export const COOKIE_TERMS: SessionTerms = Object.freeze({ ...USUAL_TERMS, kind: 'cookie' });
 
 /** A session exists for as long as its row does: ending one deletes it. */
 export interface Session {
@@ -45,7 +48,7 @@ export interface Session {
   audience: string;
   ip: string | null;
   userAgent: string | null;
-  /** Which key, with the salt, authenticates its refresh tokens. */
+  /** Which key, with the salt, authenticates its refresh tokens or cookies. */
   secretId: string;
   salt: string;
   epoch: number;
@@ -57,12 +60,14 @@ export interface Session {
   endsWithBrowser: boolean;
   /** When the user last proved who they are. */
   authenticatedAt: Milliseconds;
+  /** The same for the cookie of the next generation, which a reauthentication has set and no request has shown yet. */
+  nextAuthenticatedAt: Milliseconds | null;
   /** Tokens up to this serial carry old roles or claims. It rises with each change, which skips a serial. */
   outdatedSerial: number;
   /** What the app gave with the latest change of its user. It wins over `loadUser` for the tokens that the change outdated. */
   givenProfile: GivenProfile | null;
 
-  /** The number of the one refresh token that is still unused. */
+  /** The number of the one refresh token that is still unused, or of the cookie that is in use. */
   generation: number;
   /** The serial of the access token that came with the latest login, refresh or reauthentication. */
   generationSerial: number;
@@ -109,6 +114,7 @@ export function toRow(session: Session) {
   return {
     id: session.id,
     subject: session.subject,
+    kind: session.terms.kind === USUAL_TERMS.kind ? null : session.terms.kind,
     username: session.username,
     username_key: session.usernameKey,
     claims: JSON.stringify(session.claims),
@@ -123,6 +129,7 @@ export function toRow(session: Session) {
     idle_ttl: session.idleTtl,
     ends_with_browser: session.endsWithBrowser ? 1 : null,
     authenticated_at: session.authenticatedAt as Milliseconds | null,
+    next_authenticated_at: session.nextAuthenticatedAt,
     outdated_serial: session.outdatedSerial as number | null,
     given_profile: session.givenProfile && JSON.stringify(session.givenProfile),
     // When the sweep looks at the row next. Only the sweep moves it, which spares each refresh an index update.
@@ -146,7 +153,7 @@ export function fromRow(row: SessionRow): Session {
   return {
     id: row.id,
     subject: row.subject,
-    terms: USUAL_TERMS,
+    terms: row.kind === null ? USUAL_TERMS : { ...USUAL_TERMS, kind: row.kind },
     username: row.username,
     usernameKey: row.username_key,
     profile: row.profile === null ? null : (JSON.parse(row.profile) as Profile),
@@ -162,6 +169,7 @@ export function fromRow(row: SessionRow): Session {
     idleTtl: row.idle_ttl,
     endsWithBrowser: row.ends_with_browser === 1,
     authenticatedAt: row.authenticated_at ?? row.created_at,
+    nextAuthenticatedAt: row.next_authenticated_at,
     outdatedSerial: row.outdated_serial ?? 0,
     givenProfile: row.given_profile === null ? null : (JSON.parse(row.given_profile) as GivenProfile),
     generation: row.generation,

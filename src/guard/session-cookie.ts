@@ -1,0 +1,87 @@
+import { RetokenError } from '../base/errors.js';
+import type { Seconds } from '../base/time.js';
+import type { Settings } from '../config/schema.js';
+import type { Header } from './headers.js';
+import { type AnyRequest, headerOf } from './request.js';
+import { isPlainLoopback, isPlainLoopbackOrigin, type SiteSettings } from './site.js';
+
+export type CookieSettings = SiteSettings & Pick<Settings, 'sessionCookie' | 'cookieName'>;
+
+/** Where the session's secret stands in a request, and how it gets there. */
+export interface SessionCookie {
+  /** Throws if it comes twice, since nothing tells which one the browser's user made. */
+  read(request: AnyRequest): string | undefined;
+  /** Without `maxAge` it lasts until the browser closes. */
+  set(request: AnyRequest, value: string, maxAge?: Seconds): Header;
+  clear(request: AnyRequest): Header[];
+}
+
+/** A browser takes a cookie with this prefix only from the host itself, over TLS. A sibling subdomain can set any other. */
+const HOST_ONLY = '__Host-';
+
+/** `undefined` while the setting is off. */
+export function sessionCookieOf(settings: CookieSettings): SessionCookie | undefined {
+  if (settings.sessionCookie === 'off') return undefined;
+  // Safari refuses a Secure cookie on localhost, hence the plain name there.
+  const plain = settings.cookieName;
+  const secure = plain.startsWith(HOST_ONLY) ? plain : HOST_ONLY + plain;
+
+  function nameFor(request: AnyRequest): string {
+    // A proxy on the same machine may pass on its own upstream's name as Host, so the page's origin counts too.
+    const origin = headerOf(request, 'origin') ?? 'null';
+    const isLocal =
+      isPlainLoopback(request, settings) && (origin === 'null' || isPlainLoopbackOrigin(origin));
+    return isLocal && !carries(request, secure) ? plain : secure;
+  }
+
+  function header(name: string, value: string, maxAge?: Seconds): Header {
+    const life = maxAge === undefined ? '' : `; Max-Age=${String(maxAge)}`;
+    return [
+      'Set-Cookie',
+      `${name}=${value}; Path=/${life}; HttpOnly; SameSite=Lax${name === secure ? '; Secure' : ''}`,
+    ];
+  }
+
+  return {
+    read(request) {
+      const cookies = headerOf(request, 'cookie');
+      if (!cookies?.includes(plain)) return undefined;
+      return (
+        valueIn(cookies, secure) ?? (isPlainLoopback(request, settings) ? valueIn(cookies, plain) : undefined)
+      );
+    },
+    set: (request, value, maxAge) => header(nameFor(request), value, maxAge),
+    clear(request) {
+      const names = new Set([nameFor(request)]);
+      if (carries(request, plain) && isPlainLoopback(request, settings)) names.add(plain);
+      return [...names].map((name) => header(name, '', 0));
+    },
+  };
+}
+
+const carries = (request: AnyRequest, name: string): boolean =>
+  startOfValue(headerOf(request, 'cookie') ?? '', name, 0) !== -1;
+
+/** Not by a cookie parser, which would hide a second cookie of the name, and read all the others. */
+function valueIn(cookies: string, name: string): string | undefined {
+  const start = startOfValue(cookies, name, 0);
+  if (start === -1) return undefined;
+  if (startOfValue(cookies, name, start) !== -1)
+    throw new RetokenError(
+      'token_malformed',
+      `The request has two cookies named ${name}. Delete them, and log in again.`,
+    );
+  const end = cookies.indexOf(';', start);
+  return cookies.slice(start, end === -1 ? undefined : end).trim() || undefined;
+}
+
+/** Only spaces may lead a name. A browser lets a sibling subdomain set `__Host-` behind any other white space. */
+function startOfValue(cookies: string, name: string, from: number): number {
+  for (let at = cookies.indexOf(name, from); at !== -1; at = cookies.indexOf(name, at + 1)) {
+    let before = at - 1;
+    while (cookies[before] === ' ') before--;
+    if (cookies[at + name.length] === '=' && (before < 0 || cookies[before] === ';'))
+      return at + name.length + 1;
+  }
+  return -1;
+}

@@ -1,0 +1,83 @@
+import type { ErrorCode } from '../base/errors.js';
+import { toIso } from '../base/time.js';
+import type { Core } from '../sessions/core.js';
+import { redemptionOf } from '../sessions/issue/retry-keys.js';
+import { hasTimedOut, meaningOfCookie, meaningOfRefresh } from '../sessions/rules.js';
+import type { Session } from '../store/tables/session-row.js';
+import { findSession } from '../store/tables/sessions.js';
+import type { SessionSecret } from '../tokens/session-secret.js';
+import type { Explanation } from './explain.js';
+import { causeOfEnd, factsOf } from './history.js';
+
+type Verdict = [isAccepted: boolean, why: string];
+
+/** What a refresh with this token, or a request with this cookie, would meet. It uses nothing up. */
+export async function explainSecret(core: Core, secret: SessionSecret): Promise<Explanation> {
+  const isCookie = secret.kind === 'cookie';
+  const kind = isCookie ? 'cookie' : 'refresh';
+  const refused = (ofCookie: ErrorCode) =>
+    ({
+      kind,
+      accepted: false,
+      error: isCookie ? ofCookie : 'invalid_grant',
+      event: null,
+      session: null,
+    }) as const;
+
+  const session = await core.store.read((db) => findSession(db, secret.sessionId));
+  if (!session)
+    return {
+      ...refused('token_revoked'),
+      ...(await core.store.read((db) => causeOfEnd(db, secret.sessionId), 'bulk')),
+    };
+  if (!core.sessionSecrets.isGenuine(secret, session))
+    return { ...refused('token_invalid'), why: 'It is forged or altered.' };
+  if (hasTimedOut(session, core.clock()))
+    return {
+      ...refused('token_expired'),
+      why: `Its session timed out at ${toIso(session.endsAt)}.`,
+      session: factsOf(session),
+    };
+
+  const [accepted, why] = isCookie ? onCookie(secret, session) : onRefreshToken(core, secret, session);
+  return {
+    ...refused('token_revoked'),
+    ...(accepted && { accepted, error: null }),
+    why,
+    session: factsOf(session),
+  };
+}
+
+function onCookie({ generation }: SessionSecret, session: Session): Verdict {
+  switch (meaningOfCookie(session, generation)) {
+    case 'current':
+      return [true, `It is good until ${toIso(session.endsAt)}, and longer if it is used.`];
+    case 'next':
+      return [true, 'A reauthentication has set it. Its first use ends the cookie before it.'];
+    case 'refuse':
+      return generation < session.generation
+        ? [false, 'A reauthentication has replaced it. Its session lives.']
+        : [false, 'It is newer than the backup that this store was restored from.'];
+  }
+}
+
+function onRefreshToken({ clock, settings }: Core, { generation }: SessionSecret, session: Session): Verdict {
+  switch (meaningOfRefresh(session, redemptionOf(generation, {}), clock(), settings)) {
+    case 'rotate':
+      return [true, `It is unused, and good until ${toIso(session.endsAt)}.`];
+    case 'repeat':
+      return [
+        true,
+        `It was used within ${settings.naming.nameOf('reuseWindow')}, and would get the same successor again.`,
+      ];
+    case 'theft':
+      return [
+        false,
+        'It has been used. Another use, unless a retry with the same Idempotency-Key, would end its session as stolen.',
+      ];
+    case 'superseded':
+      return [false, 'It has been used, and so has its successor.'];
+    case 'refuse':
+      return [false, 'It is newer than the backup that this store was restored from.'];
+  }
+}
