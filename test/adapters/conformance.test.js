@@ -4,6 +4,7 @@ import jwt from 'jsonwebtoken';
 import { RetokenError } from 'retoken';
 import { createVerifier } from 'retoken/verifier';
 import { createClock, SERVICE_KEY, startApp, VERIFIER_KEY } from '../support/app.js';
+import { cookieIn, requestWith } from '../support/cookies.js';
 import { claimsOf, listen, PASSWORD } from '../support/http.js';
 import { SHARED_SECRET } from '../support/issuers.js';
 import { IS_QUICK } from '../support/quick.js';
@@ -353,5 +354,86 @@ for (const { name, listenerOf, isNative } of HOSTS) {
     t.like(await api.get('/orders', renewal), { status: 200, renewal: null });
     await auth.revoke({ subject: 'user-1' });
     t.is((await api.get('/orders', renewal)).error, 'token_revoked');
+  });
+
+  const COOKIE_ON = { sessionCookie: 'on' };
+  const cookieFor = async (auth, user) =>
+    cookieIn(await auth.cookies.issue({ subject: 'user-1', ...user }, requestWith()));
+
+  for (const parsesFirst of [false, true]) {
+    test(`the forms log in and out ${parsesFirst ? 'after' : 'before'} the body parser`, async (t) => {
+      const { api, clock } = await start(
+        t,
+        { parsesFirst, at: '/api', require: { maxAge: '5m' } },
+        COOKIE_ON,
+      );
+      const post = (route, form, Cookie = '') =>
+        api.send('POST', `/api/auth/form/${route}`, { form, headers: { Cookie, Origin: api.url } });
+      const get = (path, Cookie) => api.get(path, undefined, { headers: { Cookie } });
+
+      const failed = await post('login', { ...DEMO, next: '/orders', back: '/login' });
+      t.is(failed.headers.get('Location'), `${api.url}/login?error=invalid_credentials&next=%2Forders`);
+      const registered = await post('register', { ...DEMO, next: '/orders?page=2' });
+      t.deepEqual([registered.status, registered.headers.get('Location')], [303, `${api.url}/orders?page=2`]);
+      t.regex(cookieIn(registered), /^retoken_session=/);
+
+      clock.advance('2h');
+      t.is((await get('/staff', cookieIn(registered))).error, 'insufficient_user_authentication');
+      const cookie = cookieIn(await post('reauthenticate', DEMO, cookieIn(registered)));
+      t.is((await get('/staff', cookie)).body.handler, 'staff');
+      t.is((await get('/api/auth/check', cookie)).status, 204);
+      t.is(cookieIn(await post('logout', {}, cookie)), 'retoken_session=');
+      t.is((await get('/orders', cookie)).error, 'token_revoked');
+    });
+  }
+
+  test("a cookie's responses vary with it, are not stored unless the handler says so, and set nothing", async (t) => {
+    const { api, auth, clock } = await start(t, {}, COOKIE_ON);
+    const headers = { Cookie: await cookieFor(auth) };
+    for (const path of ['/orders', '/streams', '/throws', '/caches']) {
+      clock.advance('15m');
+      const answer = await api.get(path, undefined, { headers });
+      t.is(answer.status, path === '/throws' ? 500 : 200);
+      t.true(listIn(answer, 'Vary').includes('Cookie'), path);
+      t.is(
+        answer.headers.get('Cache-Control'),
+        path === '/caches' ? 'public, max-age=600' : 'no-store',
+        path,
+      );
+      t.deepEqual([answer.renewal, cookieIn(answer)], [null, undefined]);
+    }
+  });
+
+  test("a write from another site is refused, and on an open route is a guest's", async (t) => {
+    const { api, auth } = await start(t, { protect: { except: '/comments' } }, COOKIE_ON);
+    const Cookie = await cookieFor(auth);
+    const send = (method, path, Origin) => api.send(method, path, { headers: { Cookie, Origin } });
+    t.like(await send('POST', '/orders', 'https://other.test'), { status: 403, error: 'cross_site' });
+    t.like(await send('POST', '/comments', 'https://other.test'), { status: 200, body: { user: undefined } });
+    t.is((await send('POST', '/orders', api.url)).body.user, 'user-1');
+    t.is((await send('GET', '/orders', 'https://other.test')).body.user, 'user-1');
+  });
+
+  test('a browser is sent to the login page, or to give the password again', async (t) => {
+    const require = { maxAge: '5m', reauthenticateUrl: '/again' };
+    const { api, auth, clock } = await start(t, { protect: { loginUrl: '/login' }, require }, COOKIE_ON);
+    const Cookie = await cookieFor(auth);
+    clock.advance('6m');
+    const visit = async (headers) => {
+      const answer = await api.get('/staff?a=b', undefined, { headers: { Accept: 'text/html', ...headers } });
+      return [answer.status, answer.headers.get('Location'), answer.headers.get('Cache-Control')];
+    };
+    t.deepEqual(await visit(), [303, '/login?next=%2Fstaff%3Fa%3Db', 'no-store']);
+    t.deepEqual(await visit({ Cookie }), [303, '/again?next=%2Fstaff%3Fa%3Db', 'no-store']);
+    t.deepEqual(await visit({ Accept: '*/*' }), [401, null, 'no-store']);
+  });
+
+  test('a verifier takes the cookie, and refuses it at once after a logout', async (t) => {
+    const { auth, api: service } = await start(t, {}, { ...COOKIE_ON, verifierKey: VERIFIER_KEY });
+    const api = await listen(t, await listenerOf(await verifierFor(t, service.url, COOKIE_ON), {}));
+    const headers = { Cookie: await cookieFor(auth) };
+    t.is((await api.get('/orders', undefined, { headers })).body.user, 'user-1');
+    await service.send('POST', '/auth/form/logout', { headers });
+    t.is((await api.get('/orders', undefined, { headers })).error, 'token_revoked');
   });
 }

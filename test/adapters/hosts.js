@@ -143,7 +143,8 @@ function plain(auth, plan) {
     if (path === '/caches') {
       for (const name of ['Vary', 'Access-Control-Expose-Headers'])
         headers[name] = [CACHING[name], headers[name] ?? []].flat().join(', ');
-      if (!headers['Cache-Control']) Object.assign(headers, { ...CACHING, ...headers });
+      if (!headers.ReToken)
+        Object.assign(headers, { ...CACHING, ...headers, 'Cache-Control': CACHING['Cache-Control'] });
     }
     const isPublic = ['GET', 'HEAD'].includes(req.method) && /^\/(public|products\/[^/]+)$/.test(path);
     const handler = isPublic ? 'public' : (/^\/(staff|caches)$/.exec(path)?.[1] ?? 'other');
