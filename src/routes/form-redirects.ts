@@ -8,7 +8,9 @@ import { ownOrigin, type SiteSettings } from '../guard/site.js';
 export function locationAfterForm(ctx: Context, settings: SiteSettings, failure?: RetokenError): Header {
   const own = ownOrigin(ctx.req, settings);
   // Only the browser knows this server's origin if a proxy has changed it unannounced. It resolves a bare path by that.
-  const isMisinformed = ctx.get('Sec-Fetch-Site') === 'same-origin' && ctx.get('Origin') !== own;
+  const isOwnPage =
+    ctx.get('Sec-Fetch-Site') === 'same-origin' || ctx.get('Origin') === own?.replace('http:', 'https:');
+  const isMisinformed = isOwnPage && ctx.get('Origin') !== own;
   const origins = [own, isMisinformed ? ctx.get('Origin') : undefined];
 
   // As far as the body was read. It may be what has failed.
