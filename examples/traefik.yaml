@@ -36,6 +36,19 @@ http:
       middlewares: [staff]
       service: app
 
+    # A cookie and no token. Clients that have no token may send "Bearer null" or "Bearer undefined".
+    staff-by-cookie:
+      priority: 21
+      rule: 'PathRegexp(`(?i)^/staff($|[^\w-])`) && HeaderRegexp(`Cookie`, `.`) && !HeaderRegexp(`Authorization`, `(?i)^Bearer\s+\S{12}`)'
+      middlewares: [staff, no-store]
+      service: app
+
+    app-by-cookie:
+      priority: 11
+      rule: 'HeaderRegexp(`Cookie`, `.`) && !HeaderRegexp(`Authorization`, `(?i)^Bearer\s+\S{12}`)'
+      middlewares: [user, no-store]
+      service: app
+
     app:
       priority: 10
       rule: 'PathPrefix(`/`)'
@@ -45,13 +58,23 @@ http:
   middlewares:
     user:
       forwardAuth:
-        address: http://127.0.0.1:3000/auth/check
+        address: http://127.0.0.1:3000/auth/check?login=/login.html
+        preserveLocationHeader: true
         authResponseHeaders: [X-Auth-Subject, X-Auth-Roles, ReToken]
 
     staff:
       forwardAuth:
-        address: http://127.0.0.1:3000/auth/check?role=staff
+        address: http://127.0.0.1:3000/auth/check?login=/login.html&role=staff
+        preserveLocationHeader: true
         authResponseHeaders: [X-Auth-Subject, X-Auth-Roles, ReToken]
+
+    # A cache would otherwise give one user's answer to the next. This replaces the app's own headers.
+    no-store:
+      headers:
+        customResponseHeaders:
+          Cache-Control: no-store
+          CDN-Cache-Control: ''
+          Surrogate-Control: ''
 
     # Removes the client's own, as a check does. Some servers read _ as -.
     no-user:

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
 import type { Host } from './host.js';
-import { headerOf } from './request.js';
+import { type AnyRequest, headerOf } from './request.js';
 import { type Stop, stopFor } from './step.js';
 
 /* Sending a browser to a page, and back again. */
@@ -36,6 +36,12 @@ export const pageSchema = z
     'must be a path, such as /login, or a whole URL',
   );
 
+export const wantsPage = (request: AnyRequest): boolean =>
+  /\btext\/html\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))/i.test(headerOf(request, 'accept') ?? '');
+
+export const leadsBack = (page: string, next: string): boolean =>
+  page.startsWith('/') && new URL(page, NOWHERE).pathname === new URL(next, NOWHERE).pathname;
+
 /** Stops a request. A browser that wants a page is sent to `page`, with the way back as `next`. */
 export function stopAndSend<C extends object>(
   host: Host<C>,
@@ -45,17 +51,12 @@ export function stopAndSend<C extends object>(
 ): Stop {
   const stop = stopFor(host, context, error);
   const request = host.requestOf(context);
-  if (
-    page === undefined ||
-    !/\btext\/html\b(?!\s*;\s*q=0(\.0*)?\s*(,|$))/i.test(headerOf(request, 'accept') ?? '')
-  )
-    return stop;
+  if (page === undefined || !wantsPage(request)) return stop;
 
   const { originalUrl = request.url ?? '' } = request as { originalUrl?: string };
   const asked = host.urlOf?.(context) ?? originalUrl;
   const next = localPath(asked.replace(/^https?:\/\/[^/?#\\]*/, '')) ?? '/';
-  const isLoop = page.startsWith('/') && new URL(page, NOWHERE).pathname === new URL(next, NOWHERE).pathname;
-  if (!isLoop) return { ...stop, location: withQuery(page, { next }) };
+  if (!leadsBack(page, next)) return { ...stop, location: withQuery(page, { next }) };
   return {
     ...stop,
     error: new RetokenError(

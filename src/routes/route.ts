@@ -96,6 +96,8 @@ export interface Route<Body = unknown, Query = unknown, A extends Access = Acces
   response?: z.ZodType | string;
   /** The headers that the handler sets, each with its meaning. */
   responseHeaders?: Record<string, string>;
+  /** The page to which a guest is sent in the place of a 401, if any. */
+  pageForGuest?(ctx: Context, guard: Guard): string | undefined;
   /** Gives the response's body. */
   handle(call: Call<Body, Query, A>): unknown;
 }

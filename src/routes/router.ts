@@ -1,7 +1,7 @@
 import { Router } from '@koa/router';
 import type { Middleware } from 'koa';
 import { z } from 'zod';
-import { RetokenError } from '../base/errors.js';
+import { isUnauthorized, RetokenError } from '../base/errors.js';
 import { line, oneOrMany, optionsObject, parseInput } from '../base/input.js';
 import { NO_STORE } from '../guard/headers.js';
 import { isPreflight } from '../guard/request.js';
@@ -93,6 +93,8 @@ export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix 
     try {
       return route ? await run(route, exchange) : otherMethod(choices, exchange);
     } catch (error) {
+      const page = isUnauthorized(error) && route?.pageForGuest?.(ctx, parts.guard);
+      if (page) return { status: 303, headers: [['Location', page], NO_STORE] };
       return failureOf(parts, choices[0], exchange, error);
     }
   }

@@ -82,3 +82,19 @@ test('a request is refused if an app could take one of its headers for the user'
     t.is(await statusWith(name), 403, name);
   for (const name of ['X-Auth-Roles', 'X_Auth_Token']) t.is(await statusWith(name), 204, name);
 });
+
+test('?login= sends a guest only to another page of this origin', async (t) => {
+  const { api } = await startApp(t, { sessionCookie: 'on' });
+  for (const [login, asked, location] of [
+    ['/login', '/orders?a=b', '/login?next=%2Forders%3Fa%3Db'],
+    ['/login', '//other.example/', '/login?next=%2F'],
+    ['/login', '/login?next=/', null],
+    ['//other.example', '/orders', null],
+    ['https://other.example', '/orders', null],
+    ['1', '/orders', null],
+  ]) {
+    const headers = { Accept: 'text/html', 'X-Forwarded-Uri': asked };
+    const answer = await api.send('GET', `/auth/check?login=${login}`, { headers });
+    t.deepEqual([answer.status, answer.headers.get('Location')], [location ? 303 : 401, location]);
+  }
+});

@@ -1,67 +1,17 @@
 // The example configurations, in the real proxies.
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
-import { createServer } from 'node:http';
-import { join } from 'node:path';
-import { WebSocket, WebSocketServer } from 'ws';
+import { WebSocket } from 'ws';
 import { SERVICE_KEY } from '../support/app.js';
-import { noteRun } from '../support/examples.js';
-import { ROOT } from '../support/folders.js';
+import { startBehind, startInFront } from '../support/behind-proxy.js';
 import { claimsOf, listen } from '../support/http.js';
+import { read } from '../support/manual.js';
 import { PROXIES } from '../support/proxies.js';
 import { rawRequest, startServiceApp } from '../support/service-app.js';
-import { eventually } from '../support/waiting.js';
 
 /** Spellings of the staff's pages that every proxy must take for them. */
 const STAFF_PATHS = ['/staff', '/STAFF/rota', '/%73taff/', '/staff?role=guest', '/staff.json', '/staff;a=b'];
 
 const LONG_ROLES = Array.from({ length: 22 }, (_, n) => `${n}${'x'.repeat(250)}`);
-const read = (path) => readFileSync(join(ROOT, path), 'utf8');
-
-/** An app that knows nothing of tokens. It answers with what it was sent, and allows caching. */
-async function startEcho(t) {
-  const server = createServer({ maxHeaderSize: 28 * 1024 }, async (request, response) => {
-    const { url, headers } = request;
-    const body = Buffer.concat(await request.toArray()).toString();
-    response.writeHead(url === '/broken' ? 500 : 200, {
-      'Content-Type': 'application/json',
-      'Cache-Control': ['public', 'max-age=600'],
-    });
-    response.end(JSON.stringify({ url, body, headers }));
-  });
-  new WebSocketServer({ server }).on('connection', (socket, { headers }) =>
-    socket.send(headers['x-auth-subject']),
-  );
-  await once(server.listen(0, '127.0.0.1'), 'listening');
-  t.teardown(() => server.close().closeAllConnections());
-  return `127.0.0.1:${server.address().port}`;
-}
-
-const EXAMPLES = {
-  nginx: 'examples/nginx.conf',
-  Caddy: 'examples/Caddyfile',
-  Traefik: 'examples/traefik.yaml',
-};
-
-/** The example as it is, but for its three ports. */
-async function startInFront(t, name, retokenUrl) {
-  const app = await startEcho(t);
-  const front = await PROXIES[name].start(t, (address) =>
-    read(EXAMPLES[name])
-      .replaceAll('127.0.0.1:3000', new URL(retokenUrl).host)
-      .replaceAll('127.0.0.1:4000', app)
-      .replaceAll(':8080', `:${address.split(':')[1]}`),
-  );
-  await eventually('it has its routes', async () => (await front.get('/login.html')).status === 200);
-  noteRun(t, EXAMPLES[name]);
-  return front;
-}
-
-async function startBehind(t, name, options) {
-  const service = await startServiceApp(t, { trustProxy: 1, ...options });
-  const tokenFor = async (user) => (await service.auth.issue({ subject: 'user-1', ...user })).access_token;
-  return { ...service, tokenFor, front: await startInFront(t, name, service.api.url) };
-}
 
 for (const name of ['nginx', 'Caddy']) {
   const test = (title, run) => PROXIES[name].test(`${name}: ${title}`, run);

@@ -1,8 +1,11 @@
 import { parse, type ParsedUrlQuery } from 'node:querystring';
+import type { Context } from 'koa';
 import { z } from 'zod';
 import { RetokenError } from '../../base/errors.js';
 import { line, oneOrMany, parseInput } from '../../base/input.js';
+import type { Guard } from '../../guard/guard.js';
 import { hasAnyRole, lacksRole } from '../../guard/insufficient.js';
+import { leadsBack, localPath, wantsPage, withQuery } from '../../guard/redirect.js';
 import { type Call, type Route, route } from '../route.js';
 
 const querySchema = z.object({
@@ -12,6 +15,7 @@ const querySchema = z.object({
 const responseHeaders = {
   'X-Auth-Subject': 'The subject, percent-encoded where need be.',
   'X-Auth-Roles': 'The roles, each percent-encoded where need be, with commas between them.',
+  'X-Auth-By': '`cookie`, if the request has no token and the session cookie is on.',
 };
 
 export const checkRoutes: Route[] = [
@@ -21,7 +25,14 @@ export const checkRoutes: Route[] = [
     summary: "Check a request for a proxy's forward-auth; any method",
     dialect: 'auth',
     access: 'proxied',
-    query: querySchema,
+    query: querySchema.extend({
+      login: z.unknown().optional().meta({
+        type: 'string',
+        description:
+          'With the session cookie on, a guest who wants HTML gets 303 to this path, with `X-Forwarded-Uri` as `next`.',
+      }),
+    }),
+    pageForGuest,
     status: 204,
     responseHeaders,
     handle: (call) => vouchFor(call, call.ctx.query),
@@ -42,8 +53,18 @@ export const checkRoutes: Route[] = [
   }),
 ];
 
+/** A proxy cannot encode the way back for a query. The path stays bare, since only the browser is sure of its origin. */
+function pageForGuest(ctx: Context, guard: Guard): string | undefined {
+  if (!guard.goesByCookie(ctx.req) || !wantsPage(ctx.req)) return undefined;
+  // Some proxies pass the client's own query on, so this may be anything.
+  const { login } = ctx.query;
+  const page = typeof login === 'string' && login.startsWith('/') ? localPath(login) : undefined;
+  const next = localPath(ctx.get('X-Forwarded-Uri')) ?? '/';
+  return page && !leadsBack(page, next) ? withQuery(page, { next }) : undefined;
+}
+
 function vouchFor(
-  { ctx, headers, caller: { user } }: Call<unknown, unknown, 'proxied'>,
+  { parts, ctx, headers, caller: { user } }: Call<unknown, unknown, 'proxied'>,
   query: ParsedUrlQuery,
 ): void {
   const { role } = parseInput(querySchema, query, 'The query');
@@ -58,6 +79,7 @@ function vouchFor(
     );
 
   if (role && !hasAnyRole(user, role)) throw lacksRole(role);
+  if (parts.guard.goesByCookie(ctx.req)) headers.push(['X-Auth-By', 'cookie']);
   headers.push(['X-Auth-Subject', forHeader(user.sub)]);
   headers.push(['X-Auth-Roles', user.roles.map(forHeader).join(',')]);
 }
