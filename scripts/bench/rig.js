@@ -44,8 +44,8 @@ export function startServer(name, config = {}, { cores } = {}) {
 export const stopAll = (servers) => Promise.all(servers.map((server) => server.kill('SIGTERM')));
 
 /** Runs wrk with a script of this folder. Any response that the script does not expect fails the benchmark. */
-export async function load(url, script, args, connections = CONNECTIONS) {
-  const flags = ['-t1', `-c${connections}`, `-d${SECONDS}s`, '--timeout', '10s', '-s', `${script}.lua`];
+export async function load(url, script, args, connections = CONNECTIONS, seconds = SECONDS) {
+  const flags = ['-t1', `-c${connections}`, `-d${seconds}s`, '--timeout', '10s', '-s', `${script}.lua`];
   const { code, stdout, stderr } = await launch('taskset', ['-c', '1', 'wrk', ...flags, url, '--', ...args], {
     cwd: here('wrk'),
   }).exited;

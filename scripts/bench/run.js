@@ -1,10 +1,11 @@
 // `npm run bench [-- NAME…]` prints Markdown tables, and redraws docs/performance.svg if it has run both of its parts.
 import { execFileSync } from 'node:child_process';
-import { existsSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { availableParallelism, cpus } from 'node:os';
 import { POSTGRES } from '../../test/support/postgres.js';
 import { findProgram } from '../../test/support/programs.js';
 import { frameworks, guarded, renewal, uncached } from './checks.js';
+import { cookie } from './cookie.js';
 import { crowd, overflow, skewed } from './crowd.js';
 import { except } from './except.js';
 import { hashing } from './hashing.js';
@@ -18,6 +19,7 @@ import { longLog, rush } from './strain.js';
 
 const BENCHMARKS = {
   guarded,
+  cookie,
   crowd,
   overflow,
   skewed,
@@ -51,7 +53,10 @@ if (objections.length > 0) {
   process.exit(2);
 }
 
-if (!existsSync(new URL('node_modules', import.meta.url))) {
+const { dependencies } = JSON.parse(readFileSync(new URL('package.json', import.meta.url), 'utf8'));
+if (
+  !Object.keys(dependencies).every((name) => existsSync(new URL(`node_modules/${name}`, import.meta.url)))
+) {
   execFileSync('npm', ['ci', '--ignore-scripts'], {
     cwd: new URL('.', import.meta.url),
     stdio: ['ignore', 2, 2],

@@ -15,6 +15,12 @@ function closing(auth) {
   return { auth };
 }
 
+/** The cookies that a browser holds after Better Auth's first answer. */
+async function withCache(auth, cookie) {
+  const { headers } = await auth.api.getSession({ headers: new Headers({ cookie }), returnHeaders: true });
+  return [cookie, ...headers.getSetCookie().map((each) => each.split(';')[0])].join('; ');
+}
+
 export const GUARDS = {
   none: () => ({}),
 
@@ -66,6 +72,7 @@ export const GUARDS = {
       secret: config.signingKey,
       baseURL: 'http://127.0.0.1',
       telemetry: { enabled: false },
+      session: { cookieCache: { enabled: !!config.cookieCache, maxAge: 5 * 60 } },
     };
     await (await getMigrations(options)).runMigrations();
     const auth = betterAuth(options);
@@ -76,9 +83,12 @@ export const GUARDS = {
       const user = await internalAdapter.createUser({ name: `user-${n}`, email: `user-${n}@example.com` });
       const { token } = await internalAdapter.createSession(user.id);
       const signature = createHmac('sha256', config.signingKey).update(token).digest('base64');
-      cookies.push(`${authCookies.sessionToken.name}=${encodeURIComponent(`${token}.${signature}`)}`);
+      const cookie = `${authCookies.sessionToken.name}=${encodeURIComponent(`${token}.${signature}`)}`;
+      cookies.push(config.cookieCache ? await withCache(auth, cookie) : cookie);
     }
     writeFileSync(config.cookieFile, cookies.join('\n'));
+    // A request that missed the cache then fails, and is not counted as a hit.
+    if (config.cookieCache) database.exec('delete from session');
 
     return {
       async middleware(ctx, next) {
