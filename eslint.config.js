@@ -30,12 +30,12 @@ function rulesOfLayer(layer, index) {
     { regex: `^(\\.\\./)+(${later.join('|')})/`, message: `${layer}/ may import only the layers before it.` },
     !MAY_ASSEMBLE.includes(layer) && {
       regex:
-        '^(\\.\\./)+(cookie-calls|index|library-calls|library-types|open-core|open-service|retoken|testing|verifier|verifier-options)\\.js$',
+        '^(\\.\\./)+(cookie-calls|index|library-calls|library-types|next|open-core|open-service|retoken|testing|verifier|verifier-options)\\.js$',
       message: 'The files at the top of src/ assemble the layers.',
     },
     !KNOW_KOA.includes(layer) && { regex: '^@?koa', message: `Only ${KNOW_KOA.join(', ')} know Koa.` },
     layer !== 'adapters' && {
-      regex: '^@?(express|fastify|hono)',
+      regex: '^@?(express|fastify|hono|next)',
       message: 'Only adapters/ knows other frameworks.',
     },
     layer !== 'store' && { regex: '^(knex|pg|better-sqlite3)$', message: 'Only store/ knows SQL.' },

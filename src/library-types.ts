@@ -60,7 +60,7 @@ type Fitting<Given, Custom, Absent = undefined> = {
  */
 type SomeOf<Custom> = (Custom extends unknown ? { claims: Partial<Custom> & object } : never)['claims'];
 
-type TypedIssueRequest<Claims, Custom> = IssueRequest<Subject> & {
+export type TypedIssueRequest<Claims, Custom> = IssueRequest<Subject> & {
   claims?: (Claims & Fitting<Claims, Custom>) | (Claims & SomeOf<Custom>) | SomeOf<Custom>;
 };
 

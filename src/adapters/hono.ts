@@ -10,6 +10,7 @@ import { type Requirement, requireStep } from '../guard/require.js';
 import { answerStop, proceeding, type Step } from '../guard/step.js';
 import type { Routes, RoutesOptions } from '../routes/exchange.js';
 import type { User } from '../tokens/presented.js';
+import { bodyOfRequest, messageOfRequest } from './fetch-request.js';
 import { asBytes, below, internalsOf, mountDepthOf } from './internals.js';
 import { mustBeCalled, refuseUnlessMounted, wrongFramework } from './misuse.js';
 import { tokenOf, userKeeping } from './user.js';
@@ -33,7 +34,7 @@ export interface HonoGuard<Custom extends object = object> {
 }
 
 export interface HonoAuth<Custom extends object = object> extends HonoGuard<Custom> {
-  /** Mount it before `protect()`. It needs @hono/node-server. */
+  /** Mount it before `protect()`. */
   routes(options?: RoutesOptions): MiddlewareHandler;
 }
 
@@ -131,6 +132,21 @@ function refuseOthers(c: Partial<Context>): void {
   if (!c.req?.raw) throw wrongFramework('Hono');
 }
 
+/** What the servers put in `c.env`. */
+interface Server {
+  /** @hono/node-server */
+  incoming?: IncomingMessage;
+  /** Deno */
+  remoteAddr?: { hostname?: string };
+  /** Bun, whose server an app with bindings of its own keeps in `server`. */
+  requestIP?: (request: Request) => { address: string } | null;
+  server?: Server;
+}
+
+function addressOf(request: Request, env: Server): string | undefined {
+  return env.remoteAddr?.hostname ?? (env.server ?? env).requestIP?.(request)?.address;
+}
+
 function serving(routes: Routes): MiddlewareHandler {
   return async (c, next) => {
     refuseOthers(c);
@@ -140,10 +156,9 @@ function serving(routes: Routes): MiddlewareHandler {
     const found = mountDepthOf(routes, c.req.path, depth);
     if (found === undefined) return next();
 
-    const { incoming: req } = (c.env ?? {}) as { incoming?: IncomingMessage };
-    if (!req)
-      throw settingError("routes() needs the client's address, and so serve() from @hono/node-server.");
-    const inner = { path: below(new URL(c.req.url).pathname, found), body: await bodyOf(c) };
+    const server = (c.env ?? {}) as Server;
+    const req = server.incoming ?? messageOfRequest(c.req.raw, addressOf(c.req.raw, server));
+    const inner = { path: below(new URL(c.req.url).pathname, found), body: await bodyOf(c, server) };
     const { status, headers, body } = asBytes(await routes.answer({ req, context: c, inner }));
     // In Hono 4.0, `c.res` lacks what `c.header` has set.
     const target = targetOf(c, () => c.newResponse(null));
@@ -166,8 +181,9 @@ function patternOf(req: Context['req']): string {
 }
 
 /** Hono keeps a body that earlier middleware has read. Only the first form is sure to be there, and to be as it was sent. */
-async function bodyOf({ req }: Context): Promise<Readable | undefined> {
-  if (!req.raw.bodyUsed) return req.raw.body ? Readable.from(req.raw.body) : undefined;
+async function bodyOf({ req }: Context, { incoming }: Server): Promise<Readable | undefined> {
+  if (!req.raw.bodyUsed)
+    return incoming && req.raw.body ? Readable.from(req.raw.body) : bodyOfRequest(req.raw);
   const keptAs = Object.keys(req.bodyCache).find((key) => key !== 'parsedBody');
   if (!keptAs)
     throw settingError(

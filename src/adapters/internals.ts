@@ -1,5 +1,6 @@
 import { refuseSurplus } from '../base/arguments.js';
 import { settingError } from '../config/settings.js';
+import type { CheckOptions, Judge } from '../guard/check.js';
 import type { Guard } from '../guard/guard.js';
 import { AS_JSON } from '../guard/headers.js';
 import type { Answer, Routes, RoutesOptions } from '../routes/exchange.js';
@@ -8,6 +9,8 @@ import type { Answer, Routes, RoutesOptions } from '../routes/exchange.js';
 
 export interface Internals {
   guard: Guard;
+  /** The instance's own. An adapter in another bundle has other classes, and would take a refusal for a crash. */
+  judgeWith: (options: CheckOptions<object>) => Judge;
   routes: (options?: RoutesOptions) => Routes;
 }
 

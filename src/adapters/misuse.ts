@@ -43,6 +43,8 @@ const OLDEST = {
   express: { name: 'Express 4', older: /^[0-3]\./ },
   // Before it, a hook cannot tell which route a request is for.
   fastify: { name: 'Fastify 4.23', older: /^([0-3]\.|4\.(1?\d|2[0-2])\.)/ },
+  // Before it, middleware runs at the edge, where no store can be opened.
+  next: { name: 'Next.js 15.5', older: /^((\d|1[0-4])\.|15\.[0-4]\.)/ },
 };
 type Framework = keyof typeof OLDEST;
 
@@ -65,7 +67,8 @@ export function refuseOldVersion(framework: Framework): void {
 function loadedVersionOf(framework: Framework): string | undefined {
   try {
     const require = createRequire(import.meta.url);
-    if (!require.cache[require.resolve(framework)]) return undefined;
+    // retoken/next has imported this very copy, though not its main file.
+    if (framework !== 'next' && !require.cache[require.resolve(framework)]) return undefined;
     return (require(`${framework}/package.json`) as { version: string }).version;
   } catch {
     // It is bundled, or installed out of sight.

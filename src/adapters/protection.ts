@@ -2,7 +2,13 @@ import type { Context, Middleware } from 'koa';
 import { refuseSurplus } from '../base/arguments.js';
 import { optionsObject, parseInput } from '../base/input.js';
 import { settingError } from '../config/settings.js';
-import { type AdmittedGuest, type CheckOptions, requestChecker, type Verdict } from '../guard/check.js';
+import {
+  type AdmittedGuest,
+  type CheckOptions,
+  requestChecker,
+  requestJudge,
+  type Verdict,
+} from '../guard/check.js';
 import type { ProtectOptions as OptionsFor } from '../guard/protect.js';
 import type { RequestOrHeaders } from '../guard/request.js';
 import type { Requirement } from '../guard/require.js';
@@ -46,8 +52,11 @@ export interface Protection<Custom extends object = object> {
 
 const verifyOptionsSchema = optionsObject({ audience: audiencesSchema.optional() });
 
-export function createProtection(internals: Internals, watchers: Pick<Watchers, 'watch'>): Protection {
-  const { guard } = internals;
+export function createProtection(
+  { guard, routes }: Omit<Internals, 'judgeWith'>,
+  watchers: Pick<Watchers, 'watch'>,
+): Protection {
+  const internals: Internals = { guard, routes, judgeWith: (options) => requestJudge(guard, options) };
   const checkRequest = requestChecker(guard);
   return {
     ...{ [INTERNALS]: internals },

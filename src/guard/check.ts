@@ -42,35 +42,34 @@ export interface Refused {
 
 export type Verdict<Custom extends object = object> = Admitted<Custom> | Refused;
 
-const optionsSchema = optionsObject({ ...protectOptionsSchema.shape, ...requirementSchema.shape });
+export const checkOptionsSchema = optionsObject({
+  ...protectOptionsSchema.shape,
+  ...requirementSchema.shape,
+});
 
 type Listed<V> = V extends unknown ? Omit<V, 'headers'> & { headers: ResponseHeaders } : never;
 /** A verdict whose headers are still a list, for `mergeHeaders`. */
 export type Judgement = Listed<Verdict | AdmittedGuest>;
 
-/** Returns `protect()` and `require()` in one call, for a server with no framework. */
-export function requestJudge(guard: Guard) {
-  const stepsFor = perOptions((options: CheckOptions<object>) => {
-    const { except, optional, audience, loginUrl, ...requirement } = parseInput(
-      optionsSchema,
-      options,
-      'check()',
-      'invalid_setting',
-    );
-    // The schema has turned it into milliseconds.
-    const wanted = { ...requirement, ...(requirement.maxAge !== undefined && { maxAge: options.maxAge }) };
-    warnOfUnsetAudience(guard.warnOnce, options, 'check()');
-    return {
-      meets:
-        Object.keys(wanted).some((name) => name !== 'reauthenticateUrl') &&
-        requireStep(guard, VISITS, wanted),
-      protect: protectStep(guard, VISITS, { except, optional, loginUrl, ...(audience && { audience }) }),
-    };
-  });
+/** `protect()` and `require()` in one call, for a server with no framework. */
+export type Judge = (request: RequestOrHeaders) => Promise<Judgement>;
 
-  return async (given: RequestOrHeaders, options?: CheckOptions<object>): Promise<Judgement> => {
+export function requestJudge(guard: Guard, options: CheckOptions<object>): Judge {
+  const { except, optional, audience, loginUrl, ...requirement } = parseInput(
+    checkOptionsSchema,
+    options,
+    'check()',
+    'invalid_setting',
+  );
+  // The schema has turned it into milliseconds.
+  const wanted = { ...requirement, ...(requirement.maxAge !== undefined && { maxAge: options.maxAge }) };
+  warnOfUnsetAudience(guard.warnOnce, options, 'check()');
+  const meets =
+    Object.keys(wanted).some((name) => name !== 'reauthenticateUrl') && requireStep(guard, VISITS, wanted);
+  const protect = protectStep(guard, VISITS, { except, optional, loginUrl, ...(audience && { audience }) });
+
+  return async (given) => {
     const request = requestIn('check()', given, ' For a token alone, use verify().');
-    const { protect, meets } = stepsFor(options ?? {});
     const visit: Visit = { request, context: given, headers: [] };
     let decision = await protect(visit);
     if (meets && !decision.error) decision = await meets(visit);
@@ -87,12 +86,12 @@ export function requestJudge(guard: Guard) {
 }
 
 export function requestChecker(guard: Guard) {
-  const judge = requestJudge(guard);
+  const judgeFor = perOptions((options: CheckOptions<object>) => requestJudge(guard, options));
   return async (
     request: RequestOrHeaders,
     options?: CheckOptions<object>,
   ): Promise<Verdict | AdmittedGuest> => {
-    const judgement = await judge(request, options);
+    const judgement = await judgeFor(options ?? {})(request);
     return Object.assign(judgement as object, { headers: recordOf(judgement.headers) }) as Verdict;
   };
 }

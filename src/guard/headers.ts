@@ -17,8 +17,8 @@ export interface ErrorBody {
 }
 
 export const NO_STORE: Header = ['Cache-Control', 'no-store'];
-/** This very pair gives way to a response's own `Cache-Control`. */
-export const NO_STORE_UNLESS_SET: Header = ['Cache-Control', 'no-store'];
+/** It is marked, and not known by identity, since another bundle's copy of this file may be the one that merges it. */
+export const NO_STORE_UNLESS_SET: Header = Object.assign([...NO_STORE] as const, { givesWay: true });
 export const AS_JSON: Header = ['Content-Type', 'application/json; charset=utf-8'];
 
 const EXPOSED = 'Access-Control-Expose-Headers';
@@ -79,7 +79,7 @@ export function mergeHeaders(target: HeaderTarget, headers: ResponseHeaders): vo
   for (const header of headers) {
     const [name, value] = header;
     const before = target.getHeader(name);
-    if (before && header === NO_STORE_UNLESS_SET) continue;
+    if (before && 'givesWay' in header) continue;
     if (name === 'Set-Cookie' && target.addCookie) target.addCookie(value);
     else if (before !== value)
       target.setHeader(name, before ? merged(name, [before].flat().map(String), value) : value);

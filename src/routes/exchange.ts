@@ -1,12 +1,11 @@
 import type { IncomingMessage } from 'node:http';
 import type { Readable } from 'node:stream';
 import type { Context } from 'koa';
+import type { ROUTE_GROUPS } from '../config/routes-options.js';
 import type { ResponseHeaders } from '../guard/headers.js';
 import type { Host } from '../guard/host.js';
 
 /* The routes, as an adapter sees them. */
-
-export const ROUTE_GROUPS = ['auth', 'admin', 'oauth', 'well-known', 'client'] as const;
 
 export interface RoutesOptions {
   /** Goes before every path: `/api` gives `/api/auth/login`. */

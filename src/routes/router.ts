@@ -2,7 +2,8 @@ import { Router } from '@koa/router';
 import type { Middleware } from 'koa';
 import { z } from 'zod';
 import { isUnauthorized, RetokenError } from '../base/errors.js';
-import { line, oneOrMany, optionsObject, parseInput } from '../base/input.js';
+import { line, parseInput } from '../base/input.js';
+import { ROUTE_GROUPS, routesOptionsSchema } from '../config/routes-options.js';
 import { NO_STORE } from '../guard/headers.js';
 import { isPreflight } from '../guard/request.js';
 import { admit } from './access.js';
@@ -19,7 +20,7 @@ import { feedRoutes } from './endpoints/feed.js';
 import { formRoutes } from './endpoints/forms.js';
 import { oauthRoutes } from './endpoints/oauth.js';
 import { DISCOVERY_PATH, discoveryPathFor, wellKnownRoutes } from './endpoints/well-known.js';
-import { type Answer, ROUTE_GROUPS, type Routes, type RoutesOptions } from './exchange.js';
+import type { Answer, Routes, RoutesOptions } from './exchange.js';
 import type { Exchange, Route, RouteParts } from './route.js';
 
 type Group = (typeof ROUTE_GROUPS)[number];
@@ -36,22 +37,11 @@ export function routesOf(parts: RouteParts, only: readonly Group[] = ROUTE_GROUP
   return ROUTE_GROUPS.flatMap((group) => (only.includes(group) ? groups[group] : []));
 }
 
-const optionsSchema = optionsObject({
-  prefix: z
-    .string()
-    .regex(/^(\/[\w.~-]+)*\/?$/, 'must be a plain path, such as /api')
-    .transform((prefix) => prefix.replace(/\/$/, ''))
-    .default(''),
-  only: oneOrMany(z.enum(ROUTE_GROUPS, `must be among ${ROUTE_GROUPS.join(', ')}`))
-    .refine((groups) => groups.length > 0, 'must not be empty')
-    .optional(),
-  docs: z.boolean().default(false),
-});
 const paramsSchema = z.record(z.string(), line(255));
 
 /** What `routes(options)` serves. */
 export function chosenRoutes(parts: RouteParts, options: RoutesOptions = {}): Routes {
-  const { prefix, only, docs } = parseInput(optionsSchema, options, 'routes()', 'invalid_setting');
+  const { prefix, only, docs } = parseInput(routesOptionsSchema, options, 'routes()', 'invalid_setting');
   const routes = routesOf(parts, only);
   return mountRoutes(parts, docs ? withDocs(routes) : routes, prefix);
 }

@@ -1,0 +1,6 @@
+import { configFromEnv, createRetoken } from 'retoken';
+import { lazy } from 'retoken/fetch';
+import { forNext } from 'retoken/next';
+
+const getAuth = lazy('app', () => createRetoken({ ...configFromEnv(), sessionCookie: 'on' }));
+export const auth = forNext(getAuth, { loginUrl: '/login', reauthenticateUrl: '/confirm' });

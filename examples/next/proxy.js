@@ -1,0 +1,3 @@
+import { auth } from './auth.js';
+
+export const proxy = auth.proxy({ except: ['/', '/auth/*rest'] });

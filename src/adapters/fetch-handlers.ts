@@ -1,0 +1,72 @@
+import type { IncomingMessage } from 'node:http';
+import { parseInput } from '../base/input.js';
+import { routesOptionsSchema } from '../config/routes-options.js';
+import { settingError } from '../config/settings.js';
+import { type CheckOptions, checkOptionsSchema } from '../guard/check.js';
+import { proceeding } from '../guard/step.js';
+import type { Routes, RoutesOptions } from '../routes/exchange.js';
+import type { User } from '../tokens/presented.js';
+import { bodyOfRequest } from './fetch-request.js';
+import { isResponse, responseOf, responseOfRefusal, withHeaders } from './fetch-response.js';
+import type { Internals } from './internals.js';
+
+/* What `retoken/fetch` and `retoken/next` both do with a request. */
+
+export interface Visitor<Custom extends object = object> {
+  user: User<Custom>;
+  /** The access token that `user` comes from: after a renewal, the new one. */
+  token: string;
+}
+
+export interface Guest {
+  user: undefined;
+  token: undefined;
+}
+
+export type Handler = (request: Request, visitor: Visitor | Guest, ...rest: unknown[]) => unknown;
+
+/** As far as they can be judged before a lazy instance has started. */
+export function refuseBadOptions(caller: string, options: unknown = {}): void {
+  parseInput(checkOptionsSchema, options, caller, 'invalid_setting');
+}
+
+export function refuseBadRoutesOptions(options: RoutesOptions = {}): void {
+  parseInput(routesOptionsSchema, options, 'routes()', 'invalid_setting');
+}
+
+export function refuseBadHandler(handler: unknown): asserts handler is Handler {
+  if (typeof handler !== 'function')
+    throw settingError('protect() takes the handler first, and then its options: protect(handler, {role}).');
+}
+
+/** `refuse` is for a host that must change a refusal on its way out. */
+export function protecting(
+  { guard, judgeWith }: Internals,
+  handler: Handler,
+  options: CheckOptions<Request> = {},
+  refuse = responseOfRefusal,
+) {
+  const judge = judgeWith(options as CheckOptions<object>);
+  const proceed = proceeding(guard);
+
+  return async (request: Request, ...rest: unknown[]): Promise<unknown> => {
+    const verdict = await judge(request);
+    if (!verdict.ok) return refuse(request, verdict);
+    const { user, token, headers } = verdict;
+    // Whatever else a handler gives or throws is a signal to its framework, such as a redirect, and must stay as it is.
+    const finished = (result: unknown): unknown =>
+      isResponse(result) ? withHeaders(result, headers) : result;
+    try {
+      return finished(await proceed(user, () => handler(request, { user, token } as Visitor, ...rest)));
+    } catch (thrown) {
+      throw finished(thrown);
+    }
+  };
+}
+
+export async function answering(routes: Routes, request: Request, req: IncomingMessage): Promise<Response> {
+  if (request.bodyUsed)
+    throw settingError('The body of this request has been read. Call routes() first, or give it a clone().');
+  const inner = { path: new URL(request.url).pathname, body: bodyOfRequest(request) };
+  return responseOf(request, await routes.answer({ req, context: request, inner }));
+}

@@ -1,0 +1,89 @@
+// Not `next/navigation`. Outside a bundle that is the browser's half, which needs files that a standalone build leaves out.
+import { notFound, redirect } from 'next/dist/client/components/navigation.react-server.js';
+import { RetokenError } from '../../base/errors.js';
+import { parseInput } from '../../base/input.js';
+import { settingError } from '../../config/settings.js';
+import type { Refused, Verdict } from '../../guard/check.js';
+import { isRefusal } from '../../guard/guard.js';
+import { localPath, withQuery } from '../../guard/redirect.js';
+import { type Requirement, requirementSchema } from '../../guard/require.js';
+import type { User } from '../../tokens/presented.js';
+import type { Preparer } from '../fetch-source.js';
+import { PATH_HEADER } from './proxy.js';
+import { currentVisit, isPrefetch, type NextVisit, writeCookies } from './request.js';
+import type { Protection } from '../protection.js';
+
+/* The calls for components and server actions, which are given no request. */
+
+export interface Pages {
+  loginUrl?: string | undefined;
+  reauthenticateUrl?: string | undefined;
+}
+
+type CookieCall = (...args: unknown[]) => Promise<{ headers: [string, string][]; session_id: string | null }>;
+type Cookies = Record<'login' | 'issue' | 'reauthenticate' | 'logout', CookieCall>;
+
+export function userCalls(prepare: Preparer, pages: Pages) {
+  const started = prepare((_internals, instance) => instance as Protection);
+
+  async function judge(visit: NextVisit | undefined, requirement?: Requirement) {
+    const verdict: Verdict | undefined = visit && (await (await started()).check(visit, requirement));
+    if (verdict && !verdict.ok && !isRefusal(verdict.error)) throw verdict.error;
+    return verdict;
+  }
+
+  return {
+    async getUser(): Promise<User | null> {
+      const verdict = await judge(await currentVisit());
+      return verdict?.ok ? verdict.user : null;
+    },
+    async requireUser(requirement: Requirement = {}): Promise<User> {
+      // `check` would also take `optional`, and then admit a guest.
+      parseInput(requirementSchema, requirement, 'requireUser()', 'invalid_setting');
+      const visit = await currentVisit();
+      const verdict = await judge(visit, requirement);
+      if (verdict?.ok) return verdict.user;
+
+      const page = pageAfter(verdict, { ...pages, ...requirement });
+      if (page === undefined) return notFound();
+      const next = localPath(visit?.headers.get(PATH_HEADER));
+      return redirect(next ? withQuery(page, { next }) : page);
+    },
+    returnTo: (next: unknown): never => redirect(localPath(next) ?? '/'),
+  };
+}
+
+function pageAfter(refused: Refused | undefined, pages: Pages): string | undefined {
+  if (refused?.error.code === 'insufficient_user_authentication') return pages.reauthenticateUrl;
+  return !refused || refused.error.status === 401 ? pages.loginUrl : undefined;
+}
+
+export function cookieCalls(prepare: Preparer) {
+  const started = prepare((_internals, instance) => instance as { cookies?: Cookies });
+
+  async function change(name: string, call: (cookies: Cookies, visit: NextVisit) => ReturnType<CookieCall>) {
+    const visit = await currentVisit();
+    if (!visit) throw settingError(`${name}() needs a request. Call it from a server action.`);
+    const { cookies } = await started();
+    if (!cookies) throw settingError(`A verifier has no ${name}(). It comes from createRetoken().`);
+    const { headers, session_id } = await call(cookies, visit);
+    await writeCookies(headers);
+    // Without the headers: what an action returns goes to the page's scripts.
+    return { session_id };
+  }
+
+  return {
+    login: (fields: unknown) => change('login', (cookies, visit) => cookies.login(fields, visit)),
+    issue: (fields: unknown) => change('issue', (cookies, visit) => cookies.issue(fields, visit)),
+    reauthenticate: (options?: unknown) =>
+      change('reauthenticate', (cookies, visit) => cookies.reauthenticate(visit, options)),
+    logout: (options?: unknown) =>
+      change('logout', (cookies, visit) => {
+        if (!isPrefetch(visit)) return cookies.logout(visit, options);
+        throw new RetokenError(
+          'invalid_request',
+          'A prefetch has reached logout(), and logs nobody out. Call it from a server action.',
+        );
+      }),
+  };
+}

@@ -1,0 +1,79 @@
+import { NextRequest, NextResponse } from 'next/server.js';
+import type { CheckOptions } from '../../guard/check.js';
+import type { ResponseHeaders } from '../../guard/headers.js';
+import { ownOrigin } from '../../guard/site.js';
+import type { Answer } from '../../routes/exchange.js';
+import { responseOf, responseOfRefusal, withHeaders } from '../fetch-response.js';
+import { onceStarted, type Preparer } from '../fetch-source.js';
+import type { Internals } from '../internals.js';
+
+/** Tells `requireUser` which page was asked for. A client can send it too, so it is good for nothing but the way back. */
+export const PATH_HEADER = 'retoken-path';
+
+/** The scripts and styles of a build, which the login page needs too. */
+const BUILT_FILES = '/_next/static/';
+
+export function proxyHandler(prepare: Preparer, options: CheckOptions<object>) {
+  const guarded = onceStarted(prepare((internals) => guarding(internals, options)));
+  return async (request: Request): Promise<Response> => {
+    const { basePath = '' } = (request as Partial<NextRequest>).nextUrl ?? {};
+    // Paths are those of the app, as in a matcher and in `redirect()`.
+    const url = new URL(request.url);
+    url.pathname = url.pathname.slice(basePath.length);
+    if (url.pathname.startsWith(BUILT_FILES)) return NextResponse.next();
+    return isPage(url, options.loginUrl) ? passOn(request, url, []) : guarded(request, url, basePath);
+  };
+}
+
+function guarding({ guard, judgeWith }: Internals, options: CheckOptions<object>) {
+  const { maxAge, ...atAnyAge } = options;
+  const judge = judgeWith(options);
+  const judgeAtAnyAge = maxAge === undefined ? judge : judgeWith(atAnyAge);
+
+  return async (request: Request, url: URL, basePath: string): Promise<Response> => {
+    const isAction = request.method === 'POST' && request.headers.has('next-action');
+    const shown = basePath || isAction ? standInFor(request, url, isAction) : request;
+    const verdict = await (isPage(url, options.reauthenticateUrl) ? judgeAtAnyAge : judge)(shown);
+    if (verdict.ok) return passOn(request, url, verdict.headers);
+    if (verdict.status !== 303) return responseOfRefusal(request, verdict);
+    if (isAction) return responseOf(request, asActionRedirect(verdict));
+    // Next.js wants a whole URL here, and `request.url` has the host that the server listens on.
+    const base = (ownOrigin(request, guard.settings) ?? url.origin) + basePath;
+    return responseOf(request, redirectBelow(base, verdict));
+  };
+}
+
+function isPage({ pathname }: URL, page: string | undefined): boolean {
+  const plain = (path: string): string => path.replace(/\/?([?#].*)?$/, '');
+  return page !== undefined && plain(page) === plain(pathname);
+}
+
+function passOn(request: Request, url: URL, added: ResponseHeaders): Response {
+  const headers = new Headers(request.headers);
+  headers.set(PATH_HEADER, url.pathname + url.search);
+  return withHeaders(NextResponse.next({ request: { headers } }), added);
+}
+
+/** A server action comes from a page, and so is sent to the login page as a page would be. */
+function standInFor({ method, headers }: Request, url: URL, isAction: boolean): Request {
+  const standIn = new NextRequest(url, { method, headers: new Headers(headers) });
+  if (isAction) standIn.headers.set('accept', 'text/html');
+  return standIn;
+}
+
+/** The router would take the login page for an action's result. This is how `redirect()` tells it to go there. */
+function asActionRedirect({ status, headers }: Answer): Answer {
+  return {
+    status,
+    headers: headers.map((header) => (header[0] === 'Location' ? ['x-action-redirect', header[1]] : header)),
+  };
+}
+
+export function redirectBelow(base: string, answer: Answer): Answer {
+  const headers = answer.headers.map((header) =>
+    header[0] === 'Location' && header[1].startsWith('/')
+      ? (['Location', base + header[1]] as const)
+      : header,
+  );
+  return { ...answer, headers };
+}

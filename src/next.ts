@@ -1,0 +1,103 @@
+import { z } from 'zod';
+import type { FetchGuard } from './adapters/fetch.js';
+import { refuseBadHandler, refuseBadOptions, refuseBadRoutesOptions } from './adapters/fetch-handlers.js';
+import { preparerOf, type Source, type Verifying } from './adapters/fetch-source.js';
+import { refuseOldVersion } from './adapters/misuse.js';
+import { cookieCalls, userCalls } from './adapters/next/calls.js';
+import { protectedHandler, routeHandlers } from './adapters/next/handlers.js';
+import { proxyHandler } from './adapters/next/proxy.js';
+import { refuseSurplus, withoutSurplus } from './base/arguments.js';
+import { optionsObject, parseInput } from './base/input.js';
+import { settingError } from './config/settings.js';
+import type { CheckOptions } from './guard/check.js';
+import { pageSchema } from './guard/redirect.js';
+import type { Requirement } from './guard/require.js';
+import type { CookieCalls, LoginRequest, TypedIssueRequest } from './library-types.js';
+import type { RoutesOptions } from './routes/exchange.js';
+import type { User } from './tokens/presented.js';
+
+export interface NextOptions {
+  /** The page to which a guest is sent, with the way back as `?next=`. Write it as for `redirect()`. */
+  loginUrl?: string;
+  /** The same, for a user who fails `maxAge`. */
+  reauthenticateUrl?: string;
+  /** The app's `basePath`, which Next.js hides from route handlers. */
+  basePath?: string;
+}
+
+type RouteHandler = (request: Request) => Promise<Response>;
+
+export interface NextGuard<Custom extends object = object> extends FetchGuard<Custom> {
+  /** The user, or `null`, in a component, an action or a route handler. An outage throws. */
+  getUser(): Promise<User<Custom> | null>;
+  /** The user. A guest is sent to `loginUrl`, and a user who is not allowed gets the not-found page. */
+  requireUser(requirement?: Requirement): Promise<User<Custom>>;
+  /** Redirects to `next` if that is a path of this app, and else to `/`. Like `redirect()`, it throws. */
+  returnTo(next: unknown): never;
+  /** For proxy.ts. It takes the options of `check`, and leaves the login page and the build's files open. */
+  proxy(options?: CheckOptions<Request>): RouteHandler;
+}
+
+/** The calls of `auth.cookies`, for server actions. Each also writes the cookie. */
+export interface NextAuth<Custom extends object = object> extends NextGuard<Custom> {
+  login(fields: LoginRequest): Promise<{ session_id: string }>;
+  issue<Claims extends object>(fields: TypedIssueRequest<Claims, Custom>): Promise<{ session_id: string }>;
+  reauthenticate(options?: Parameters<CookieCalls['reauthenticate']>[1]): Promise<{ session_id: string }>;
+  logout(options?: Parameters<CookieCalls['logout']>[1]): Promise<{ session_id: string | null }>;
+  /** For `export const { GET, POST } =` in a catch-all route. */
+  routes(
+    options?: RoutesOptions,
+  ): Record<'GET' | 'HEAD' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS', RouteHandler>;
+}
+
+const optionsSchema = optionsObject({
+  loginUrl: pageSchema.optional(),
+  reauthenticateUrl: pageSchema.optional(),
+  basePath: z
+    .string()
+    .regex(/^(\/[\w.~-]+)*$/, 'must be a plain path, such as /shop')
+    .default(''),
+});
+
+/** For the App Router. Name `retoken` in `serverExternalPackages`. */
+export function forNext<Custom extends object>(
+  getAuth: Source<Verifying<Custom> & { routes: unknown }>,
+  options?: NextOptions,
+): NextAuth<Custom>;
+export function forNext<Custom extends object>(
+  getVerifier: Source<Verifying<Custom>>,
+  options?: NextOptions,
+): NextGuard<Custom>;
+export function forNext(source: unknown, given: NextOptions = {}, ...surplus: unknown[]): object {
+  refuseSurplus('forNext', 2, [source, given, ...surplus]);
+  refuseOldVersion('next');
+  const { basePath, ...pages } = parseInput(optionsSchema, given, 'forNext()', 'invalid_setting');
+  const prepare = preparerOf('forNext', source);
+  const { returnTo, ...users } = userCalls(prepare, pages);
+
+  return {
+    ...withoutSurplus(
+      { ...users, ...cookieCalls(prepare) },
+      { getUser: 0, requireUser: 1, login: 1, issue: 1, reauthenticate: 1, logout: 1 },
+    ),
+    returnTo,
+    protect(handler: unknown, options?: CheckOptions<Request>, ...more: unknown[]) {
+      refuseBadHandler(handler);
+      refuseSurplus('protect', 2, [handler, options, ...more]);
+      refuseBadOptions('protect()', options);
+      return protectedHandler(prepare, basePath, handler, { ...pages, ...options });
+    },
+    routes(options?: RoutesOptions, ...more: unknown[]) {
+      refuseBadRoutesOptions(options);
+      refuseSurplus('routes', 1, [options, ...more]);
+      return routeHandlers(prepare, basePath, options);
+    },
+    proxy(options?: CheckOptions<object>, ...more: unknown[]) {
+      if (options instanceof Request)
+        throw settingError('Export proxy(), with the parentheses, and not proxy itself.');
+      refuseSurplus('proxy', 1, [options, ...more]);
+      refuseBadOptions('proxy()', options);
+      return proxyHandler(prepare, { ...pages, ...options });
+    },
+  };
+}
