@@ -22,9 +22,9 @@ export type RequestOrHeaders = AnyRequest | FetchHeaders;
 
 /** What an app has given to `caller` as a request. Headers alone stand for a GET with no path. */
 export function requestIn(caller: string, given: unknown, advice = ''): AnyRequest {
-  const { headers, get, forEach } = Object(given) as Record<string, unknown>;
-  // First, since Next.js keeps a field of that name in its own kind of Headers.
-  if (typeof get === 'function' && typeof forEach === 'function')
+  const { method, headers, get, forEach } = Object(given) as Record<string, unknown>;
+  // The Headers of Next.js have a field `headers`, and the request of Express has both of these functions.
+  if (method === undefined && typeof get === 'function' && typeof forEach === 'function')
     return { method: 'GET', headers: given as FetchHeaders };
   if (typeof headers === 'object' && headers !== null) return given as AnyRequest;
   throw settingError(

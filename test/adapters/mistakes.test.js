@@ -11,6 +11,7 @@ import { forFastify } from 'retoken/fastify';
 import { forHono } from 'retoken/hono';
 import { createTestAuth } from 'retoken/testing';
 import { tempFolder } from '../support/folders.js';
+import { startCookieApp } from '../support/cookies.js';
 import { listen } from '../support/http.js';
 import { logOf } from '../support/logs.js';
 import { onlyWithAll } from '../support/quick.js';
@@ -99,6 +100,15 @@ for (const [name, express] of Object.entries({ 'Express 4': express4, 'Express 5
       '/shop/': 401,
     };
     for (const [path, status] of Object.entries(expected)) t.is((await api.get(path)).status, status, path);
+  });
+
+  test(`in ${name}, check() sees the method of a request, and so refuses a cross-site write`, async (t) => {
+    const { auth, signIn } = await startCookieApp(t);
+    const checking = async (req, res) => res.sendStatus((await auth.check(req)).status ?? 200);
+    const api = await listen(t, express().use(checking));
+    const headers = { Cookie: await signIn(), Origin: 'https://other.test' };
+    t.is((await api.send('GET', '/', { headers })).status, 200);
+    t.is((await api.send('POST', '/', { headers })).status, 403);
   });
 
   test(`in ${name}, allowAnonymous() points to except`, async (t) => {
