@@ -7,8 +7,14 @@ export const GROUPS = {
   tokens: [
     ...filesIn('sessions', ['rules', 'confirm', 'issue/refresh']),
     ...filesIn('sessions/check', ['in-memory', 'own', 'with-renewal', 'renew', 'renewals']),
-    ...filesIn('tokens', ['access-token', 'refresh-token', 'token-cache']),
+    ...filesIn('tokens', ['access-token', 'session-secret', 'token-cache']),
     ...filesIn('revocation', ['cache', 'entries']),
+  ],
+  cookie: [
+    ...filesIn('sessions/check', ['held-tokens', 'exchange']),
+    ...filesIn('guard', ['site', 'session-cookie', 'redirect']),
+    ...filesIn('routes', ['cookie-session', 'form-redirects']),
+    'src/cookie-calls.ts',
   ],
   claims: ['src/tokens/claims.ts'],
   middleware: ['src/guard', 'src/adapters/koa', ...filesIn('adapters', ['node-response', 'protection'])],

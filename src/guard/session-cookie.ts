@@ -19,12 +19,15 @@ export interface SessionCookie {
 /** A browser takes a cookie with this prefix only from the host itself, over TLS. A sibling subdomain can set any other. */
 const HOST_ONLY = '__Host-';
 
+export const secureNameOf = ({ cookieName }: CookieSettings): string =>
+  cookieName.startsWith(HOST_ONLY) ? cookieName : HOST_ONLY + cookieName;
+
 /** `undefined` while the setting is off. */
 export function sessionCookieOf(settings: CookieSettings): SessionCookie | undefined {
   if (settings.sessionCookie === 'off') return undefined;
   // Safari refuses a Secure cookie on localhost, hence the plain name there.
   const plain = settings.cookieName;
-  const secure = plain.startsWith(HOST_ONLY) ? plain : HOST_ONLY + plain;
+  const secure = secureNameOf(settings);
 
   function nameFor(request: AnyRequest): string {
     // A proxy on the same machine may pass on its own upstream's name as Host, so the page's origin counts too.

@@ -87,7 +87,7 @@ for (const request of [{ subject: 'user-1' }, { user: 'demo' }]) {
     const { write } = parts.store;
     let revoking;
     async function pauseBeforeCommit(result) {
-      if (!result?.result?.access_token) return result;
+      if (!result?.result?.token) return result;
       revoking = other.auth.revoke(request);
       await sleep(200);
       return result;

@@ -143,7 +143,7 @@ function plain(auth, plan) {
     if (path === '/caches') {
       for (const name of ['Vary', 'Access-Control-Expose-Headers'])
         headers[name] = [CACHING[name], headers[name] ?? []].flat().join(', ');
-      if (!headers.ReToken)
+      if (!headers['Cache-Control'] || !req.headers.authorization)
         Object.assign(headers, { ...CACHING, ...headers, 'Cache-Control': CACHING['Cache-Control'] });
     }
     const isPublic = ['GET', 'HEAD'].includes(req.method) && /^\/(public|products\/[^/]+)$/.test(path);

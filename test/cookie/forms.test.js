@@ -44,6 +44,14 @@ test('the four forms answer 303 to next, and never show a token', async (t) => {
   }
 });
 
+test('a hidden remember before a checkbox gives a lasting cookie only if that is ticked', async (t) => {
+  const { post } = await startCookieApp(t);
+  await post('register', DEMO);
+  const unticked = `${new URLSearchParams(DEMO)}&remember=false`;
+  t.notRegex((await post('login', unticked)).headers.get('Set-Cookie'), /Max-Age/);
+  t.regex((await post('login', `${unticked}&remember=on`)).headers.get('Set-Cookie'), /Max-Age/);
+});
+
 test('a failure leads back to the form with its code, and leaves the cookie alone', async (t) => {
   const { api, auth, parts, post, ask } = await startCookieApp(t, { loginLimit: '2/1m' });
   const Cookie = cookieIn(await post('register', DEMO));

@@ -1,10 +1,11 @@
-// A feature that earlier releases would mishandle, beside their real builds.
+// Features that earlier releases lack, beside their real builds.
 import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { pathToFileURL } from 'node:url';
 import { VERIFIER_KEY } from '../support/app.js';
 import { deployment } from '../support/command.js';
-import { headerOf } from '../support/http.js';
+import { cookieIn, valueOf } from '../support/cookies.js';
+import { headerOf, PASSWORD } from '../support/http.js';
 import { commandOf, folderOf, isInHistory, RELEASES } from '../support/releases.js';
 import { testWith } from '../support/skipping.js';
 import { HAS_POSTGRES, NEEDS_POSTGRES, postgresStore, sqliteStore } from '../support/stores.js';
@@ -102,6 +103,33 @@ testBeside(
     }
     t.is((await sleeper.api.get('/readyz')).status, 503);
     t.is(JSON.parse((await run(['followers', '--json'])).stdout).length, 1);
+  },
+);
+
+testBeside(
+  RELEASES,
+  "an older process cannot prolong a cookie's session, and can end it",
+  async (t, fleet) => {
+    const { run, serve, old } = fleet;
+    const { api } = await serve({ settings: { sessionCookie: 'on' } });
+    const form = { username: 'demo', password: PASSWORD };
+    const Cookie = cookieIn(await api.send('POST', '/auth/form/register', { form }));
+    const ask = () => api.get('/auth/me', undefined, { headers: { Cookie } });
+    const { token } = (
+      await api.post(
+        '/auth/feed/cookie',
+        { cookie: valueOf(Cookie), nonce: 'n'.repeat(16) },
+        { token: VERIFIER_KEY },
+      )
+    ).body;
+
+    const older = (await serve({ ...old, settings: { accessTtl: '2h', renewWithin: '1h' } })).api;
+    t.like(await older.me(token), { status: 200, renewal: null });
+    t.is((await older.refresh(valueOf(Cookie).replace('rc1', 'rt1'))).error, 'invalid_grant');
+    t.is((await ask()).status, 200);
+
+    t.like(await run(['revoke', '--user', 'demo'], old), { code: 0 });
+    t.is((await ask()).error, 'token_revoked');
   },
 );
 

@@ -102,6 +102,18 @@ const open = await auth.check(incoming, { except: (request) => request.rawHeader
 // @ts-expect-error With except there may be no user.
 if (open.ok) void open.user.tier;
 
+const { headers, session_id } = await auth.cookies.issue({ subject: 1, claims: { tier: 2 } }, incoming);
+export const response = new Response(session_id satisfies string, { headers });
+// @ts-expect-error The claim is a number.
+await auth.cookies.issue({ subject: 1, claims: { tier: 'gold' } }, incoming);
+// @ts-expect-error The request is needed.
+await auth.cookies.login({ username: 'demo', password: 'secret' });
+// @ts-expect-error There may have been no session.
+void ((await auth.cookies.logout(new Headers(), { scope: 'all' })).session_id satisfies string);
+new Koa()
+  .use(auth.protect({ loginUrl: '/in' }))
+  .use(auth.require({ maxAge: 60, reauthenticateUrl: '/again' }));
+
 const kept: Parameters<typeof createRetoken>[0] = { getToken: (ctx) => ctx.get('X-Token') };
 await createRetoken(kept);
 await createRetoken({ getToken: (ctx: { path: string }) => ctx.path, onRejected: (_error, ctx) => ctx.ip });

@@ -15,6 +15,7 @@ test('a checker gets the credential, the audiences, and a proof with its request
   const request = new Request(url, { method: 'PUT', headers: { Authorization: 'Bearer abc', DPoP: 'xyz' } });
   t.deepEqual((await checkRequest(request, { audience: 'shop' })).user, {
     credential: 'abc',
+    place: undefined,
     audiences: ['shop'],
     proof: { text: 'xyz', method: 'PUT', url },
     renew: true,

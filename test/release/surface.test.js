@@ -9,7 +9,9 @@ import * as library from 'retoken';
 import * as browser from 'retoken/browser';
 import * as express from 'retoken/express';
 import * as fastify from 'retoken/fastify';
+import * as fetchEntry from 'retoken/fetch';
 import * as hono from 'retoken/hono';
+import * as next from 'retoken/next';
 import * as testing from 'retoken/testing';
 import * as verifierEntry from 'retoken/verifier';
 import { createProgram } from '../../dist/cli/run.js';
@@ -89,7 +91,9 @@ const PARTS = {
     'retoken/browser': namesOf(browser),
     'retoken/express': namesOf(express),
     'retoken/fastify': namesOf(fastify),
+    'retoken/fetch': namesOf(fetchEntry),
     'retoken/hono': namesOf(hono),
+    'retoken/next': namesOf(next),
     'retoken/testing': namesOf(testing),
     'retoken/verifier': namesOf(verifierEntry),
   }),
@@ -105,6 +109,9 @@ const PARTS = {
       createVerifier: namesOf(verifier),
       createClient: namesOf(client),
       users: namesOf(testAuth.users),
+      cookies: namesOf(testAuth.cookies),
+      forFetch: namesOf(fetchEntry.forFetch(testAuth)),
+      forNext: namesOf(next.forNext(testAuth)),
     };
   },
   options() {
@@ -135,7 +142,7 @@ const PARTS = {
     return Object.fromEntries(answers.map(({ status, body }) => [body.error, status]));
   },
   async routes(t) {
-    const { api } = await deployment(t, { verifierKey: VERIFIER_KEY }).serve();
+    const { api } = await deployment(t, { verifierKey: VERIFIER_KEY, sessionCookie: 'on' }).serve();
     const { paths } = (await api.get('/openapi.json')).body;
     return Object.fromEntries(
       Object.entries(paths).map(([path, methods]) => [path, namesOf(methods).join(' ')]),

@@ -25,7 +25,7 @@ function checkerOf(schema) {
 }
 
 test('the document is valid OpenAPI 3.1, whatever the settings', async (t) => {
-  for (const options of [{}, { envelope: true, header: 'X-Token', scheme: '' }]) {
+  for (const options of [{}, { sessionCookie: 'on' }, { envelope: true, header: 'X-Token', scheme: '' }]) {
     const { document, operations } = await described(t, options);
     const validator = new Validator();
     t.deepEqual(await validator.validate(document), { valid: true });
@@ -38,14 +38,26 @@ test('the document is valid OpenAPI 3.1, whatever the settings', async (t) => {
   }
 });
 
+test('it names the session cookie only where that is taken', async (t) => {
+  const takers = async (options) =>
+    [...(await described(t, options)).operations].flatMap(([name, { security }]) =>
+      security.some((one) => one.sessionCookie) ? name : [],
+    );
+  t.deepEqual(await takers(), []);
+  const names = await takers({ sessionCookie: 'on' });
+  t.true(names.includes('GET /auth/me') && names.includes('GET /auth/check'));
+  t.notRegex(names.join(), /admin|reauthenticate/);
+});
+
 test('it lists every route, and so does the manual', async (t) => {
-  const { operations, parts } = await described(t, { verifierKey: VERIFIER_KEY });
+  const { operations, parts } = await described(t, { verifierKey: VERIFIER_KEY, sessionCookie: 'on' });
   const ofLibrary = routesOf(parts).map(({ method, path }) => `${method.replace('ALL', 'GET')} ${path}`);
   const ofService = ['/healthz', '/readyz', '/metrics', '/docs', '/docs/:file', '/openapi.json'];
   const listed = [...operations.keys()].map((name) => name.replace(/{(\w+)}/, ':$1'));
   t.deepEqual(listed.toSorted(), [...ofLibrary, ...ofService.map((path) => `GET ${path}`)].sort());
 
-  const manual = ['api', 'feed'].map((page) => readFileSync(join(ROOT, `docs/${page}.md`), 'utf8')).join();
+  const pages = ['api', 'feed', 'session-cookie'];
+  const manual = pages.map((page) => readFileSync(join(ROOT, `docs/${page}.md`), 'utf8')).join();
   t.deepEqual(
     listed.filter((name) => !manual.includes(`\`${name}\``)),
     [],

@@ -14,7 +14,9 @@ const program = ts.createProgram([...FILES.values()], { module: ts.ModuleKind.No
 const checker = program.getTypeChecker();
 
 /** Parameters that take an object which Retoken or another package has made. */
-const NOT_OPTIONS = /^(check\(request|watch\(user|attach.*|.*\((auth|verifier))\)$/;
+const NOT_OPTIONS =
+  /^(check\(request|watch\(user|(attach|tokenOf).*|.*\((auth|verifier|getAuth|getVerifier))\)$/;
+const isRequest = ({ valueDeclaration }) => valueDeclaration?.type?.getText() === 'RequestOrHeaders';
 
 const sorted = (names) => [...new Set(names)].sort();
 const exportsOf = (entry) =>
@@ -70,7 +72,9 @@ export function optionsOfCalls() {
     seen.add(declaration);
 
     const parameters = signatures.flatMap((signature) => signature.parameters);
-    const options = parameters.filter(({ name }) => !NOT_OPTIONS.test(`${symbol.name}(${name})`));
+    const options = parameters.filter(
+      (one) => !isRequest(one) && !NOT_OPTIONS.test(`${symbol.name}(${one.name})`),
+    );
     addOptions(path, fieldsOf(options.map(typeOf)));
     const results = signatures.map((signature) => checker.getAwaitedType(signature.getReturnType()));
     for (const member of fieldsOf(results)) addCall(`${path}().${member.name}`, member);

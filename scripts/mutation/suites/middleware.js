@@ -6,3 +6,4 @@ import '../../../test/middleware/hooks.test.js';
 import '../../../test/middleware/renewal-headers.test.js';
 import '../../../test/middleware/token-source.test.js';
 import '../../../test/middleware/vary.test.js';
+import '../../../test/cookie/requests.test.js';

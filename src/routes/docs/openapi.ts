@@ -1,6 +1,7 @@
 import { createRequire } from 'node:module';
 import { z } from 'zod';
 import type { Settings } from '../../config/schema.js';
+import { secureNameOf } from '../../guard/session-cookie.js';
 import { isWrapped } from '../answer.js';
 import type { Access, Dialect, Route } from '../route.js';
 
@@ -52,7 +53,7 @@ function operationOf(route: Route, method: string, settings: Settings): object {
     operationId: method + words.map((word) => word.charAt(0).toUpperCase() + word.slice(1)).join(''),
     tags: [/^\/\.?(auth|admin|oauth|well-known)\//.exec(route.path)?.[1] ?? 'service'],
     summary: route.summary,
-    security: SECURITY[route.access],
+    security: securityOf(route, settings),
     parameters: parametersOf(route),
     requestBody: route.body && requestBodyOf(route.dialect, route.body),
     responses: responsesOf(route, settings),
@@ -173,7 +174,13 @@ const SECURITY: Record<Access, object[]> = {
   verifier: anyOf('verifierKey'),
 };
 
-function securitySchemesOf({ header, scheme, verifierKey, naming }: Settings): object {
+function securityOf({ access }: Route, { sessionCookie }: Settings): object[] {
+  const takesCookie = sessionCookie !== 'off' && ['optional', 'user', 'proxied'].includes(access);
+  return [...SECURITY[access], ...(takesCookie ? anyOf('sessionCookie') : [])];
+}
+
+function securitySchemesOf(settings: Settings): object {
+  const { header, scheme, verifierKey, sessionCookie, naming } = settings;
   const bearer = (description: string) => ({ type: 'http', scheme: 'bearer', description });
   const key = (option: string) => bearer(`The value of \`${naming.nameOf(option)}\`.`);
   const token = 'The `access_token` of a pair. For `/admin` it needs the role `retoken:admin`.';
@@ -187,6 +194,14 @@ function securitySchemesOf({ header, scheme, verifierKey, naming }: Settings): o
             name: header,
             description: scheme ? `${token} Put \`${scheme}\` and a space before it.` : token,
           },
+    ...(sessionCookie !== 'off' && {
+      sessionCookie: {
+        type: 'apiKey',
+        in: 'cookie',
+        name: secureNameOf(settings),
+        description: 'Set by `/auth/form/login`. On plain loopback its name may lack the prefix.',
+      },
+    }),
     serviceKey: key('serviceKey'),
     readKey: key('readKey'),
     ...(verifierKey && { verifierKey: key('verifierKey') }),

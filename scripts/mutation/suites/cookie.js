@@ -1,0 +1,3 @@
+import '../../../test/cookie/requests.test.js';
+import '../../../test/cookie/life.test.js';
+import '../../../test/cookie/forms.test.js';
