@@ -3,6 +3,7 @@ import { Readable } from 'node:stream';
 import { json } from 'node:stream/consumers';
 import { forExpress } from 'retoken/express';
 import { forFastify } from 'retoken/fastify';
+import { forFetch } from 'retoken/fetch';
 import { forHono } from 'retoken/hono';
 import { currentUser } from 'retoken';
 import { VERSIONS } from './versions.js';
@@ -26,6 +27,12 @@ const chunks = () => Readable.from(['one ', 'two'], { objectMode: false });
 const answer = (handler, user, more) => ({ handler, user: user?.sub, ambient: currentUser()?.sub, ...more });
 function fail() {
   throw new Error('on purpose');
+}
+
+/** The routing of the hosts that have no router. */
+function handlerAt(method, path) {
+  const isPublic = ['GET', 'HEAD'].includes(method) && /^\/(public|products\/[^/]+)$/.test(path);
+  return isPublic ? 'public' : (/^\/(staff|caches)$/.exec(path)?.[1] ?? 'other');
 }
 
 const koa = (Koa, Router) => async (auth, plan) => {
@@ -125,6 +132,34 @@ const hono = (Hono) => async (auth, plan) => {
   return getRequestListener(app.fetch, { overrideGlobalObjects: false });
 };
 
+/** A server with no router: each handler is guarded by itself, and the app tells which paths are the routes'. */
+async function fetchHandlers(auth, plan) {
+  const { getRequestListener } = await import('@hono/node-server');
+  const guard = forFetch(auth);
+  const prefix = (plan.at ?? '') + (plan.routes?.prefix ?? '');
+  const routes = auth.routes && guard.routes({ ...plan.routes, prefix });
+  const isForRoutes = new RegExp(`^${prefix}/(auth|admin|oauth|\\.well-known|docs|retoken\\.js)(/|$)`);
+
+  async function handle(request, { user }, path) {
+    if (path === '/throws') throw new Response('Failed', { status: 500 });
+    if (path === '/streams') return new Response(Readable.toWeb(chunks()));
+    const body = await request.json().catch(() => undefined);
+    const headers = path === '/caches' ? CACHING : {};
+    return Response.json(answer(handlerAt(request.method, path), user, { body }), { headers });
+  }
+  const forUsers = guard.protect(handle, plan.protect);
+  const forStaff = guard.protect(handle, { ...plan.protect, ...plan.require });
+
+  async function route(request, { incoming }) {
+    const { pathname } = new URL(request.url);
+    if (plan.parsesFirst) await request.clone().text();
+    if (routes && isForRoutes.test(pathname)) return routes(request, { ip: incoming.socket.remoteAddress });
+    return (pathname === '/staff' ? forStaff : forUsers)(request, pathname);
+  }
+  const caught = (thrown) => (thrown instanceof Response ? thrown : new Response('Failed', { status: 500 }));
+  return getRequestListener((...args) => route(...args).catch(caught), { overrideGlobalObjects: false });
+}
+
 /** With `check()`, the app sends the verdict's headers itself: last, and added to its own lists. */
 function plain(auth, plan) {
   const routes = auth.routes && forExpress(auth).routes(plan.routes);
@@ -146,11 +181,9 @@ function plain(auth, plan) {
       if (!headers['Cache-Control'] || !req.headers.authorization)
         Object.assign(headers, { ...CACHING, ...headers, 'Cache-Control': CACHING['Cache-Control'] });
     }
-    const isPublic = ['GET', 'HEAD'].includes(req.method) && /^\/(public|products\/[^/]+)$/.test(path);
-    const handler = isPublic ? 'public' : (/^\/(staff|caches)$/.exec(path)?.[1] ?? 'other');
     const body = req.body ?? (await json(req).catch(() => undefined));
     res.writeHead(200, { 'Content-Type': 'application/json', ...headers });
-    res.end(JSON.stringify(answer(handler, user, { body })));
+    res.end(JSON.stringify(answer(handlerAt(req.method, path), user, { body })));
   }
 
   return async (req, res) => {
@@ -181,6 +214,10 @@ const LOADERS = {
   Hono: async (name) => ({
     listenerOf: hono((await import(name)).Hono),
     isNative: (c) => typeof c.req.param === 'function',
+  }),
+  'retoken/fetch': async () => ({
+    listenerOf: fetchHandlers,
+    isNative: (request) => request instanceof Request,
   }),
   'node:http': async () => ({ listenerOf: plain, isNative: (req) => !!req.rawHeaders && !req.app }),
 };

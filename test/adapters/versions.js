@@ -13,11 +13,12 @@ export const VERSIONS = {
   'Hono 4.0': ['hono4'],
   Hono: ['hono'],
   'Hono 5': ['hono5'],
+  'retoken/fetch': [],
   'node:http': [],
 };
 
 /** Those of the quick run. */
-export const ONE_OF_EACH = ['Koa 3', 'Express 5', 'Fastify', 'Hono', 'node:http'];
+export const ONE_OF_EACH = ['Koa 3', 'Express 5', 'Fastify', 'Hono', 'retoken/fetch', 'node:http'];
 
 /** The two ends of each range that Retoken claims. */
 export const RANGES = [
