@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import type { FetchGuard } from './adapters/fetch.js';
-import { refuseBadHandler, refuseBadOptions, refuseBadRoutesOptions } from './adapters/fetch-handlers.js';
-import { preparerOf, type Source, type Verifying } from './adapters/fetch-source.js';
+import { refuseBadHandler, refuseBadOptions, refuseBadRoutesOptions } from './adapters/fetch/handlers.js';
+import { preparerOf, type Source, type Verifying } from './adapters/fetch/source.js';
 import { refuseOldVersion } from './adapters/misuse.js';
 import { cookieCalls, userCalls } from './adapters/next/calls.js';
 import { protectedHandler, routeHandlers } from './adapters/next/handlers.js';

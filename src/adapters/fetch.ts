@@ -9,12 +9,12 @@ import {
   refuseBadOptions,
   refuseBadRoutesOptions,
   type Visitor,
-} from './fetch-handlers.js';
-import { messageOfRequest } from './fetch-request.js';
-import { onceStarted, preparerOf, type Source, type Verifying } from './fetch-source.js';
+} from './fetch/handlers.js';
+import { messageOfRequest } from './fetch/request.js';
+import { onceStarted, preparerOf, type Source, type Verifying } from './fetch/source.js';
 
-export type { Guest, Visitor } from './fetch-handlers.js';
-export { lazy } from './fetch-lazy.js';
+export type { Guest, Visitor } from './fetch/handlers.js';
+export { lazy } from './fetch/lazy.js';
 
 type Awaitable<T> = T | PromiseLike<T>;
 

@@ -10,7 +10,7 @@ import { type Requirement, requireStep } from '../guard/require.js';
 import { answerStop, proceeding, type Step } from '../guard/step.js';
 import type { Routes, RoutesOptions } from '../routes/exchange.js';
 import type { User } from '../tokens/presented.js';
-import { bodyOfRequest, messageOfRequest } from './fetch-request.js';
+import { bodyOfRequest, messageOfRequest } from './fetch/request.js';
 import { asBytes, below, internalsOf, mountDepthOf } from './internals.js';
 import { mustBeCalled, refuseUnlessMounted, wrongFramework } from './misuse.js';
 import { tokenOf, userKeeping } from './user.js';

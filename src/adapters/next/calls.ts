@@ -8,7 +8,7 @@ import { isRefusal } from '../../guard/guard.js';
 import { localPath, withQuery } from '../../guard/redirect.js';
 import { type Requirement, requirementSchema } from '../../guard/require.js';
 import type { User } from '../../tokens/presented.js';
-import type { Preparer } from '../fetch-source.js';
+import type { Preparer } from '../fetch/source.js';
 import { PATH_HEADER } from './proxy.js';
 import { currentVisit, isPrefetch, type NextVisit, writeCookies } from './request.js';
 import type { Protection } from '../protection.js';

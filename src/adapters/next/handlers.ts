@@ -1,9 +1,9 @@
 import type { CheckOptions } from '../../guard/check.js';
 import type { RoutesOptions } from '../../routes/exchange.js';
-import { answering, type Handler, protecting } from '../fetch-handlers.js';
-import { messageOfRequest } from '../fetch-request.js';
-import { responseOfRefusal } from '../fetch-response.js';
-import { onceStarted, type Preparer } from '../fetch-source.js';
+import { answering, type Handler, protecting } from '../fetch/handlers.js';
+import { messageOfRequest } from '../fetch/request.js';
+import { responseOfRefusal } from '../fetch/response.js';
+import { onceStarted, type Preparer } from '../fetch/source.js';
 import { redirectBelow } from './proxy.js';
 
 /* Route handlers. Next.js has taken `basePath` off their requests, and does not tell them of it. */

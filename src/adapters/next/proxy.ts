@@ -3,8 +3,8 @@ import type { CheckOptions } from '../../guard/check.js';
 import type { ResponseHeaders } from '../../guard/headers.js';
 import { ownOrigin } from '../../guard/site.js';
 import type { Answer } from '../../routes/exchange.js';
-import { responseOf, responseOfRefusal, withHeaders } from '../fetch-response.js';
-import { onceStarted, type Preparer } from '../fetch-source.js';
+import { responseOf, responseOfRefusal, withHeaders } from '../fetch/response.js';
+import { onceStarted, type Preparer } from '../fetch/source.js';
 import type { Internals } from '../internals.js';
 
 /** Tells `requireUser` which page was asked for. A client can send it too, so it is good for nothing but the way back. */

@@ -1,10 +1,10 @@
-import { Outage, type RetokenError } from '../base/errors.js';
-import { createLog } from '../base/log.js';
-import { settingError } from '../config/settings.js';
-import { bodyOfError, headersOfError } from '../guard/headers.js';
-import type { User } from '../tokens/presented.js';
-import { responseOf } from './fetch-response.js';
-import { type Internals, internalsOf } from './internals.js';
+import { Outage, type RetokenError } from '../../base/errors.js';
+import { createLog } from '../../base/log.js';
+import { settingError } from '../../config/settings.js';
+import { bodyOfError, headersOfError } from '../../guard/headers.js';
+import type { User } from '../../tokens/presented.js';
+import { responseOf } from './response.js';
+import { type Internals, internalsOf } from '../internals.js';
 
 /* From an instance that may not have started yet to the handlers that need it. */
 

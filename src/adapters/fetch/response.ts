@@ -1,6 +1,6 @@
-import { mergeHeaders, type ResponseHeaders } from '../guard/headers.js';
-import type { Answer } from '../routes/exchange.js';
-import { asBytes } from './internals.js';
+import { mergeHeaders, type ResponseHeaders } from '../../guard/headers.js';
+import type { Answer } from '../../routes/exchange.js';
+import { asBytes } from '../internals.js';
 
 const AS_TEXT = ['Content-Type', 'text/plain; charset=utf-8'] as const;
 
