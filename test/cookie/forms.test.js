@@ -252,3 +252,13 @@ test.serial('inspect explains a cookie, however it was copied, and revoke takes 
   t.like(await run(['revoke', '--token', fresh, '--reason', 'found in a log']), { code: 0 });
   t.like(await json('inspect', fresh), { error: 'token_revoked', event: { reason: 'found in a log' } });
 });
+
+test('a browser with no Sec-Fetch-Site stays on HTTPS when a proxy has ended TLS unannounced', async (t) => {
+  const { api } = await startCookieApp(t);
+  const Origin = api.url.replace('http:', 'https:');
+  const { headers } = await api.send('POST', '/auth/form/logout', {
+    form: { next: '/bye' },
+    headers: { Origin },
+  });
+  t.is(new URL(headers.get('Location'), Origin).href, `${Origin}/bye`);
+});
