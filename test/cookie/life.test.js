@@ -89,24 +89,28 @@ testEachStore('changed roles and claims apply from the next request, in each pro
   t.deepEqual((await verdictOn((await another()).auth, cookie)).roles, ['given']);
 });
 
-test('a request that joins a look-up from before a logout or a change gets the later answer', async (t) => {
-  let held;
-  const loadUser = async () => (await held?.wait(), { roles: ['old'] });
-  const { auth, signIn, ask } = await startCookieApp(t, { loadUser });
-  for (const [change, wanted] of [
-    [() => auth.userChanged('user-1', { roles: ['new'] }), ['new']],
-    [() => auth.revoke({ subject: 'user-1' }), 'token_revoked'],
-  ]) {
-    const cookie = await signIn({ roles: ['old'] });
-    held = gate();
-    const early = ask(cookie);
-    await held.reached;
-    await change();
-    const late = ask(cookie);
-    held.open();
-    for (const verdict of [await early, await late]) t.deepEqual(verdict.roles ?? verdict, wanted);
-  }
-});
+// Alone, since the look-up that it holds back has a real time limit.
+test.serial(
+  'a request that joins a look-up from before a logout or a change gets the later answer',
+  async (t) => {
+    let held;
+    const loadUser = async () => (await held?.wait(), { roles: ['old'] });
+    const { auth, signIn, ask } = await startCookieApp(t, { loadUser });
+    for (const [change, wanted] of [
+      [() => auth.userChanged('user-1', { roles: ['new'] }), ['new']],
+      [() => auth.revoke({ subject: 'user-1' }), 'token_revoked'],
+    ]) {
+      const cookie = await signIn({ roles: ['old'] });
+      held = gate();
+      const early = ask(cookie);
+      await held.reached;
+      await change();
+      const late = ask(cookie);
+      held.open();
+      for (const verdict of [await early, await late]) t.deepEqual(verdict.roles ?? verdict, wanted);
+    }
+  },
+);
 
 test('a user whom loadUser no longer knows is signed out, and its failure is an outage', async (t) => {
   let answer = () => ({});
@@ -278,4 +282,14 @@ test('in an outage a known cookie works, and any other gets 503 and is not remem
   t.is(await ask(known), 'unavailable');
   parts.snapshots.read = read;
   t.deepEqual([(await ask(known)).sub, (await ask(unseen)).sub], ['user-1', 'user-1']);
+});
+
+test('a process that may have missed a logout catches up before it takes a cookie that it knows', async (t) => {
+  const { parts, signIn, ask } = await startCookieApp(t);
+  const cookie = await signIn();
+  await ask(cookie);
+  parts.follower.hasLease = () => false;
+  t.is((await ask(cookie)).sub, 'user-1');
+  parts.follower.catchUp = () => Promise.reject(new Outage('The log cannot be read.'));
+  t.is(await ask(cookie), 'unavailable');
 });

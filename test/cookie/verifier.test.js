@@ -5,6 +5,7 @@ import { createClock, VERIFIER_KEY } from '../support/app.js';
 import { cookieIn, countLookUps, requestWith, startCookieApp, verdictOn } from '../support/cookies.js';
 import { times } from '../support/http.js';
 import { startFeedProxy, verifierFor } from '../support/verifiers.js';
+import { gate } from '../support/waiting.js';
 
 async function start(t, options, how) {
   const service = await startCookieApp(t, { verifierKey: VERIFIER_KEY }, how);
@@ -68,6 +69,24 @@ test('a following verifier makes one call for a cookie, good or bad, and costs t
   const heard = new Promise((resolve) => verifier.watch(user, resolve));
   await auth.cookies.logout(requestWith(cookie));
   t.deepEqual([await there(cookie), await heard, calls()], ['token_revoked', 'revoked', 2]);
+});
+
+// Alone, since the call that it holds back has a real time limit.
+test.serial('an answer of the service that a change of roles has overtaken is not used', async (t) => {
+  const { auth, proxy, signIn, there } = await start(t);
+  const cookie = await signIn({ roles: ['old'] });
+  const held = gate();
+  proxy.answer = async (response, forward, path) => {
+    const { status, body } = await forward();
+    if (path.endsWith('/cookie')) await held.wait();
+    response.writeHead(status).end(JSON.stringify(body));
+  };
+  const early = there(cookie);
+  await held.reached;
+  await auth.userChanged('user-1', { roles: ['new'] });
+  const late = there(cookie);
+  held.open();
+  t.deepEqual([(await early).roles, (await late).roles], [['new'], ['new']]);
 });
 
 test('its requests count as use of the session', async (t) => {

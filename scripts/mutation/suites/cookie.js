@@ -1,3 +1,4 @@
 import '../../../test/cookie/requests.test.js';
 import '../../../test/cookie/life.test.js';
 import '../../../test/cookie/forms.test.js';
+import '../../../test/cookie/verifier.test.js';
