@@ -262,3 +262,13 @@ test('a browser with no Sec-Fetch-Site stays on HTTPS when a proxy has ended TLS
   });
   t.is(new URL(headers.get('Location'), Origin).href, `${Origin}/bye`);
 });
+
+test('a user whom onVerified refuses can end their own session, but no other', async (t) => {
+  const { auth, post, signIn } = await startCookieApp(t, { onVerified: () => false });
+  const [Cookie] = [await signIn(), await signIn()];
+  const left = async (scope) => {
+    await post('logout', { scope }, { Cookie });
+    return (await auth.sessions()).items.length;
+  };
+  t.deepEqual([await left('others'), await left('all'), await left('session')], [2, 2, 1]);
+});

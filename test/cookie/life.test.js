@@ -293,3 +293,12 @@ test('a process that may have missed a logout catches up before it takes a cooki
   parts.follower.catchUp = () => Promise.reject(new Outage('The log cannot be read.'));
   t.is(await ask(cookie), 'unavailable');
 });
+
+test('where its cache may have forgotten a logout, a process asks the database', async (t) => {
+  const { parts, signIn, ask } = await startCookieApp(t);
+  const cookie = await signIn();
+  await ask(cookie);
+  const lookUps = countLookUps(parts);
+  parts.revocations.mayHaveForgotten = () => true;
+  t.deepEqual([(await ask(cookie)).sub, lookUps()], ['user-1', 1]);
+});
