@@ -86,8 +86,8 @@ export async function newProfile(t, options) {
 }
 
 /** Its pages are Puppeteer's, whose `evaluate`, `goto` and `reload` work as Playwright's do. */
-const profileIn = (browser) => async (t) => {
-  const profile = await (await browser()).createBrowserContext();
+const profileIn = (browser) => async (t, options) => {
+  const profile = await (await browser()).createBrowserContext(options);
   const onError = watch(t, profile);
   return { newPage: async () => (await profile.newPage()).on('pageerror', onError) };
 };
