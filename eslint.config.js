@@ -78,7 +78,7 @@ export default defineConfig(
   ),
   // Parts of these tests run in the page.
   {
-    files: ['test/browser/**', 'test/support/browser.js'],
+    files: ['test/browser/**', 'test/support/{browser,cookie-site}.js'],
     languageOptions: { globals: { ...globals.browser, auth: 'readonly', retoken: 'readonly' } },
   },
 );
