@@ -9,6 +9,8 @@ const CURE =
 
 export function loadSqlite(): typeof Database {
   return loadNative('better-sqlite3', CURE, (from) => {
+    // Deno 2.8 would not throw, but end the process with a linker's error.
+    if ('deno' in process.versions) throw new Error('Deno has no support for it');
     const Driver = from.sqlite();
     // It looks for its binary only when the first database is opened.
     new Driver(':memory:').close();
