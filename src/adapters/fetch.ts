@@ -1,4 +1,5 @@
 import { refuseSurplus } from '../base/arguments.js';
+import { settingError } from '../config/settings.js';
 import type { CheckOptions } from '../guard/check.js';
 import type { RoutesOptions } from '../routes/exchange.js';
 import {
@@ -63,12 +64,17 @@ export function forFetch(...given: unknown[]): object {
       return onceStarted(
         prepare((internals) => {
           const routes = internals.routes(options);
-          return (request: Request, client?: { ip?: unknown }) => {
-            const ip = typeof client?.ip === 'string' ? client.ip : undefined;
-            return answering(routes, request, messageOfRequest(request, ip));
-          };
+          return (request: Request, client?: unknown) =>
+            answering(routes, request, messageOfRequest(request, addressOf(client)));
         }),
       );
     },
   };
+}
+
+/** An address that was ignored would weaken the throttle without a sign. */
+function addressOf(client: unknown): string | undefined {
+  const ip = (client as { ip?: unknown } | null | undefined)?.ip ?? undefined;
+  if (typeof client !== 'string' && (ip === undefined || typeof ip === 'string')) return ip;
+  throw settingError("Give the client's address as text in the second argument: routes(request, {ip}).");
 }

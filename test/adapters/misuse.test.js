@@ -65,12 +65,15 @@ test('an adapter says what it takes', (t) => {
   t.throws(() => forHono(), { code: 'invalid_setting', message: /createRetoken\(\) or createVerifier\(\)/ });
 });
 
-test("Hono's routes() says that it needs the Node server, whereas protect() does not", async (t) => {
+test("Hono's routes() and protect() need no Node server", async (t) => {
   const app = new Hono().onError(({ message }, c) => c.text(message));
   app.use(ADAPTERS.Hono.routes(), ADAPTERS.Hono.protect()).get('/', (c) => c.text(c.get('user').sub));
   const headers = { Authorization: `Bearer ${await auth.tokenFor()}` };
   t.is(await (await app.request('/', { headers })).text(), 'user-1');
-  t.regex(await (await app.request('/auth/me', { headers })).text(), /@hono\/node-server/);
+  t.like(await (await app.request('/auth/me', { headers })).json(), { sub: 'user-1' });
+  const body = new URLSearchParams({ scope: 'session' });
+  t.true((await app.request('/auth/invalidate', { method: 'POST', headers, body })).ok);
+  t.like(await (await app.request('/', { headers })).json(), { error: 'token_revoked' });
 });
 
 test('a hook that is awaited inside another lets nobody in', async (t) => {

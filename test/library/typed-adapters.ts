@@ -5,6 +5,7 @@ import { Hono } from 'hono';
 import { createRetoken } from 'retoken';
 import { forExpress } from 'retoken/express';
 import { forFastify } from 'retoken/fastify';
+import { forFetch, lazy } from 'retoken/fetch';
 import { type AuthEnv, forHono } from 'retoken/hono';
 import { createVerifier } from 'retoken/verifier';
 
@@ -58,3 +59,32 @@ new Hono<AuthEnv<Claims>>()
 new Hono().get('/', forHono(verifier).protect(), (c) => c.json(c.get('user').tier satisfies number));
 // @ts-expect-error With optional there may be no user.
 new Hono().get('/', inHono.protect({ optional: true }), (c) => c.json(c.get('user').tier));
+
+const inFetch = forFetch(lazy('app', () => createRetoken<Claims>()));
+const order = inFetch.protect(
+  (request, { user, token }, context: { params: { id: string } }) =>
+    Response.json([request.url, user.tier, token, context.params.id] satisfies [
+      string,
+      number,
+      string,
+      string,
+    ]),
+  { role: 'staff', loginUrl: '/login' },
+);
+const request = new globalThis.Request('http://localhost');
+(await order(request, { params: { id: '1' } })) satisfies Response;
+// @ts-expect-error The further argument is missing.
+await order(request);
+(await inFetch.routes({ prefix: '/api' })(request, { ip: '127.0.0.1' })) satisfies Response;
+forFetch(auth).protect((_request, { user }) => Response.json(user?.tier), {
+  except: ({ url }) => url === '',
+});
+forFetch(verifier).protect(async (_request, { user }) => Response.json(user.tier satisfies number));
+// @ts-expect-error With optional there may be no user.
+inFetch.protect((_request, { user }) => Response.json(user.tier), { optional: true });
+// @ts-expect-error A handler gives a response.
+inFetch.protect(() => 'text');
+// @ts-expect-error A verifier has no routes.
+forFetch(lazy('verifier', () => verifier)).routes();
+const verdict = await auth.check(new Headers());
+if (verdict.ok) verdict.user.tier satisfies number;

@@ -45,7 +45,7 @@ test('retoken/verifier and the adapters load no store, routes, accounts or frame
   writeFileSync(
     join(cwd, 'app.js'),
     `(await import('node:module')).register('./hooks.js', import.meta.url);
-     for (const entry of ['verifier', 'express', 'fastify', 'hono']) await import('retoken/' + entry);`,
+     for (const entry of ['verifier', 'express', 'fastify', 'fetch', 'hono']) await import('retoken/' + entry);`,
   );
   const { code, stdout, stderr } = await launch(process.execPath, ['app.js'], { cwd }).exited;
   t.is(code, 0, stderr);

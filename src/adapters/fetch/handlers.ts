@@ -6,7 +6,7 @@ import { type CheckOptions, checkOptionsSchema } from '../../guard/check.js';
 import { proceeding } from '../../guard/step.js';
 import type { Routes, RoutesOptions } from '../../routes/exchange.js';
 import type { User } from '../../tokens/presented.js';
-import { bodyOfRequest } from './request.js';
+import { bodyOfRequest, isRequest } from './request.js';
 import { isResponse, responseOf, responseOfRefusal, withHeaders } from './response.js';
 import type { Internals } from '../internals.js';
 
@@ -31,6 +31,7 @@ export function refuseBadOptions(caller: string, options: unknown = {}): void {
 }
 
 export function refuseBadRoutesOptions(options: RoutesOptions = {}): void {
+  if (isRequest(options)) throw settingError('Mount routes(), with the parentheses, and not routes itself.');
   parseInput(routesOptionsSchema, options, 'routes()', 'invalid_setting');
 }
 
@@ -65,8 +66,11 @@ export function protecting(
 }
 
 export async function answering(routes: Routes, request: Request, req: IncomingMessage): Promise<Response> {
-  if (request.bodyUsed)
+  const path = new URL(request.url).pathname;
+  // After a 404, the app may give the request to a handler of its own.
+  const isOurs = routes.serves(path);
+  if (isOurs && request.bodyUsed)
     throw settingError('The body of this request has been read. Call routes() first, or give it a clone().');
-  const inner = { path: new URL(request.url).pathname, body: bodyOfRequest(request) };
+  const inner = { path, body: isOurs ? bodyOfRequest(request) : undefined };
   return responseOf(request, await routes.answer({ req, context: request, inner }));
 }

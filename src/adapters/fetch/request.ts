@@ -6,6 +6,10 @@ import { Readable } from 'node:stream';
 /** The routes read on after a refusal, so that a client that is still sending sees it. No server's timeout may end that here. */
 const MAX_READ_BYTES = 2 ** 20;
 
+/** Not by `instanceof`: servers bring classes of their own. */
+export const isRequest = (value: unknown): boolean =>
+  typeof (value as Partial<Request> | undefined)?.headers?.get === 'function';
+
 export function messageOfRequest(request: Request, ip: string | undefined): IncomingMessage {
   const { protocol, host, pathname, search } = new URL(request.url);
   const headers: Record<string, string> = { host };

@@ -1,8 +1,9 @@
 import { Outage, type RetokenError } from '../../base/errors.js';
-import { createLog } from '../../base/log.js';
+import { createLog, warningOnce } from '../../base/log.js';
 import { settingError } from '../../config/settings.js';
 import { bodyOfError, headersOfError } from '../../guard/headers.js';
 import type { User } from '../../tokens/presented.js';
+import { isRequest } from './request.js';
 import { responseOf } from './response.js';
 import { type Internals, internalsOf } from '../internals.js';
 
@@ -28,10 +29,18 @@ export function preparerOf(caller: string, source: unknown): Preparer {
       return () => made;
     };
   }
+  let warn: ReturnType<typeof warningOnce> | undefined;
   return <Made>(make: (internals: Internals, instance: object) => Made) => {
     let last: { instance: object; made: Made } | undefined;
     return async () => {
       const instance = await (source as () => Promise<object>)();
+      // No error, since an app's tests may bring an instance each.
+      if (last && last.instance !== instance) {
+        (warn ??= warningOnce(createLog('warn')))(
+          {},
+          `The function given to ${caller}() has returned another instance. If it makes one at each call, wrap it: lazy('app', make).`,
+        );
+      }
       if (!last || last.instance !== instance)
         last = { instance, made: make(internalsOf(caller, [instance]), instance) };
       return last.made;
@@ -47,7 +56,7 @@ export function onceStarted<Args extends unknown[], Result>(
 ): Handler<Args, Result | Response> {
   return async (request, ...rest) => {
     // Before the start: a build that tries a handler out stops at the first look at its headers.
-    if (typeof (request as Partial<Request> | undefined)?.headers?.get !== 'function')
+    if (!isRequest(request))
       throw settingError(
         'This handler takes a fetch Request: event.request in SvelteKit, or c.req.raw in Hono.',
       );
