@@ -3,7 +3,7 @@ import { SERVICE_KEY } from '../support/app.js';
 import { runExample } from '../support/examples.js';
 import { claimsOf, clientFor } from '../support/http.js';
 
-for (const file of ['express/server.js', 'fastify.js', 'hono.js']) {
+for (const file of ['express/server.js', 'fastify.js', 'fetch.js', 'hono.js']) {
   test(`examples/${file} opens one route, guards another, and keeps a third for admins`, async (t) => {
     const api = clientFor(`${(await runExample(t, file, { serviceKey: SERVICE_KEY })).url}/api`);
     t.is((await api.get('/products')).status, 200);

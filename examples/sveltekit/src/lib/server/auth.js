@@ -1,0 +1,8 @@
+import { configFromEnv, createRetoken } from 'retoken';
+import { lazy } from 'retoken/fetch';
+
+export const getAuth = lazy('app', async () => {
+  const auth = await createRetoken({ ...configFromEnv(), sessionCookie: 'on' });
+  process.once('sveltekit:shutdown', () => auth.close());
+  return auth;
+});

@@ -1,0 +1,1 @@
+<form method="POST"><button>Log out</button></form>
