@@ -1,10 +1,8 @@
-import { z } from 'zod';
-import type { FetchGuard } from './adapters/fetch.js';
-import { refuseBadHandler, refuseBadOptions, refuseBadRoutesOptions } from './adapters/fetch/handlers.js';
+import { type FetchGuard, forFetch } from './adapters/fetch.js';
+import { refuseBadHandler, refuseBadOptions } from './adapters/fetch/handlers.js';
 import { preparerOf, type Source, type Verifying } from './adapters/fetch/source.js';
 import { refuseOldVersion } from './adapters/misuse.js';
 import { cookieCalls, userCalls } from './adapters/next/calls.js';
-import { protectedHandler, routeHandlers } from './adapters/next/handlers.js';
 import { proxyHandler } from './adapters/next/proxy.js';
 import { refuseSurplus, withoutSurplus } from './base/arguments.js';
 import { optionsObject, parseInput } from './base/input.js';
@@ -17,13 +15,13 @@ import type { RoutesOptions } from './routes/exchange.js';
 import type { User } from './tokens/presented.js';
 
 export interface NextOptions {
-  /** The page to which a guest is sent, with the way back as `?next=`. Write it as for `redirect()`. */
+  /** The page to which a guest is sent, with the way back as `?next=`. */
   loginUrl?: string;
   /** The same, for a user who fails `maxAge`. */
   reauthenticateUrl?: string;
-  /** The app's `basePath`, which Next.js hides from route handlers. */
-  basePath?: string;
 }
+
+const METHODS = ['GET', 'HEAD', 'POST', 'PUT', 'PATCH', 'DELETE', 'OPTIONS'] as const;
 
 type RouteHandler = (request: Request) => Promise<Response>;
 
@@ -45,18 +43,12 @@ export interface NextAuth<Custom extends object = object> extends NextGuard<Cust
   reauthenticate(options?: Parameters<CookieCalls['reauthenticate']>[1]): Promise<{ session_id: string }>;
   logout(options?: Parameters<CookieCalls['logout']>[1]): Promise<{ session_id: string | null }>;
   /** For `export const { GET, POST } =` in a catch-all route. */
-  routes(
-    options?: RoutesOptions,
-  ): Record<'GET' | 'HEAD' | 'POST' | 'PUT' | 'PATCH' | 'DELETE' | 'OPTIONS', RouteHandler>;
+  routes(options?: RoutesOptions): Record<(typeof METHODS)[number], RouteHandler>;
 }
 
 const optionsSchema = optionsObject({
   loginUrl: pageSchema.optional(),
   reauthenticateUrl: pageSchema.optional(),
-  basePath: z
-    .string()
-    .regex(/^(\/[\w.~-]+)*$/, 'must be a plain path, such as /shop')
-    .default(''),
 });
 
 /** For the App Router. Name `retoken` in `serverExternalPackages`. */
@@ -71,8 +63,9 @@ export function forNext<Custom extends object>(
 export function forNext(source: unknown, given: NextOptions = {}, ...surplus: unknown[]): object {
   refuseSurplus('forNext', 2, [source, given, ...surplus]);
   refuseOldVersion('next');
-  const { basePath, ...pages } = parseInput(optionsSchema, given, 'forNext()', 'invalid_setting');
+  const pages = parseInput(optionsSchema, given, 'forNext()', 'invalid_setting');
   const prepare = preparerOf('forNext', source);
+  const fetchAuth = forFetch(source as Verifying<object> & { routes: unknown });
   const { returnTo, ...users } = userCalls(prepare, pages);
 
   return {
@@ -85,12 +78,11 @@ export function forNext(source: unknown, given: NextOptions = {}, ...surplus: un
       refuseBadHandler(handler);
       refuseSurplus('protect', 2, [handler, options, ...more]);
       refuseBadOptions('protect()', options);
-      return protectedHandler(prepare, basePath, handler, { ...pages, ...options });
+      return fetchAuth.protect(handler as () => Response, { ...pages, ...options });
     },
-    routes(options?: RoutesOptions, ...more: unknown[]) {
-      refuseBadRoutesOptions(options);
-      refuseSurplus('routes', 1, [options, ...more]);
-      return routeHandlers(prepare, basePath, options);
+    routes(...args: [RoutesOptions?]) {
+      const handle = fetchAuth.routes(...args);
+      return Object.fromEntries(METHODS.map((method) => [method, handle]));
     },
     proxy(options?: CheckOptions<object>, ...more: unknown[]) {
       if (options instanceof Request)

@@ -1,6 +1,7 @@
 import { NextRequest, NextResponse } from 'next/server.js';
+import { settingError } from '../../config/settings.js';
 import type { CheckOptions } from '../../guard/check.js';
-import type { ResponseHeaders } from '../../guard/headers.js';
+import type { Header, ResponseHeaders } from '../../guard/headers.js';
 import { ownOrigin } from '../../guard/site.js';
 import type { Answer } from '../../routes/exchange.js';
 import { responseOf, responseOfRefusal, withHeaders } from '../fetch/response.js';
@@ -16,12 +17,12 @@ const BUILT_FILES = '/_next/static/';
 export function proxyHandler(prepare: Preparer, options: CheckOptions<object>) {
   const guarded = onceStarted(prepare((internals) => guarding(internals, options)));
   return async (request: Request): Promise<Response> => {
-    const { basePath = '' } = (request as Partial<NextRequest>).nextUrl ?? {};
-    // Paths are those of the app, as in a matcher and in `redirect()`.
+    // With one, `except` and `loginUrl` would mean other paths here than in a page.
+    if ((request as Partial<NextRequest>).nextUrl?.basePath)
+      throw settingError('retoken/next does not work with a basePath. Use forFetch() from retoken/fetch.');
     const url = new URL(request.url);
-    url.pathname = url.pathname.slice(basePath.length);
     if (url.pathname.startsWith(BUILT_FILES)) return NextResponse.next();
-    return isPage(url, options.loginUrl) ? passOn(request, url, []) : guarded(request, url, basePath);
+    return isPage(url, options.loginUrl) ? passOn(request, url, []) : guarded(request, url);
   };
 }
 
@@ -30,16 +31,24 @@ function guarding({ guard, judgeWith }: Internals, options: CheckOptions<object>
   const judge = judgeWith(options);
   const judgeAtAnyAge = maxAge === undefined ? judge : judgeWith(atAnyAge);
 
-  return async (request: Request, url: URL, basePath: string): Promise<Response> => {
+  return async (request: Request, url: URL): Promise<Response> => {
     const isAction = request.method === 'POST' && request.headers.has('next-action');
-    const shown = basePath || isAction ? standInFor(request, url, isAction) : request;
+    const shown = isAction ? askingForPage(request) : request;
     const verdict = await (isPage(url, options.reauthenticateUrl) ? judgeAtAnyAge : judge)(shown);
     if (verdict.ok) return passOn(request, url, verdict.headers);
     if (verdict.status !== 303) return responseOfRefusal(request, verdict);
-    if (isAction) return responseOf(request, asActionRedirect(verdict));
+    // The router would take the login page for an action's result. This is how `redirect()` tells it to go there.
+    if (isAction)
+      return responseOf(
+        request,
+        relocated(verdict, (page) => ['x-action-redirect', page]),
+      );
     // Next.js wants a whole URL here, and `request.url` has the host that the server listens on.
-    const base = (ownOrigin(request, guard.settings) ?? url.origin) + basePath;
-    return responseOf(request, redirectBelow(base, verdict));
+    const origin = ownOrigin(request, guard.settings) ?? url.origin;
+    return responseOf(
+      request,
+      relocated(verdict, (page) => ['Location', new URL(page, origin).href]),
+    );
   };
 }
 
@@ -55,25 +64,15 @@ function passOn(request: Request, url: URL, added: ResponseHeaders): Response {
 }
 
 /** A server action comes from a page, and so is sent to the login page as a page would be. */
-function standInFor({ method, headers }: Request, url: URL, isAction: boolean): Request {
+function askingForPage({ url, method, headers }: Request): Request {
   const standIn = new NextRequest(url, { method, headers: new Headers(headers) });
-  if (isAction) standIn.headers.set('accept', 'text/html');
+  standIn.headers.set('accept', 'text/html');
   return standIn;
 }
 
-/** The router would take the login page for an action's result. This is how `redirect()` tells it to go there. */
-function asActionRedirect({ status, headers }: Answer): Answer {
+function relocated({ status, headers }: Answer, change: (location: string) => Header): Answer {
   return {
     status,
-    headers: headers.map((header) => (header[0] === 'Location' ? ['x-action-redirect', header[1]] : header)),
+    headers: headers.map((header) => (header[0] === 'Location' ? change(header[1]) : header)),
   };
-}
-
-export function redirectBelow(base: string, answer: Answer): Answer {
-  const headers = answer.headers.map((header) =>
-    header[0] === 'Location' && header[1].startsWith('/')
-      ? (['Location', base + header[1]] as const)
-      : header,
-  );
-  return { ...answer, headers };
 }

@@ -12,7 +12,7 @@ export default async function Orders() {
   return (
     <>
       <h1>Orders of {user.name}</h1>
-      <a href="orders/export">Download</a>
+      <a href="/orders/export">Download</a>
       <form action={logOut}>
         <button>Log out</button>
       </form>
