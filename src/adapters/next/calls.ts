@@ -49,7 +49,8 @@ export function userCalls(prepare: Preparer, pages: Pages) {
       const next = localPath(visit?.headers.get(PATH_HEADER));
       return redirect(next ? withQuery(page, { next }) : page);
     },
-    returnTo: (next: unknown): never => redirect(localPath(next) ?? '/'),
+    // The router cuts the target of an action's redirect at its first semicolon.
+    returnTo: (next: unknown): never => redirect(localPath(next)?.replaceAll(';', '%3B') ?? '/'),
   };
 }
 

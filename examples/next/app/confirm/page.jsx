@@ -19,7 +19,7 @@ export default async function Confirm({ searchParams }) {
   return (
     <form action={confirm}>
       <h1>Confirm your password</h1>
-      {error && <p>{error === 'invalid_credentials' ? 'Wrong password.' : 'Try again.'}</p>}
+      {error && <p>{error === 'forbidden' ? 'Wrong password.' : 'Try again.'}</p>}
       <input type="hidden" name="next" value={next} />
       <label>
         Password <input name="password" type="password" autoComplete="current-password" required />
