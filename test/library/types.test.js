@@ -18,6 +18,10 @@ test("each framework's user is typed", (t) => {
   t.is(compile(ROOT, 'test/library/typed-adapters.ts'), '');
 });
 
+test('retoken/next fits the types of Next.js', (t) => {
+  t.is(compile(ROOT, '--skipLibCheck', 'test/library/typed-next.ts'), '');
+});
+
 test('the types in docs/guard.md compile', (t) => {
   const cwd = projectWithPackage(t, ['@types/express', 'fastify', 'hono']);
   writeFileSync(join(cwd, 'docs.ts'), sampleWith('docs/guard.md', 'declare global'));
