@@ -8,7 +8,7 @@ import { busyTimeOf, CONNECTIONS, inScratch, load, startServer, stopAll, writeLi
 
 const SESSIONS = 1000;
 /** Launches differ by more than rounds do. */
-const LAUNCHES = Number(process.env.BENCH_LAUNCHES ?? 3);
+const LAUNCHES = Number(process.env.BENCH_LAUNCHES ?? 6);
 const ROUND_SECONDS = Number(process.env.BENCH_SECONDS ?? 3);
 const ROUNDS = 2;
 /** V8 needs many requests to reach its pace. A slow peer would take too long over as many. */

@@ -29,6 +29,9 @@ export function sessionCookieOf(settings: CookieSettings): SessionCookie | undef
   const plain = settings.cookieName;
   const secure = secureNameOf(settings);
 
+  const hasPlain = (request: AnyRequest): boolean =>
+    carries(request, plain) && isPlainLoopback(request, settings);
+
   function nameFor(request: AnyRequest): string {
     // A proxy on the same machine may pass on its own upstream's name as Host, so the page's origin counts too.
     const origin = headerOf(request, 'origin') ?? 'null';
@@ -48,15 +51,13 @@ export function sessionCookieOf(settings: CookieSettings): SessionCookie | undef
   return {
     read(request) {
       const cookies = headerOf(request, 'cookie');
-      if (!cookies?.includes(plain)) return undefined;
-      return (
-        valueIn(cookies, secure) ?? (isPlainLoopback(request, settings) ? valueIn(cookies, plain) : undefined)
-      );
+      if (!cookies) return undefined;
+      return valueIn(cookies, secure) ?? (hasPlain(request) ? valueIn(cookies, plain) : undefined);
     },
     set: (request, value, maxAge) => header(nameFor(request), value, maxAge),
     clear(request) {
       const names = new Set([nameFor(request)]);
-      if (carries(request, plain) && isPlainLoopback(request, settings)) names.add(plain);
+      if (hasPlain(request)) names.add(plain);
       return [...names].map((name) => header(name, '', 0));
     },
   };

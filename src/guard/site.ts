@@ -67,10 +67,11 @@ export function isPlainLoopback(request: AnyRequest, settings: SiteSettings): bo
 
 /** Whether any site may have a browser send it with the user's cookie. A proxy drops `Upgrade`, but not the WebSocket's own header. */
 export function onlyReads(request: AnyRequest): boolean {
+  const upgrade = headerOf(request, 'upgrade');
   return (
     SAFE_METHODS.includes(request.method ?? '') &&
     headerOf(request, 'sec-websocket-version') === undefined &&
-    !/websocket/i.test(headerOf(request, 'upgrade') ?? '')
+    (upgrade === undefined || !/websocket/i.test(upgrade))
   );
 }
 
