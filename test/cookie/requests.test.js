@@ -118,7 +118,7 @@ test('a bad cookie is refused with one look-up at most, and is not cleared', asy
   ];
   for (const [sent, error, wanted] of cases) {
     const lookUps = countLookUps(parts);
-    for (const _ of [1, 2]) {
+    for (let time = 1; time <= 2; time++) {
       const answer = await api.get('/', undefined, { headers: { Cookie: sent } });
       t.deepEqual(
         [answer.status, answer.error, answer.headers.get('Set-Cookie')],
@@ -172,8 +172,8 @@ test('a token in the header wins, good or bad, and a cookie is no bearer token',
 test('a cookie is for the audience of its session', async (t) => {
   const { signIn, ask } = await startCookieApp(t);
   const cookie = await signIn({ audience: 'shop' });
-  for (const _ of ['unseen', 'held']) {
-    t.is(await ask(cookie), 'token_invalid');
+  for (const state of ['unseen', 'held']) {
+    t.is(await ask(cookie), 'token_invalid', state);
     t.is((await ask(cookie, { audience: 'shop' })).aud, 'shop');
   }
 });

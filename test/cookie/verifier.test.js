@@ -64,7 +64,7 @@ test('a following verifier makes one call for a cookie, good or bad, and costs t
   await times(20, () => there(cookie));
   const user = await there(cookie);
   t.deepEqual([calls(), lookUps()], [1, 0]);
-  for (const _ of [1, 2]) t.is(await there(`${cookie.slice(0, -5)}AAAAA`), 'token_invalid');
+  for (let time = 1; time <= 2; time++) t.is(await there(`${cookie.slice(0, -5)}AAAAA`), 'token_invalid');
 
   const heard = new Promise((resolve) => verifier.watch(user, resolve));
   await auth.cookies.logout(requestWith(cookie));
