@@ -21,8 +21,7 @@ import type { RouteParts } from './routes/route.js';
 import { issue, issueSchema } from './sessions/issue/vouch.js';
 import { warnOfUnsetAudience } from './trust/claims.js';
 
-// A password that is named but missing, as from a form without the field, must not pass for none.
-const againSchema = optionsObject({ password: passwordSchema.exactOptional(), ...deviceShape });
+const againSchema = optionsObject({ password: passwordSchema, ...deviceShape });
 const logoutSchema = optionsObject({ scope: z.enum(LOGOUT_SCOPES).default('session') });
 
 /** `auth.cookies`. Each call applies the cross-site rule, checks its arguments, and does what its form route does. */
@@ -51,10 +50,12 @@ export function cookieCalls(parts: RouteParts): CookieCalls {
       warnOfUnsetAudience(parts.warnOnce, fields, 'cookies.issue()');
       return resultOf(await signIn(parts, request, (opening) => issue(parts, parsed, origin, opening)));
     },
-    async reauthenticate(given, options = {}) {
-      const parsed = parseInput(againSchema, options, 'cookies.reauthenticate()');
-      const [request, from] = admit('reauthenticate', given, { vouches: parsed.password === undefined });
-      return resultOf(await signInAgain(parts, request, originWith(from, parsed), parsed.password));
+    async reauthenticate(given, ...more) {
+      // By the count: a body that is empty, or that nothing has parsed, must not pass for the app's word.
+      const vouches = more.length === 0;
+      const proof = vouches ? undefined : parseInput(againSchema, more[0] ?? {}, 'cookies.reauthenticate()');
+      const [request, from] = admit('reauthenticate', given, { vouches });
+      return resultOf(await signInAgain(parts, request, originWith(from, proof ?? {}), proof?.password));
     },
     async logout(given, options = {}) {
       const [request, origin] = admit('logout', given);

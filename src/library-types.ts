@@ -122,7 +122,7 @@ export interface CookieCalls<Custom extends object = object> {
   /** Gives a cookie with a new `auth_time`. Call it once the user has proved who they are again, or give it their `password` to check. */
   reauthenticate(
     request: RequestOrHeaders,
-    options?: Partial<Omit<LoginRequest, 'username' | 'remember'>>,
+    proof?: Omit<LoginRequest, 'username' | 'remember'>,
   ): Promise<CookieResult>;
   /** Ends the cookie's session, or with `scope` all of its user's or the others. `session_id` is `null` if there was none. */
   logout(

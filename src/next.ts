@@ -40,7 +40,7 @@ export interface NextGuard<Custom extends object = object> extends FetchGuard<Cu
 export interface NextAuth<Custom extends object = object> extends NextGuard<Custom> {
   login(fields: LoginRequest): Promise<{ session_id: string }>;
   issue<Claims extends object>(fields: TypedIssueRequest<Claims, Custom>): Promise<{ session_id: string }>;
-  reauthenticate(options?: Parameters<CookieCalls['reauthenticate']>[1]): Promise<{ session_id: string }>;
+  reauthenticate(proof?: Parameters<CookieCalls['reauthenticate']>[1]): Promise<{ session_id: string }>;
   logout(options?: Parameters<CookieCalls['logout']>[1]): Promise<{ session_id: string | null }>;
   /** For `export const { GET, POST } =` in a catch-all route. */
   routes(options?: RoutesOptions): Record<(typeof METHODS)[number], RouteHandler>;
@@ -67,6 +67,10 @@ export function forNext(source: unknown, given: NextOptions = {}, ...surplus: un
   const prepare = preparerOf('forNext', source);
   const fetchAuth = forFetch(source as Verifying<object> & { routes: unknown });
   const { returnTo, ...users } = userCalls(prepare, pages);
+  const withPages = <Options extends Requirement>(options?: Options) => ({
+    ...(options?.maxAge === undefined ? { loginUrl: pages.loginUrl } : pages),
+    ...options,
+  });
 
   return {
     ...withoutSurplus(
@@ -78,7 +82,7 @@ export function forNext(source: unknown, given: NextOptions = {}, ...surplus: un
       refuseBadHandler(handler);
       refuseSurplus('protect', 2, [handler, options, ...more]);
       refuseBadOptions('protect()', options);
-      return fetchAuth.protect(handler as () => Response, { ...pages, ...options });
+      return fetchAuth.protect(handler as () => Response, withPages(options));
     },
     routes(...args: [RoutesOptions?]) {
       const handle = fetchAuth.routes(...args);
@@ -89,7 +93,7 @@ export function forNext(source: unknown, given: NextOptions = {}, ...surplus: un
         throw settingError('Export proxy(), with the parentheses, and not proxy itself.');
       refuseSurplus('proxy', 1, [options, ...more]);
       refuseBadOptions('proxy()', options);
-      return proxyHandler(prepare, { ...pages, ...options });
+      return proxyHandler(prepare, withPages(options));
     },
   };
 }

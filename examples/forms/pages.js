@@ -30,6 +30,7 @@ export const loginPage = (query) =>
     query,
     html`
       <form method="post" action="/auth/form/login">
+        <input type="hidden" name="back" value="/login" />
         <input type="hidden" name="next" value="${query.next ?? '/notes'}" />
         <label>Username <input name="username" autocomplete="username" required /></label>
         <label>Password <input name="password" type="password" minlength="8" required /></label>
@@ -47,6 +48,7 @@ export const confirmPage = (query) =>
     query,
     html`
       <form method="post" action="/auth/form/reauthenticate">
+        <input type="hidden" name="back" value="/confirm" />
         <input type="hidden" name="next" value="${query.next ?? '/notes'}" />
         <label>Password <input name="password" type="password" required /></label>
         <button>Confirm</button>

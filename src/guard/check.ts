@@ -65,7 +65,7 @@ export function requestJudge(guard: Guard, options: CheckOptions<object>): Judge
   const wanted = { ...requirement, ...(requirement.maxAge !== undefined && { maxAge: options.maxAge }) };
   warnOfUnsetAudience(guard.warnOnce, options, 'check()');
   const meets =
-    Object.keys(wanted).some((name) => name !== 'reauthenticateUrl') && requireStep(guard, VISITS, wanted);
+    Object.values(wanted).some((value) => value !== undefined) && requireStep(guard, VISITS, wanted);
   const protect = protectStep(guard, VISITS, { except, optional, loginUrl, ...(audience && { audience }) });
 
   return async (given) => {

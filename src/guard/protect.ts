@@ -10,6 +10,7 @@ import { announcing, type Header, NO_STORE_UNLESS_SET } from './headers.js';
 import type { Host } from './host.js';
 import { pageSchema, stopAndSend } from './redirect.js';
 import type { AnyRequest } from './request.js';
+import { turningOn } from './session-cookie.js';
 import { type Decision, type Step, stopFor } from './step.js';
 
 export interface ProtectOptions<Context> {
@@ -60,6 +61,12 @@ export function protectStep<C extends object>(
   // Or Back would show a page after the logout.
   const unstored = [...varying, NO_STORE_UNLESS_SET];
 
+  if (loginUrl !== undefined && !mayReadCookie)
+    guard.warnOnce(
+      {},
+      `loginUrl is given, but a page load has no bearer token, so no login will get past it. Set ${turningOn(guard.settings)}.`,
+    );
+
   async function withoutUser(context: C, error: unknown): Promise<Decision> {
     // `onVerified`, or an earlier `protect()` with another audience, may have left one.
     if (!hasCode(error, 'token_missing')) host.setUser(context, undefined);
@@ -67,14 +74,12 @@ export function protectStep<C extends object>(
     countRefusal(guard, error);
     const request = host.requestOf(context);
     // A client that has sent a token must learn that it is time to refresh.
-    const page =
-      isUnauthorized(error) && (error.code === 'token_missing' || guard.goesByCookie(request))
-        ? loginUrl
-        : undefined;
-    if (!isRefusal(error) || !(optional || (await isExcepted(context))))
-      return isForRoutes(error, request)
-        ? stopFor(host, context, misplaced())
-        : stopAndSend(host, context, error, page);
+    const isGuest = isUnauthorized(error) && (error.code === 'token_missing' || guard.goesByCookie(request));
+    const page = isGuest ? loginUrl : undefined;
+    if (!isRefusal(error) || !(optional || (await isExcepted(context)))) {
+      const mistake = isGuest && mistakeAt(guard, request);
+      return mistake ? stopFor(host, context, mistake) : stopAndSend(host, context, error, page);
+    }
     admitAsGuest(guard, host, context, error, page);
     return { user: undefined };
   }
@@ -100,15 +105,16 @@ export function protectStep<C extends object>(
 }
 
 /** No token would help a client that is trying to get one. */
-function isForRoutes({ code }: RetokenError, { url = '' }: AnyRequest): boolean {
-  return code === 'token_missing' && /^[^?]*\/auth\/(form\/\w+|login|register|refresh)\/?($|\?)/.test(url);
-}
-
-function misplaced(): RetokenError {
+function mistakeAt(guard: Guard, { url = '' }: AnyRequest): RetokenError | undefined {
+  const route = /^[^?]*\/auth\/(form\/\w+|login|register|refresh)\/?($|\?)/.exec(url)?.[1];
+  if (!route) return undefined;
+  const cure =
+    route.startsWith('form/') && !guard.cookie
+      ? `set ${turningOn(guard.settings)}.`
+      : 'mount routes() before protect(), and give the client the same prefix.';
   return new RetokenError(
     'token_missing',
-    "This path needs an access token. If it should be one of Retoken's routes, mount routes() before protect(), " +
-      'and give the client the same prefix.',
+    `This path needs an access token. If it should be one of Retoken's routes, ${cure}`,
   );
 }
 

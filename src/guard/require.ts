@@ -58,6 +58,8 @@ export function requireStep<C extends object>(
     reauthenticateUrl,
     policy = [],
   } = parseInput(requirementSchema, requirement, 'require()', 'invalid_setting');
+  if (reauthenticateUrl !== undefined && maxAge === undefined)
+    throw settingError("reauthenticateUrl alone asks nobody for a password. Add maxAge, such as '5m'.");
   warnOfMilliseconds(guard, requirement.maxAge);
   const known = new Map(Object.entries(guard.options.policies ?? {}));
   const policies = policy.map((name) => {

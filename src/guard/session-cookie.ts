@@ -22,6 +22,8 @@ const HOST_ONLY = '__Host-';
 export const secureNameOf = ({ cookieName }: CookieSettings): string =>
   cookieName.startsWith(HOST_ONLY) ? cookieName : HOST_ONLY + cookieName;
 
+export const turningOn = ({ naming }: CookieSettings): string => naming.assignment('sessionCookie', 'on');
+
 /** `undefined` while the setting is off. */
 export function sessionCookieOf(settings: CookieSettings): SessionCookie | undefined {
   if (settings.sessionCookie === 'off') return undefined;

@@ -5,7 +5,7 @@ import type { Origin } from '../changes/commit.js';
 import { settingError } from '../config/settings.js';
 import { type Header, NO_STORE } from '../guard/headers.js';
 import { type AnyRequest, headerOf } from '../guard/request.js';
-import type { SessionCookie } from '../guard/session-cookie.js';
+import { type SessionCookie, turningOn } from '../guard/session-cookie.js';
 import { isPlainLoopbackOrigin } from '../guard/site.js';
 import { confirmCookie } from '../sessions/check/exchange.js';
 import { secretIn } from '../sessions/check/held-tokens.js';
@@ -31,7 +31,7 @@ export type LogoutScope = (typeof LOGOUT_SCOPES)[number];
 
 export function cookieOf({ guard, settings }: RouteParts): SessionCookie {
   if (guard.cookie) return guard.cookie;
-  throw settingError(`The session cookie is off. Set ${settings.naming.assignment('sessionCookie', 'on')}.`);
+  throw settingError(`The session cookie is off. Set ${turningOn(settings)}.`);
 }
 
 /** Starts a session through `start`, in the place of the one whose cookie the request has. */

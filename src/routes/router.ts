@@ -68,7 +68,7 @@ export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix 
       prefix: mountPathOf(ctx) + prefix,
       params: route.path.includes(':') ? parseInput(paramsSchema, ctx.params, 'The path') : {},
       query: route.query && parseInput(route.query, ctx.query, 'The query'),
-      body: route.body && parseInput(route.body, await readBody(ctx), 'The body'),
+      body: route.body && parseInput(route.body, await readBody(ctx, route.dialect === 'form'), 'The body'),
       origin: { actor, ...clientOf(ctx.req) },
     });
     return successOf(parts, route, result, headers);

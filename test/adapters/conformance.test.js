@@ -4,7 +4,7 @@ import jwt from 'jsonwebtoken';
 import { RetokenError } from 'retoken';
 import { createVerifier } from 'retoken/verifier';
 import { createClock, SERVICE_KEY, startApp, VERIFIER_KEY } from '../support/app.js';
-import { cookieIn, requestWith } from '../support/cookies.js';
+import { asParts, cookieIn, requestWith } from '../support/cookies.js';
 import { claimsOf, listen, PASSWORD } from '../support/http.js';
 import { SHARED_SECRET } from '../support/issuers.js';
 import { IS_QUICK } from '../support/quick.js';
@@ -376,6 +376,10 @@ for (const { name, listenerOf, isNative } of HOSTS) {
       const registered = await post('register', { ...DEMO, next: '/orders?page=2' });
       t.deepEqual([registered.status, registered.headers.get('Location')], [303, `${api.url}/orders?page=2`]);
       t.regex(cookieIn(registered), /^retoken_session=/);
+      const inParts = await api.send('POST', '/api/auth/form/login', {
+        body: asParts({ ...DEMO, next: '/a' }),
+      });
+      t.is(inParts.headers.get('Location'), `${api.url}/a`);
 
       clock.advance('2h');
       t.is((await get('/staff', cookieIn(registered))).error, 'insufficient_user_authentication');

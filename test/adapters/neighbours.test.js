@@ -10,6 +10,7 @@ import { forExpress } from 'retoken/express';
 import { forFastify } from 'retoken/fastify';
 import { forHono } from 'retoken/hono';
 import { createTestAuth } from 'retoken/testing';
+import { asParts, startCookieApp } from '../support/cookies.js';
 import { startApp } from '../support/app.js';
 import { listen } from '../support/http.js';
 
@@ -82,6 +83,13 @@ test('Hono: the routes take a form that was read before them, and say so if it i
   }
   t.is((await refreshAfter((req) => req.formData())).status, 200);
   t.regex(await (await refreshAfter((req) => req.raw.text())).text(), /Mount routes\(\) before that/);
+});
+
+test('Hono: a form route takes a multipart form that was read before it', async (t) => {
+  const app = new Hono();
+  app.use((c, next) => c.req.formData().then(next), forHono((await startCookieApp(t)).auth).routes());
+  const answer = await app.request('/auth/form/logout', { method: 'POST', body: asParts({ next: '/a' }) });
+  t.is(answer.headers.get('Location'), 'http://localhost/a');
 });
 
 test("Hono: a handler's Vary is kept beside cors(), and in a response that cannot be changed", async (t) => {

@@ -2,7 +2,7 @@
 import test from 'ava';
 import fc from 'fast-check';
 import { Outage } from '../../dist/base/errors.js';
-import { cookieIn, requestWith, startCookieApp, valueOf } from '../support/cookies.js';
+import { asParts, cookieIn, requestWith, startCookieApp, valueOf } from '../support/cookies.js';
 import { PASSWORD, timesInTurn } from '../support/http.js';
 import { appAndCommand } from '../support/operator.js';
 import { rawRequest } from '../support/service-app.js';
@@ -52,6 +52,17 @@ test('a hidden remember before a checkbox gives a lasting cookie only if that is
   t.regex((await post('login', `${unticked}&remember=on`)).headers.get('Set-Cookie'), /Max-Age/);
 });
 
+test('a multipart form may hold a file, but is refused if it is broken, too large or for another route', async (t) => {
+  const { api } = await startCookieApp(t);
+  const post = (body, headers) => api.send('POST', '/auth/form/register', { body, headers });
+  const withFile = (size) => asParts({ ...DEMO, next: '/ä', file: new Blob(['x'.repeat(size)]) });
+  t.regex(locationOf(await post(withFile(70_000))), /error=payload_too_large/);
+  const broken = await post('--a\r\nContent-', { 'Content-Type': 'multipart/form-data; boundary=a' });
+  t.regex(locationOf(broken), /error=invalid_request/);
+  t.is(locationOf(await post(withFile(0))), `${api.url}/%C3%A4`);
+  t.is((await api.send('POST', '/auth/login', { body: asParts(DEMO) })).status, 415);
+});
+
 test('a failure leads back to the form with its code, and leaves the cookie alone', async (t) => {
   const { api, auth, parts, post, ask } = await startCookieApp(t, { loginLimit: '2/1m' });
   const Cookie = cookieIn(await post('register', DEMO));
@@ -82,7 +93,7 @@ test('a failure leads back to the form with its code, and leaves the cookie alon
   );
   await fails(post('login', { ...DEMO, next }, headers), 'rate_limited');
   await fails(
-    api.send('POST', '/auth/form/login', { body: new FormData(), headers }),
+    api.send('POST', '/auth/form/login', { body: 'text', headers }),
     'unsupported_media_type',
     undefined,
     '%2F',

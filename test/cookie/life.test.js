@@ -204,6 +204,8 @@ test('reauthenticate checks a password that it is given, and takes no missing on
   t.truthy(cookieIn(await again(PASSWORD)));
   for (const missing of [undefined, null, ''])
     await t.throwsAsync(again(missing), { code: 'invalid_request' });
+  for (const body of [undefined, null, {}, { ip: '127.0.0.1' }])
+    await t.throwsAsync(auth.cookies.reauthenticate(request, body), { message: /^password/ });
   for (const code of ['forbidden', 'forbidden', 'rate_limited'])
     await t.throwsAsync(again('wrong'), { code });
 });

@@ -298,6 +298,26 @@ test('loginUrl sends on only a guest who wants a page, and never in a circle', a
   t.is(await ask('/a', { cookie }, { maxAge: '5m', reauthenticateUrl: '/again' }), '/again?next=%2Fa');
   for (const loginUrl of ['login', '//other.test', 'javascript:x', ''])
     t.throws(() => auth.protect({ loginUrl }), { message: /^loginUrl must be a path/ });
+  t.throws(() => auth.require({ reauthenticateUrl: '/again' }), { message: /Add maxAge/ });
+  await t.throwsAsync(ask('/a', { cookie }, { reauthenticateUrl: '/again' }), { message: /Add maxAge/ });
+});
+
+test('a login form that reaches the guard is told what is missing, also with a dead cookie', async (t) => {
+  const on = await startCookieApp(t);
+  const off = await on.another({ sessionCookie: 'off' });
+  for (const cookie of [undefined, 'retoken_session=junk']) {
+    const request = { ...requestWith(cookie, { accept: 'text/html' }), url: '/auth/form/login' };
+    const told = async ({ auth }) =>
+      (await auth.check(request, { loginUrl: '/login' })).body?.error_description;
+    t.regex(await told(on), /mount routes\(\) before protect\(\)/);
+    t.regex(await told(off), /set sessionCookie: 'on'/);
+  }
+});
+
+test('loginUrl with the cookie off gets a warning', async (t) => {
+  const linesWith = (options) => logOf(t, "auth.protect({ loginUrl: '/login' });", options);
+  t.regex((await linesWith('{}')).join(), /Set sessionCookie: 'on'/);
+  t.deepEqual(await linesWith("{ sessionCookie: 'on' }"), []);
 });
 
 test('/auth/check goes by the method that the proxy names, and else takes an Origin for a write', async (t) => {

@@ -44,6 +44,10 @@ test('a guest logs in at the second try, and gets the page that they asked for',
   await tab.goto(asked);
   t.deepEqual(await texts('h1, [role=alert]'), ['Log in']);
 
+  // As helmet's Referrer-Policy does.
+  await tab.$eval('form', (form) =>
+    form.insertAdjacentHTML('afterend', '<meta name="referrer" content="no-referrer">'),
+  );
   await fillIn({ username: 'demo', password: 'not the password' });
   t.deepEqual(await texts('h1, [role=alert]'), ['Log in', 'Wrong username or password.']);
   await fillIn({ username: 'demo', password: PASSWORD });

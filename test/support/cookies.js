@@ -36,3 +36,10 @@ export function countLookUps({ snapshots }) {
   snapshots.read = (wanted) => (count++, read(wanted));
   return () => count;
 }
+
+/** The fields as a multipart form. */
+export function asParts(fields) {
+  const form = new FormData();
+  for (const [name, value] of Object.entries(fields)) form.append(name, value);
+  return form;
+}

@@ -76,8 +76,8 @@ export function cookieCalls(prepare: Preparer) {
   return {
     login: (fields: unknown) => change('login', (cookies, visit) => cookies.login(fields, visit)),
     issue: (fields: unknown) => change('issue', (cookies, visit) => cookies.issue(fields, visit)),
-    reauthenticate: (options?: unknown) =>
-      change('reauthenticate', (cookies, visit) => cookies.reauthenticate(visit, options)),
+    reauthenticate: (...proof: unknown[]) =>
+      change('reauthenticate', (cookies, visit) => cookies.reauthenticate(visit, ...proof)),
     logout: (options?: unknown) =>
       change('logout', (cookies, visit) => {
         if (!isPrefetch(visit)) return cookies.logout(visit, options);

@@ -27,14 +27,14 @@ export function proxyHandler(prepare: Preparer, options: CheckOptions<object>) {
 }
 
 function guarding({ guard, judgeWith }: Internals, options: CheckOptions<object>) {
-  const { maxAge, ...atAnyAge } = options;
+  const { maxAge, reauthenticateUrl, ...atAnyAge } = options;
   const judge = judgeWith(options);
   const judgeAtAnyAge = maxAge === undefined ? judge : judgeWith(atAnyAge);
 
   return async (request: Request, url: URL): Promise<Response> => {
     const isAction = request.method === 'POST' && request.headers.has('next-action');
     const shown = isAction ? askingForPage(request) : request;
-    const verdict = await (isPage(url, options.reauthenticateUrl) ? judgeAtAnyAge : judge)(shown);
+    const verdict = await (isPage(url, reauthenticateUrl) ? judgeAtAnyAge : judge)(shown);
     if (verdict.ok) return passOn(request, url, verdict.headers);
     if (verdict.status !== 303) return responseOfRefusal(request, verdict);
     // The router would take the login page for an action's result. This is how `redirect()` tells it to go there.

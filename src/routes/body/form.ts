@@ -1,3 +1,4 @@
+import { parse } from 'node:querystring';
 import { RetokenError } from '../../base/errors.js';
 import { isObject } from '../../tokens/claims.js';
 
@@ -39,4 +40,15 @@ function mapValues(
 function countValues(value: unknown): number {
   if (typeof value !== 'object' || value === null) return 1;
   return Object.values(value).reduce<number>((sum, item) => sum + countValues(item), 0);
+}
+
+/** The fields of a multipart form, without its files. One that Hono has read comes as a plain form. */
+export async function fieldsInParts(text: string, type: string): Promise<Record<string, unknown>> {
+  if (!text.startsWith('--')) return { ...parse(text) };
+  // eslint-disable-next-line @typescript-eslint/no-deprecated -- that is for bodies of any size
+  const parts = await new Response(text, { headers: { 'Content-Type': type } }).formData().catch(() => {
+    throw new RetokenError('invalid_request', 'The body is not a whole multipart form.');
+  });
+  const fields = [...parts].filter((field): field is [string, string] => typeof field[1] === 'string');
+  return { ...parse(new URLSearchParams(fields).toString()) };
 }

@@ -4,12 +4,13 @@ import type { Context } from 'koa';
 import bodyParser from 'koa-bodyparser';
 import { RetokenError } from '../../base/errors.js';
 import { isDeeperThan, isObject, MAX_DEPTH } from '../../tokens/claims.js';
-import { wholeForm } from './form.js';
+import { fieldsInParts, wholeForm } from './form.js';
 import { isEmpty, leastSizeOf, leftByHost, textKeptByHost } from './left-by-host.js';
 
 const MAX_BODY_BYTES = 64 * 1024;
 const JSON_TYPE = 'application/json';
 const FORM_TYPE = 'application/x-www-form-urlencoded';
+const PARTS_TYPE = 'multipart/form-data';
 const TEXT_TYPE = 'text/plain';
 const ENCODINGS = ['', 'identity', 'gzip', 'deflate'];
 
@@ -27,14 +28,21 @@ interface Parsed {
   rawBody?: string;
 }
 
-/** The request's body, from its stream or from whatever has read that before us. No body gives an empty object. */
-export async function readBody(ctx: Context): Promise<unknown> {
+/**
+ * The request's body, from its stream or from whatever has read that before us. No body gives an empty object. With `takesParts`,
+ * a form may also be multipart.
+ */
+export async function readBody(ctx: Context, takesParts = false): Promise<unknown> {
   if (Number(ctx.get('Content-Length')) > MAX_BODY_BYTES) throw tooLarge(ctx);
   // Any other type is read as text, only to learn whether there is a body: HTTP/2 need not say so beforehand.
   const named = ctx.request.type.trim().toLowerCase();
-  const type = named === JSON_TYPE || named === FORM_TYPE ? named : TEXT_TYPE;
+  const readAs = named === JSON_TYPE || named === FORM_TYPE ? named : TEXT_TYPE;
+  const read = (await fromStream(ctx, readAs)) ?? (await fromHost(ctx, readAs));
 
-  const { body, rawBody } = (await fromStream(ctx, type)) ?? (await fromHost(ctx, type));
+  const isParts = takesParts && named === PARTS_TYPE;
+  const type = isParts ? FORM_TYPE : readAs;
+  const { rawBody } = read;
+  const body = isParts && rawBody ? await fieldsInParts(rawBody, ctx.get('Content-Type')) : read.body;
   if (isEmpty(body) && !rawBody) return {};
 
   if (type === TEXT_TYPE) throw unsupported(`Send the body with Content-Type: ${JSON_TYPE} or ${FORM_TYPE}.`);
