@@ -4,7 +4,7 @@ import { preparerOf, type Source, type Verifying } from './adapters/fetch/source
 import { refuseOldVersion } from './adapters/misuse.js';
 import { cookieCalls, userCalls } from './adapters/next/calls.js';
 import { proxyHandler } from './adapters/next/proxy.js';
-import { refuseSurplus, withoutSurplus } from './base/arguments.js';
+import { refuseSurplus } from './base/arguments.js';
 import { optionsObject, parseInput } from './base/input.js';
 import { settingError } from './config/settings.js';
 import type { CheckOptions } from './guard/check.js';
@@ -32,7 +32,7 @@ export interface NextGuard<Custom extends object = object> extends FetchGuard<Cu
   requireUser(requirement?: Requirement): Promise<User<Custom>>;
   /** Redirects to `next` if that is a path of this app, and else to `/`. Like `redirect()`, it throws. */
   returnTo(next: unknown): never;
-  /** For proxy.ts. It takes the options of `check`, and leaves the login page and the build's files open. */
+  /** For proxy.ts. It takes the options of `check`, and leaves open the login page, the build's files and the image optimiser. */
   proxy(options?: CheckOptions<Request>): RouteHandler;
 }
 
@@ -66,18 +66,14 @@ export function forNext(source: unknown, given: NextOptions = {}, ...surplus: un
   const pages = parseInput(optionsSchema, given, 'forNext()', 'invalid_setting');
   const prepare = preparerOf('forNext', source);
   const fetchAuth = forFetch(source as Verifying<object> & { routes: unknown });
-  const { returnTo, ...users } = userCalls(prepare, pages);
   const withPages = <Options extends Requirement>(options?: Options) => ({
     ...(options?.maxAge === undefined ? { loginUrl: pages.loginUrl } : pages),
     ...options,
   });
 
   return {
-    ...withoutSurplus(
-      { ...users, ...cookieCalls(prepare) },
-      { getUser: 0, requireUser: 1, login: 1, issue: 1, reauthenticate: 1, logout: 1 },
-    ),
-    returnTo,
+    ...userCalls(prepare, pages),
+    ...cookieCalls(prepare),
     protect(handler: unknown, options?: CheckOptions<Request>, ...more: unknown[]) {
       refuseBadHandler(handler);
       refuseSurplus('protect', 2, [handler, options, ...more]);

@@ -3,7 +3,7 @@ import type { Seconds } from '../base/time.js';
 import type { Settings } from '../config/schema.js';
 import type { Header } from './headers.js';
 import { type AnyRequest, headerOf } from './request.js';
-import { isPlainLoopback, isPlainLoopbackOrigin, type SiteSettings } from './site.js';
+import { isPlainLoopback, isPlainLoopbackOrigin, ownOrigin, type SiteSettings } from './site.js';
 
 export type CookieSettings = SiteSettings & Pick<Settings, 'sessionCookie' | 'cookieName'>;
 
@@ -34,6 +34,15 @@ export function sessionCookieOf(settings: CookieSettings): SessionCookie | undef
   const hasPlain = (request: AnyRequest): boolean =>
     carries(request, plain) && isPlainLoopback(request, settings);
 
+  function plainValueIn(request: AnyRequest, cookies: string): string | undefined {
+    if (hasPlain(request)) return valueIn(cookies, plain);
+    if (!carries(request, plain) || ownOrigin(request, settings)) return undefined;
+    throw new RetokenError(
+      'token_missing',
+      `The cookie ${plain} counts only on loopback, and this request names no host. Pass on its Host header too.`,
+    );
+  }
+
   function nameFor(request: AnyRequest): string {
     // A proxy on the same machine may pass on its own upstream's name as Host, so the page's origin counts too.
     const origin = headerOf(request, 'origin') ?? 'null';
@@ -54,7 +63,7 @@ export function sessionCookieOf(settings: CookieSettings): SessionCookie | undef
     read(request) {
       const cookies = headerOf(request, 'cookie');
       if (!cookies) return undefined;
-      return valueIn(cookies, secure) ?? (hasPlain(request) ? valueIn(cookies, plain) : undefined);
+      return valueIn(cookies, secure) ?? plainValueIn(request, cookies);
     },
     set: (request, value, maxAge) => header(nameFor(request), value, maxAge),
     clear(request) {

@@ -22,9 +22,9 @@ async function outcomeOf(proxy, request) {
 
 test("the proxy leaves open the login page and the build's files, and nothing like them", async (t) => {
   const proxy = forNext((await startCookieApp(t)).auth, PAGES).proxy();
-  for (const path of ['/login', '/login/', '/login?next=%2F', '/_next/static/a.js'])
+  for (const path of ['/login', '/login/', '/login?next=%2F', '/_next/static/a.js', '/_next/image?url=a'])
     t.is(await outcomeOf(proxy, pageAt(path)), 'next', path);
-  for (const path of ['/login/a', '/logins', '/confirm', '/_next/image', '/_next/static/../../orders'])
+  for (const path of ['/login/a', '/logins', '/confirm', '/_next/images', '/_next/static/../../orders'])
     t.regex(await outcomeOf(proxy, pageAt(path)), /\/login\?next=/, path);
 });
 
@@ -77,4 +77,10 @@ test('forNext() refuses the Next.js 15.4 of its project', async (t) => {
   const program = "import { forNext } from 'retoken/next'; forNext(() => {});";
   const { stderr } = await launch(process.execPath, ['--input-type=module', '-e', program], { cwd }).exited;
   t.regex(stderr, /needs Next\.js 15\.5 or later, and this is 15\.4\.9/);
+});
+
+test('a FormData in the place of the fields is named', async (t) => {
+  const auth = forNext((await startCookieApp(t)).auth);
+  for (const call of [auth.login, auth.reauthenticate, auth.logout])
+    await t.throwsAsync(call(new FormData()), { message: /no FormData/ });
 });

@@ -261,6 +261,7 @@ test('check takes Headers as a GET with no path, and the calls name what is no r
   const { auth, signIn } = await startCookieApp(t);
   const verdict = await auth.check(new Headers({ Cookie: `__Host-${await signIn()}`, Origin: OTHER }));
   t.like(verdict, { ok: true, headers: { Vary: 'Authorization, Cookie', 'Cache-Control': 'no-store' } });
+  t.regex((await auth.check(new Headers({ Cookie: await signIn() }))).error.message, /Pass on its Host/);
   t.is((await auth.check(new Headers(), { except: ['/', '/*all'] })).status, 401);
   await t.throwsAsync(auth.check(Promise.resolve(new Headers())), { message: /Await it first/ });
   await t.throwsAsync(auth.cookies.issue(USER), {

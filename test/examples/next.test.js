@@ -412,6 +412,53 @@ each(WITH_EXTRAS, test, 'issue() and logout() write the cookie, and getUser() fo
   t.regex(all.headers.get('Set-Cookie'), /^retoken_session=;.*Expires=Thu, 01 Jan 1970/);
 });
 
+each(
+  WITH_EXTRAS,
+  test,
+  'the calls that take the app at its word are no actions of their own',
+  async (t, built) => {
+    const { api, output } = await serve(t, built);
+    const cookie = await signIn(api);
+    const [issue, reauthenticate] = [
+      ...(await api.get('/bare/exported')).body.matchAll(/\$ACTION_ID_(\w+)/g),
+    ];
+    for (const [[, id], name, args] of [
+      [issue, 'issue', [{ subject: 'anybody', roles: ['staff'] }]],
+      [reauthenticate, 'reauthenticate', []],
+    ]) {
+      const headers = { 'Next-Action': id, Origin: api.url, cookie };
+      const answer = await api.send('POST', '/bare/exported', { body: JSON.stringify(args), headers });
+      t.deepEqual([answer.status, cookieIn(answer)], [500, undefined]);
+      await eventually('the log says why', () => output.stderr.includes(`${name} is exported from`));
+    }
+  },
+);
+
+each(WITH_EXTRAS, test, 'a logout in a render ends nothing, and a lost await is named', async (t, built) => {
+  const { api, output } = await serve(t, built);
+  const cookie = await signIn(api);
+  t.is((await visit(api, '/bare/render', cookie)).status, 500);
+  t.is(await greeted(api, cookie), 'Hello, demo');
+  await visit(api, '/bare/hurry');
+  for (const words of ['A page cannot write a cookie', 'requireUser() was not awaited'])
+    await eventually(`the log says "${words}"`, () => output.stderr.includes(words));
+  t.notRegex(output.stderr, /getUser\(\) was not awaited/);
+});
+
+each(
+  WITH_EXTRAS,
+  test,
+  "the image optimiser is open, but shows no guest a member's image",
+  async (t, built) => {
+    const { api } = await serve(t, built);
+    const cookie = await signIn(api);
+    const optimised = (path) => api.get(`/_next/image?url=${path}&w=64&q=75`);
+    t.is((await optimised('/bare/demo.png')).status, 200);
+    t.is((await visit(api, '/demo.png', cookie)).status, 200);
+    t.true((await optimised('/demo.png')).status >= 400);
+  },
+);
+
 each(WITH_EXTRAS, test, 'the proxy, pages and route handlers share one instance', async (t, built) => {
   const { api } = await serve(t, built);
   const found = async () => [

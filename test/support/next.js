@@ -69,6 +69,8 @@ async function succeed(command, args, options) {
 /** Adds the files of test/examples/next-extras, and keeps the proxy away from those below /bare. */
 function addExtras(cwd) {
   cpSync(join(ROOT, 'test/examples/next-extras'), cwd, { recursive: true });
+  for (const path of ['demo.png', 'bare/demo.png'])
+    cpSync(join(ROOT, 'docs/demo.png'), join(cwd, 'public', path));
   appendFileSync(join(cwd, 'proxy.js'), "export const config = { matcher: '/((?!bare/).*)' };\n");
 }
 

@@ -1,5 +1,6 @@
 // Not `next/navigation`. Outside a bundle that is the browser's half, which needs files that a standalone build leaves out.
 import { notFound, redirect } from 'next/dist/client/components/navigation.react-server.js';
+import { refuseSurplus, withoutSurplus } from '../../base/arguments.js';
 import { RetokenError } from '../../base/errors.js';
 import { parseInput } from '../../base/input.js';
 import { settingError } from '../../config/settings.js';
@@ -9,8 +10,9 @@ import { localPath, withQuery } from '../../guard/redirect.js';
 import { type Requirement, requirementSchema } from '../../guard/require.js';
 import type { User } from '../../tokens/presented.js';
 import type { Preparer } from '../fetch/source.js';
+import { expectingAwait, refuseFormData, refuseIfExported } from './mistakes.js';
 import { PATH_HEADER } from './proxy.js';
-import { currentVisit, isPrefetch, type NextVisit, writeCookies } from './request.js';
+import { canWriteCookies, currentVisit, isPrefetch, type NextVisit, writeCookies } from './request.js';
 import type { Protection } from '../protection.js';
 
 /* The calls for components and server actions, which are given no request. */
@@ -32,7 +34,7 @@ export function userCalls(prepare: Preparer, pages: Pages) {
     return verdict;
   }
 
-  return {
+  const calls = {
     async getUser(): Promise<User | null> {
       const verdict = await judge(await currentVisit());
       return verdict?.ok ? verdict.user : null;
@@ -49,6 +51,12 @@ export function userCalls(prepare: Preparer, pages: Pages) {
       const next = localPath(visit?.headers.get(PATH_HEADER));
       return redirect(next ? withQuery(page, { next }) : page);
     },
+  };
+  const { getUser, requireUser } = withoutSurplus(calls, { getUser: 0, requireUser: 1 });
+
+  return {
+    getUser: (...args: []) => expectingAwait('getUser', getUser(...args)),
+    requireUser: (...args: [Requirement?]) => expectingAwait('requireUser', requireUser(...args)),
     // The router cuts the target of an action's redirect at its first semicolon.
     returnTo: (next: unknown): never => redirect(localPath(next)?.replaceAll(';', '%3B') ?? '/'),
   };
@@ -62,29 +70,42 @@ function pageAfter(refused: Refused | undefined, pages: Pages): string | undefin
 export function cookieCalls(prepare: Preparer) {
   const started = prepare((_internals, instance) => instance as { cookies?: Cookies });
 
-  async function change(name: string, call: (cookies: Cookies, visit: NextVisit) => ReturnType<CookieCall>) {
+  async function change(name: keyof Cookies, args: unknown[]) {
+    refuseSurplus(name, 1, args, 'invalid_request');
+    refuseFormData(name, args[0]);
     const visit = await currentVisit();
-    if (!visit) throw settingError(`${name}() needs a request. Call it from a server action.`);
+    // Before the session changes, or the browser would be left with the cookie of one that has ended.
+    if (!visit || !(await canWriteCookies()))
+      throw settingError(
+        `A page cannot write a cookie. Call ${name}() from a server action or a route handler.`,
+      );
+    if (name === 'logout' && isPrefetch(visit))
+      throw new RetokenError(
+        'invalid_request',
+        'A prefetch has reached logout(), and logs nobody out. Call it from a server action.',
+      );
     const { cookies } = await started();
     if (!cookies) throw settingError(`A verifier has no ${name}(). It comes from createRetoken().`);
-    const { headers, session_id } = await call(cookies, visit);
+    const startsSession = name === 'login' || name === 'issue';
+    const { headers, session_id } = await cookies[name](
+      ...(startsSession ? [args[0], visit] : [visit, ...args]),
+    );
     await writeCookies(headers);
     // Without the headers: what an action returns goes to the page's scripts.
     return { session_id };
   }
 
-  return {
-    login: (fields: unknown) => change('login', (cookies, visit) => cookies.login(fields, visit)),
-    issue: (fields: unknown) => change('issue', (cookies, visit) => cookies.issue(fields, visit)),
-    reauthenticate: (...proof: unknown[]) =>
-      change('reauthenticate', (cookies, visit) => cookies.reauthenticate(visit, ...proof)),
-    logout: (options?: unknown) =>
-      change('logout', (cookies, visit) => {
-        if (!isPrefetch(visit)) return cookies.logout(visit, options);
-        throw new RetokenError(
-          'invalid_request',
-          'A prefetch has reached logout(), and logs nobody out. Call it from a server action.',
-        );
-      }),
+  const calls = {
+    login: (...args: unknown[]) => change('login', args),
+    issue: async (...args: unknown[]) => {
+      refuseIfExported(calls.issue, 'issue');
+      return change('issue', args);
+    },
+    reauthenticate: async (...args: unknown[]) => {
+      if (args.length === 0) refuseIfExported(calls.reauthenticate, 'reauthenticate');
+      return change('reauthenticate', args);
+    },
+    logout: (...args: unknown[]) => change('logout', args),
   };
+  return calls;
 }

@@ -13,6 +13,8 @@ export const PATH_HEADER = 'retoken-path';
 
 /** The scripts and styles of a build, which the login page needs too. */
 const BUILT_FILES = '/_next/static/';
+/** It fetches each image through this proxy, as a guest, and so shows only what is open. */
+const OPTIMISER = '/_next/image';
 
 export function proxyHandler(prepare: Preparer, options: CheckOptions<object>) {
   const guarded = onceStarted(prepare((internals) => guarding(internals, options)));
@@ -21,7 +23,7 @@ export function proxyHandler(prepare: Preparer, options: CheckOptions<object>) {
     if ((request as Partial<NextRequest>).nextUrl?.basePath)
       throw settingError('retoken/next does not work with a basePath. Use forFetch() from retoken/fetch.');
     const url = new URL(request.url);
-    if (url.pathname.startsWith(BUILT_FILES)) return NextResponse.next();
+    if (url.pathname.startsWith(BUILT_FILES) || isPage(url, OPTIMISER)) return NextResponse.next();
     return isPage(url, options.loginUrl) ? passOn(request, url, []) : guarded(request, url);
   };
 }

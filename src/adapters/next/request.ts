@@ -32,6 +32,12 @@ function withChanges(header: string, current: { name: string; value: string }[])
   ].join('; ');
 }
 
+/** While it renders, Next.js puts one function that throws in the place of each that writes. */
+export async function canWriteCookies(): Promise<boolean> {
+  const jar: Record<'set' | 'delete', unknown> = await cookies();
+  return jar.set !== jar.delete;
+}
+
 /** Next.js takes no `Set-Cookie` from an action, only a cookie's parts. */
 export async function writeCookies(list: readonly (readonly [string, string])[]): Promise<void> {
   const jar = await cookies();

@@ -1,13 +1,14 @@
 import { redirect } from 'next/navigation';
+import { RetokenError } from 'retoken';
 import { auth } from '../../auth.js';
 
 async function confirm(form) {
   'use server';
-  const next = form.get('next');
+  const next = String(form.get('next') ?? '/');
   try {
-    await auth.reauthenticate({ password: form.get('password') });
+    await auth.reauthenticate({ password: String(form.get('password')) });
   } catch (error) {
-    if (error.name !== 'RetokenError') throw error;
+    if (!(error instanceof RetokenError) || error.code === 'invalid_setting') throw error;
     redirect(`/confirm?${new URLSearchParams({ error: error.code, next })}`);
   }
   auth.returnTo(next);
