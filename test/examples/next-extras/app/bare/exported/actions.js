@@ -1,8 +1,10 @@
 'use server';
 import { forNext } from 'retoken/next';
-import { lazy } from 'retoken/fetch';
 
+function neverStarted() {
+  throw new Error('A call has got through.');
+}
 // Not the example's `auth`, whose calls other tests need.
-export const { issue, reauthenticate } = forNext(
-  lazy('app', () => Promise.reject(new Error('Not started.'))),
-);
+const auth = forNext(neverStarted);
+
+export const { issue, reauthenticate } = auth;
