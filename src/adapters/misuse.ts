@@ -44,7 +44,8 @@ const OLDEST = {
   // Before it, a hook cannot tell which route a request is for.
   fastify: { name: 'Fastify 4.23', older: /^([0-3]\.|4\.(1?\d|2[0-2])\.)/ },
   // Before it, middleware runs at the edge, where no store can be opened.
-  next: { name: 'Next.js 15.5', older: /^((\d|1[0-4])\.|15\.[0-4]\.)/ },
+  // Earlier ones now and then lose the body of a request that has passed a proxy on Node.
+  next: { name: 'Next.js 16.1', older: /^((\d|1[0-5])\.|16\.0\.)/ },
 };
 type Framework = keyof typeof OLDEST;
 

@@ -67,16 +67,16 @@ test('a mistake in setting it up is refused before the instance starts', (t) => 
     t.throws(mistake, { code: 'invalid_setting', message });
 });
 
-test('forNext() refuses the Next.js 15.4 of its project', async (t) => {
+test('forNext() refuses the Next.js 16.0 of its project', async (t) => {
   const cwd = projectWithPackage(t);
   const [ours, theirs] = [ROOT, cwd].map((folder) => join(folder, 'node_modules/next'));
   mkdirSync(theirs);
   for (const name of readdirSync(ours).filter((name) => name !== 'package.json'))
     symlinkSync(join(ours, name), join(theirs, name));
-  writeFileSync(join(theirs, 'package.json'), '{"version": "15.4.9"}');
+  writeFileSync(join(theirs, 'package.json'), '{"version": "16.0.9"}');
   const program = "import { forNext } from 'retoken/next'; forNext(() => {});";
   const { stderr } = await launch(process.execPath, ['--input-type=module', '-e', program], { cwd }).exited;
-  t.regex(stderr, /needs Next\.js 15\.5 or later, and this is 15\.4\.9/);
+  t.regex(stderr, /needs Next\.js 16\.1 or later, and this is 16\.0\.9/);
 });
 
 test('a FormData in the place of the fields is named', async (t) => {

@@ -26,10 +26,10 @@ const experimental = { serverActions: { allowedOrigins: ['127.0.0.*'] } };
 
 const plain = builtOnce();
 const standalone = builtOnce({ extras: true, config: { output: 'standalone', experimental } });
-const oldest = builtOnce({ extras: true, config: { experimental }, version: '15.5.31' });
+const oldest = builtOnce({ extras: true, config: { experimental }, version: '16.1.0' });
 const bundled = builtOnce({ only: ['layout.jsx', 'page.jsx'], config: { serverExternalPackages: [] } });
 
-const WITH_EXTRAS = { standalone, 'Next.js 15.5': oldest };
+const WITH_EXTRAS = { standalone, 'Next.js 16.1': oldest };
 
 /** Declares a test once for each of `builds`. */
 function each(builds, declare, title, run) {
@@ -60,10 +60,10 @@ async function logIn(page, password = PASSWORD) {
   await click(page, 'button', 'Log in');
 }
 
-/** A tab that shows the orders of `demo`. Not by way of the proxy, whose redirect Next.js 15 turns from 127.0.0.1 to localhost. */
+/** A tab that shows the orders of `demo`. */
 async function openOrders(t, url, options) {
   const page = await (await newProfile(t, options)).newPage();
-  await page.goto(`${url}/login?next=/orders`);
+  await page.goto(`${url}/orders`);
   await logIn(page);
   await heading(page, 'Orders of demo');
   return page;

@@ -8,7 +8,6 @@ import {
   mkdirSync,
   mkdtempSync,
   readdirSync,
-  readFileSync,
   renameSync,
   rmSync,
   writeFileSync,
@@ -74,21 +73,11 @@ function addExtras(cwd) {
   appendFileSync(join(cwd, 'proxy.js'), "export const config = { matcher: '/((?!bare/).*)' };\n");
 }
 
-/** As docs/recipes/next.md says. */
-function adaptTo15(cwd) {
-  const proxy = readFileSync(join(cwd, 'proxy.js'), 'utf8');
-  rmSync(join(cwd, 'proxy.js'));
-  writeFileSync(
-    join(cwd, 'middleware.js'),
-    proxy.replace('const proxy', 'const middleware').replace('config = {', "config = { runtime: 'nodejs',"),
-  );
-}
-
 /** What a deployment copies. The project is then deleted, so that nothing can be found there. */
 function takeStandalone(project) {
   const cwd = join(newFolder(), 'app');
   renameSync(join(project, '.next/standalone'), cwd);
-  renameSync(join(project, '.next/static'), join(cwd, '.next/static'));
+  for (const name of ['.next/static', 'public']) renameSync(join(project, name), join(cwd, name));
   rmSync(project, { recursive: true });
   return cwd;
 }
@@ -110,7 +99,6 @@ async function build({ config, extras, only, version }) {
     const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_/i.test(name)));
     const flags = ['--prefer-offline', '--no-audit', '--ignore-scripts'];
     await succeed('npm', ['install', ...flags, `next@${version}`], { cwd, env });
-    adaptTo15(cwd);
   }
   install(cwd, version ? [] : ['next', 'react', 'react-dom']);
 
@@ -127,7 +115,7 @@ async function build({ config, extras, only, version }) {
  * the build has added to the project besides its output.
  * - `config` is laid over next.config.js, and `extras` adds more pages.
  * - `only` lists what stays in app/.
- * - `version` is a version of Next.js 15, from the registry.
+ * - `version` is another version of Next.js, from the registry.
  */
 export function builtOnce(how = {}) {
   let built;
