@@ -122,6 +122,8 @@ slowTest(
     await plain.sweep();
     t.like(await published(plain), [{ alg: 'RS256' }, { alg: 'RS256', kid: before.kid }]);
     t.deepEqual(await headerAt(plain), before);
+    // Nobody waits for a key that signs only in an hour.
+    await eventually('the other process knows it', async () => (await published(asking)).length === 2);
     plain.clock.advance('1h');
     t.is((await headerAt(asking)).kid, (await published(plain))[0].kid);
   },
