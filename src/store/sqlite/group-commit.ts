@@ -1,10 +1,14 @@
-import { setImmediate as nextTurn, setTimeout as sleep } from 'node:timers/promises';
+import { setImmediate } from 'node:timers';
+import { setTimeout as sleep } from 'node:timers/promises';
 import type { Database } from 'better-sqlite3';
 import { inBackground } from '../../base/background.js';
 import { systemCodeOf } from '../../base/errors.js';
 import { TIME_LIMITS } from '../../base/time.js';
 import { asOutage } from '../failure.js';
 import { type Db, laneOf, type Store, type Work } from '../store.js';
+
+/** Not the one of node:timers/promises, which Next.js 16.1 replaces with a function that calls itself. */
+const nextTurn = (): Promise<void> => new Promise((resolve) => setImmediate(resolve));
 
 interface Job {
   work: Work<unknown>;
