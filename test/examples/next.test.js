@@ -60,10 +60,10 @@ async function logIn(page, password = PASSWORD) {
   await click(page, 'button', 'Log in');
 }
 
-/** A tab that shows the orders of `demo`. */
+/** A tab that shows the orders of `demo`. Not by way of the proxy, whose redirect Next.js 16.1 turns from 127.0.0.1 to localhost. */
 async function openOrders(t, url, options) {
   const page = await (await newProfile(t, options)).newPage();
-  await page.goto(`${url}/orders`);
+  await page.goto(`${url}/login?next=/orders`);
   await logIn(page);
   await heading(page, 'Orders of demo');
   return page;
