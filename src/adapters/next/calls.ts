@@ -34,29 +34,31 @@ export function userCalls(prepare: Preparer, pages: Pages) {
     return verdict;
   }
 
-  const calls = {
-    async getUser(): Promise<User | null> {
-      const verdict = await judge(await currentVisit());
-      return verdict?.ok ? verdict.user : null;
-    },
-    async requireUser(requirement: Requirement = {}): Promise<User> {
-      // `check` would also take `optional`, and then admit a guest.
-      parseInput(requirementSchema, requirement, 'requireUser()', 'invalid_setting');
-      const visit = await currentVisit();
-      const verdict = await judge(visit, requirement);
-      if (verdict?.ok) return verdict.user;
+  const calls = withoutSurplus(
+    {
+      async getUser(): Promise<User | null> {
+        const verdict = await judge(await currentVisit());
+        return verdict?.ok ? verdict.user : null;
+      },
+      async requireUser(requirement: Requirement = {}): Promise<User> {
+        // `check` would also take `optional`, and then admit a guest.
+        parseInput(requirementSchema, requirement, 'requireUser()', 'invalid_setting');
+        const visit = await currentVisit();
+        const verdict = await judge(visit, requirement);
+        if (verdict?.ok) return verdict.user;
 
-      const page = pageAfter(verdict, { ...pages, ...requirement });
-      if (page === undefined) return notFound();
-      const next = localPath(visit?.headers.get(PATH_HEADER));
-      return redirect(next ? withQuery(page, { next }) : page);
+        const page = pageAfter(verdict, { ...pages, ...requirement });
+        if (page === undefined) return notFound();
+        const next = localPath(visit?.headers.get(PATH_HEADER));
+        return redirect(next ? withQuery(page, { next }) : page);
+      },
     },
-  };
-  const { getUser, requireUser } = withoutSurplus(calls, { getUser: 0, requireUser: 1 });
+    { getUser: 0, requireUser: 1 },
+  );
 
   return {
-    getUser: (...args: []) => expectingAwait('getUser', getUser(...args)),
-    requireUser: (...args: [Requirement?]) => expectingAwait('requireUser', requireUser(...args)),
+    getUser: (...args: []) => expectingAwait('getUser', calls.getUser(...args)),
+    requireUser: (...args: [Requirement?]) => expectingAwait('requireUser', calls.requireUser(...args)),
     // The router cuts the target of an action's redirect at its first semicolon.
     returnTo: (next: unknown): never => redirect(localPath(next)?.replaceAll(';', '%3B') ?? '/'),
   };

@@ -45,7 +45,6 @@ function countValues(value: unknown): number {
 /** The fields of a multipart form, without its files. One that Hono has read comes as a plain form. */
 export async function fieldsInParts(text: string, type: string): Promise<Record<string, unknown>> {
   if (!text.startsWith('--')) return { ...parse(text) };
-  // eslint-disable-next-line @typescript-eslint/no-deprecated -- that is for bodies of any size
   const parts = await new Response(text, { headers: { 'Content-Type': type } }).formData().catch(() => {
     throw new RetokenError('invalid_request', 'The body is not a whole multipart form.');
   });
