@@ -1,5 +1,6 @@
 import { type FetchGuard, forFetch } from './adapters/fetch.js';
 import { refuseBadHandler, refuseBadOptions } from './adapters/fetch/handlers.js';
+import { isRequest } from './adapters/fetch/request.js';
 import { preparerOf, type Source, type Verifying } from './adapters/fetch/source.js';
 import { refuseOldVersion } from './adapters/misuse.js';
 import { cookieCalls, userCalls } from './adapters/next/calls.js';
@@ -85,7 +86,7 @@ export function forNext(source: unknown, given: NextOptions = {}, ...surplus: un
       return Object.fromEntries(METHODS.map((method) => [method, handle]));
     },
     proxy(options?: CheckOptions<object>, ...more: unknown[]) {
-      if (options instanceof Request)
+      if (isRequest(options))
         throw settingError('Export proxy(), with the parentheses, and not proxy itself.');
       refuseSurplus('proxy', 1, [options, ...more]);
       refuseBadOptions('proxy()', options);

@@ -43,7 +43,6 @@ const OLDEST = {
   express: { name: 'Express 4', older: /^[0-3]\./ },
   // Before it, a hook cannot tell which route a request is for.
   fastify: { name: 'Fastify 4.23', older: /^([0-3]\.|4\.(1?\d|2[0-2])\.)/ },
-  // Before it, middleware runs at the edge, where no store can be opened.
   // Earlier ones now and then lose the body of a request that has passed a proxy on Node.
   next: { name: 'Next.js 16.1', older: /^((\d|1[0-5])\.|16\.0\.)/ },
 };

@@ -31,12 +31,10 @@ export function sessionCookieOf(settings: CookieSettings): SessionCookie | undef
   const plain = settings.cookieName;
   const secure = secureNameOf(settings);
 
-  const hasPlain = (request: AnyRequest): boolean =>
-    carries(request, plain) && isPlainLoopback(request, settings);
-
   function plainValueIn(request: AnyRequest, cookies: string): string | undefined {
-    if (hasPlain(request)) return valueIn(cookies, plain);
-    if (!carries(request, plain) || ownOrigin(request, settings)) return undefined;
+    if (!carries(request, plain)) return undefined;
+    if (isPlainLoopback(request, settings)) return valueIn(cookies, plain);
+    if (ownOrigin(request, settings)) return undefined;
     throw new RetokenError(
       'token_missing',
       `The cookie ${plain} counts only on loopback, and this request names no host. Pass on its Host header too.`,
@@ -68,7 +66,7 @@ export function sessionCookieOf(settings: CookieSettings): SessionCookie | undef
     set: (request, value, maxAge) => header(nameFor(request), value, maxAge),
     clear(request) {
       const names = new Set([nameFor(request)]);
-      if (hasPlain(request)) names.add(plain);
+      if (carries(request, plain) && isPlainLoopback(request, settings)) names.add(plain);
       return [...names].map((name) => header(name, '', 0));
     },
   };

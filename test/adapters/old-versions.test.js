@@ -10,6 +10,7 @@ import { forHono } from 'retoken/hono';
 import { createTestAuth } from 'retoken/testing';
 import { ROOT, tempFolder } from '../support/folders.js';
 import { projectWithPackage } from '../support/installed.js';
+import { withoutNpm } from '../support/npm.js';
 import { launch } from '../support/programs.js';
 import { onlyWithAll } from '../support/quick.js';
 
@@ -62,9 +63,7 @@ onlyWithAll(test)('npm installs the package beside Fastify 4.20, Express 3 and H
   }
   const dependencies = Object.fromEntries(manifests.map(({ name }) => [name, `file:${name}`]));
   writeFileSync(join(cwd, 'package.json'), JSON.stringify({ dependencies }));
-  const env = Object.fromEntries(
-    Object.entries(process.env).filter(([variable]) => !/^npm_/i.test(variable)),
-  );
+  const env = withoutNpm();
   const { code, stderr } = await launch('npm', ['install', '--install-links', '--offline', '--no-audit'], {
     cwd,
     env,

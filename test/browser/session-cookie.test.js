@@ -1,9 +1,10 @@
 // The session cookie in Chromium, with responses that are lost, late, parallel or prefetched.
 import { readFileSync } from 'node:fs';
 import { DEMO, NEAR_EXPIRY, PAST_GRACE, PLAIN_HOST, test } from '../support/browser.js';
+import { textOf } from '../support/browser-tabs.js';
 import { newEverydayProfile, startChromiumIn } from '../support/browsers.js';
 import { makeCertificates, OPENSSL } from '../support/certificates.js';
-import { OTHER, startCookieSite, startSubmitting, submit, textOf } from '../support/cookie-site.js';
+import { OTHER, startCookieSite, startSubmitting, submit } from '../support/cookie-site.js';
 import { tempFolder } from '../support/folders.js';
 import { times } from '../support/http.js';
 import { testWith } from '../support/skipping.js';

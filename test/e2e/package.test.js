@@ -9,6 +9,7 @@ import { ROOT, tempFolder } from '../support/folders.js';
 import { freePort } from '../support/http.js';
 import { doMainJob, SHORT_LIFETIMES } from '../support/main-job.js';
 import { deadLinks, runShell, sampleWith } from '../support/manual.js';
+import { outsideProject } from '../support/npm.js';
 import { launchGroup } from '../support/programs.js';
 
 const USE = `.createRetoken({ dataDir: 'library' }).then(async (auth) => {
@@ -17,12 +18,7 @@ const USE = `.createRetoken({ dataDir: 'library' }).then(async (auth) => {
 })`;
 
 /** Without what `npm test` adds to the environment, which would point a nested npm at this project. */
-function userEnvironment(settings) {
-  const entries = Object.entries(environment(settings)).filter(
-    ([name]) => !/^npm_(package|lifecycle|config_(local_prefix|allow_scripts))/.test(name),
-  );
-  return Object.fromEntries(entries);
-}
+const userEnvironment = (settings) => outsideProject(environment(settings));
 
 /** A copy of the sources. Packing here would rebuild dist/ under the other tests. */
 function checkout(t) {

@@ -2,7 +2,7 @@
 import { cpSync, existsSync, readFileSync, statSync, symlinkSync, writeFileSync } from 'node:fs';
 import { delimiter, dirname, join } from 'node:path';
 import { newProfile, test } from '../support/browsers.js';
-import { environment } from '../support/command.js';
+import { environment, whenStarted } from '../support/command.js';
 import { cookieIn } from '../support/cookies.js';
 import { noteRun } from '../support/examples.js';
 import { ROOT, tempFolder } from '../support/folders.js';
@@ -10,6 +10,7 @@ import { clientFor, freePort, PASSWORD } from '../support/http.js';
 import { projectWithPackage } from '../support/installed.js';
 import { filesIn, runShell, sampleWith } from '../support/manual.js';
 import { NEWEST_NODE } from '../support/newest-node.js';
+import { outsideProject } from '../support/npm.js';
 import { launchGroup } from '../support/programs.js';
 import { testWith } from '../support/skipping.js';
 import { HAS_POSTGRES, NEEDS_POSTGRES, postgresStore } from '../support/stores.js';
@@ -17,20 +18,12 @@ import { eventually } from '../support/waiting.js';
 
 const EXAMPLE = 'examples/sveltekit';
 
-/** Without what `npm test` adds, which would point a nested npm at this project. */
-const forNpm = (env) =>
-  Object.fromEntries(
-    Object.entries(env).filter(
-      ([name]) => !/^npm_(package|lifecycle|config_(local_prefix|allow_scripts))/.test(name),
-    ),
-  );
-
 /** The example, with one major version of SvelteKit and this package among its dependencies. */
 async function install(t, major, env) {
   const cwd = tempFolder(t);
   cpSync(join(import.meta.dirname, 'sveltekit', major), cwd, { recursive: true });
   const args = ['ci', '--include=dev', '--prefer-offline', '--ignore-scripts', '--no-audit'];
-  const { code, stderr } = await launchGroup(t, 'npm', args, { cwd, env: forNpm(env) }).exited;
+  const { code, stderr } = await launchGroup(t, 'npm', args, { cwd, env: outsideProject(env) }).exited;
   t.is(code, 0, stderr);
 
   const app = projectWithPackage(t);
@@ -60,11 +53,7 @@ async function buildAndStart(t, major, moreEnv) {
     cwd,
     env: { ...env, HOST: '127.0.0.1', PORT: port },
   });
-  const isListening = () => {
-    if (!server.isRunning()) throw new Error(server.output.stderr);
-    return /Listening on/.test(server.output.stdout);
-  };
-  await eventually('the app listens', isListening, 120_000);
+  await whenStarted(server, /Listening on/);
   return { server, api: clientFor(`http://127.0.0.1:${port}`) };
 }
 

@@ -2,6 +2,7 @@ import { cpSync, existsSync, mkdirSync, readFileSync, writeFileSync } from 'node
 import { dirname, join } from 'node:path';
 import test from 'ava';
 import { ROOT, tempFolder } from '../support/folders.js';
+import { withoutNpm } from '../support/npm.js';
 import { launchGroup } from '../support/programs.js';
 
 /** Stands for the real build, which takes many seconds. Like the compiler, it writes to standard output. */
@@ -22,11 +23,10 @@ async function freshClone(t) {
     mkdirSync(dirname(join(cwd, path)), { recursive: true });
     writeFileSync(join(cwd, path), text);
   };
-  const inherited = Object.entries(process.env).filter(([name]) => !/^npm_/i.test(name));
   /** Each has an empty cache: some releases of npx run `prepare` only when they first meet a folder. */
   async function run(command, ...args) {
     const env = {
-      ...Object.fromEntries(inherited),
+      ...withoutNpm(),
       npm_config_cache: tempFolder(t),
       npm_config_offline: 'true',
       npm_config_update_notifier: 'false',

@@ -20,16 +20,20 @@ export function environment(settings = {}) {
   ]);
 }
 
-/** Waits for a launched `serve` to print its address, and adds a client for it. */
-export async function whenListening(running) {
-  const url = await eventually(
-    'the service listens',
+/** Waits for a launched server to print `pattern`, and gives the match. Throws if it ends first. */
+export const whenStarted = (running, pattern) =>
+  eventually(
+    'the server listens',
     () => {
-      if (!running.isRunning()) throw new Error(`The service did not start: ${running.output.stderr}`);
-      return /listening on (\S+)\n/.exec(running.output.stdout)?.[1];
+      if (!running.isRunning()) throw new Error(`The server did not start: ${running.output.stderr}`);
+      return pattern.exec(running.output.stdout);
     },
     120_000,
   );
+
+/** Waits for a launched `serve` to print its address, and adds a client for it. */
+export async function whenListening(running) {
+  const [, url] = await whenStarted(running, /listening on (\S+)\n/);
   return { ...running, url, api: clientFor(url) };
 }
 

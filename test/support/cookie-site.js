@@ -5,6 +5,7 @@ import { createServer as createTlsServer } from 'node:https';
 import cors from '@koa/cors';
 import { acceptSockets } from '../../examples/cookie-sockets.js';
 import { DEMO, newProfile, PLAIN_HOST } from './browser.js';
+import { textOf } from './browser-tabs.js';
 import { startCookieApp } from './cookies.js';
 import { gate } from './waiting.js';
 
@@ -88,5 +89,3 @@ export async function startCookieSite(t, { settings, headers = {}, tls, profileF
   const whoIsIn = () => tab.goto(`${url}/who`).then(() => textOf(tab));
   return { ...started, url, profile, tab, open, requests, hold, whoIsIn };
 }
-
-export const textOf = (tab) => tab.evaluate(() => document.body.textContent);

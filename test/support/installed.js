@@ -2,6 +2,12 @@ import { cpSync, existsSync, mkdirSync, readFileSync, symlinkSync, writeFileSync
 import { dirname, join } from 'node:path';
 import { ROOT, tempFolder } from './folders.js';
 
+/** Puts the built package into a project, without its dependencies. */
+export function copyPackage(folder, from = ROOT) {
+  for (const name of ['package.json', 'dist', 'migrations'])
+    cpSync(join(from, name), join(folder, 'node_modules/retoken', name), { recursive: true });
+}
+
 /**
  * An ES module project with the built package and its production dependencies, and nothing else but `extras`.
  * The package is this checkout's, or the one that is built in the folder `from`.
@@ -9,8 +15,7 @@ import { ROOT, tempFolder } from './folders.js';
 export function projectWithPackage(t, extras = [], from = ROOT) {
   const folder = tempFolder(t);
   writeFileSync(join(folder, 'package.json'), '{"type": "module"}');
-  for (const name of ['package.json', 'dist', 'migrations'])
-    cpSync(join(from, name), join(folder, 'node_modules/retoken', name), { recursive: true });
+  copyPackage(folder, from);
 
   function link(source, path) {
     const isNested = path.lastIndexOf('node_modules') !== 0;

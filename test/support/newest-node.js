@@ -3,6 +3,7 @@ import { cpSync, existsSync, mkdirSync, readFileSync, realpathSync } from 'node:
 import { homedir } from 'node:os';
 import { delimiter, dirname, join } from 'node:path';
 import { ROOT, runFolder } from './folders.js';
+import { withoutNpm } from './npm.js';
 
 /** The path of the program. Its headers and its npm must be where an install puts them. */
 export const NEWEST_NODE = process.env.TEST_NEWEST_NODE;
@@ -26,7 +27,7 @@ function sqliteFor(major, bin) {
   const gyp = join(bin, '../lib/node_modules/npm/node_modules/node-gyp/bin/node-gyp.js');
   const args = [gyp, 'rebuild', '--release', '--jobs=max', `--nodedir=${dirname(bin)}`];
   // Flags that `npm test` has put into the environment would win over these.
-  const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_/i.test(name)));
+  const env = withoutNpm();
   execFileSync(NEWEST_NODE, args, { cwd, env, stdio: 'pipe' });
   mkdirSync(CACHE, { recursive: true });
   cpSync(join(cwd, 'build/Release/better_sqlite3.node'), binary);

@@ -13,12 +13,13 @@ import {
   writeFileSync,
 } from 'node:fs';
 import { join } from 'node:path';
-import { COMMAND, environment } from './command.js';
+import { COMMAND, environment, whenStarted } from './command.js';
 import { ROOT, runFolder, tempFolder } from './folders.js';
 import { clientFor, freePort, PASSWORD } from './http.js';
+import { copyPackage } from './installed.js';
 import { read } from './manual.js';
+import { withoutNpm } from './npm.js';
 import { launch, launchGroup } from './programs.js';
-import { eventually } from './waiting.js';
 
 const NEXT = 'node_modules/next/dist/bin/next';
 const QUIET = { NEXT_TELEMETRY_DISABLED: '1' };
@@ -41,8 +42,7 @@ function copyQuickly(from, to) {
 
 /** Puts the package in a project, with all that it and `others` need. Next.js would follow symbolic links out of the project. */
 function install(folder, others) {
-  for (const name of ['package.json', 'dist', 'migrations'])
-    cpSync(join(ROOT, name), join(folder, 'node_modules/retoken', name), { recursive: true });
+  copyPackage(folder);
 
   const { packages } = JSON.parse(read('package-lock.json'));
   const seen = new Set();
@@ -96,7 +96,7 @@ async function build({ config, extras, only, version }) {
     );
   }
   if (version) {
-    const env = Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^npm_/i.test(name)));
+    const env = withoutNpm();
     const flags = ['--prefer-offline', '--no-audit', '--ignore-scripts'];
     await succeed('npm', ['install', ...flags, `next@${version}`], { cwd, env });
   }
@@ -145,14 +145,7 @@ export async function serve(t, built, { settings = { dataDir: tempFolder(t) }, e
   );
   t.teardown(() => t.passed || t.log(running.output.stderr));
   await addUser('demo');
-  await eventually(
-    'Next.js is ready',
-    () => {
-      if (!running.isRunning()) throw new Error(`Next.js did not start: ${running.output.stderr}`);
-      return running.output.stdout.includes('Ready');
-    },
-    120_000,
-  );
+  await whenStarted(running, /Ready/);
   const url = `http://127.0.0.1:${port}`;
   return { url, api: clientFor(url), output: running.output, addUser };
 }

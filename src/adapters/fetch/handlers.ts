@@ -10,7 +10,7 @@ import { bodyOfRequest, isRequest } from './request.js';
 import { isResponse, responseOf, responseOfRefusal, withHeaders } from './response.js';
 import type { Internals } from '../internals.js';
 
-/* What `retoken/fetch` and `retoken/next` both do with a request. */
+/* What `retoken/fetch` does with a request. */
 
 export interface Visitor<Custom extends object = object> {
   user: User<Custom>;
@@ -40,19 +40,17 @@ export function refuseBadHandler(handler: unknown): asserts handler is Handler {
     throw settingError('protect() takes the handler first, and then its options: protect(handler, {role}).');
 }
 
-/** `refuse` is for a host that must change a refusal on its way out. */
 export function protecting(
   { guard, judgeWith }: Internals,
   handler: Handler,
   options: CheckOptions<Request> = {},
-  refuse = responseOfRefusal,
 ) {
   const judge = judgeWith(options as CheckOptions<object>);
   const proceed = proceeding(guard);
 
   return async (request: Request, ...rest: unknown[]): Promise<unknown> => {
     const verdict = await judge(request);
-    if (!verdict.ok) return refuse(request, verdict);
+    if (!verdict.ok) return responseOfRefusal(request, verdict);
     const { user, token, headers } = verdict;
     // Whatever else a handler gives or throws is a signal to its framework, such as a redirect, and must stay as it is.
     const finished = (result: unknown): unknown =>

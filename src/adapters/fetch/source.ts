@@ -29,20 +29,19 @@ export function preparerOf(caller: string, source: unknown): Preparer {
       return () => made;
     };
   }
-  let warn: ReturnType<typeof warningOnce> | undefined;
+  const warnOnce = warningOnce(createLog('warn'));
   return <Made>(make: (internals: Internals, instance: object) => Made) => {
     let last: { instance: object; made: Made } | undefined;
     return async () => {
       const instance = await (source as () => Promise<object>)();
+      if (last && last.instance === instance) return last.made;
       // No error, since an app's tests may bring an instance each.
-      if (last && last.instance !== instance) {
-        (warn ??= warningOnce(createLog('warn')))(
+      if (last)
+        warnOnce(
           {},
           `The function given to ${caller}() has returned another instance. If it makes one at each call, wrap it: lazy('app', make).`,
         );
-      }
-      if (!last || last.instance !== instance)
-        last = { instance, made: make(internalsOf(caller, [instance]), instance) };
+      last = { instance, made: make(internalsOf(caller, [instance]), instance) };
       return last.made;
     };
   };

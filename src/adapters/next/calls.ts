@@ -72,7 +72,7 @@ function pageAfter(refused: Refused | undefined, pages: Pages): string | undefin
 export function cookieCalls(prepare: Preparer) {
   const started = prepare((_internals, instance) => instance as { cookies?: Cookies });
 
-  async function change(name: keyof Cookies, args: unknown[]) {
+  async function change(name: keyof Cookies, args: unknown[], argumentsFor: (visit: NextVisit) => unknown[]) {
     refuseSurplus(name, 1, args, 'invalid_request');
     refuseFormData(name, args[0]);
     const visit = await currentVisit();
@@ -81,33 +81,33 @@ export function cookieCalls(prepare: Preparer) {
       throw settingError(
         `A page cannot write a cookie. Call ${name}() from a server action or a route handler.`,
       );
-    if (name === 'logout' && isPrefetch(visit))
-      throw new RetokenError(
-        'invalid_request',
-        'A prefetch has reached logout(), and logs nobody out. Call it from a server action.',
-      );
+    const given = argumentsFor(visit);
     const { cookies } = await started();
     if (!cookies) throw settingError(`A verifier has no ${name}(). It comes from createRetoken().`);
-    const startsSession = name === 'login' || name === 'issue';
-    const { headers, session_id } = await cookies[name](
-      ...(startsSession ? [args[0], visit] : [visit, ...args]),
-    );
+    const { headers, session_id } = await cookies[name](...given);
     await writeCookies(headers);
     // Without the headers: what an action returns goes to the page's scripts.
     return { session_id };
   }
 
   const calls = {
-    login: (...args: unknown[]) => change('login', args),
+    login: (...args: unknown[]) => change('login', args, (visit) => [args[0], visit]),
     issue: async (...args: unknown[]) => {
       refuseIfExported(calls.issue, 'issue');
-      return change('issue', args);
+      return change('issue', args, (visit) => [args[0], visit]);
     },
     reauthenticate: async (...args: unknown[]) => {
       if (args.length === 0) refuseIfExported(calls.reauthenticate, 'reauthenticate');
-      return change('reauthenticate', args);
+      return change('reauthenticate', args, (visit) => [visit, ...args]);
     },
-    logout: (...args: unknown[]) => change('logout', args),
+    logout: (...args: unknown[]) =>
+      change('logout', args, (visit) => {
+        if (!isPrefetch(visit)) return [visit, ...args];
+        throw new RetokenError(
+          'invalid_request',
+          'A prefetch has reached logout(), and logs nobody out. Call it from a server action.',
+        );
+      }),
   };
   return calls;
 }
