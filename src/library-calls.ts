@@ -13,10 +13,12 @@ import { pageOfAccounts } from './accounts/manage.js';
 import { withoutSurplus } from './base/arguments.js';
 import { line, optionsObject, parseInput } from './base/input.js';
 import type { Origin } from './changes/commit.js';
+import { givenProof, proofShape } from './guard/proof.js';
 import { cleanToken, tokenMissing } from './guard/token-source.js';
 import type { SessionCalls, UserCalls } from './library-types.js';
 import type { RouteParts } from './routes/route.js';
 import { revoke, revokeSchema } from './sessions/end/revoke.js';
+import { jktSchema, openingByKey } from './sessions/issue/binding.js';
 import { ipSchema, userAgentSchema } from './sessions/issue/device.js';
 import { pairOf } from './sessions/issue/pair.js';
 import { reauthenticate } from './sessions/issue/reauthenticate.js';
@@ -39,13 +41,17 @@ const APP: Origin = { actor: 'app' };
 /** By its shape, since it may come from another realm. */
 const isSignal = (value: unknown): boolean => typeof (value as AbortSignal | null)?.aborted === 'boolean';
 
-const refreshOptionsSchema = optionsObject({ idempotencyKey: line(255).optional() });
+const refreshOptionsSchema = optionsObject({ idempotencyKey: line(255).optional(), ...proofShape });
 export const deviceShape = {
   ip: ipSchema,
   userAgent: userAgentSchema,
   signal: z.custom<AbortSignal>(isSignal, 'must be an AbortSignal').optional(),
 };
 export const loginSchema = optionsObject({ ...loginShape, ...deviceShape });
+const pairSchemas = {
+  issue: optionsObject({ ...issueSchema.shape, jkt: jktSchema }),
+  login: optionsObject({ ...loginSchema.shape, jkt: jktSchema }),
+};
 const valuesSchema = optionsObject(userChangeSchema.omit({ subject: true }).shape);
 
 /** What the app says of the device wins over what is known of it. */
@@ -63,17 +69,21 @@ export function sessionCalls(parts: RouteParts): SessionCalls {
   const app = (): Origin => ({ ...APP, ...parts.authenticator?.caller() });
   const calls: SessionCalls = {
     async issue(request) {
-      const given = parseInput(issueSchema, request, 'issue()');
+      const { jkt, ...given } = parseInput(pairSchemas.issue, request, 'issue()');
       warnOfUnsetAudience(parts.warnOnce, request, 'issue()');
-      return pairOf(parts, await issue(parts, given, APP));
+      return pairOf(parts, await issue(parts, given, APP, openingByKey(parts, jkt)));
     },
     async login(request) {
-      const given = parseInput(loginSchema, request, 'login()');
-      return pairOf(parts, await login(parts, given, originWith(APP, given)));
+      const { jkt, ...given } = parseInput(pairSchemas.login, request, 'login()');
+      return pairOf(parts, await login(parts, given, originWith(APP, given), openingByKey(parts, jkt)));
     },
     async refresh(refreshToken, options = {}) {
-      const { idempotencyKey } = parseInput(refreshOptionsSchema, options, 'refresh()');
-      return refresh(parts, parseInput(z.string(), refreshToken, 'refreshToken'), APP, { idempotencyKey });
+      const { idempotencyKey, ...given } = parseInput(refreshOptionsSchema, options, 'refresh()');
+      const proof = givenProof(given, 'POST');
+      return refresh(parts, parseInput(z.string(), refreshToken, 'refreshToken'), APP, {
+        idempotencyKey,
+        proof,
+      });
     },
     async reauthenticate(accessToken) {
       const text = cleanToken(parseInput(z.string(), accessToken, 'accessToken'));

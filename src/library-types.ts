@@ -1,6 +1,7 @@
 import type { AccountView } from './accounts/manage.js';
 import type { Duration } from './config/duration.js';
 import type { Subject, UserProfile } from './config/hooks.js';
+import type { ProofOptions } from './guard/proof.js';
 import type { RequestOrHeaders } from './guard/request.js';
 import type { Pair as IssuedPair } from './sessions/issue/pair.js';
 import type { Page, SessionView } from './sessions/list.js';
@@ -22,8 +23,14 @@ export interface Device {
   userAgent?: string | null;
 }
 
+/** Not for the session cookie. */
+export interface Binding {
+  /** With `dpop`: the thumbprint of the client's key, to which the session is bound. `browserKey().jkt()` gives it. */
+  jkt?: string | null;
+}
+
 /** A user to start a session for. With no `name` and no `roles`, `loadUser` is asked. */
-export interface IssueRequest<Id extends Subject = string> extends UserProfile, Device {
+export interface IssueRequest<Id extends Subject = string> extends UserProfile, Device, Binding {
   subject: Id;
   audience?: string;
   /** What `revoke({user})` finds, and what `authenticate` gets for a reauthentication. */
@@ -36,7 +43,7 @@ export interface IssueRequest<Id extends Subject = string> extends UserProfile, 
   idleTtl?: Duration;
 }
 
-export interface LoginRequest extends Device {
+export interface LoginRequest extends Device, Binding {
   username: string;
   password: string;
   /** `false` gives `shortSessionTtl`, and a cookie that ends with the browser. */
@@ -87,8 +94,8 @@ export interface SessionCalls<Custom extends object = object> {
   issue<Claims extends object>(request: TypedIssueRequest<Claims, Custom>): Promise<IssuedPair>;
   /** Checks a password as `POST /auth/login` does. Give `ip`, by which the throttle counts. */
   login(request: LoginRequest): Promise<IssuedPair>;
-  /** Uses up a refresh token. A retry with the same `idempotencyKey` is safe at any time. */
-  refresh(refreshToken: string, options?: { idempotencyKey?: string }): Promise<IssuedPair>;
+  /** Uses up a refresh token. A retry with the same `idempotencyKey` is safe at any time. A bound session needs `proof`. */
+  refresh(refreshToken: string, options?: { idempotencyKey?: string } & ProofOptions): Promise<IssuedPair>;
   /** Call it once the user has proved who they are again. It gives a token with a new `auth_time`. */
   reauthenticate(accessToken: string): Promise<{ access_token: string }>;
   /** Live sessions: one user's, or everyone's. */
@@ -122,7 +129,7 @@ export interface CookieCalls<Custom extends object = object> {
   /** Gives a cookie with a new `auth_time`. Call it once the user has proved who they are again, or give it their `password` to check. */
   reauthenticate(
     request: RequestOrHeaders,
-    proof?: Omit<LoginRequest, 'username' | 'remember'>,
+    proof?: Omit<LoginRequest, 'username' | 'remember' | 'jkt'>,
   ): Promise<CookieResult>;
   /** Ends the cookie's session, or with `scope` all of its user's or the others. `session_id` is `null` if there was none. */
   logout(

@@ -5,6 +5,7 @@ import { type Clock, MINUTE, repeat, SECOND } from './base/time.js';
 import { instantOf, REAL_TIMING } from './base/timing.js';
 import { createAudit } from './changes/audit.js';
 import { createCommit } from './changes/commit.js';
+import { tendDpop } from './changes/dpop.js';
 import { declaringFeatures } from './changes/features.js';
 import { tendKeys } from './changes/keys.js';
 import { callRoll, ROLL_CALL_GAP } from './changes/roll-call.js';
@@ -27,6 +28,7 @@ import { listKeys } from './store/tables/keys.js';
 import { keepFirstMeta, readMeta, readTimes } from './store/tables/meta.js';
 import { statesOfSessions } from './store/tables/session-changes.js';
 import { createKeyring, createSharedKeyring, factsOfKey } from './tokens/keyring.js';
+import { createProofs } from './tokens/proofs/proofs.js';
 import { unlockStore } from './tokens/secret.js';
 import { createAccessTokens } from './tokens/signing.js';
 
@@ -60,6 +62,7 @@ export async function openCore(settings: Settings, setup: CoreSetup): Promise<Op
     const core = await connect(settings, setup, (closer) => closers.push(closer));
     if (setup.serves) {
       if (!settings.signingKey) await tendKeys(core);
+      if (settings.dpop !== 'off') await tendDpop(core);
       await core.follower.start();
       closers.push(keepSweeping(core));
       if (settings.signingAlgorithm === 'RS256') closers.push(keepToRsa(core));
@@ -152,6 +155,7 @@ async function connect(
     vault,
     keyring,
     accessTokens,
+    proofs: createProofs(clock),
     sessionSecrets,
     revocations,
     watchers,

@@ -19,13 +19,20 @@ import {
   statesAtService,
 } from './sessions/check/at-service.js';
 import { heldTokenChecker, secretIn } from './sessions/check/held-tokens.js';
-import { claimsFromMemory, refuseOtherAudience, verifySignature } from './sessions/check/in-memory.js';
+import {
+  claimsFromMemory,
+  judgeHolder,
+  refuseOtherAudience,
+  verifySignature,
+} from './sessions/check/in-memory.js';
 import { createRenewals } from './sessions/check/renewals.js';
 import { renewingChecker } from './sessions/check/with-renewal.js';
 import { type CheckParts, timeOf } from './sessions/core.js';
+import { holdingOf } from './tokens/access-token.js';
 import { decodeToken } from './tokens/claims.js';
 import { createKeyring, createSharedKeyring, idOfSharedKey, type Keyring } from './tokens/keyring.js';
 import type { Accepted, Checker, Presented } from './tokens/presented.js';
+import type { Proofs } from './tokens/proofs/proofs.js';
 import { createAccessTokens } from './tokens/signing.js';
 
 /* The parts of a verifier that has a service: what `open-core.ts` connects, with the feed in the place of the store. */
@@ -40,6 +47,7 @@ export interface ServiceSetup {
   overrides: Partial<Pick<Settings, 'audience' | 'clockSkew' | 'staleLimit'>>;
   clock: Clock;
   log: Log;
+  proofs: Proofs;
 }
 
 export interface Service extends OwnTokens {
@@ -47,6 +55,7 @@ export interface Service extends OwnTokens {
   watchers: Pick<Watchers, 'watch' | 'close'>;
   /** The tolerance with which the service's tokens are judged. */
   clockSkew(): Milliseconds;
+  dpop(): Settings['dpop'];
   close(): Promise<void>;
 }
 
@@ -63,10 +72,11 @@ export async function openService(setup: ServiceSetup): Promise<Service> {
 type Unstarted = Service & { start: () => Promise<void> };
 
 /** The settings and the issuer, kept as the service says that they are. */
-function underTerms({ settings: given, overrides }: ServiceSetup, keyring: Keyring) {
+function underTerms({ settings: given, overrides, proofs }: ServiceSetup, keyring: Keyring) {
   const known = {
     settings: given as Settings,
     accessTokens: createAccessTokens(keyring, '', given.tokenCache),
+    proofs,
     terms: undefined as Terms | undefined,
     adopt(terms: Terms): void {
       if (JSON.stringify(terms) === JSON.stringify(known.terms)) return;
@@ -77,6 +87,8 @@ function underTerms({ settings: given, overrides }: ServiceSetup, keyring: Keyri
         ...given,
         ...{ audience, accessTtl: life, idleTtl: life, sessionTtl: life, renewWithin: renew_within, grace },
         ...{ clockSkew: clock_skew, staleLimit: stale_limit },
+        // A verifier can be stricter than the service, and never laxer.
+        dpop: given.dpop === 'required' ? given.dpop : (terms.dpop ?? given.dpop),
         ...overrides,
       };
       known.terms = terms;
@@ -132,12 +144,14 @@ function following(setup: ServiceSetup, client: FeedClient): Unstarted {
   const checkAndRenew = renewingChecker(core, createRenewals(core, renewer));
   const stopSweeping = repeat(MINUTE, () => Promise.resolve(revocations.sweep(time.lapsedBy())));
 
-  async function checkWithoutRenewal({ credential: text, audiences: given }: Presented): Promise<Accepted> {
+  async function checkWithoutRenewal(presented: Presented): Promise<Accepted> {
+    const { credential: text, audiences: given } = presented;
     const token = await verifySignature(core, text);
     const audiences = [...(given ?? [known.settings.audience])];
-    const claims = claimsFromMemory(core, token, { audiences }, clock());
+    const claims = claimsFromMemory(core, token, { ...presented, audiences }, clock());
     if (claims) return { text, claims };
-    const request = { token: text, audiences, renew: false, outdated: revocations.isOutdated(token) };
+    const outdated = revocations.isOutdated(token);
+    const request = { token: text, audiences, renew: false, outdated, checks_proof: true };
     return checkAtService(call, request, { key: token.key });
   }
 
@@ -146,6 +160,7 @@ function following(setup: ServiceSetup, client: FeedClient): Unstarted {
     meet: () => follower.catchUp(),
     accessTokens: () => known.terms && known.accessTokens,
     clockSkew: () => known.settings.clockSkew,
+    dpop: () => known.settings.dpop,
     watchers,
     check(presented) {
       if (!presented.renew) return checkWithoutRenewal(presented);
@@ -179,10 +194,11 @@ function asking(setup: ServiceSetup, client: FeedClient): Unstarted {
   const { audience } = setup.overrides;
   const usual = audience === undefined ? undefined : [audience];
 
-  async function check({ credential: token, audiences: given, renew = false }: Presented): Promise<Accepted> {
-    // What is no JWT at all costs no call.
-    decodeToken(token);
-    const request = { token, audiences: given ? [...given] : usual, renew };
+  async function check(presented: Presented): Promise<Accepted> {
+    const { credential: token, audiences: given, renew = false } = presented;
+    // What is no JWT at all, or lacks its proof, costs no call. The service then vouches for the claims that were read here.
+    judgeHolder(known, holdingOf(decodeToken(token).claims), presented);
+    const request = { token, audiences: given ? [...given] : usual, renew, checks_proof: true };
     return checkAtService(client.call, request, { onTerms: (terms) => known.adopt(terms) });
   }
 
@@ -191,6 +207,7 @@ function asking(setup: ServiceSetup, client: FeedClient): Unstarted {
     meet,
     accessTokens: () => known.terms && known.accessTokens,
     clockSkew: () => known.terms?.clock_skew ?? known.settings.clockSkew,
+    dpop: () => known.settings.dpop,
     check,
     async checkCookie(presented) {
       const accepted = await cookieAtService(client.call, secretIn(presented), (terms) => known.adopt(terms));

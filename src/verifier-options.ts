@@ -11,7 +11,16 @@ import { isSafeAddress } from './trust/discovery.js';
 import { type TrustOptions, trustOptionsShape } from './trust/options.js';
 import { proxySchema } from './trust/proxy.js';
 
-const SETTINGS = ['header', 'scheme', 'clockSkew', 'tokenCache', 'logLevel'] as const;
+const SETTINGS = [
+  'header',
+  'scheme',
+  'clockSkew',
+  'tokenCache',
+  'logLevel',
+  'dpop',
+  'publicOrigins',
+  'trustProxy',
+] as const;
 const SETTINGS_WITH_SERVICE = [
   'verifierKey',
   'verifierKeyFile',
@@ -22,9 +31,7 @@ const SETTINGS_WITH_SERVICE = [
   'staleLimit',
   'sessionCookie',
   'cookieName',
-  'publicOrigins',
   'corsOrigins',
-  'trustProxy',
 ] as const;
 const SETTINGS_OF_FOLLOWING = ['staleLimit', 'signingKey', 'signingKeyFile', 'clockSkew'] as const;
 
@@ -72,6 +79,10 @@ export function parseVerifierOptions(options: unknown) {
     const names = [...SETTINGS_WITH_SERVICE, 'proxy', 'follow', 'name', 'unsafeAllowHttp'] as const;
     const stray = names.find((option) => given[option] !== undefined);
     if (stray) throw settingError(`${stray} needs the option service, the URL of a Retoken service.`);
+    if (settings.dpop === 'required')
+      throw settingError(
+        "dpop: 'required' needs the option service. Another issuer's token needs a proof only if it is bound.",
+      );
     return { given, settings };
   }
 
@@ -85,7 +96,7 @@ export function parseVerifierOptions(options: unknown) {
   const own = (['audience', 'clockSkew', 'staleLimit'] as const).filter(
     (option) => given[option] !== undefined,
   );
-  const setup: Omit<ServiceSetup, 'clock' | 'log'> = {
+  const setup: Omit<ServiceSetup, 'clock' | 'log' | 'proofs'> = {
     url: urlOf(service, given.unsafeAllowHttp),
     proxy: given.proxy,
     name,

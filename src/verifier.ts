@@ -6,6 +6,7 @@ import { settingError } from './config/settings.js';
 import { dispatcher } from './guard/dispatch.js';
 import { createGuard } from './guard/guard.js';
 import { createWatchers } from './revocation/watchers.js';
+import { createProofs } from './tokens/proofs/proofs.js';
 import { warnOfUnsetAudience } from './trust/claims.js';
 import { createForeignTokens } from './trust/foreign.js';
 import { parseVerifierOptions, type VerifierOptions } from './verifier-options.js';
@@ -47,9 +48,10 @@ export async function createVerifier<Custom extends object>(
   const { given, settings, setup } = parseVerifierOptions(options);
   const log = createLog(settings.logLevel);
   const clock = (): number => Date.now();
-  const foreign = createForeignTokens(given, { ...settings, clock, log });
+  const parts = { clock, log, proofs: createProofs(clock) };
+  const foreign = createForeignTokens(given, { ...settings, ...parts });
   // Loaded only here, with jsonwebtoken, since a verifier of other issuers' tokens needs neither.
-  const service = setup && (await (await import('./open-service.js')).openService({ ...setup, clock, log }));
+  const service = setup && (await (await import('./open-service.js')).openService({ ...setup, ...parts }));
   if (!service && !foreign)
     throw settingError('createVerifier() needs service, trust or validators: it has no tokens of its own.');
 
@@ -58,6 +60,9 @@ export async function createVerifier<Custom extends object>(
     ...settings,
     get clockSkew() {
       return service?.clockSkew() ?? settings.clockSkew;
+    },
+    get dpop() {
+      return service?.dpop() ?? settings.dpop;
     },
   };
   const guard = createGuard({ settings: guardSettings, options: given, clock, log, check });

@@ -25,7 +25,7 @@ export async function register(
   parts: LoginParts,
   { username, password, remember }: Login,
   origin: Origin,
-  opening?: Opening,
+  opening: Opening,
 ): Promise<Issued> {
   if (parts.authenticator)
     throw new RetokenError('forbidden', 'This app keeps its own users. Register there.');
@@ -50,7 +50,7 @@ export function login(
   parts: LoginParts,
   { username, password, remember }: Login,
   origin: Origin,
-  opening?: Opening,
+  opening: Opening,
 ): Promise<Issued> {
   return parts.throttle.attempt(username, origin, async (countWrong) => {
     const { start, account, refusal } = await checkPassword(parts, { username, password }, origin);

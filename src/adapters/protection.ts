@@ -10,6 +10,7 @@ import {
   type Verdict,
 } from '../guard/check.js';
 import type { ProtectOptions as OptionsFor } from '../guard/protect.js';
+import { givenProof, type ProofOptions, proofShape } from '../guard/proof.js';
 import type { RequestOrHeaders } from '../guard/request.js';
 import type { Requirement } from '../guard/require.js';
 import { cleanToken, tokenMissing } from '../guard/token-source.js';
@@ -42,7 +43,10 @@ export interface Protection<Custom extends object = object> {
     options: CheckOptions<R>,
   ): Promise<Verdict<Custom> | AdmittedGuest>;
   /** The claims of a token that is good now, for WebSockets and jobs. It never renews, and allows no grace. */
-  verify(accessToken: string, options?: Pick<ProtectOptions, 'audience'>): Promise<User<Custom>>;
+  verify(
+    accessToken: string,
+    options?: Pick<ProtectOptions, 'audience'> & ProofOptions,
+  ): Promise<User<Custom>>;
   /**
    * Calls `listener` once, when an open connection must close or check its user again. It takes the claims as
    * `protect()`, `check` or `verify` gave them, and returns the function that stops it.
@@ -50,7 +54,7 @@ export interface Protection<Custom extends object = object> {
   watch(user: User, listener: WatchListener): () => void;
 }
 
-const verifyOptionsSchema = optionsObject({ audience: audiencesSchema.optional() });
+const verifyOptionsSchema = optionsObject({ audience: audiencesSchema.optional(), ...proofShape });
 
 export function createProtection(
   { guard, routes }: Omit<Internals, 'judgeWith'>,
@@ -68,11 +72,12 @@ export function createProtection(
     },
     async verify(accessToken, options = {}, ...more: unknown[]) {
       refuseSurplus('verify', 2, [accessToken, options, ...more], 'invalid_request');
-      const { audience } = parseInput(verifyOptionsSchema, options, 'verify()');
+      const { audience, ...given } = parseInput(verifyOptionsSchema, options, 'verify()');
       warnOfUnsetAudience(guard.warnOnce, options, 'verify()');
       const text = cleanToken(String(accessToken));
       if (text === undefined) throw tokenMissing(guard.settings);
-      return (await guard.check({ credential: text, audiences: audience })).claims;
+      return (await guard.check({ credential: text, audiences: audience, proof: givenProof(given, 'GET') }))
+        .claims;
     },
     watch(user, listener, ...more: unknown[]) {
       refuseSurplus('watch', 2, [user, listener, ...more]);

@@ -10,6 +10,8 @@ const STATUS = {
   invalid_credentials: 401,
   invalid_grant: 401,
   insufficient_user_authentication: 401,
+  invalid_dpop_proof: 401,
+  use_dpop_nonce: 400,
   forbidden: 403,
   account_locked: 403,
   cross_site: 403,
@@ -36,19 +38,22 @@ export class RetokenError extends Error {
   readonly status: number;
   /** Seconds after which a new attempt may succeed. */
   readonly retryAfter: number | undefined;
-  /** With `invalid_grant`, if the session lives on under a newer refresh token: the number of the refused one. */
+  /** If the session lives on under a newer refresh token: the number of the refused one. */
   declare readonly superseded?: number;
+  /** With `use_dpop_nonce`: the value for the header `DPoP-Nonce`. */
+  declare readonly nonce?: string;
 
   constructor(
     code: ErrorCode,
     message: string,
-    options?: { cause?: unknown; retryAfter?: number; superseded?: number },
+    options?: { cause?: unknown; retryAfter?: number; superseded?: number; nonce?: string },
   ) {
     super(message, options);
     this.code = code;
     this.status = STATUS[code];
     this.retryAfter = options?.retryAfter ?? (code === 'unavailable' ? 1 : undefined);
     if (options?.superseded) this.superseded = options.superseded;
+    if (options?.nonce) this.nonce = options.nonce;
   }
 }
 

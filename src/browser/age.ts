@@ -9,10 +9,10 @@ const MARGIN_MS = 30_000;
 const JITTER_MS = 1000;
 
 /**
- * Returns the function that tells how a token stands now. It goes by the token's age, not its `exp`, so it does not
- * matter how wrong the device's date is.
+ * Returns the functions that tell how a token stands now, and what time it is at the service, in seconds. They go by the
+ * token's age, so it does not matter how wrong the device's date is.
  */
-export function watchAge(access: Access, user: User | null): () => Standing {
+export function watchAge(access: Access, user: User | null): [standing: () => Standing, now: () => number] {
   // Version 1.0 gives no limits, and then only the service can tell.
   const { issued_at, grace = Infinity, renewable_until = Infinity, retires_within = 0 } = access;
   let issued = Infinity;
@@ -31,5 +31,8 @@ export function watchAge(access: Access, user: User | null): () => Standing {
   }
   const exp = Number(user?.exp);
   const endOfGrace = Math.min(exp + grace, renewable_until);
-  return () => (isBefore(exp, retires_within) ? 'good' : isBefore(endOfGrace) ? 'grace' : 'spent');
+  return [
+    () => (isBefore(exp, retires_within) ? 'good' : isBefore(endOfGrace) ? 'grace' : 'spent'),
+    () => Number(user?.iat) + Math.round(age() / 1000),
+  ];
 }

@@ -57,7 +57,11 @@ export function attachAxios(auth: Client, axios: Axios): () => void {
   const sender = axios.create() as Sender;
   for (const name of Object.keys(sender.defaults)) delete sender.defaults[name];
 
-  async function attempt(config: Config, headers: object): Promise<Reply & { settle(): AxiosResponse }> {
+  async function attempt(
+    config: Config,
+    headers: object,
+    next?: string,
+  ): Promise<Reply & { settle(): AxiosResponse }> {
     // Of axios's three transports, only XMLHttpRequest leaves word of a redirect in the response.
     let source: Pick<Reply, 'url' | 'redirected'> | undefined;
     const via: Fetch = async (request, init) => {
@@ -67,15 +71,19 @@ export function attachAxios(auth: Client, axios: Axios): () => void {
     };
     const finished = {
       ...config,
+      ...(next && { url: next, method: 'get', baseURL: undefined, params: undefined, data: undefined }),
       env: { ...config.env, fetch: fetchVia },
       fetchOptions: { ...config.fetchOptions, via },
-      beforeRedirect(next: Hop, ...rest: unknown[]) {
-        source = { url: next.href, redirected: true };
-        if (!exchange.covers(next.href, () => false))
-          for (const name of Object.keys(headers)) delete next.headers[name];
-        config.beforeRedirect?.(next, ...rest);
+      beforeRedirect(hop: Hop, ...rest: unknown[]) {
+        source = { url: hop.href, redirected: true };
+        if (!exchange.covers(hop.href, () => false))
+          for (const name of Object.keys(headers)) delete hop.headers[name];
+        config.beforeRedirect?.(hop, ...rest);
       },
-      headers: config.headers.concat(headers),
+      headers: config.headers.concat({
+        ...headers,
+        ...(next && { 'Content-Type': false, 'Content-Length': false }),
+      }),
       transformRequest: [],
       transformResponse: [],
     };
@@ -90,7 +98,7 @@ export function attachAxios(auth: Client, axios: Axios): () => void {
     return {
       status: response.status,
       headers: response.headers,
-      ...(source ?? sourceOf(sender.getUri(config), response.request?.responseURL)),
+      ...(source ?? sourceOf(sender.getUri(finished), response.request?.responseURL)),
       settle() {
         if (error) throw error;
         return response;
@@ -106,8 +114,14 @@ export function attachAxios(auth: Client, axios: Axios): () => void {
       const { method, signal, data } = config;
       const hasHeader = (name: string): boolean =>
         config.headers.has(name) || (!!config.auth && name.toLowerCase() === 'authorization');
-      const reply = exchange.covers(sender.getUri(config), hasHeader)
-        ? exchange.run((headers) => attempt(config, headers), { method, signal, isOneShot: isStream(data) })
+      const url = sender.getUri(config);
+      const reply = exchange.covers(url, hasHeader)
+        ? exchange.run((headers, next) => attempt(config, headers, next), {
+            url,
+            method,
+            signal,
+            isOneShot: isStream(data),
+          })
         : attempt(config, {});
       return (await reply).settle();
     };

@@ -1,9 +1,9 @@
 import { RetokenError } from './errors.js';
 import { createExchange, EXCHANGE } from './exchange.js';
 import { createLogouts } from './logouts.js';
-import { type ClientOptions, inPage, settingsOf, urlOf } from './options.js';
+import { type ClientOptions, inPage, routeUrl, settingsOf, urlOf } from './options.js';
 import { createRefresh, trade } from './refresh.js';
-import { type Answer, createService, errorIn, isPair, pairIn } from './service.js';
+import { type Answer, createGrant, createService, errorIn, isPair, pairIn } from './service.js';
 import { createSession, type Pair, retryKeyFrom } from './session.js';
 import { retrying } from './timing.js';
 import { claimsOf, isNewer, type User } from './token.js';
@@ -38,6 +38,11 @@ export interface Client {
   readonly fetch: (input: RequestInfo | URL, init?: RequestInit) => Promise<Response>;
   /** An access token with time left, for what `fetch` cannot send, such as a WebSocket. */
   readonly accessToken: () => Promise<string>;
+  /** The same, with a proof for one use at this address if the token is bound. */
+  readonly prove: (
+    url: string | URL,
+    method?: string,
+  ) => Promise<{ token: string; proof: string | undefined }>;
   /** Hears of each login, renewal, refresh and sign-out, in any tab. Returns the function that stops listening. */
   readonly onChange: (listener: (user: User | null) => void) => () => void;
   /** The same for `status`. */
@@ -52,9 +57,10 @@ export function createClient(options: ClientOptions = {}): Client {
   const usesCookie = settings.storage === 'cookie';
   const session = createSession(settings);
   const service = createService(settings, session);
-  const refresh = createRefresh(settings, session, service);
-  const exchange = createExchange(settings, session, service, refresh);
+  const grant = createGrant(settings, service);
   const logouts = createLogouts(settings, session, service);
+  const refresh = createRefresh(settings, session, grant, logouts.logOut);
+  const exchange = createExchange(settings, session, service, refresh);
 
   const user = (): User | null => session.user();
   const status = (): Status =>
@@ -69,9 +75,13 @@ export function createClient(options: ClientOptions = {}): Client {
     return user();
   }
 
-  /** These routes take a token in grace, and a 401 is repeated, so this is as safe as a read. */
+  /** These routes take a token in grace, so it goes as it is. */
   async function callAsUser(route: string, body: object): Promise<void> {
-    const answer = await exchange.run((headers) => service(route, { body, headers }), {});
+    const answer = await exchange.run((headers) => service(route, { body, headers }), {
+      url: routeUrl(settings, route),
+      method: 'POST',
+      keepalive: true,
+    });
     if (answer.status !== 204) throw errorIn(answer);
   }
 
@@ -86,6 +96,7 @@ export function createClient(options: ClientOptions = {}): Client {
   /** Does what could not be done while the page was closed or offline. */
   async function catchUp(): Promise<void> {
     void logouts.deliver();
+    await logouts.restore();
     if (inPage()) await tryCookie();
   }
   if (inPage()) addEventListener('online', () => void catchUp());
@@ -98,8 +109,8 @@ export function createClient(options: ClientOptions = {}): Client {
       return status();
     },
     ready: catchUp(),
-    login: (credentials) => start((extra) => service('login', { body: { ...credentials, ...extra } })),
-    register: (credentials) => start((extra) => service('register', { body: { ...credentials, ...extra } })),
+    login: (credentials) => start((extra) => grant('login', { body: { ...credentials, ...extra } })),
+    register: (credentials) => start((extra) => grant('register', { body: { ...credentials, ...extra } })),
     reauthenticate: (proof) => callAsUser('reauthenticate', proof).then(user),
     onChange: (listener) => session.watch(user, listener),
     onStatus: (listener) => session.watch(status, listener),
@@ -119,7 +130,7 @@ export function createClient(options: ClientOptions = {}): Client {
       // Only the service can put a refresh token into the cookie. The pair gives the same key at each attempt.
       if (usesCookie && refresh_token)
         return start((extra) =>
-          trade(service, retryKeyFrom(access_token), { body: { refresh_token, ...extra } }, () => true),
+          trade(grant, retryKeyFrom(access_token), { body: { refresh_token, ...extra } }, () => true),
         );
       // The pair may be old. If the date says so wrongly, that costs one refresh.
       session.keepPair(pair, Math.min(Date.now(), (Number(claimsOf(access_token)?.iat) + 1) * 1000));
@@ -128,7 +139,7 @@ export function createClient(options: ClientOptions = {}): Client {
 
     async fetch(input, init) {
       const request = new Request(typeof input === 'string' ? urlOf(settings, input) : input, init);
-      const { url, headers, method, keepalive, referrer, referrerPolicy } = request;
+      const { url, headers, method, credentials, keepalive, referrer, referrerPolicy } = request;
       // The caller's own signal, since WebKit may collect a `Request` and the signal that follows it.
       const signal = init?.signal ?? (input as Partial<Request>).signal;
       // Any second argument resets the referrer.
@@ -136,12 +147,12 @@ export function createClient(options: ClientOptions = {}): Client {
         (0, settings.fetch)(copy, { signal, keepalive, referrer, referrerPolicy });
       if (!exchange.covers(url, (name) => headers.has(name))) return send(request);
       return exchange.run(
-        (added) => {
-          const copy = request.clone();
+        (added, next) => {
+          const copy = next ? new Request(next, { headers, credentials }) : request.clone();
           for (const [name, value] of Object.entries(added)) copy.headers.set(name, value);
           return send(copy);
         },
-        { method, signal, keepalive },
+        { url, method, signal, keepalive },
       );
     },
 
@@ -156,18 +167,18 @@ export function createClient(options: ClientOptions = {}): Client {
       );
     },
 
+    async prove(url, method = 'GET') {
+      const token = await client.accessToken();
+      return { token, proof: await exchange.prove(token, urlOf(settings, String(url)), method) };
+    },
+
     async logout({ scope = 'session' } = {}) {
       if (!['session', 'all', 'others'].includes(scope))
         throw new RetokenError('invalid_request', 'scope must be "session", "all" or "others".');
-      if (scope === 'others') return callAsUser('invalidate', { scope });
-      const entry = session.read();
-      if (scope === 'all') {
-        await callAsUser('invalidate', { scope });
-        if (session.read().session_id === entry.session_id || !entry.session_id) session.signOut();
-      } else if (entry.session_id !== null) {
-        session.signOut();
-        await logouts.add(entry);
-      }
+      if (scope === 'session') return logouts.logOut();
+      const { session_id } = session.read();
+      await callAsUser('invalidate', { scope });
+      if (scope === 'all' && (session.read().session_id === session_id || !session_id)) session.signOut();
     },
   };
   return Object.defineProperty(client, EXCHANGE, { value: exchange });

@@ -1,7 +1,8 @@
 /** The stable name of a failure. A service that cannot be reached is `unavailable`. */
 export type ErrorCode =
   | `token_${'missing' | 'malformed' | 'invalid' | 'expired' | 'revoked'}`
-  | `invalid_${'request' | 'credentials' | 'grant' | 'setting'}`
+  | `invalid_${'request' | 'credentials' | 'grant' | 'setting' | 'dpop_proof'}`
+  | 'use_dpop_nonce'
   | 'insufficient_user_authentication'
   | 'forbidden'
   | 'account_locked'

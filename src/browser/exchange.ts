@@ -1,7 +1,8 @@
 import type { Entry } from './entry.js';
-import { inPage, ownLocation, type Settings, tokenHeader } from './options.js';
+import { inPage, ownLocation, routeUrl, type Settings, tokenHeader } from './options.js';
+import { isBound, makeProof } from './proof.js';
 import type { Refresh } from './refresh.js';
-import type { Service } from './service.js';
+import { nonceIn, type Service } from './service.js';
 import type { Session } from './session.js';
 
 /** As much of a response as the client needs. A `Response` is one. */
@@ -18,10 +19,16 @@ export interface Exchange {
   /** Whether a request gets the token: it goes to one of our origins, and brings no credentials of its own. */
   covers(url: string, hasHeader: (name: string) => boolean): boolean;
   /** Calls `send` with the token's header, and again with a newer token if that one was refused. */
-  run<R extends Reply>(send: (headers: Record<string, string>) => Promise<R>, request: Sending): Promise<R>;
+  run<R extends Reply>(send: Send<R>, request: Sending): Promise<R>;
+  /** It gives no promise for a token that needs no proof, since some requests must leave at once. */
+  prove(token: string, url: string, method: string): Promise<string | undefined> | undefined;
 }
 
+/** With `next`, it sends a GET to that address in the request's place. */
+export type Send<R> = (headers: Record<string, string>, next?: string) => Promise<R>;
+
 export interface Sending {
+  url: string;
   method?: string;
   signal?: AbortSignal;
   /** The page may be about to close. */
@@ -40,13 +47,18 @@ export const exchangeOf = (client: object): Exchange => (client as { [EXCHANGE]:
 /** A 401 this soon after a refresh is the route's doing, unless it says otherwise. */
 const JUST_REFRESHED_MS = 5000;
 
+/** For this long past its time, a server still knows a proof that it has seen. */
+const PROOF_KNOWN_MS = 30_000;
+const MOST_REDIRECTS = 10;
+
 export function createExchange(
   settings: Settings,
   session: Session,
   service: Service,
   refresh: Refresh,
 ): Exchange {
-  let refreshedAt = -Infinity;
+  let refreshedAt = 0;
+  let nonce: string | undefined;
 
   function isOurs(url: string): boolean {
     try {
@@ -58,76 +70,104 @@ export function createExchange(
   }
   const isFromUs = ({ url }: Reply): boolean => !url || isOurs(url);
 
-  /** Keeps a listener that calls a route which always answers 401 from going round for ever. */
+  /** Keeps a listener that calls a route which always answers 401 from going round for ever. By the date, since a refresh mends a jump of that. */
   function mayRefreshHelp(reply: Reply): boolean {
-    return performance.now() - refreshedAt > JUST_REFRESHED_MS || saysStale(reply);
+    return Math.abs(Date.now() - refreshedAt) > JUST_REFRESHED_MS || saysStale(reply);
   }
 
+  const prove: Exchange['prove'] = (token, url, htm) =>
+    isBound(token)
+      ? makeProof(settings, resolved(url).href, { htm: htm.toUpperCase(), iat: session.now(), nonce }, token)
+      : undefined;
+
   async function sendWith<R extends Reply>(
-    send: (headers: Record<string, string>) => Promise<R>,
+    send: Send<R>,
     { access_token }: Entry,
+    url: string,
+    method = 'GET',
   ): Promise<R> {
-    const reply = await send(access_token ? tokenHeader(settings, access_token) : {});
-    if (isFromUs(reply)) session.keepRenewal(reply.headers.get(settings.renewalHeader));
+    const proof = access_token && prove(access_token, url, method);
+    const reply = await send(access_token ? tokenHeader(settings, access_token, proof && (await proof)) : {});
+    if (isFromUs(reply)) {
+      session.keepRenewal(reply.headers.get(settings.renewalHeader));
+      nonce = nonceIn(reply) ?? nonce;
+    }
     return reply;
   }
 
   /** By a renewal if it may get one, and by a refresh if that brings nothing. */
   async function replace(stale: Entry): Promise<void> {
     if (session.standing() === 'grace')
-      await sendWith((headers) => service('me', { headers }), stale).catch(() => undefined);
+      await sendWith((headers) => service('me', { headers }), stale, routeUrl(settings, 'me')).catch(
+        () => undefined,
+      );
     await refresh(stale);
   }
 
-  return {
-    covers: (url, hasHeader) => isOurs(url) && !hasHeader(settings.header),
+  async function run<R extends Reply>(
+    send: Send<R>,
+    { url, method = 'GET', signal, keepalive, isOneShot, isSync }: Sending,
+    redirects = 0,
+  ): Promise<R> {
+    const isRead = /^(GET|HEAD)$/i.test(method);
+    // An open route would serve a bad token as a guest. Only a read can be repeated then, so only a read risks grace,
+    // and a request that might never be sent if it waited.
+    let risksGrace = isRead || !!keepalive;
+    const isFit = (standing = session.standing()): boolean =>
+      standing === 'good' || (standing === 'grace' && risksGrace);
 
-    async run(send, { method = 'GET', signal, keepalive, isOneShot, isSync }) {
-      const isRead = /^(GET|HEAD)$/i.test(method);
-      // An open route would serve a bad token as a guest. Only a read can be repeated then, so only a read risks grace,
-      // and a request that might never be sent if it waited.
-      let risksGrace = isRead || !!keepalive;
-      const isFit = (standing = session.standing()): boolean =>
-        standing === 'good' || (standing === 'grace' && risksGrace);
-
-      async function fitEntry(): Promise<Entry> {
-        let entry = session.read();
-        // Twice, because a token that was waiting while the tab was frozen is stale too.
-        for (let round = 0; round < 2 && entry.session_id !== null && !isFit(); round++) {
-          await unlessAborted(replace(entry), signal);
-          // What one user asked for is never sent in the name of the next.
-          if (entry.access_token && entry.session_id !== session.read().session_id) break;
-          entry = session.read();
-        }
-        return entry;
+    async function fitEntry(): Promise<Entry> {
+      let entry = session.read();
+      // Twice, because a token that was waiting while the tab was frozen is stale too.
+      for (let round = 0; round < 2 && entry.session_id !== null && !isFit(); round++) {
+        await unlessAborted(replace(entry), signal);
+        // What one user asked for is never sent in the name of the next.
+        if (entry.access_token && entry.session_id !== session.read().session_id) break;
+        entry = session.read();
       }
+      return entry;
+    }
 
-      let sent = isSync || isFit() ? session.read() : await fitEntry();
-      for (let attempt = 1, refusedAt = 0; ; attempt++) {
-        const reply = await sendWith(send, sent);
-        // No refresh gives the user's password.
-        const isRefused = reply.status === 401 && !/insufficient_user/.test(challengeIn(reply));
-        if (!(isRefused || isIgnored(reply)) || !sent.access_token || !isFromUs(reply)) return reply;
+    let sent = isSync || isFit() ? session.read() : await fitEntry();
+    for (let attempt = 1, refusedAt = 0; ; attempt++) {
+      const sentAt = performance.now();
+      const reply = await sendWith(send, sent, url, method);
+      const why = whyIn(reply);
+      // No refresh gives the user's password.
+      const isRefused = reply.status === 401 && !/insufficient_user/.test(why);
+      if (!(isRefused || isIgnored(reply)) || !sent.access_token || !isFromUs(reply)) return reply;
 
-        // Another tab or request may have brought the second token before the first was refused, and then it can be
-        // just as stale. Nothing else earns a third attempt.
-        const wasStaleToo = attempt === 2 && Number(sent.issued_at) < refusedAt && saysStale(reply);
-        if (attempt > 1 && !wasStaleToo) return reply;
-        refusedAt = Date.now();
+      // A browser takes the old proof along to a redirect's target. An open route ignores a proof only for a read.
+      const isMoved = reply.redirected && (isRead ? /dpop_proof/ : /"get"|^invalid_dpop/).test(why);
+      if (isMoved && redirects < MOST_REDIRECTS && session.read().session_id === sent.session_id)
+        return run(
+          (headers, next = reply.url) => send(headers, next),
+          { url: reply.url, signal },
+          redirects + 1,
+        );
 
-        risksGrace = false;
-        // A write that was redirected may have been done, and only the next address have refused.
-        const mayRepeat = !isOneShot && (isRead || (isRefused && !reply.redirected));
-        if (mayRefreshHelp(reply)) {
-          const refreshing = unlessAborted(refresh(sent), signal);
-          await (mayRepeat ? refreshing : refreshing.catch(() => undefined));
-          refreshedAt = performance.now();
-        }
-        if (!mayRepeat || session.read().session_id !== sent.session_id) return reply;
-        sent = await fitEntry();
+      // Another tab or request may have brought the second token before the first was refused, and then it can be
+      // just as stale. Nothing else earns a third attempt.
+      const wasStaleToo = attempt === 2 && Number(sent.issued_at) < refusedAt && saysStale(reply);
+      if (attempt > 1 && !wasStaleToo) return reply;
+      refusedAt = Date.now();
+
+      risksGrace = false;
+      // A write may have been done if it was redirected, or if the browser has sent it twice, with one proof.
+      const isProofNew = /"(time|key)"/.test(why) && performance.now() - sentAt < PROOF_KNOWN_MS;
+      const isUndone = isRefused && !reply.redirected && (isProofNew || !/dpop_proof/.test(why));
+      const mayRepeat = !isOneShot && (isRead || isUndone);
+      if (mayRefreshHelp(reply)) {
+        const refreshing = unlessAborted(refresh(sent), signal);
+        await (mayRepeat ? refreshing : refreshing.catch(() => undefined));
+        refreshedAt = Date.now();
       }
-    },
-  };
+      if (!mayRepeat || session.read().session_id !== sent.session_id) return reply;
+      sent = await fitEntry();
+    }
+  }
+
+  return { covers: (url, hasHeader) => isOurs(url) && !hasHeader(settings.header), run, prove };
 }
 
 const resolved = (url: string): URL => new URL(url, inPage() ? document.baseURI : ownLocation()?.href);
@@ -143,9 +183,9 @@ export function sourceOf(asked: string, url = ''): Pick<Reply, 'url' | 'redirect
   }
 }
 
-const challengeIn = ({ headers }: Reply): string => headers.get('WWW-Authenticate') ?? '';
-const isIgnored = ({ headers }: Reply): boolean => !!headers.get('Token-Ignored');
-const saysStale = (reply: Reply): boolean => isIgnored(reply) || /expired|revoked/.test(challengeIn(reply));
+const isIgnored = ({ headers }: Reply) => headers.get('Token-Ignored');
+const whyIn = (reply: Reply): string => isIgnored(reply) ?? reply.headers.get('WWW-Authenticate') ?? '';
+const saysStale = (reply: Reply): boolean => /expired|revoked/.test(whyIn(reply));
 
 /** The refresh itself goes on, since other requests may be waiting for it. */
 function unlessAborted(work: Promise<void>, signal?: AbortSignal): Promise<void> {

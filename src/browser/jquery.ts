@@ -1,4 +1,5 @@
 import type { Client } from './client.js';
+import { RetokenError } from './errors.js';
 import { type Exchange, exchangeOf, type Reply, sourceOf } from './exchange.js';
 
 /* The little of jQuery 3 and 4 that is used here, so that its types need not be installed. */
@@ -46,11 +47,12 @@ function transportFor(exchange: Exchange, options: AjaxOptions): Transport {
     abort: () => aborting.abort(),
     send(own, complete) {
       let finished: Promise<Reply & { xhr: XMLHttpRequest }> | undefined;
-      function attempt(headers: Headers): Promise<Reply & { xhr: XMLHttpRequest }> {
+      function attempt(headers: Headers, next?: string): Promise<Reply & { xhr: XMLHttpRequest }> {
         if (finished) return finished;
-        const xhr = open(options, { ...own, ...headers });
-        const reply = replyTo(xhr, options.url, aborting.signal);
-        xhr.send(options.hasContent ? options.data : null);
+        const asked = next ? { ...options, url: next, type: 'GET', hasContent: false } : options;
+        const xhr = open(asked, { ...own, ...headers });
+        const reply = replyTo(xhr, asked.url, aborting.signal);
+        xhr.send(asked.hasContent ? asked.data : null);
         // A synchronous request has to end now, so a refresh can only help the next one.
         if (!options.async) {
           finished = reply;
@@ -61,10 +63,24 @@ function transportFor(exchange: Exchange, options: AjaxOptions): Transport {
 
       const hasHeader = (name: string): boolean =>
         Object.keys(own).some((other) => other.toLowerCase() === name.toLowerCase());
-      const request = { method: options.type, signal: aborting.signal, isSync: !options.async };
+      const request = {
+        url: options.url,
+        method: options.type,
+        signal: aborting.signal,
+        isSync: !options.async,
+      };
       (exchange.covers(options.url, hasHeader) ? exchange.run(attempt, request) : attempt({})).then(
         ({ xhr }) => report(xhr, complete),
         (error: unknown) => complete(-1, error),
+      );
+      if (options.async || finished) return;
+      aborting.abort();
+      complete(
+        -1,
+        new RetokenError(
+          'invalid_request',
+          'A bound token cannot be sent with async: false, since a proof takes time.',
+        ),
       );
     },
   };

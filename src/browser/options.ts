@@ -1,4 +1,5 @@
 import { RetokenError } from './errors.js';
+import type { DpopKey } from './proof.js';
 
 /** Keeps text between runs, as localStorage does. Its functions must not be async. */
 export interface StorageObject {
@@ -19,6 +20,8 @@ export interface ClientOptions {
   storage?: 'local' | 'cookie' | StorageObject;
   /** The key in localStorage. Clients with different keys have separate sessions. */
   storageKey?: string;
+  /** Binds each session to a key, if the service has `DPOP`: `browserKey()`, a `CryptoKeyPair`, or `{publicJwk, sign}`. */
+  dpop?: DpopKey | null;
   /** The service's `HEADER`. */
   header?: string;
   /** The service's `SCHEME`. */
@@ -39,6 +42,7 @@ const DEFAULTS: Settings = {
   origins: [],
   storage: 'local',
   storageKey: 'retoken',
+  dpop: null,
   header: 'Authorization',
   scheme: 'Bearer',
   renewalHeader: 'ReToken',
@@ -97,8 +101,15 @@ export function urlOf({ baseUrl }: Settings, path: string): string {
   return /^([a-z][a-z\d+.-]*:|\/\/)/i.test(path) ? path : `${baseUrl}/${path.replace(/^\//, '')}`;
 }
 
-export function tokenHeader({ header, scheme }: Settings, token: string): Record<string, string> {
-  return { [header]: `${scheme} ${token}`.trim() };
+export const routeUrl = (settings: Settings, route: string): string =>
+  urlOf(settings, `${settings.prefix}/auth/${route}`);
+
+export function tokenHeader(
+  { header, scheme }: Settings,
+  token: string,
+  proof?: string,
+): Record<string, string> {
+  return proof ? { [header]: `DPoP ${token}`, DPoP: proof } : { [header]: `${scheme} ${token}`.trim() };
 }
 
 function httpUrl(name: string, text: string, base?: string): URL {

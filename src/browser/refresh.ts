@@ -1,7 +1,7 @@
 import type { Entry } from './entry.js';
 import type { RetokenError } from './errors.js';
 import { inPage, type Settings } from './options.js';
-import { type Answer, type Call, pairIn, type Service } from './service.js';
+import { type Answer, type Call, type Grant, pairIn } from './service.js';
 import type { Session } from './session.js';
 import { limit, pause, settle } from './timing.js';
 
@@ -16,23 +16,29 @@ const BEFORE_REPORT_MS = 100;
 
 /**
  * Sends a refresh token. If it is `superseded` and this browser has no newer one, then someone else has. The service
- * took the request for a late copy, so it is told, and ends the session.
+ * took the request for a late copy, so it is told. It then ends the session, or forgives one that is bound.
  */
-export function trade(service: Service, key: string, call: Call, isHeld: () => boolean): Promise<Answer> {
-  async function send(superseded?: number): Promise<Answer> {
-    const body = { ...call.body, will_report: true, superseded };
+export function trade(grant: Grant, key: string, call: Call, isHeld: () => boolean): Promise<Answer> {
+  async function send(refusal?: Answer): Promise<Answer> {
+    const superseded = refusal?.said?.superseded;
+    const body = { ...call.body, will_report: true, keep_cookie: true, superseded };
     const headers = { 'Idempotency-Key': key };
-    const answer = await service('refresh', { ...call, body, headers, keepalive: !!superseded });
+    const answer = await grant('refresh', { ...call, body, headers, keepalive: !!superseded }, refusal);
     const refused = answer.said?.superseded;
     if (!refused || refused === superseded) return answer;
     await pause(BEFORE_REPORT_MS);
     await settle();
-    return isHeld() ? send(refused) : answer;
+    return isHeld() ? send(answer) : answer;
   }
   return send();
 }
 
-export function createRefresh(settings: Settings, session: Session, service: Service): Refresh {
+export function createRefresh(
+  settings: Settings,
+  session: Session,
+  grant: Grant,
+  logOut: () => unknown,
+): Refresh {
   const underWay = new Map<string | undefined, Promise<void>>();
 
   function isStill(stale: Entry): boolean {
@@ -60,14 +66,18 @@ export function createRefresh(settings: Settings, session: Session, service: Ser
     const askedAt = Date.now();
     // Cut off rather than ignored: the browser would store a late reply's cookie, even after a logout.
     await whilst(isWanted, async (signal) => {
+      let answer: Answer | undefined;
       try {
-        const pair = pairIn(
-          settings,
-          await trade(service, key, { body: { refresh_token }, signal }, isWanted),
-        );
+        answer = await trade(grant, key, { body: { refresh_token }, signal }, isWanted);
+        const pair = pairIn(settings, answer);
         if (isWanted()) session.keepPair(pair, askedAt);
       } catch (error) {
         if (!isStill(stale)) return;
+        // The key was read, and is not the session's. That one is gone for good.
+        if (answer?.said?.proof_fault === 'key' && isWanted()) {
+          console.warn(error);
+          logOut();
+        }
         if ((error as RetokenError).code !== 'invalid_grant') throw error;
         if (isWanted()) session.signOut();
       }

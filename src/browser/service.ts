@@ -1,5 +1,7 @@
 import { type ErrorCode, RetokenError } from './errors.js';
-import { type Settings, urlOf } from './options.js';
+import type { Reply } from './exchange.js';
+import { routeUrl, type Settings } from './options.js';
+import { makeProof } from './proof.js';
 import type { Pair, Session } from './session.js';
 import { limit, settle } from './timing.js';
 import { claimsOf } from './token.js';
@@ -8,6 +10,7 @@ interface Body extends Partial<Pair> {
   error?: ErrorCode;
   error_description?: string;
   superseded?: number;
+  proof_fault?: string;
   data?: Body;
 }
 
@@ -32,7 +35,7 @@ export function createService(settings: Settings, session: Session): Service {
   const usesCookie = settings.storage === 'cookie';
 
   return async (route, { body, headers, signal: unwanted, keepalive = route === 'invalidate' }) => {
-    const url = urlOf(settings, `${settings.prefix}/auth/${route}`);
+    const url = routeUrl(settings, route);
     const { session_id, ended } = session.read();
     const sender = usesCookie && { storage_key: settings.storageKey, session_id: session_id ?? ended };
     const sentAt = performance.now();
@@ -70,6 +73,28 @@ export function createService(settings: Settings, session: Session): Service {
     }
   };
 }
+
+/** Asks for a pair, with a proof if the client has a key. The service may want a nonce in that, or a new one. */
+export type Grant = (route: string, call: Call, refusal?: Answer) => Promise<Answer>;
+
+const MOST_PROOFS = 4;
+
+export function createGrant(settings: Settings, service: Service): Grant {
+  return async (route, call, answer) => {
+    for (let round = 1; ; round++) {
+      // The nonce takes the place of this time, if that is wrong.
+      const claims = { htm: 'POST', iat: Math.round(Date.now() / 1000), nonce: nonceIn(answer) };
+      const DPoP =
+        settings.dpop && (await makeProof(settings, routeUrl(settings, route), claims, undefined, route));
+      answer = await service(route, DPoP ? { ...call, headers: { ...call.headers, DPoP } } : call);
+      const { error, superseded } = answer.said ?? {};
+      if (!DPoP || superseded || round === MOST_PROOFS || !/dpop/.test(error as string)) return answer;
+    }
+  };
+}
+
+export const nonceIn = (reply?: Pick<Reply, 'headers'>): string | undefined =>
+  reply?.headers.get('DPoP-Nonce') ?? undefined;
 
 export function pairIn(settings: Settings, answer: Answer): Pair {
   if (answer.ok && isPair(settings, answer.said)) return answer.said;

@@ -19,6 +19,8 @@ export interface Session {
   read(): Entry;
   user(): User | null;
   standing(): Standing;
+  /** The service's time, in seconds, as the token and its age tell it. */
+  now(): number;
   /** Calls `listener` whenever a change, in any tab, makes `pick` give something else. */
   watch<T>(pick: () => T, listener: (value: T) => void): () => void;
   /** `askedAt` is when the pair was asked for: the reply may have lain unread for any time. */
@@ -43,7 +45,7 @@ export function createSession(settings: Settings): Session {
   let lastAccess: Access | undefined;
   let state: Entry = { v: 1 };
   let user: User | null = null;
-  let standing = watchAge(state, user);
+  let [standing, now] = watchAge(state, user);
 
   function read(): Entry {
     const entry = shared.read();
@@ -55,7 +57,7 @@ export function createSession(settings: Settings): Session {
     state = isNewer(entry.access_token, access?.access_token) ? entry : { ...entry, ...access };
     if (state.access_token !== before) {
       user = claimsOf(state.access_token) ?? null;
-      standing = watchAge(state, user);
+      [standing, now] = watchAge(state, user);
     }
     // Each in a task of its own, so that a listener can throw, or call the client, in the middle of anything.
     for (const watcher of watchers) queueMicrotask(() => watchers.has(watcher) && watcher());
@@ -70,6 +72,7 @@ export function createSession(settings: Settings): Session {
     read,
     user: () => (read(), user),
     standing: () => (read(), standing()),
+    now: () => now(),
 
     watch(pick, listener) {
       let last = pick();

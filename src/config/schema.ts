@@ -96,6 +96,8 @@ const SCHEMA = {
     ),
     default: 'retoken_session',
   },
+  /** `on` binds the session of a client that proves a key (RFC 9449), and `required` gives no pair without one. */
+  dpop: { ...oneOf(['off', 'on', 'required']), default: 'off' },
   /** `open` lets anyone register. */
   registration: { ...oneOf(['open', 'closed']), default: 'closed' },
   /** Lets a trusted back end call `/admin`. */

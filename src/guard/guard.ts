@@ -3,20 +3,21 @@ import { type Log, warningOnce } from '../base/log.js';
 import type { Clock } from '../base/time.js';
 import type { Awaitable } from '../config/hooks.js';
 import type { Settings } from '../config/schema.js';
-import type { Accepted, Checker, Presented, User } from '../tokens/presented.js';
-import { announcing, bodyOfError, headersOfError, NO_STORE } from './headers.js';
+import type { Accepted, Checker, Presented, Proof, User } from '../tokens/presented.js';
+import { announcing, bodyOfError, headersOfError, NO_STORE, type Schemes } from './headers.js';
 import { forHooks, type Host } from './host.js';
 import type { GuardOptions } from './options.js';
-import { type AnyRequest, fieldsHolding, proofOf } from './request.js';
+import { proofIn } from './proof.js';
+import { type AnyRequest, fieldsHolding, headerOf } from './request.js';
 import { type CookieSettings, type SessionCookie, sessionCookieOf } from './session-cookie.js';
 import { onlyReads, refuseIfCrossSite } from './site.js';
-import { cleanToken, headerReader, tokenMissing } from './token-source.js';
+import { accessTokenReader, cleanToken, tokenMissing } from './token-source.js';
 
 /** Checks by outcome: `accepted`, `renewed`, or the code of the refusal. */
 export type Outcomes = Record<'accepted' | 'renewed', number> & Partial<Record<ErrorCode, number>>;
 
 export interface GuardParts {
-  settings: Pick<Settings, 'header' | 'scheme' | 'renewalHeader' | 'clockSkew'> & CookieSettings;
+  settings: Pick<Settings, 'header' | 'scheme' | 'renewalHeader' | 'clockSkew' | 'dpop'> & CookieSettings;
   clock: Clock;
   options: GuardOptions<object, object>;
   log: Log;
@@ -36,6 +37,14 @@ export interface Guard extends GuardParts {
   /** Whether the cookie is on, and the request has no token in its header. */
   goesByCookie(request: AnyRequest): boolean;
   findToken<C extends object>(host: Host<C>, context: C): Awaitable<string | undefined>;
+  /** The proof that counts for a token of this request, if any does. */
+  proofFor<C extends object>(
+    host: Host<C>,
+    context: C,
+    token: string,
+    request?: AnyRequest,
+  ): Proof | undefined;
+  schemesFor(request: AnyRequest): Schemes;
   /**
    * Checks the request's token or cookie and sets its user, or throws. Returns no promise unless it has to wait. `request` is for
    * a proxy that asks about another one.
@@ -60,7 +69,9 @@ export interface Guard extends GuardParts {
 export function createGuard(parts: GuardParts): Guard {
   const { settings, options, log, check, outcomes = { accepted: 0, renewed: 0 } } = parts;
   const { getToken, onVerified, onRejected, errorBody } = options;
-  const readHeader = headerReader(settings);
+  const { readHeader, saysDpop } = accessTokenReader(settings);
+  // An app may have chosen that word for its bearer tokens.
+  const isOwnWord = settings.scheme.toLowerCase() === 'dpop';
   const cookie = sessionCookieOf(settings);
   const fromHeader = <C extends object>(host: Host<C>, context: C) => readHeader(host.requestOf(context));
 
@@ -77,24 +88,32 @@ export function createGuard(parts: GuardParts): Guard {
   }
   const findToken = getToken ? fromHook : fromHeader;
 
-  function presentedBy(
-    request: AnyRequest,
-    token: string | undefined,
-    audiences?: readonly string[],
-  ): Presented {
-    const credential = token ?? cookie?.read(request);
-    if (credential === undefined) throw tokenMissing(settings, !!cookie);
-    const place = token === undefined ? 'cookie' : undefined;
-    // A browser adds a cookie by itself, whichever page has made the request.
-    if (place && !onlyReads(request)) refuseIfCrossSite(request, settings);
-    return { credential, place, audiences, proof: proofOf(request), renew: true };
+  function proofFor<C extends object>(
+    host: Host<C>,
+    context: C,
+    token: string,
+    request = host.requestOf(context),
+  ): Proof | undefined {
+    const isFromHook = !!getToken && readHeader(request) !== token;
+    if (isFromHook ? headerOf(request, 'dpop') === undefined : !saysDpop(request)) return undefined;
+    const proof = proofIn(settings, host, context, request);
+    return isFromHook || isOwnWord ? { ...proof, isOptional: true } : proof;
   }
 
   function checkAndAccept<C extends object>(
     host: Host<C>,
     context: C,
-    presented: Presented,
+    request: AnyRequest,
+    token: string | undefined,
+    audiences?: readonly string[],
   ): Awaitable<User> {
+    const credential = token ?? cookie?.read(request);
+    if (credential === undefined) throw tokenMissing(settings, !!cookie);
+    const place = token === undefined ? 'cookie' : undefined;
+    // A browser adds a cookie by itself, whichever page has made the request.
+    if (place && !onlyReads(request)) refuseIfCrossSite(request, settings);
+    const proof = place ? undefined : proofFor(host, context, credential, request);
+    const presented: Presented = { credential, place, audiences, proof, renew: true };
     const checked = check(presented);
     return checked instanceof Promise
       ? checked.then((token) => accept(host, context, token))
@@ -119,6 +138,11 @@ export function createGuard(parts: GuardParts): Guard {
       throw new RetokenError('forbidden', 'The app has refused this user.');
   }
 
+  function schemesFor(request: AnyRequest): Schemes {
+    const isDpop = settings.dpop === 'required' || (saysDpop(request) && !isOwnWord);
+    return { usual: isDpop ? undefined : settings.scheme, offersDpop: settings.dpop === 'on' };
+  }
+
   /** A refusal stands whatever these hooks do. */
   async function tolerating(name: string, hook: () => unknown): Promise<unknown> {
     try {
@@ -136,11 +160,13 @@ export function createGuard(parts: GuardParts): Guard {
     cookie,
     goesByCookie: (request) => !!cookie && readHeader(request) === undefined,
     findToken,
+    proofFor,
+    schemesFor,
     signIn(host, context, audiences, request = host.requestOf(context)) {
       const found = findToken(host, context);
       return found instanceof Promise
-        ? found.then((text) => checkAndAccept(host, context, presentedBy(request, text, audiences)))
-        : checkAndAccept(host, context, presentedBy(request, found, audiences));
+        ? found.then((text) => checkAndAccept(host, context, request, text, audiences))
+        : checkAndAccept(host, context, request, found, audiences);
     },
     vet(host, context, token) {
       host.setUser(context, token);
@@ -149,7 +175,7 @@ export function createGuard(parts: GuardParts): Guard {
     async refuse(host, context, error, location) {
       await tolerating('onRejected', () => onRejected?.(error, forHooks(host, context)));
       if (location) return host.startRefusal(context, 303, [['Location', location], NO_STORE]);
-      host.startRefusal(context, error.status, headersOfError(error, settings.scheme));
+      host.startRefusal(context, error.status, headersOfError(error, schemesFor(host.requestOf(context))));
       const custom = isRefusal(error)
         ? await tolerating('errorBody', () => errorBody?.(error, forHooks(host, context)))
         : undefined;

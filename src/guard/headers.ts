@@ -2,6 +2,9 @@ import vary from 'vary';
 import type { RetokenError } from '../base/errors.js';
 import { placeOf } from '../tokens/access-token.js';
 import { decodeToken } from '../tokens/claims.js';
+import { ProofNeeded } from '../tokens/proofs/proofs.js';
+import { PROOF_ALGORITHMS } from '../tokens/proofs/read.js';
+import { BadProof, type ProofFault } from '../tokens/proofs/refusals.js';
 import { Insufficient, NotRecent } from './insufficient.js';
 
 /* What the guard puts into a response. */
@@ -14,7 +17,17 @@ export interface ErrorBody {
   error: string;
   error_description: string;
   superseded?: number;
+  proof_fault?: ProofFault;
 }
+
+/** What a challenge names. */
+export interface Schemes {
+  /** `undefined` if only DPoP will do. */
+  usual: string | undefined;
+  offersDpop?: boolean;
+}
+
+export const BEARER: Schemes = { usual: 'Bearer' };
 
 export const NO_STORE: Header = ['Cache-Control', 'no-store'];
 /** It is marked, and not known by identity, since another bundle's copy of this file may be the one that merges it. */
@@ -33,29 +46,48 @@ export function announcing(headers: ResponseHeaders): ResponseHeaders {
   return names ? [...headers, NO_STORE, [EXPOSED, names]] : [NO_STORE];
 }
 
-export function headersOfError(error: RetokenError, scheme: string): ResponseHeaders {
-  const { status, code, retryAfter = 1 } = error;
-  const headers: Header[] = [];
+export function headersOfError(error: RetokenError, schemes: Schemes): ResponseHeaders {
+  const { status, code, nonce, retryAfter = 1 } = error;
+  const headers: Header[] = nonce ? [['DPoP-Nonce', nonce]] : [];
   if (status === 401 || error instanceof Insufficient)
-    headers.push(['WWW-Authenticate', challengeOf(error, scheme || 'Bearer')]);
+    headers.push(['WWW-Authenticate', challengesOf(error, schemes)]);
   if (code === 'token_expired') headers.push(['Token-Expired', 'true']);
   if (status === 429 || status === 503) headers.push(['Retry-After', String(retryAfter)]);
   return announcing(headers);
 }
 
-export function bodyOfError({ code, message, superseded }: RetokenError): ErrorBody {
-  return { error: code, error_description: message, ...(superseded && { superseded }) };
+const faultOf = (error: RetokenError): ProofFault | undefined =>
+  error instanceof BadProof ? error.fault : undefined;
+
+export function bodyOfError(error: RetokenError): ErrorBody {
+  const [{ code, message, superseded }, fault] = [error, faultOf(error)];
+  return {
+    error: code,
+    error_description: message,
+    ...(superseded && { superseded }),
+    ...(fault && { proof_fault: fault }),
+  };
+}
+
+/** RFC 9449, section 7. The error goes with the scheme that the request has used, or must use. */
+function challengesOf(error: RetokenError, { usual, offersDpop }: Schemes): string {
+  const algorithms = `algs="${PROOF_ALGORITHMS.join(' ')}"`;
+  if (usual !== undefined && !(error instanceof BadProof || error instanceof ProofNeeded))
+    return challengeOf(error, usual || 'Bearer') + (offersDpop ? `, DPoP ${algorithms}` : '');
+  const fault = faultOf(error);
+  return `${challengeOf(error, 'DPoP')}${fault ? `, proof_fault="${fault}"` : ''}, ${algorithms}`;
 }
 
 /** RFC 6750, section 3: a request that had no token gets no error code, and a description has a narrow alphabet. */
 function challengeOf(error: RetokenError, scheme: string): string {
   const isBadToken = error.code.startsWith('token_') && error.code !== 'token_missing';
   const isOld = error instanceof NotRecent;
-  const name = isOld
-    ? error.code
-    : error instanceof Insufficient
-      ? 'insufficient_scope'
-      : isBadToken && 'invalid_token';
+  const name =
+    isOld || error instanceof BadProof
+      ? error.code
+      : error instanceof Insufficient
+        ? 'insufficient_scope'
+        : isBadToken && 'invalid_token';
   if (!name) return `${scheme} realm="retoken"`;
   const description = error.message.replace(/[^\x20\x21\x23-\x5b\x5d-\x7e]/g, '');
   const maxAge = isOld ? `, max_age="${String(error.maxAge)}"` : '';

@@ -27,6 +27,15 @@ export interface Host<Context extends object> {
 export const forHooks = <Context extends object>(host: Host<Context>, context: Context): object =>
   host.forHooks?.(context) ?? context;
 
+/** Before a router has taken its mount point off. `undefined` for headers alone. */
+export function urlAsItCame<Context extends object>(
+  host: Host<Context>,
+  context: Context,
+): string | undefined {
+  const { url, originalUrl }: AnyRequest & { originalUrl?: string } = host.requestOf(context);
+  return originalUrl ?? host.urlOf?.(context) ?? url;
+}
+
 /** Whether a router with these rules takes no notice of how the two spellings differ. */
 export function overlooks(
   rules: { isCaseSensitive?: boolean; isStrict?: boolean },

@@ -11,6 +11,7 @@ import type { Host } from './host.js';
 import { pageSchema, stopAndSend } from './redirect.js';
 import type { AnyRequest } from './request.js';
 import { turningOn } from './session-cookie.js';
+import { SAFE_METHODS } from './site.js';
 import { type Decision, type Step, stopFor } from './step.js';
 
 export interface ProtectOptions<Context> {
@@ -76,7 +77,7 @@ export function protectStep<C extends object>(
     // A client that has sent a token must learn that it is time to refresh.
     const isGuest = isUnauthorized(error) && (error.code === 'token_missing' || guard.goesByCookie(request));
     const page = isGuest ? loginUrl : undefined;
-    if (!isRefusal(error) || !(optional || (await isExcepted(context)))) {
+    if (!isRefusal(error) || isUnprovedWrite(error, request) || !(optional || (await isExcepted(context)))) {
       const mistake = isGuest && mistakeAt(guard, request);
       return mistake ? stopFor(host, context, mistake) : stopAndSend(host, context, error, page);
     }
@@ -104,6 +105,11 @@ export function protectStep<C extends object>(
   };
 }
 
+/** Done as a guest's, it would be lost to its user, or done twice if the browser has sent it again. */
+function isUnprovedWrite({ code }: RetokenError, { method = '' }: AnyRequest): boolean {
+  return code === 'invalid_dpop_proof' && !SAFE_METHODS.includes(method);
+}
+
 /** No token would help a client that is trying to get one. */
 function mistakeAt(guard: Guard, { url = '' }: AnyRequest): RetokenError | undefined {
   const route = /^[^?]*\/auth\/(form\/\w+|login|register|refresh)\/?($|\?)/.exec(url)?.[1];
@@ -127,7 +133,7 @@ export function admitAsGuest<C extends object>(
   loginUrl?: string,
 ): void {
   noteFinding(guard, context, undefined, error, loginUrl);
-  const isStale = error.code === 'token_expired' || error.code === 'token_revoked';
+  const isStale = ['token_expired', 'token_revoked', 'invalid_dpop_proof'].includes(error.code);
   if (isStale && !guard.goesByCookie(host.requestOf(context)))
     host.keepHeaders(context, announcing([['Token-Ignored', error.code]]));
 }

@@ -1,6 +1,6 @@
 import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
-import type { Host } from './host.js';
+import { type Host, urlAsItCame } from './host.js';
 import { type AnyRequest, headerOf } from './request.js';
 import { type Stop, stopFor } from './step.js';
 
@@ -53,8 +53,7 @@ export function stopAndSend<C extends object>(
   const request = host.requestOf(context);
   if (page === undefined || !wantsPage(request)) return stop;
 
-  const { originalUrl = request.url ?? '' } = request as { originalUrl?: string };
-  const asked = host.urlOf?.(context) ?? originalUrl;
+  const asked = urlAsItCame(host, context) ?? '';
   const next = localPath(asked.replace(/^https?:\/\/[^/?#\\]*/, '')) ?? '/';
   if (!leadsBack(page, next)) return { ...stop, location: withQuery(page, { next }) };
   return {

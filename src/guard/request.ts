@@ -1,6 +1,5 @@
 import type { IncomingHttpHeaders } from 'node:http';
 import { settingError } from '../config/settings.js';
-import type { Presented } from '../tokens/presented.js';
 
 /** As much of a request as the guard reads. An `IncomingMessage` is one, and so is a fetch `Request`. */
 export interface AnyRequest {
@@ -39,20 +38,24 @@ export function headerOf({ headers }: AnyRequest, name: string): string | undefi
   return typeof value === 'string' ? value : undefined;
 }
 
-export function proofOf(request: AnyRequest): Presented['proof'] {
-  const text = headerOf(request, 'dpop');
-  return text === undefined ? undefined : { text, method: request.method, url: request.url };
-}
+const AHEAD = Symbol.for('retoken.ahead');
+
+/** Marks a request that is checked on its way to its handler, which may check it again. */
+export const asAhead = <R extends AnyRequest>(request: R): R => Object.assign(request, { [AHEAD]: true });
+export const isAhead = (request: AnyRequest): boolean => AHEAD in request;
 
 /**
- * The request that a proxy asks about. nginx and others ask with a GET, whatever came. If no header names the method, one with an
+ * The request that a proxy asks about, at the URL `own`. nginx and others ask with a GET, whatever came. If no header names the method, one with an
  * `Origin` is taken for a write, since a browser sends that with each of those, and with no link.
  */
-export function askedAbout(request: AnyRequest): AnyRequest {
-  const { method, url, headers, socket } = request as AnyRequest & { socket?: unknown };
+export function askedAbout(request: AnyRequest, own: string): AnyRequest {
+  const { method, headers, socket } = request as AnyRequest & { socket?: unknown };
+  // Envoy appends the path to the check's own query.
+  const appended = /\/envoy\/?\?(?:.*?&)??path=(\/.*)/is.exec(own)?.[1];
+  const url = appended ?? headerOf(request, 'x-forwarded-uri') ?? own;
   const guess = headerOf(request, 'origin') === undefined ? method : 'POST';
   const original = method === 'GET' ? (headerOf(request, 'x-forwarded-method') ?? guess) : method;
-  return { method: original, url, headers, socket } as AnyRequest;
+  return asAhead({ method: original, url, headers, socket } as AnyRequest);
 }
 
 export function isPreflight(request: AnyRequest): boolean {

@@ -6,7 +6,7 @@ import { type AnyRequest, headerOf } from './request.js';
 
 export type SiteSettings = Pick<Settings, 'publicOrigins' | 'corsOrigins' | 'trustProxy' | 'naming'>;
 
-const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
+export const SAFE_METHODS = ['GET', 'HEAD', 'OPTIONS'];
 const LOOPBACK_HOST = /^(([\w-]+\.)*localhost|127(\.\d+){3}|\[::1\])(:\d+)?$/i;
 
 /** Each proxy appends what it saw. Whatever stands further left was written by the client. */
@@ -44,6 +44,18 @@ export function ownOrigin(request: AnyRequest, settings: SiteSettings): string |
     publicOrigins[0] ??
     own?.origin
   );
+}
+
+/** All the origins by which a client may know it. */
+export function ownOrigins(request: AnyRequest, settings: SiteSettings): readonly string[] {
+  return settings.publicOrigins?.length ? settings.publicOrigins : originsOfHost(request, settings);
+}
+
+/** A request that seems plain may have had its TLS ended by a proxy. */
+function originsOfHost(request: AnyRequest, settings: SiteSettings): string[] {
+  const host = hostOf(request, settings);
+  const schemes = isOverTls(request, settings) ? ['https'] : ['http', 'https'];
+  return schemes.flatMap((scheme) => URL.parse(`${scheme}://${host}`)?.origin ?? []);
 }
 
 export const isPlainLoopbackOrigin = (origin: string): boolean =>
@@ -84,10 +96,7 @@ function isCrossSite(request: AnyRequest, settings: SiteSettings): boolean {
   const { corsOrigins = [], publicOrigins = [] } = settings;
   if (origin !== undefined && (corsOrigins.includes(origin) || publicOrigins.includes(origin))) return false;
   if (site !== undefined) return site !== 'same-origin' && site !== 'none';
-  if (origin === undefined) return false;
-  // A request that seems plain may have had its TLS ended by a proxy.
-  const schemes = isOverTls(request, settings) ? ['https'] : ['http', 'https'];
-  return !schemes.some((scheme) => URL.parse(`${scheme}://${hostOf(request, settings)}`)?.origin === origin);
+  return origin !== undefined && !originsOfHost(request, settings).includes(origin);
 }
 
 export function refuseIfCrossSite(request: AnyRequest, settings: SiteSettings): void {

@@ -23,6 +23,18 @@ export function headerReader({ header, scheme }: TokenPlace): (request: AnyReque
   };
 }
 
+const DPOP_SCHEME = /^dpop[ \t]/i;
+
+/** The same for an access token, which may come with the scheme DPoP instead. */
+export function accessTokenReader(place: TokenPlace) {
+  const name = place.header.toLowerCase();
+  const [usual, bound] = [headerReader(place), headerReader({ ...place, scheme: 'DPoP' })];
+  const saysDpop = (request: AnyRequest): boolean => DPOP_SCHEME.test(headerOf(request, name) ?? '');
+  const readHeader = (request: AnyRequest): string | undefined =>
+    place.scheme ? (usual(request) ?? bound(request)) : (bound(request) ?? usual(request));
+  return { readHeader, saysDpop };
+}
+
 /** Undoes what clients do by accident: quotes from `JSON.stringify`, and the words for a value they never had. */
 export function cleanToken(value: string): string | undefined {
   let token = value.trim();

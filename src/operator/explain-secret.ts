@@ -1,8 +1,10 @@
 import type { ErrorCode } from '../base/errors.js';
 import { toIso } from '../base/time.js';
+import type { Settings } from '../config/schema.js';
 import type { Core } from '../sessions/core.js';
 import { redemptionOf } from '../sessions/issue/retry-keys.js';
-import { hasTimedOut, meaningOfCookie, meaningOfRefresh } from '../sessions/rules.js';
+import { type Meaning, meaningWithKey } from '../sessions/key-rules.js';
+import { hasTimedOut, meaningOfCookie } from '../sessions/rules.js';
 import type { Session } from '../store/tables/session-row.js';
 import { findSession } from '../store/tables/sessions.js';
 import type { SessionSecret } from '../tokens/session-secret.js';
@@ -62,7 +64,23 @@ function onCookie({ generation }: SessionSecret, session: Session): Verdict {
 }
 
 function onRefreshToken({ clock, settings }: Core, { generation }: SessionSecret, session: Session): Verdict {
-  switch (meaningOfRefresh(session, redemptionOf(generation, {}), clock(), settings)) {
+  const { key } = session.terms;
+  const shown = key === null ? undefined : { key, hasNonce: true, answersChallenge: true };
+  const [accepted, why] = verdictFor(
+    meaningWithKey(session, redemptionOf(generation, {}), shown, clock(), settings),
+    session,
+    settings,
+  );
+  return [
+    accepted,
+    key === null ? why : `Its session is bound to the key ${key}, and this holds with a proof. ${why}`,
+  ];
+}
+
+function verdictFor(meaning: Meaning, session: Session, settings: Settings): Verdict {
+  switch (meaning) {
+    case 'forgive':
+      return [true, 'It has been used, but would be forgiven, and the newer ones abandoned.'];
     case 'rotate':
       return [true, `It is unused, and good until ${toIso(session.endsAt)}.`];
     case 'repeat':
@@ -79,5 +97,7 @@ function onRefreshToken({ clock, settings }: Core, { generation }: SessionSecret
       return [false, 'It has been used, and so has its successor.'];
     case 'refuse':
       return [false, 'It is newer than the backup that this store was restored from.'];
+    default:
+      return [true, 'It needs a DPoP proof, which would bind its session.'];
   }
 }

@@ -4,6 +4,7 @@ import { type KeyState, stateOfKey } from '../changes/keys.js';
 import { verifySignature } from '../sessions/check/in-memory.js';
 import { checkWithoutRenewal } from '../sessions/check/own.js';
 import type { Core } from '../sessions/core.js';
+import { unbound } from '../sessions/refusals.js';
 import { hasTimedOut, isRenewable, rightsOf, standingOf } from '../sessions/rules.js';
 import { firstEvent } from '../store/tables/events.js';
 import { listKeys } from '../store/tables/keys.js';
@@ -44,6 +45,7 @@ export async function explainAccessToken(core: Core, text: string): Promise<Expl
   const outcome = await checkWithoutRenewal(core, {
     credential: text,
     anyAudience: true,
+    anyHolder: true,
     allowGrace: true,
     askStore: true,
   }).catch(asRefusal);
@@ -55,7 +57,8 @@ export async function explainAccessToken(core: Core, text: string): Promise<Expl
   const timedOut =
     session && hasTimedOut(session, core.clock()) && `Its session timed out at ${toIso(session.endsAt)}.`;
   const sentences = [
-    refusal?.code === 'token_invalid' && refusal.message,
+    (refusal?.code === 'token_invalid' || refusal?.message === unbound().message) && refusal.message,
+    token.boundTo && `It works only with a proof by the key ${token.boundTo}.`,
     revocation?.why,
     timedOut,
     lifeOf(core, token),

@@ -1,10 +1,13 @@
 import { hasCode, RetokenError } from '../base/errors.js';
 import { countRefusal } from '../guard/guard.js';
+import { urlAsItCame } from '../guard/host.js';
 import { hasAnyRole, lacksRole } from '../guard/insufficient.js';
 import { type AnyRequest, askedAbout } from '../guard/request.js';
 import { refuseIfCrossSite } from '../guard/site.js';
-import { headerReader, tokenMissing } from '../guard/token-source.js';
+import { accessTokenReader, tokenMissing } from '../guard/token-source.js';
+import { judgeHolder, verifySignature } from '../sessions/check/in-memory.js';
 import type { AccessClaims } from '../tokens/claims.js';
+import type { Presented } from '../tokens/presented.js';
 import { admitClient, admitReader, admitVerifier, bearerOf, isKey, KEY_PLACE } from './keys.js';
 import type { Access, Callers, Exchange, RouteParts } from './route.js';
 
@@ -23,8 +26,10 @@ export async function admit(parts: RouteParts, access: Access, exchange: Exchang
   if (access === 'public' || access === 'own site' || access === 'optional') return { actor: 'user' };
   if (access === 'token') return { actor: 'user', caller: await sentToken(parts, exchange) };
   if (access === 'user') return { actor: 'user', caller: await signedIn(parts, exchange, ctx.req) };
-  if (access === 'proxied')
-    return { actor: 'user', caller: await signedIn(parts, exchange, askedAbout(ctx.req)) };
+  if (access === 'proxied') {
+    const request = askedAbout(ctx.req, urlAsItCame(host, context) ?? '');
+    return { actor: 'user', caller: await signedIn(parts, exchange, request) };
+  }
   if (access === 'verifier') return { actor: admitVerifier(parts.settings, ctx) };
   if (access === 'read' || access === 'client') {
     if (access === 'read') admitReader(parts.settings, ctx);
@@ -38,9 +43,12 @@ export async function admit(parts: RouteParts, access: Access, exchange: Exchang
     throw new RetokenError('forbidden', 'The read key does not open /admin.');
 
   // Never through `getToken`: if that reads a cookie, a form on another site could act as the admin.
-  const text = headerReader(parts.settings)(ctx.req) ?? key;
+  const text = accessTokenReader(parts.settings).readHeader(ctx.req) ?? key;
   if (text === undefined) throw tokenMissing(KEY_PLACE);
-  const accepted = await adminCandidate(parts, text);
+  const accepted = await adminCandidate(parts, {
+    credential: text,
+    proof: parts.guard.proofFor(host, context, text),
+  });
   const user = accepted.claims;
   if (access === 'service') throw new RetokenError('forbidden', 'Only the service key opens this route.');
   if (!hasAnyRole(user, [ADMIN_ROLE])) throw lacksRole([ADMIN_ROLE]);
@@ -48,10 +56,12 @@ export async function admit(parts: RouteParts, access: Access, exchange: Exchang
   return { actor: `admin ${user.name} (${user.sub})` };
 }
 
-async function sentToken({ guard, settings }: RouteParts, { host, context }: Exchange): Promise<string> {
-  const sent = await guard.findToken(host, context);
-  if (sent === undefined) throw tokenMissing(settings);
-  return sent;
+async function sentToken(parts: RouteParts, { host, context }: Exchange): Promise<string> {
+  const credential = await parts.guard.findToken(host, context);
+  if (credential === undefined) throw tokenMissing(parts.settings);
+  const proof = parts.guard.proofFor(host, context, credential);
+  judgeHolder(parts, await verifySignature(parts, credential), { credential, proof });
+  return credential;
 }
 
 async function signedIn(
@@ -68,9 +78,9 @@ async function signedIn(
   }
 }
 
-async function adminCandidate(parts: RouteParts, credential: string) {
+async function adminCandidate(parts: RouteParts, presented: Presented) {
   try {
-    return await parts.check({ credential, askStore: true });
+    return await parts.check({ ...presented, askStore: true });
   } catch (error) {
     if (!hasCode(error, 'token_malformed')) throw error;
     throw new RetokenError(

@@ -2,6 +2,7 @@ import type { Context } from 'koa';
 import { RetokenError } from '../base/errors.js';
 import type { Settings } from '../config/schema.js';
 import {
+  BEARER,
   bodyOfError,
   type Header,
   headersOfError,
@@ -11,7 +12,7 @@ import {
 import type { Core } from '../sessions/core.js';
 import type { Answer } from './exchange.js';
 import { locationAfterForm } from './form-redirects.js';
-import type { Dialect, Exchange, Route } from './route.js';
+import type { Dialect, Exchange, Route, RouteParts } from './route.js';
 
 /* A result or a failure, in its route's dialect. */
 
@@ -44,7 +45,7 @@ export function successOf({ settings }: Core, route: Route, data: unknown, heade
 
 /** Every failure of a route ends here. The details of an unexpected one go to the log alone. */
 export function failureOf(
-  { settings, log }: Core,
+  { settings, log, guard }: RouteParts,
   { path, dialect }: { path?: string; dialect: Dialect },
   { ctx, headers: earlier }: Pick<Exchange, 'ctx' | 'headers'>,
   thrown: unknown,
@@ -62,8 +63,8 @@ export function failureOf(
   if (dialect === 'form' && error.code !== 'cross_site' && error.code !== 'method_not_allowed')
     return { status: 303, headers: [...earlier, locationAfterForm(ctx, settings, error), NO_STORE] };
   const { status, message } = error;
-  const scheme = dialect === 'auth' ? settings.scheme : 'Bearer';
-  const headers = [...earlier, ...headersOfError(error, scheme)];
+  const schemes = dialect === 'auth' ? guard.schemesFor(ctx.req) : BEARER;
+  const headers = [...earlier, ...headersOfError(error, schemes)];
   if (dialect === 'oauth') return asOAuthError(ctx, error, headers);
   const data = bodyOfError(error);
   return { status, headers, body: isWrapped(settings, dialect) ? { code: status, message, data } : data };

@@ -5,7 +5,7 @@ import { parseRefreshToken } from '../tokens/session-secret.js';
  * The names of the cookies, and which of them a request means.
  *
  *   retoken_refresh_[<label>_]<number>        a refresh token
- *   retoken_retry_[<label>_]<number>_<tag>    the retry key that was set with it
+ *   retoken_retry_[<label>_]<number>_<tag>    the retry key that was set with it, which ends in a stamp of that moment
  *
  * A browser stores the cookies of a late reply before any script can object. So a reply overwrites nothing that
  * matters: each pair has a number of its own, each key a tag, and a reply clears only what its request carried.

@@ -5,6 +5,7 @@ import { toSeconds } from '../base/time.js';
 import { logOutReplaced } from '../sessions/end/logout.js';
 import type { Pair } from '../sessions/issue/pair.js';
 import { parseRefreshToken } from '../tokens/session-secret.js';
+import { makeStamp, timeOfStamp } from '../tokens/stamps.js';
 import { type Cookie, type Jar, keyName, openJar, type Sender, sessionOf, tokenName } from './cookie-jar.js';
 import type { Call } from './route.js';
 
@@ -36,14 +37,25 @@ function jarOf({ ctx, body }: CookieCall, session = body.session_id): Jar {
   return openJar(usesCookie(ctx) ? ctx.get('Cookie') : '', sender);
 }
 
+interface ToRefresh {
+  token?: string;
+  cookieKeys?: string[];
+  /** This browser was given the cookie within the last minute. Chromium saves cookies only every 30 seconds. */
+  isNew?: boolean;
+}
+
 /** The token for a refresh. A page may hand over one that the cookie has long since left behind. */
-export function tokenToRefresh(call: CookieCall, given?: string): { token?: string; cookieKeys?: string[] } {
+export function tokenToRefresh(call: CookieCall, given?: string): ToRefresh {
   const jar = jarOf(call);
   const token = jar.tokens[0]?.value || undefined;
   if (given !== undefined && !(call.body.storage_key !== undefined && succeeds(token, given)))
     return { token: given };
   const keys = jar.keysOf(jar.tokens.filter(({ value }) => value === token));
-  return { token, cookieKeys: keys.map(({ value }) => value).filter(Boolean) };
+  const cookieKeys = keys.map(({ value }) => value).filter(Boolean);
+  const { sessionSecrets, clock } = call.parts;
+  const isRecent = (key: string): boolean =>
+    timeOfStamp(sessionSecrets, `cookie ${token ?? ''}`, key.split('~')[1] ?? '', clock()) !== undefined;
+  return { token, cookieKeys, isNew: cookieKeys.length > 0 && cookieKeys.every(isRecent) };
 }
 
 function succeeds(later = '', earlier: string): boolean {
@@ -57,11 +69,17 @@ export function tokenToLogOut(call: CookieCall): string | undefined {
   return jarOf(call).tokens.find((cookie) => !named || sessionOf(cookie) === named)?.value || undefined;
 }
 
+export function withoutRefreshToken(pair: Pair): Omit<Pair, 'refresh_token'> {
+  const rest: Omit<Pair, 'refresh_token'> & Partial<Pair> = { ...pair };
+  delete rest.refresh_token;
+  return rest;
+}
+
 /** The body for a pair. If the client asks for it, the refresh token goes into the cookie instead. */
 export async function deliver(call: CookieCall, pair: Pair): Promise<Pair | Omit<Pair, 'refresh_token'>> {
   const { ctx, parts, body } = call;
   if (!usesCookie(ctx)) return pair;
-  const { refresh_token: token, ...rest } = pair;
+  const token = pair.refresh_token;
   if (body.logout) await logOutReplaced(parts, tokenToLogOut(call), pair.session_id, call.origin);
 
   const jar = jarOf(call);
@@ -76,12 +94,13 @@ export async function deliver(call: CookieCall, pair: Pair): Promise<Pair | Omit
   setCookie(call, tokenName(place), token, maxAge);
   if (body.storage_key !== undefined) {
     // New for each reply, so that a thief and the owner who both get this token have different keys for it.
-    const key = randomBytes(16).toString('base64url');
+    const stamp = makeStamp(parts.sessionSecrets, `cookie ${token}`, parts.clock());
+    const key = `${randomBytes(16).toString('base64url')}~${stamp}`;
     setCookie(call, keyName({ ...place, label: jar.label }, key), key, maxAge);
   }
   const replaced = jar.tokens.filter(({ label }) => label === '' || label === place.label);
   clear(call, jar, replaced);
-  return rest;
+  return withoutRefreshToken(pair);
 }
 
 /** After a logout: clears all of the sender's cookies, unless a later login has taken the place of that session. */

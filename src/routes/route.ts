@@ -51,7 +51,7 @@ export type Access =
 
 /** What a handler is told of its caller, where the access tells anything. */
 export interface Callers {
-  /** As it came. Nothing has judged it yet. */
+  /** It is genuine, and has come with its proof if it needs one. Nothing else about it has been judged. */
   token: string;
   /** The ids are the token's. `user` is its claims, or in Koa what `onVerified` has made of them. */
   user: { sub: string; sid: string; user: User };
@@ -87,7 +87,7 @@ export interface Route<Body = unknown, Query = unknown, A extends Access = Acces
   dialect: Dialect;
   access: A;
   /** The request headers that the handler reads. */
-  headers?: ('Idempotency-Key' | 'Retoken-Storage')[];
+  headers?: ('Idempotency-Key' | 'Retoken-Storage' | 'DPoP')[];
   body?: z.ZodType<Body>;
   query?: z.ZodType<Query>;
   /** 200, unless given. */

@@ -15,6 +15,7 @@ import type { Snapshots } from '../store/snapshot.js';
 import type { Store } from '../store/store.js';
 import type { AccessTokens } from '../tokens/access-token.js';
 import type { Keyring } from '../tokens/keyring.js';
+import type { Proofs } from '../tokens/proofs/proofs.js';
 import type { SessionSecrets } from '../tokens/session-secret.js';
 import type { Vault } from '../tokens/vault.js';
 import type { SurplusSessions } from './issue/surplus.js';
@@ -24,6 +25,7 @@ export interface CheckParts extends Time {
   settings: Settings;
   log: Log;
   accessTokens: AccessTokens;
+  proofs: Proofs;
   revocations: RevocationCache;
   follower: Follower;
 }

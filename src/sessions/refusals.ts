@@ -7,6 +7,13 @@ export function expired(): RetokenError {
   );
 }
 
+export function unbound(): RetokenError {
+  return new RetokenError(
+    'token_expired',
+    'The access token counts as expired, since it is bound to no key. Refresh with a DPoP proof.',
+  );
+}
+
 export function revoked(): RetokenError {
   return new RetokenError(
     'token_revoked',
@@ -31,6 +38,13 @@ export function superseded(generation: number): RetokenError {
     'The refresh token was used, and so was its successor. If you have no newer one, someone else has: log out.',
     { superseded: generation },
   );
+}
+
+/** For a client that would sign out without a word, and leave the session to a thief. If it comes again, it was no late copy. */
+export function askAgainLater(): RetokenError {
+  return new RetokenError('rate_limited', 'The refresh token was used only a moment ago. Try again later.', {
+    retryAfter: 30,
+  });
 }
 
 /** One message for every other cause, so that it tells a thief nothing. */

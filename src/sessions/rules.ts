@@ -23,11 +23,9 @@ const RIGHTS_OF_KIND: Record<SessionTerms['kind'], Rights> = {
   cookie: { slides: false, refreshes: false, evicts: true, passesMaxAge: true },
 };
 
-export function rightsOf({ kind, actor, key }: SessionTerms): Readonly<Rights> {
+export function rightsOf({ kind, actor }: SessionTerms): Readonly<Rights> {
   const rights = RIGHTS_OF_KIND[kind];
-  const ofActor = actor === null ? rights : { ...rights, evicts: false, passesMaxAge: false };
-  // A token alone does not show that its holder has the key.
-  return key === null ? ofActor : { ...ofActor, slides: false, refreshes: false };
+  return actor === null ? rights : { ...rights, evicts: false, passesMaxAge: false };
 }
 
 export type Standing = 'fresh' | 'renew' | 'grace' | 'expired';
@@ -136,7 +134,7 @@ export function afterAuthenticating(session: Session, now: Milliseconds): Sessio
 }
 
 /**
- * What a genuine refresh token means. `rotate` and `repeat` give a pair, `theft` ends the session, and `superseded`
+ * What a genuine refresh token means, apart from what `key-rules.ts` adds. `rotate` and `repeat` give a pair, `theft` ends the session, and `superseded`
  * and `refuse` do neither.
  */
 export function meaningOfRefresh(
@@ -187,7 +185,12 @@ export function afterRotating(
   };
 }
 
-function isInReuseWindow(usedAt: Milliseconds, now: Milliseconds, { reuseWindow }: Settings): boolean {
+/** The session after a refresh that has left its token unused. Earlier access tokens stop sliding, as after any other. */
+export function afterStandingStill(session: Session): Session {
+  return { ...session, generationSerial: session.serial + 1 };
+}
+
+export function isInReuseWindow(usedAt: Milliseconds, now: Milliseconds, { reuseWindow }: Settings): boolean {
   return reuseWindow > 0 && now - usedAt <= reuseWindow;
 }
 

@@ -1,11 +1,19 @@
 import { RetokenError } from '../base/errors.js';
 import { type Milliseconds, type Seconds, toSeconds } from '../base/time.js';
-import type { Profile, Session } from '../store/tables/session-row.js';
-import { type AccessClaims, decodeToken, deepFreeze, userPartOf, withUserPart } from './claims.js';
+import type { Profile, Session, SessionTerms } from '../store/tables/session-row.js';
+import { type AccessClaims, decodeToken, deepFreeze, isObject, userPartOf, withUserPart } from './claims.js';
 import type { Key } from './keyring.js';
 
+/** Who may show a token. */
+export interface Holding {
+  /** The thumbprint of the key that must be proved with it. */
+  readonly boundTo: string | undefined;
+  /** It was made for a session cookie, and only servers get it. */
+  readonly isOfCookie: boolean;
+}
+
 /** A genuine access token. Whether it is expired or revoked is a question for each request. */
-export interface AccessToken {
+export interface AccessToken extends Holding {
   readonly text: string;
   readonly claims: AccessClaims;
   readonly key: Key;
@@ -53,7 +61,18 @@ export function userClaimsOf(session: Session, profile: Profile): Record<string,
     ...claims,
     name,
     roles,
+    ...(session.terms.key !== null && { cnf: { jkt: session.terms.key } }),
   });
+}
+
+/** What the random part of a `jti` starts with. `cnf` cannot tell that a token is bound, since an app may set its own. */
+export function markOf({ kind, key }: SessionTerms): string {
+  return key !== null ? 'k-' : kind === 'cookie' ? 'c-' : '';
+}
+
+export function holdingOf({ jti, cnf }: Record<string, unknown>): Holding {
+  const mark = /^\w+\.\d+\.(\w)-[\da-f]{12}$/.exec(String(jti))?.[1];
+  return { boundTo: mark === 'k' ? String(isObject(cnf) && cnf.jkt) : undefined, isOfCookie: mark === 'c' };
 }
 
 const KEY = Symbol('signing key');

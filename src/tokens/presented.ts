@@ -13,14 +13,30 @@ export interface Scrutiny {
   readonly allowGrace?: boolean;
   /** Without `renew`: have the database confirm the session, even where the cache would do. */
   readonly askStore?: boolean;
+  /** A bound token needs no proof here, since the caller checks that itself. */
+  readonly anyHolder?: boolean | undefined;
+}
+
+/** A proof of possession as it came, with the request that it must be for. */
+export interface Proof {
+  readonly text: string | undefined;
+  readonly method: string | undefined;
+  /** Those under which the client may know this server. */
+  readonly origins: readonly string[];
+  readonly path: string | undefined;
+  /** The objects by which a later guard knows the request again. */
+  readonly sameRequest?: readonly object[];
+  /** It is checked on the request's way to its handler, whose own guard may be in this process too. */
+  readonly isAhead?: boolean;
+  /** No scheme has announced it, so it may stand beside a token that needs none. */
+  readonly isOptional?: boolean;
 }
 
 export interface Presented extends Scrutiny {
   readonly credential: string;
   /** A credential counts only in its own place: a cookie is no bearer token, and a token is no cookie. */
   readonly place?: 'cookie' | undefined;
-  /** A proof of possession as it came, with the request that it must be for. */
-  readonly proof?: { text: string; method: string | undefined; url: string | undefined } | undefined;
+  readonly proof?: Proof | undefined;
 }
 
 /** The token that a request goes on with: the one that it carried, or with `renewed` that one's successor. */

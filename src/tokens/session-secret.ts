@@ -21,6 +21,9 @@ export interface SessionSecrets {
   /** Always the same text for the same generation, so a retry gets the same successor and none is stored. */
   make(session: Keyed, generation: number): string;
   isGenuine(secret: SessionSecret, session: Keyed): boolean;
+  /** For a text that starts with no secret's prefix. Every process can check it, also midway through a change of secret. */
+  sign(text: string): string;
+  hasSigned(text: string, signature: string): boolean;
 }
 
 const PREFIXES: Record<SessionKind, string> = { pair: 'rt1', cookie: 'rc1' };
@@ -53,9 +56,22 @@ export function createSessionSecrets(hexKeys: Record<string, string>, secretId: 
     return `${body}.${createHmac('sha256', key).update(`${body}.${session.salt}`).digest('base64url')}`;
   }
 
+  function signWith(id: string, text: string): string {
+    const key = keys.get(id);
+    return key ? `${id}.${createHmac('sha256', key).update(text).digest('base64url')}` : '';
+  }
+
   return {
     secretId,
     make,
+    sign: (text) => signWith(secretId, text),
+    hasSigned(text, signature) {
+      const [given, right] = [
+        Buffer.from(signature),
+        Buffer.from(signWith(signature.split('.', 1)[0] ?? '', text)),
+      ];
+      return right.length > 0 && given.length === right.length && timingSafeEqual(given, right);
+    },
     // The whole text is compared, so no second spelling is accepted, and none of another kind.
     isGenuine: (secret, session) =>
       timingSafeEqual(Buffer.from(secret.text), Buffer.from(make(session, secret.generation))),

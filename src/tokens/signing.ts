@@ -6,8 +6,10 @@ import {
   type AccessToken,
   type AccessTokens,
   CLIENT_ID,
+  holdingOf,
   invalid,
   isAccessClaims,
+  markOf,
   placeOf,
   signedBy,
   TokenTooLarge,
@@ -56,7 +58,7 @@ export function createAccessTokens(keyring: Keyring, issuer: string, cacheSize: 
         sub: session.subject,
         client_id: CLIENT_ID,
         sid: session.id,
-        jti: `${session.epoch.toString(36)}.${String(session.serial)}.${randomUUID().slice(-12)}`,
+        jti: `${session.epoch.toString(36)}.${String(session.serial)}.${markOf(session.terms)}${randomUUID().slice(-12)}`,
         iat: toSeconds(now),
         exp,
         ...userClaimsOf(session, profile),
@@ -92,12 +94,15 @@ function signedClaimsOf(text: string, { verifying, algorithm }: Key): Record<str
 
 function describe(text: string, claims: AccessClaims, key: Key): AccessToken {
   const { epoch, serial } = placeOf(claims.jti);
+  const { boundTo, isOfCookie } = holdingOf(claims);
   return {
     text,
     claims: deepFreeze(signedBy(claims, key)),
     key,
     epoch,
     serial,
+    boundTo,
+    isOfCookie,
     audience: claims.aud,
     sessionHash: tailHash(claims.sid),
     exp: claims.exp,

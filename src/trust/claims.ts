@@ -28,11 +28,12 @@ export function warnOfUnsetAudience(
     );
 }
 
-/** Its holder must prove a key with each request (RFC 9449). Taken as a bearer token, a stolen one would work. */
-export function refuseIfBound({ cnf }: Claims): void {
-  // An issuer whose claims are all text writes it as JSON.
-  if (isObject(cnf) ? cnf.jkt !== undefined : typeof cnf === 'string' && cnf.includes('"jkt"'))
-    throw invalid('It is bound to a key (cnf.jkt), and is no bearer token');
+/** The thumbprint of the key that its holder must prove with each request (RFC 9449), if there is one. */
+export function boundKeyOf({ cnf }: Claims): string | undefined {
+  // An issuer whose claims are all text writes it as JSON. What cannot be read fits no key.
+  if (typeof cnf === 'string' && cnf.includes('"jkt"')) return /"jkt"\s*:\s*"([\w-]+)"/.exec(cnf)?.[1] ?? '';
+  if (!isObject(cnf) || cnf.jkt === undefined) return undefined;
+  return typeof cnf.jkt === 'string' ? cnf.jkt : '';
 }
 
 const SOAP = 'http://schemas.xmlsoap.org/ws/2005/05/identity/claims';

@@ -29,11 +29,12 @@ export function createForeignTokens(
   const issuers = createTrustedIssuers(trust, parts);
   return {
     ...issuers,
-    check({ credential: text, audiences }) {
+    check(presented) {
+      const text = presented.credential;
       const checked =
         validators.length > 0 && !issuers.knows(text) && isForValidators(text)
-          ? validate(validators, parts, text, audiences)
-          : issuers.check(text, audiences);
+          ? validate(validators, parts, presented)
+          : issuers.check(presented);
       return checked instanceof Promise
         ? checked.then((claims) => ({ text, claims }))
         : { text, claims: checked };

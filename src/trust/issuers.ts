@@ -5,14 +5,16 @@ import type { Clock, Milliseconds } from '../base/time.js';
 import type { Awaitable } from '../config/hooks.js';
 import { invalid } from '../tokens/access-token.js';
 import { decodeToken, isObject } from '../tokens/claims.js';
+import type { Presented } from '../tokens/presented.js';
+import type { Proofs } from '../tokens/proofs/proofs.js';
 import { createTokenCache, detached } from '../tokens/token-cache.js';
 import {
   asUser,
+  boundKeyOf,
   checkTimes,
   type Claims,
   type ForeignClaims,
   isMeantFor,
-  refuseIfBound,
   withStandardNames,
 } from './claims.js';
 import { fetchedKeys, fixedKey } from './key-source.js';
@@ -24,24 +26,26 @@ export interface TrustParts {
   clockSkew: Milliseconds;
   tokenCache: number;
   log: Log;
+  proofs: Proofs;
 }
 
 export interface TrustedIssuers {
   /** Whether this token has been verified before. */
   knows: (text: string) => boolean;
-  /** `audiences` narrows those of the token's entry. Returns no promise for a token that it knows. */
-  check: (text: string, audiences: readonly string[] | undefined) => Awaitable<ForeignClaims>;
+  /** Its `audiences` narrow those of the token's entry. Returns no promise for a token that it knows. */
+  check: (presented: Presented) => Awaitable<ForeignClaims>;
   close: () => void;
 }
 
 interface Verified extends Signer {
   /** As signed, so that `mapClaims` has no say in the checks. */
   checked: Claims;
+  boundTo: string | undefined;
   user: ForeignClaims;
 }
 
 export function createTrustedIssuers(entries: TrustEntry[], parts: TrustParts): TrustedIssuers {
-  const { clock, clockSkew, log } = parts;
+  const { clock, clockSkew, log, proofs } = parts;
   const issuers = entries.map((entry) => ({
     ...entry,
     keys: 'key' in entry ? fixedKey(entry.key) : fetchedKeys(entry, clock, log),
@@ -49,33 +53,36 @@ export function createTrustedIssuers(entries: TrustEntry[], parts: TrustParts): 
   const warnOnce = warningOnce(log);
   const verified = createTokenCache<Verified>(parts.tokenCache);
 
-  function inTime({ checked, user }: Verified): ForeignClaims {
+  function checkAgain({ checked, boundTo, user }: Verified, presented: Presented): ForeignClaims {
     checkTimes(checked, clock(), clockSkew);
+    proofs.demand(boundTo, presented);
     return user;
   }
 
-  async function checkAfresh(text: string, audiences?: readonly string[]): Promise<ForeignClaims> {
+  async function checkAfresh(presented: Presented): Promise<ForeignClaims> {
+    const { credential: text, audiences } = presented;
     const token = decodeToken(text);
     const { aud, exp, nbf } = token.claims;
     const { issuer, key } = await signerOf(text, token, candidatesFor(issuers, token, audiences));
     if (exp === undefined && !issuer.unsafeIgnoreExpiration) throw invalid('It has no expiry');
-    refuseIfBound(token.claims);
 
     const checked = { aud, nbf, exp: issuer.unsafeIgnoreExpiration ? undefined : exp };
     checkTimes(checked, clock(), clockSkew);
+    const boundTo = boundKeyOf(token.claims);
+    proofs.demand(boundTo, presented);
     const user = await userOf(issuer, token.claims, warnOnce);
-    verified.set(detached(text), { issuer, key, checked, user }, text.length);
+    verified.set(detached(text), { issuer, key, checked, boundTo, user }, text.length);
     return user;
   }
 
   return {
     knows: (text) => verified.get(text) !== undefined,
-    check(text, audiences) {
-      const known = verified.get(text);
+    check(presented) {
+      const known = verified.get(presented.credential);
       return known?.issuer.keys.holds(known.key) &&
-        isMeantFor(known.checked, known.issuer.audience, audiences)
-        ? inTime(known)
-        : checkAfresh(text, audiences);
+        isMeantFor(known.checked, known.issuer.audience, presented.audiences)
+        ? checkAgain(known, presented)
+        : checkAfresh(presented);
     },
     close: () => issuers.forEach(({ keys }) => keys.close()),
   };

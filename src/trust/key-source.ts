@@ -5,7 +5,7 @@ import { type Clock, MINUTE, SECOND, withDeadline } from '../base/time.js';
 import { isObject } from '../tokens/claims.js';
 import { fetchJwks, forLog, type Publisher } from './discovery.js';
 import { readPublicKey } from './keys.js';
-import type { TrustedKey } from './signature.js';
+import type { TrustedKey } from '../tokens/signature.js';
 
 /** Where a trusted issuer's keys come from. */
 export interface KeySource {

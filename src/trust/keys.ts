@@ -1,7 +1,7 @@
 import { createPublicKey, createSecretKey, KeyObject } from 'node:crypto';
 import { decodeText } from '../base/text-file.js';
 import { isObject } from '../tokens/claims.js';
-import { algorithmsOf, type TrustedKey } from './signature.js';
+import { algorithmsOf, type TrustedKey } from '../tokens/signature.js';
 
 /* Each reader gives the key, or the end of a sentence that says what is wrong with it. */
 

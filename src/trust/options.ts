@@ -6,7 +6,7 @@ import { audiencesSchema } from './claims.js';
 import { isSafeAddress, type KeysAddress } from './discovery.js';
 import { readPublicKey, readSecret } from './keys.js';
 import { proxySchema } from './proxy.js';
-import type { TrustedKey } from './signature.js';
+import type { TrustedKey } from '../tokens/signature.js';
 
 /** Another issuer whose JWTs are accepted. It needs exactly one of `secret`, `publicKey`, `authority` and `jwksUri`. */
 export interface TrustedIssuer {

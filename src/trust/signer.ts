@@ -5,7 +5,7 @@ import { isMeantFor } from './claims.js';
 import type { KeySource } from './key-source.js';
 import { isAbsent } from './keys.js';
 import type { TrustEntry } from './options.js';
-import { algorithmNamed, isSignedBy, needsSecret, type TrustedKey } from './signature.js';
+import { algorithmNamed, isSignedBy, needsSecret, type TrustedKey } from '../tokens/signature.js';
 
 export type Issuer = TrustEntry & { keys: KeySource };
 

@@ -3,14 +3,15 @@ import type { Log } from '../base/log.js';
 import { SECOND, withDeadline } from '../base/time.js';
 import { invalid } from '../tokens/access-token.js';
 import { decodePart, isObject, MAX_TOKEN_LENGTH } from '../tokens/claims.js';
+import type { Presented } from '../tokens/presented.js';
 import { kindOfSecret } from '../tokens/session-secret.js';
 import {
   asUser,
+  boundKeyOf,
   checkTimes,
   type Claims,
   type ForeignClaims,
   isMeantFor,
-  refuseIfBound,
   withStandardNames,
 } from './claims.js';
 import type { TrustParts } from './issuers.js';
@@ -36,10 +37,10 @@ function objectIn(part: string): Claims | undefined {
 /** Nothing is remembered, so the older system's own revocations take effect at once. */
 export async function validate(
   validators: readonly Validator[],
-  { clock, clockSkew, log }: TrustParts,
-  text: string,
-  audiences: readonly string[] | undefined,
+  { clock, clockSkew, log, proofs }: TrustParts,
+  presented: Presented,
 ): Promise<ForeignClaims> {
+  const { credential: text, audiences } = presented;
   for (const validator of validators) {
     const claims = await ask(validator, text, log);
     if (!claims) continue;
@@ -47,9 +48,9 @@ export async function validate(
     // A getter shows only in the one, and what `toJSON` gives only in the other.
     for (const form of [claims, { aud: claims.aud, ...user }]) {
       if (!isMeantFor(form, audiences)) throw invalid('It is meant for another audience');
-      refuseIfBound(form);
       checkTimes(form, clock(), clockSkew);
     }
+    proofs.demand(boundKeyOf(claims) ?? boundKeyOf(user), presented);
     return user;
   }
   throw invalid('It is not a JWT, and no validator knows it');

@@ -1,7 +1,7 @@
 import { Outage, type RetokenError } from '../../base/errors.js';
 import { createLog, warningOnce } from '../../base/log.js';
 import { settingError } from '../../config/settings.js';
-import { bodyOfError, headersOfError } from '../../guard/headers.js';
+import { BEARER, bodyOfError, headersOfError } from '../../guard/headers.js';
 import type { User } from '../../tokens/presented.js';
 import { isRequest } from './request.js';
 import { responseOf } from './response.js';
@@ -82,7 +82,7 @@ function answerToFailedStart(request: Request, error: unknown): Response {
   const outage = new Outage('Sessions cannot be checked just now. Try again.');
   return responseOf(request, {
     status: outage.status,
-    headers: headersOfError(outage, ''),
+    headers: headersOfError(outage, BEARER),
     body: bodyOfError(outage),
   });
 }

@@ -2,6 +2,7 @@ import { NextRequest, NextResponse } from 'next/server.js';
 import { settingError } from '../../config/settings.js';
 import type { CheckOptions } from '../../guard/check.js';
 import type { Header, ResponseHeaders } from '../../guard/headers.js';
+import { asAhead } from '../../guard/request.js';
 import { ownOrigin } from '../../guard/site.js';
 import type { Answer } from '../../routes/exchange.js';
 import { responseOf, responseOfRefusal, withHeaders } from '../fetch/response.js';
@@ -35,7 +36,7 @@ function guarding({ guard, judgeWith }: Internals, options: CheckOptions<object>
 
   return async (request: Request, url: URL): Promise<Response> => {
     const isAction = request.method === 'POST' && request.headers.has('next-action');
-    const shown = isAction ? askingForPage(request) : request;
+    const shown = asAhead(isAction ? askingForPage(request) : request);
     const verdict = await (isPage(url, reauthenticateUrl) ? judgeAtAnyAge : judge)(shown);
     if (verdict.ok) return passOn(request, url, verdict.headers);
     if (verdict.status !== 303) return responseOfRefusal(request, verdict);

@@ -31,6 +31,7 @@ const termsSchema = z.object({
   clock_skew: z.number().min(0),
   stale_limit: z.number().min(0),
   retires: z.boolean().describe('Whether a renewed token is retired after an overlap.'),
+  dpop: z.enum(['on', 'required']).optional(),
 });
 export type Terms = z.output<typeof termsSchema>;
 
@@ -117,7 +118,16 @@ export const CALLS = {
   retire: call('/retire', { token }, { refusal }),
   check: call(
     '/check',
-    { token, audiences: z.array(z.string()).min(1).optional(), renew: z.boolean(), outdated: isOutdated },
+    {
+      token,
+      audiences: z.array(z.string()).min(1).optional(),
+      renew: z.boolean(),
+      outdated: isOutdated,
+      checks_proof: z
+        .boolean()
+        .optional()
+        .describe('The verifier has checked the proof. Without it, a bound token is refused.'),
+    },
     {
       refusal,
       claims: z.unknown().optional(),

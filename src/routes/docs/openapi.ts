@@ -14,15 +14,20 @@ const REQUEST_HEADERS = {
     description: 'Keeps the refresh token in an HttpOnly cookie instead of the body.',
     schema: { type: 'string', enum: ['cookie'] },
   },
+  DPoP: {
+    description: 'A proof (RFC 9449), which binds the session to its key. A refresh needs a nonce in it.',
+    schema: { type: 'string', maxLength: 8192 },
+  },
 };
 
 const errorSchema = z.object({
   error: z.string().describe('A stable code, such as `token_expired`.'),
   error_description: z.string().describe('What to do about it.'),
-  superseded: z
-    .int()
+  superseded: z.int().optional().describe('If the session lives on under a newer refresh token.'),
+  proof_fault: z
+    .enum(['time', 'used', 'key', 'get'])
     .optional()
-    .describe('With `invalid_grant`, if the session lives on under a newer token.'),
+    .describe('With `invalid_dpop_proof`, if the client can mend it.'),
 });
 
 /** The OpenAPI 3.1 document of these routes, as they behave under these settings. */
@@ -54,13 +59,13 @@ function operationOf(route: Route, method: string, settings: Settings): object {
     tags: [/^\/\.?(auth|admin|oauth|well-known)\//.exec(route.path)?.[1] ?? 'service'],
     summary: route.summary,
     security: securityOf(route, settings),
-    parameters: parametersOf(route),
+    parameters: parametersOf(route, settings),
     requestBody: route.body && requestBodyOf(route.dialect, route.body),
     responses: responsesOf(route, settings),
   };
 }
 
-function parametersOf({ path, query, headers = [] }: Route): object[] {
+function parametersOf({ path, query, headers = [] }: Route, { dpop }: Settings): object[] {
   const { properties = {}, required = [] } = query ? jsonSchemaOf(query) : {};
   return [
     ...(path.match(/(?<=:)\w+/g) ?? []).map((name) => ({
@@ -76,7 +81,9 @@ function parametersOf({ path, query, headers = [] }: Route): object[] {
       description: typeof schema === 'object' ? schema.description : undefined,
       schema,
     })),
-    ...headers.map((name) => ({ name, in: 'header', ...REQUEST_HEADERS[name] })),
+    ...headers
+      .filter((name) => name !== 'DPoP' || dpop !== 'off')
+      .map((name) => ({ name, in: 'header', ...REQUEST_HEADERS[name] })),
   ];
 }
 

@@ -12,6 +12,7 @@ import { isUnauthorized, RetokenError } from '../../base/errors.js';
 import { optionsObject } from '../../base/input.js';
 import { pageOfEvents } from '../../operator/lists.js';
 import { revoke, revokeSchema } from '../../sessions/end/revoke.js';
+import { jktSchema, openingByKey } from '../../sessions/issue/binding.js';
 import { pairOf } from '../../sessions/issue/pair.js';
 import { issue, issueSchema } from '../../sessions/issue/vouch.js';
 import { listQuerySchema, pageOfSessions } from '../../sessions/list.js';
@@ -30,6 +31,7 @@ const issueBody = optionsObject({
   session_ttl: sessionTtl,
   idle_ttl: idleTtl,
   user_agent: userAgent,
+  jkt: jktSchema.describe("The thumbprint of the client's key, to which the session is bound."),
 });
 
 export const adminRoutes: Route[] = [
@@ -42,9 +44,9 @@ export const adminRoutes: Route[] = [
     body: issueBody.meta({ examples: [{ subject: 'user-1', roles: ['support'] }] }),
     status: 201,
     response: pairSchema,
-    async handle({ parts, body: { session_ttl, idle_ttl, user_agent, ...rest }, origin }) {
+    async handle({ parts, body: { session_ttl, idle_ttl, user_agent, jkt, ...rest }, origin }) {
       const request = { ...rest, sessionTtl: session_ttl, idleTtl: idle_ttl, userAgent: user_agent };
-      return pairOf(parts, await issue(parts, request, origin));
+      return pairOf(parts, await issue(parts, request, origin, openingByKey(parts, jkt)));
     },
   }),
   route({

@@ -6,12 +6,15 @@ import { changePassword, reauthenticateByPassword } from '../../accounts/own-pas
 import { RetokenError } from '../../base/errors.js';
 import { line, parseInput } from '../../base/input.js';
 import { announcing } from '../../guard/headers.js';
+import { proofIn } from '../../guard/proof.js';
 import { endOwnSession } from '../../sessions/end/logout.js';
+import { openingByProof } from '../../sessions/issue/binding.js';
 import { pairOf } from '../../sessions/issue/pair.js';
 import { refresh } from '../../sessions/issue/refresh.js';
 import { pageOfSessions, pageShape } from '../../sessions/list.js';
-import { deliver, receiverShape, tokenToRefresh } from '../cookie.js';
-import { type Route, route } from '../route.js';
+import type { Proof } from '../../tokens/presented.js';
+import { deliver, receiverShape, tokenToRefresh, withoutRefreshToken } from '../cookie.js';
+import { type Call, type Route, route } from '../route.js';
 import { checkRoutes } from './check.js';
 import { invalidateRoute } from './invalidate.js';
 import { claimsSchema, deliveredPairSchema, listOf, sessionSchema } from './shapes.js';
@@ -25,6 +28,20 @@ export function retryKeyOf(ctx: Context): string | undefined {
   return parseInput(retryKeySchema, ctx.get('Idempotency-Key') || undefined, 'Idempotency-Key');
 }
 
+/** The proof with which a pair is asked for, if there is one. */
+export function grantProofOf({ parts, ctx, host, context }: Call<unknown, unknown>): Proof | undefined {
+  return ctx.req.headers.dpop === undefined ? undefined : proofIn(parts.settings, host, context);
+}
+
+/** The handler of a route that starts a session through `start`. */
+function starting(start: typeof login) {
+  return async (call: Call<Parameters<typeof login>[1] & Parameters<typeof deliver>[0]['body'], unknown>) => {
+    const { parts, body, origin } = call;
+    const opening = openingByProof(parts, grantProofOf(call));
+    return deliver(call, pairOf(parts, await start(parts, body, origin, opening)));
+  };
+}
+
 export const authRoutes: Route[] = [
   route({
     method: 'POST',
@@ -32,12 +49,11 @@ export const authRoutes: Route[] = [
     summary: 'Create an account and log in',
     dialect: 'auth',
     access: 'public',
-    headers: ['Retoken-Storage'],
+    headers: ['Retoken-Storage', 'DPoP'],
     body: z.object({ ...loginShape, password: newPasswordSchema, ...receiverShape }).meta(EXAMPLE),
     status: 201,
     response: deliveredPairSchema,
-    handle: async (call) =>
-      deliver(call, pairOf(call.parts, await register(call.parts, call.body, call.origin))),
+    handle: starting(register),
   }),
   route({
     method: 'POST',
@@ -45,11 +61,10 @@ export const authRoutes: Route[] = [
     summary: 'Start a session',
     dialect: 'auth',
     access: 'public',
-    headers: ['Retoken-Storage'],
+    headers: ['Retoken-Storage', 'DPoP'],
     body: z.object({ ...loginShape, ...receiverShape }).meta(EXAMPLE),
     response: deliveredPairSchema,
-    handle: async (call) =>
-      deliver(call, pairOf(call.parts, await login(call.parts, call.body, call.origin))),
+    handle: starting(login),
   }),
   route({
     method: 'POST',
@@ -57,7 +72,7 @@ export const authRoutes: Route[] = [
     summary: 'Trade a refresh token for a new pair',
     dialect: 'auth',
     access: 'public',
-    headers: ['Idempotency-Key', 'Retoken-Storage'],
+    headers: ['Idempotency-Key', 'Retoken-Storage', 'DPoP'],
     body: z
       .object({
         refresh_token: z.string().min(1).optional().describe('Required, unless it is in the cookie.'),
@@ -66,20 +81,26 @@ export const authRoutes: Route[] = [
           .int()
           .optional()
           .describe('From a refusal for a token that is still held. Ends the session.'),
+        keep_cookie: z
+          .boolean()
+          .optional()
+          .describe('With a cookie that was set within the last minute: give only an access token.'),
         ...receiverShape,
       })
       .meta({ examples: [{ refresh_token: 'paste-the-refresh-token' }] }),
     response: deliveredPairSchema,
     async handle(call) {
       const { parts, ctx, body, origin } = call;
-      const { token, cookieKeys } = tokenToRefresh(call, body.refresh_token);
+      const { token, cookieKeys, isNew } = tokenToRefresh(call, body.refresh_token);
       // A browser whose cookie has gone is signed out; any other caller has forgotten the field.
       if (token === undefined && ctx.get('Retoken-Storage') === '') {
         throw new RetokenError('invalid_request', 'refresh_token is required.');
       }
       const { will_report: willReport, superseded } = body;
       const retry = { idempotencyKey: retryKeyOf(ctx), cookieKeys, willReport, superseded };
-      return deliver(call, await refresh(parts, token ?? '', origin, retry));
+      const request = { ...retry, proof: grantProofOf(call), isUnsaved: body.keep_cookie && isNew };
+      const pair = await refresh(parts, token ?? '', origin, request);
+      return pair.refresh_token === token ? withoutRefreshToken(pair) : deliver(call, pair);
     },
   }),
   invalidateRoute,

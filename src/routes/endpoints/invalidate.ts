@@ -47,7 +47,13 @@ export const invalidateRoute = route({
     if (scope === 'token') return revokeAccessToken(parts, accessToken, origin);
 
     // These reach beyond the token's own session, so it must be one that a protected route would take.
-    const accepted = await parts.check({ credential: accessToken, anyAudience: true, allowGrace: true });
+    const proof = parts.guard.proofFor(call.host, call.context, accessToken);
+    const accepted = await parts.check({
+      credential: accessToken,
+      proof,
+      anyAudience: true,
+      allowGrace: true,
+    });
     await parts.guard.vet(call.host, call.context, accepted);
     const { claims } = accepted;
     if (scope === 'others') return logOutOthers(parts, claims, origin);

@@ -7,7 +7,7 @@ import { scopeOf } from '../../tokens/access-token.js';
 import { decodeToken } from '../../tokens/claims.js';
 import { OAuthError } from '../answer.js';
 import { type Route, route } from '../route.js';
-import { retryKeyOf } from './auth.js';
+import { grantProofOf, retryKeyOf } from './auth.js';
 import { claimsSchema, pairSchema } from './shapes.js';
 
 /* There is no register of clients. Whoever holds a token may refresh or revoke it, under any `client_id`. */
@@ -36,16 +36,18 @@ export const oauthRoutes: Route[] = [
     summary: 'Trade a refresh token for a new pair (RFC 6749)',
     dialect: 'oauth',
     access: 'public',
-    headers: ['Idempotency-Key'],
+    headers: ['Idempotency-Key', 'DPoP'],
     body: grantSchema,
     response: pairSchema.extend({ scope: z.string().optional() }),
-    async handle({ parts, ctx, headers, body, origin }) {
+    async handle(call) {
+      const { parts, ctx, headers, body, origin } = call;
       if (body.grant_type !== 'refresh_token') {
         const advice = 'grant_type must be refresh_token. Get the first pair from /auth/login.';
         throw new OAuthError('unsupported_grant_type', new RetokenError('invalid_request', advice));
       }
       if (!body.refresh_token) throw new RetokenError('invalid_request', 'refresh_token is required.');
-      const pair = await refresh(parts, body.refresh_token, origin, { idempotencyKey: retryKeyOf(ctx) });
+      const request = { idempotencyKey: retryKeyOf(ctx), proof: grantProofOf(call) };
+      const pair = await refresh(parts, body.refresh_token, origin, request);
       headers.push(['Pragma', 'no-cache']);
       if (!body.scope) return pair;
 
@@ -85,7 +87,7 @@ export const oauthRoutes: Route[] = [
     }),
     response: claimsSchema.partial().extend({
       active: z.boolean(),
-      token_type: z.enum(['Bearer', 'refresh_token']).optional(),
+      token_type: z.enum(['Bearer', 'DPoP', 'refresh_token']).optional(),
       username: z.string().optional(),
     }),
     handle: ({ parts, body }) => introspect(parts, body.token, body.token_type_hint),

@@ -12,7 +12,7 @@ const optionalText = z.string().nullable();
 
 export const pairSchema = z.object({
   access_token: z.string(),
-  token_type: z.literal('Bearer'),
+  token_type: z.enum(['Bearer', 'DPoP']),
   expires_in: z.int().describe('Seconds until the access token expires.'),
   refresh_token: z.string(),
   session_id: z.string(),
@@ -57,6 +57,7 @@ export const sessionSchema = z.object({
   expires_at: time.describe('When it ends, unless it is used before then.'),
   ip: optionalText,
   user_agent: optionalText,
+  bound: z.boolean().describe('Its tokens work only with a proof of its key.'),
 }) satisfies z.ZodType<SessionView>;
 
 export const eventSchema = z.object({

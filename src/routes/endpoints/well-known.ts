@@ -1,6 +1,7 @@
 import type { Context } from 'koa';
 import { z } from 'zod';
 import { RetokenError } from '../../base/errors.js';
+import { PROOF_ALGORITHMS } from '../../tokens/proofs/read.js';
 import { type Call, type Route, route } from '../route.js';
 
 export const DISCOVERY_PATH = '/.well-known/oauth-authorization-server';
@@ -26,6 +27,7 @@ const discoveryRoute = route({
     token_endpoint_auth_methods_supported: names,
     revocation_endpoint_auth_methods_supported: names,
     introspection_endpoint_auth_methods_supported: names,
+    dpop_signing_alg_values_supported: names.optional(),
   }),
   handle(call) {
     const base = baseOf(call);
@@ -44,6 +46,7 @@ const discoveryRoute = route({
       token_endpoint_auth_methods_supported: ['none'],
       revocation_endpoint_auth_methods_supported: ['none'],
       introspection_endpoint_auth_methods_supported: ['client_secret_basic', 'client_secret_post', 'Bearer'],
+      ...(call.parts.settings.dpop !== 'off' && { dpop_signing_alg_values_supported: PROOF_ALGORITHMS }),
     };
   },
 });

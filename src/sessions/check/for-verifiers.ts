@@ -21,6 +21,7 @@ export function termsOf({ settings, accessTokens }: Core): Terms {
     clock_skew: settings.clockSkew,
     stale_limit: settings.staleLimit,
     retires: settings.retireAfter !== undefined,
+    ...(settings.dpop !== 'off' && { dpop: settings.dpop }),
   };
 }
 
@@ -47,10 +48,10 @@ export function checkFor(
   core: ServingParts,
   request: RequestOf<'check'>,
 ): Promise<Omit<AnswerOf<'check'>, 'terms'>> {
-  const { token: credential, audiences, renew } = request;
+  const { token: credential, audiences, renew, checks_proof: anyHolder } = request;
   return orRefusal(async () => {
     if (request.outdated) await tokenOf(core, request);
-    const { text, claims, renewed } = await core.check({ credential, audiences, renew });
+    const { text, claims, renewed } = await core.check({ credential, audiences, renew, anyHolder });
     return { claims, serial: serialOfClaims(claims), successor: renewed && text };
   });
 }

@@ -1,9 +1,9 @@
 import { type Milliseconds, SECOND } from '../../base/time.js';
-import { type AccessToken, invalid } from '../../tokens/access-token.js';
+import { type AccessToken, type Holding, invalid } from '../../tokens/access-token.js';
 import type { AccessClaims } from '../../tokens/claims.js';
-import type { Scrutiny } from '../../tokens/presented.js';
+import type { Presented, Scrutiny } from '../../tokens/presented.js';
 import type { CheckParts } from '../core.js';
-import { expired, revoked } from '../refusals.js';
+import { expired, revoked, unbound } from '../refusals.js';
 import { standingOf } from '../rules.js';
 
 /* Questions about an access token that need no store. */
@@ -47,20 +47,31 @@ export function judgeInMemory(
   return standing;
 }
 
+/** Throws unless the token has come from someone who may show it. Call it once, before anything is given for the token. */
+export function judgeHolder(
+  { settings, proofs }: Pick<CheckParts, 'settings' | 'proofs'>,
+  { boundTo, isOfCookie }: Holding,
+  presented: Presented,
+): void {
+  if (boundTo === undefined && settings.dpop === 'required' && !isOfCookie) throw unbound();
+  if (boundTo !== undefined || presented.proof) proofs.demand(boundTo, presented);
+}
+
 /** The claims of a good token, or `undefined` if only the database can tell what they are now. */
 export function claimsFromMemory(
   core: CheckParts,
   token: AccessToken,
-  scrutiny: Scrutiny,
+  presented: Presented,
   now: Milliseconds,
 ): AccessClaims | undefined {
-  if (judgeInMemory(core, token, scrutiny, now) === 'grace' && !scrutiny.allowGrace) throw expired();
+  if (judgeInMemory(core, token, presented, now) === 'grace' && !presented.allowGrace) throw expired();
+  judgeHolder(core, token, presented);
   const { revocations } = core;
   // Past its expiry, if only within the skew, a token may have outlived its session.
   const isInDoubt =
     revocations.isOutdated(token) ||
     revocations.mayHaveForgotten(token) ||
-    scrutiny.askStore ||
+    presented.askStore ||
     now >= token.exp * SECOND;
   return isInDoubt ? undefined : token.claims;
 }

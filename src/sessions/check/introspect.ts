@@ -1,6 +1,6 @@
 import { isUnauthorized } from '../../base/errors.js';
 import { SECOND, toSeconds } from '../../base/time.js';
-import { scopeOf } from '../../tokens/access-token.js';
+import { holdingOf, scopeOf } from '../../tokens/access-token.js';
 import { parseRefreshToken, type SessionSecret } from '../../tokens/session-secret.js';
 import { liveSessionIn } from '../confirm.js';
 import type { ServingParts } from './own.js';
@@ -23,10 +23,11 @@ export async function introspect(
 
 async function aboutAccessToken(core: ServingParts, text: string): Promise<Facts | undefined> {
   try {
-    const { claims } = await core.check({ credential: text, anyAudience: true });
+    const { claims } = await core.check({ credential: text, anyAudience: true, anyHolder: true });
     // No clock skew: the answer comes from the issuer's own clock.
     if (core.clock() >= claims.exp * SECOND) return undefined;
-    return { username: claims.name, ...claims, scope: scopeOf(claims), token_type: 'Bearer' };
+    const token_type = holdingOf(claims).boundTo === undefined ? 'Bearer' : 'DPoP';
+    return { username: claims.name, ...claims, scope: scopeOf(claims), token_type };
   } catch (error) {
     if (isUnauthorized(error)) return undefined;
     throw error;
@@ -48,5 +49,6 @@ async function aboutRefreshToken(core: ServingParts, token: SessionSecret): Prom
     sid: session.id,
     iat: toSeconds(session.refreshedAt),
     exp: toSeconds(session.endsAt),
+    ...(session.terms.key !== null && { cnf: { jkt: session.terms.key } }),
   };
 }

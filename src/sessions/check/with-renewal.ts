@@ -6,7 +6,7 @@ import type { AccessClaims } from '../../tokens/claims.js';
 import type { Accepted, Checker, Presented } from '../../tokens/presented.js';
 import type { CheckParts } from '../core.js';
 import { expired } from '../refusals.js';
-import { judgeInMemory, verifySignature } from './in-memory.js';
+import { judgeHolder, judgeInMemory, verifySignature } from './in-memory.js';
 import { OPTIONAL_RENEWAL_LIMIT, type Renewals } from './renewals.js';
 
 type Admitted = Accepted<AccessClaims>;
@@ -19,6 +19,7 @@ export function renewingChecker(core: CheckParts, renewals: Renewals): Checker<A
   function renewIfDue(token: AccessToken, presented: Presented, timeLeft: Milliseconds): Awaitable<Admitted> {
     const now = core.clock();
     const standing = judgeInMemory(core, token, presented, now);
+    judgeHolder(core, token, presented);
     const isOutdated = core.revocations.isOutdated(token);
     if (standing !== 'grace' && !isOutdated && core.revocations.mayHaveForgotten(token))
       return successorOf(token, timeLeft).then((successor) => successor ?? token);

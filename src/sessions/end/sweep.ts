@@ -1,4 +1,5 @@
 import { setTimeout as sleep } from 'node:timers/promises';
+import { tendDpop } from '../../changes/dpop.js';
 import { tendKeys } from '../../changes/keys.js';
 import { MAX_CLOCK_SKEW } from '../../config/schema.js';
 import type { Work } from '../../store/store.js';
@@ -28,4 +29,5 @@ export async function sweep(core: Core, signal?: AbortSignal): Promise<void> {
   for (const batch of batches) {
     while (!signal?.aborted && (await core.store.write(batch)) === BATCH) await sleep(10);
   }
+  if (!signal?.aborted) await tendDpop(core);
 }

@@ -8,7 +8,8 @@ import { afterIssuing, endOfSliding } from '../rules.js';
 /** What a login or a refresh gives. */
 export interface Pair {
   access_token: string;
-  token_type: 'Bearer';
+  /** `DPoP` if the session is bound to a key. */
+  token_type: 'Bearer' | 'DPoP';
   expires_in: Seconds;
   refresh_token: string;
   session_id: string;
@@ -49,7 +50,7 @@ export function reissueAccessToken(core: Core, before: Session, profile: Profile
 export function pairOf({ sessionSecrets, settings }: Core, { session, token }: Issued): Pair {
   return {
     access_token: token.text,
-    token_type: 'Bearer',
+    token_type: token.boundTo === undefined ? 'Bearer' : 'DPoP',
     expires_in: token.claims.exp - token.claims.iat,
     refresh_token: sessionSecrets.make(session, session.generation),
     session_id: session.id,

@@ -1,27 +1,57 @@
+import { RetokenError } from '../../base/errors.js';
 import type { Milliseconds } from '../../base/time.js';
 import type { Change, Origin } from '../../changes/commit.js';
+import { keepDpopOn } from '../../changes/dpop.js';
 import type { Snapshot } from '../../store/snapshot.js';
+import { saveBinding } from '../../store/tables/session-changes.js';
 import type { Session } from '../../store/tables/session-row.js';
+import { saveSession } from '../../store/tables/sessions.js';
+import type { Proof } from '../../tokens/presented.js';
+import type { Holder } from '../../tokens/proofs/proofs.js';
 import { parseRefreshToken, type SessionSecret } from '../../tokens/session-secret.js';
 import { type Amendment, amendSession } from '../amend.js';
 import type { Core } from '../core.js';
 import { endSessions, recordAbout } from '../end/end.js';
+import {
+  afterBinding,
+  afterForgiving,
+  binds,
+  givesPair,
+  type Meaning,
+  meaningWithKey,
+} from '../key-rules.js';
 import { type Loaded, loadProfile, refuseIfOvertaken, storedProfile, untilCurrent } from '../profile/load.js';
-import { invalidGrant, superseded } from '../refusals.js';
-import { afterRotating, hasTimedOut, meaningOfRefresh } from '../rules.js';
+import { askAgainLater, invalidGrant, superseded } from '../refusals.js';
+import { afterRotating, afterStandingStill, hasTimedOut } from '../rules.js';
+import { holderOf, needsAnswer, needsNonce, needsProof, otherKey, possessionOf } from './binding.js';
 import { type Pair, pairOf, reissueAccessToken } from './pair.js';
 import { type Redemption, redemptionOf, type Retry } from './retry-keys.js';
+
+/** All that a refresh request has besides its token. */
+export interface RefreshRequest extends Retry {
+  proof?: Proof | undefined;
+  /** The client may not have saved this token yet. If it is unused it stays so, and only the access token is new. */
+  isUnsaved?: boolean;
+}
 
 interface Attempt {
   token: SessionSecret;
   redemption: Redemption;
+  holder: Holder | undefined;
+  isUnsaved: boolean;
 }
 
 /** Trades a refresh token for a new pair. */
-export async function refresh(core: Core, text: string, origin: Origin, retry: Retry = {}): Promise<Pair> {
+export async function refresh(
+  core: Core,
+  text: string,
+  origin: Origin,
+  { proof, isUnsaved = false, ...retry }: RefreshRequest = {},
+): Promise<Pair> {
   const token = parseRefreshToken(text);
   if (!token) throw invalidGrant();
-  const attempt = { token, redemption: redemptionOf(token.generation, retry) };
+  const redemption = redemptionOf(token.generation, retry);
+  const attempt = { token, redemption, holder: holderOf(core, proof), isUnsaved };
 
   const outcome = await untilCurrent(async () => {
     const loaded = (core.hooks.loadUser && (await loadBeforehand(core, attempt))) ?? { profile: undefined };
@@ -29,9 +59,9 @@ export async function refresh(core: Core, text: string, origin: Origin, retry: R
     return amendSession(core, target, (snapshot, now) => redeem(core, snapshot, attempt, loaded, now));
   });
   if (outcome === 'theft') core.counts.thefts++;
-  if (outcome === 'superseded') throw superseded(token.generation);
   // Thrown only after the commit: a rollback would leave the thief's session alive.
   if (typeof outcome === 'string') throw invalidGrant();
+  if (outcome instanceof RetokenError) throw outcome;
   core.counts.refreshes++;
   return outcome;
 }
@@ -39,8 +69,9 @@ export async function refresh(core: Core, text: string, origin: Origin, retry: R
 /** Asks the app only about an attempt that will succeed, so that its outage cannot hide a theft. */
 async function loadBeforehand(core: Core, attempt: Attempt): Promise<Loaded | undefined> {
   const session = (await core.snapshots.read({ id: attempt.token.sessionId }))?.session;
-  const meaning = session && meaningOf(core, session, attempt, core.clock());
-  return session && (meaning === 'rotate' || meaning === 'repeat') ? loadProfile(core, session) : undefined;
+  return session && givesPair(judge(core, session, attempt, core.clock()).meaning)
+    ? loadProfile(core, session)
+    : undefined;
 }
 
 function redeem(
@@ -49,22 +80,64 @@ function redeem(
   attempt: Attempt,
   loaded: Loaded,
   now: Milliseconds,
-): Amendment<Pair | 'superseded' | 'refuse' | 'theft'> {
+): Amendment<Pair | RetokenError | 'refuse' | 'theft'> {
   if (!snapshot) return { result: 'refuse' };
   const { session } = snapshot;
+  const { settings } = core;
 
-  const meaning = meaningOf(core, session, attempt, now);
-  if (meaning === 'refuse' || meaning === 'superseded') return { result: meaning };
+  const { meaning, shown } = judge(core, session, attempt, now);
   if (meaning === 'theft') return (change) => endAsStolen(change, session).then(() => meaning);
+  if (!givesPair(meaning)) return { result: refusalFor(core, meaning, session, attempt.redemption) };
 
   refuseIfOvertaken(loaded, session);
   const profile = loaded.profile === undefined ? storedProfile(snapshot) : loaded.profile;
   if (!profile) return (change) => endSessions(change, [session], 'the user is gone').then(() => 'refuse');
 
-  const rotated =
-    meaning === 'rotate' ? afterRotating(session, attempt.redemption, now, core.settings) : session;
-  const issued = reissueAccessToken(core, rotated, profile, now);
-  return { result: pairOf(core, issued), save: issued.session };
+  const key = binds(session, shown, settings) ? shown.key : undefined;
+  const steps = {
+    rotate: attempt.isUnsaved && !key ? afterStandingStill : afterRotating,
+    forgive: afterForgiving,
+    repeat: () => session,
+  };
+  const moved = steps[meaning](session, attempt.redemption, now, settings);
+  const issued = reissueAccessToken(
+    core,
+    key ? afterBinding(moved, key, meaning === 'repeat') : moved,
+    profile,
+    now,
+  );
+  const pair = pairOf(core, issued);
+  if (!key && meaning !== 'forgive') return { result: pair, save: issued.session };
+
+  return async (change) => {
+    if (key) await keepDpopOn(change, settings);
+    else await recordAbout(change, session, { type: 'refresh_forgiven' });
+    await saveSession(change.db, issued.session, session);
+    await saveBinding(change.db, issued.session);
+    return pair;
+  };
+}
+
+function refusalFor(
+  core: Core,
+  meaning: Exclude<Meaning, 'rotate' | 'repeat' | 'forgive' | 'theft'>,
+  session: Session,
+  { generation, isFromFirstClient }: Redemption,
+): RetokenError {
+  switch (meaning) {
+    case 'refuse':
+      return invalidGrant();
+    case 'superseded':
+      return isFromFirstClient ? askAgainLater() : superseded(generation);
+    case 'needs proof':
+      return needsProof('This session is refreshed only with a key');
+    case 'other key':
+      return otherKey();
+    case 'needs nonce':
+      return needsNonce(core);
+    case 'needs answer':
+      return needsAnswer(core, session, generation);
+  }
 }
 
 async function endAsStolen(change: Change, session: Session): Promise<void> {
@@ -73,8 +146,10 @@ async function endAsStolen(change: Change, session: Session): Promise<void> {
   await endSessions(change, [session], reason);
 }
 
-function meaningOf(core: Core, session: Session, { token, redemption }: Attempt, now: number) {
+function judge(core: Core, session: Session, { token, redemption, holder }: Attempt, now: Milliseconds) {
   core.refuseWrongClock(true);
-  if (hasTimedOut(session, now) || !core.sessionSecrets.isGenuine(token, session)) return 'refuse';
-  return meaningOfRefresh(session, redemption, now, core.settings);
+  const shown = holder && possessionOf(core, holder, session, token.generation);
+  const isGood = !hasTimedOut(session, now) && core.sessionSecrets.isGenuine(token, session);
+  const meaning: Meaning = isGood ? meaningWithKey(session, redemption, shown, now, core.settings) : 'refuse';
+  return { meaning, shown };
 }

@@ -26,6 +26,9 @@ export interface Redemption {
   idempotencyKeyHash: string | null;
   /** For how long after the first use its key makes it a late copy. */
   lateCopyLimit: Milliseconds;
+  willReport: boolean;
+  /** It comes from version 1.0 of the browser client. */
+  isFromFirstClient: boolean;
   isStillHeld: boolean;
 }
 
@@ -34,6 +37,8 @@ const REFRESHES_KEPT = 32;
 const KEYS_PER_REFRESH = 8;
 /** 66 bits of each hash, which keeps the row small. A wrong guess ends the session. */
 const HASH_LENGTH = 11;
+
+const [STORED_KEY, KEY_OF_FIRST_CLIENT] = [/^stored-/, /^\d+(-\d+){3}$/];
 
 const hashOf = (key: string): string => createHash('sha256').update(key).digest('base64url');
 
@@ -47,6 +52,9 @@ export function redemptionOf(generation: number, retry: Retry): Redemption {
     keyHashes: hashes.flat().map((hash) => hash.slice(0, HASH_LENGTH)),
     idempotencyKeyHash,
     lateCopyLimit: lateCopyLimitOf(retry),
+    willReport: !!retry.willReport,
+    isFromFirstClient:
+      !retry.willReport && [STORED_KEY, KEY_OF_FIRST_CLIENT].some((form) => form.test(idempotencyKey ?? '')),
     isStillHeld: retry.superseded === generation,
   };
 }
@@ -58,8 +66,8 @@ export function redemptionOf(generation: number, retry: Retry): Redemption {
  */
 function lateCopyLimitOf({ willReport, cookieKeys = [], idempotencyKey = '' }: Retry): Milliseconds {
   if (willReport) return Infinity;
-  if (cookieKeys.length > 0 || idempotencyKey.startsWith('stored-')) return 0;
-  return /^\d+(-\d+){3}$/.test(idempotencyKey) ? 15 * MINUTE : Infinity;
+  if (cookieKeys.length > 0 || STORED_KEY.test(idempotencyKey)) return 0;
+  return KEY_OF_FIRST_CLIENT.test(idempotencyKey) ? 15 * MINUTE : Infinity;
 }
 
 /** When the token was first used, if that was with one of the keys that it comes with now. */
@@ -74,13 +82,13 @@ export function firstUseWithSameKey(session: Session, redemption: Redemption): M
     : undefined;
 }
 
-/** What a session keeps of the first use of its current refresh token. */
+/** What a session keeps of the use of a refresh token that moves it on. That of a forgiven one replaces its first use. */
 export function withKeysOf(
   { retryKeys }: Session,
   { generation, keyHashes, idempotencyKeyHash }: Redemption,
   now: Milliseconds,
 ): Pick<Session, 'retryKeys' | 'retryKeyHash'> {
-  const kept = retryKeys.filter(([of]) => of > generation - REFRESHES_KEPT);
+  const kept = retryKeys.filter(([of]) => of > generation - REFRESHES_KEPT && of < generation);
   return {
     retryKeys: keyHashes.length > 0 ? [...kept, [generation, now, keyHashes]] : kept,
     retryKeyHash: idempotencyKeyHash,

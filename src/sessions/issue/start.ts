@@ -4,6 +4,7 @@ import { LOGIN_WAITS } from '../../base/queue.js';
 import { usernameKey } from '../../base/text.js';
 import type { Milliseconds } from '../../base/time.js';
 import type { Change, CommitOptions, Origin } from '../../changes/commit.js';
+import { keepDpopOn } from '../../changes/dpop.js';
 import { type Db, lockName } from '../../store/store.js';
 import { type Account, findAccount } from '../../store/tables/accounts.js';
 import { readEpoch } from '../../store/tables/meta.js';
@@ -53,6 +54,7 @@ export async function startSession(core: Core, change: Change, start: Start): Pr
   const { subject, account, terms = USUAL_TERMS } = start;
   core.refuseWrongClock(true);
   if (account?.locked) throw accountLocked();
+  if (terms.key !== null) await keepDpopOn(change, core.settings);
 
   if (start.replaces) await endSessions(change, [{ id: start.replaces }], 'replaced by a new login');
   const surplus = rightsOf(terms).evicts ? await core.surplusSessions(db, subject, now) : [];
@@ -133,6 +135,8 @@ function newSession(
     retryKeyHash: null,
     retryKeys: [],
     recentUses: [],
+    boundFrom: terms.key === null ? null : 1,
+    abandoned: [],
     serial: 0,
     lastUsedAt: now,
     endsAt: now,

@@ -36,7 +36,7 @@ export async function issue(
   core: Core,
   request: z.output<typeof issueSchema>,
   from: Origin,
-  opening?: Opening,
+  opening: Opening,
 ): Promise<Issued> {
   const { name, roles, ip, userAgent, ...rest } = request;
   refuseLonger(request.sessionTtl, core.settings, 'sessionTtl');

@@ -13,6 +13,7 @@ export const EVENT_TYPES = [
   'token_revoked',
   'everyone_revoked',
   'theft_detected',
+  'refresh_forgiven',
   'account_created',
   'account_changed',
   'account_locked',

@@ -51,7 +51,7 @@ export async function deleteFence(db: Db, feature: Feature): Promise<void> {
 }
 
 /** A database user that is not the owner may not. The fence holds without its notice. */
-async function mayChangeNotices(db: Db): Promise<boolean> {
+export async function mayChangeNotices(db: Db): Promise<boolean> {
   if (!isPostgres(db)) return true;
   const sql = `select where has_table_privilege('retoken_migrations', 'INSERT') and has_table_privilege('retoken_migrations', 'DELETE')
     and has_sequence_privilege(pg_get_serial_sequence('retoken_migrations', 'id'), 'USAGE, UPDATE')`;

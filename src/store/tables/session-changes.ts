@@ -2,7 +2,7 @@ import { inBatches } from '../../base/batches.js';
 import { usernameKey } from '../../base/text.js';
 import type { Milliseconds } from '../../base/time.js';
 import type { Db } from '../store.js';
-import { fromRow, type GivenProfile, type Profile, profileText, type Session } from './session-row.js';
+import { fromRow, type GivenProfile, type Profile, profileText, type Session, toRow } from './session-row.js';
 import { current } from './sessions.js';
 
 /* Changes to what a session says about its user, and what a watcher needs to know of them. */
@@ -48,6 +48,17 @@ export async function moveToNextCookie(db: Db, id: string): Promise<void> {
       outdated_serial: db.raw('serial'),
       serial: db.raw('serial + 1'),
     });
+}
+
+/** What `saveSession` leaves out, since few refreshes change it. */
+export async function saveBinding(db: Db, session: Session): Promise<void> {
+  const { id, bound_key, bound_from, abandoned } = toRow(session);
+  await current(db).where({ id }).update({ bound_key, bound_from, abandoned });
+}
+
+/** It may read the whole table. */
+export async function hasBoundSession(db: Db): Promise<boolean> {
+  return (await current(db).whereNotNull('bound_key').first('id')) !== undefined;
 }
 
 export async function renameSessions(db: Db, subject: string, username: string): Promise<void> {

@@ -16,10 +16,13 @@ export type Use = [generation: number, usedAt: Milliseconds];
 /** The hashes of the retry keys that came with the first use of one refresh token. */
 export type KeyedUse = [generation: number, usedAt: Milliseconds, keyHashes: string[]];
 
+/** The refresh tokens between these two, which a bound session has passed over. */
+export type Abandoned = [after: number, before: number];
+
 /** What a session's client holds. */
 export type SessionKind = 'pair' | 'cookie';
 
-/** What is fixed when a session starts, and says what it may do. Only `sessions/rules.ts` reads it. */
+/** What says what a session may do. It is fixed at the start, except that a refresh may add a key. */
 export interface SessionTerms {
   kind: SessionKind;
   /** The subject of whoever acts as its user. */
@@ -77,6 +80,9 @@ export interface Session {
   retryKeyHash: string | null;
   retryKeys: KeyedUse[];
   recentUses: Use[];
+  /** With a key: the first refresh token that only its holder was given. */
+  boundFrom: number | null;
+  abandoned: Abandoned[];
 
   /** Rises with each access token that the session issues. */
   serial: number;
@@ -115,6 +121,9 @@ export function toRow(session: Session) {
     id: session.id,
     subject: session.subject,
     kind: session.terms.kind === USUAL_TERMS.kind ? null : session.terms.kind,
+    bound_key: session.terms.key,
+    bound_from: session.boundFrom,
+    abandoned: session.abandoned.length > 0 ? JSON.stringify(session.abandoned) : null,
     username: session.username,
     username_key: session.usernameKey,
     claims: JSON.stringify(session.claims),
@@ -153,7 +162,7 @@ export function fromRow(row: SessionRow): Session {
   return {
     id: row.id,
     subject: row.subject,
-    terms: row.kind === null ? USUAL_TERMS : { ...USUAL_TERMS, kind: row.kind },
+    terms: { ...USUAL_TERMS, kind: row.kind ?? USUAL_TERMS.kind, key: row.bound_key },
     username: row.username,
     usernameKey: row.username_key,
     profile: row.profile === null ? null : (JSON.parse(row.profile) as Profile),
@@ -179,6 +188,8 @@ export function fromRow(row: SessionRow): Session {
     retryKeyHash: row.retry_key_hash,
     retryKeys: JSON.parse(row.retry_keys ?? '[]') as KeyedUse[],
     recentUses: JSON.parse(row.recent_uses) as Use[],
+    boundFrom: row.bound_from,
+    abandoned: JSON.parse(row.abandoned ?? '[]') as Abandoned[],
     serial: row.serial,
     lastUsedAt: row.last_used_at,
     endsAt: row.ends_at,

@@ -2,7 +2,7 @@ import { constants, createHmac, type KeyObject, timingSafeEqual, verify } from '
 
 /* Through node:crypto, because jsonwebtoken knows neither ASP.NET's names for the algorithms nor EdDSA. */
 
-/** Another issuer's key, with the only algorithms that it may be used with. */
+/** Another issuer's key, or a client's, with the only algorithms that it may be used with. */
 export interface TrustedKey {
   id?: unknown;
   material: KeyObject;

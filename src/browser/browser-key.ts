@@ -1,0 +1,104 @@
+import { RetokenError } from './errors.js';
+import { digestOf, type KeySource } from './proof.js';
+
+/** The key that this browser keeps for this origin. All tabs and clients share it, and no script can export it. */
+export interface BrowserKey extends KeySource {
+  /** Its thumbprint, for `issue({jkt})` on your server. `undefined` if the browser cannot keep a key. */
+  jkt(): Promise<string | undefined>;
+}
+
+const [DATABASE, STORE, ID] = ['retoken-key', 'keys', 'dpop'];
+
+/** In localStorage, from a login with the key to one without. It tells a database that fails now from one that never worked. */
+const IN_USE = 'retoken:dpop';
+
+/** IndexedDB may never answer, and a login must not wait for ever. */
+const TIME_LIMIT_MS = 5000;
+
+/** For `createClient({dpop: browserKey()})`. It touches nothing until the first login or request. */
+export function browserKey(): BrowserKey {
+  let known: CryptoKeyPair | undefined;
+
+  async function load(): Promise<CryptoKeyPair> {
+    const stored = await inStore('readonly', (store) => store.get(ID));
+    if (stored) return (known = checked(stored));
+    // This tab may still have a key that was deleted under it.
+    const made =
+      known ?? (await crypto.subtle.generateKey({ name: 'ECDSA', namedCurve: 'P-256' }, false, ['sign']));
+    // Never `put`: another tab may have come first, and its key wins. Whatever came of this, the read tells.
+    await inStore('readwrite', (store) => store.add(made, ID)).catch(() => undefined);
+    return (known = checked(await inStore('readonly', (store) => store.get(ID))));
+  }
+
+  /** A login or a refresh reads the key again, since a session gets bound to it, or is given up for lack of it. */
+  async function open(route?: string): Promise<CryptoKeyPair | undefined> {
+    if (known && !route) return known;
+    try {
+      const key = await load();
+      noting((storage) => storage.setItem(IN_USE, '1'));
+      return key;
+    } catch (cause) {
+      const isLogin = route && route !== 'refresh';
+      if (known && !isLogin) return known;
+      // The session may have been bound by a refresh whose reply was lost. Without the key, its retry would look like a theft.
+      if (!route || (!isLogin && noting((storage) => storage.getItem(IN_USE))))
+        throw new RetokenError(
+          'unavailable',
+          'The key of this session cannot be read from IndexedDB. Try again.',
+          {
+            cause,
+          },
+        );
+      noting((storage) => storage.removeItem(IN_USE));
+      if (isLogin) console.warn('Retoken cannot keep a key in this browser, and logs in without one.', cause);
+      return undefined;
+    }
+  }
+
+  return {
+    open,
+    async jkt() {
+      const key = await open('login');
+      if (!key) return undefined;
+      const { crv, kty, x, y } = await crypto.subtle.exportKey('jwk', key.publicKey);
+      return digestOf(JSON.stringify({ crv, kty, x, y }));
+    },
+  };
+}
+
+/** Some browsers store a key, and give `null` back. */
+function checked(value: unknown): CryptoKeyPair {
+  const { privateKey, publicKey } = Object(value) as Partial<CryptoKeyPair>;
+  if (privateKey && publicKey) return { privateKey, publicKey };
+  throw new TypeError('IndexedDB has not kept the key.');
+}
+
+function noting(use: (storage: Storage) => unknown): unknown {
+  try {
+    return use(localStorage);
+  } catch {
+    return undefined;
+  }
+}
+
+/** With a connection of its own, since a browser may lose one that stays open. A write is on the disk when it resolves. */
+function inStore(mode: IDBTransactionMode, ask: (store: IDBObjectStore) => IDBRequest): Promise<unknown> {
+  let timer: ReturnType<typeof setTimeout>;
+  return new Promise((resolve, reject: (error: unknown) => void) => {
+    timer = setTimeout(() => reject(new Error('IndexedDB did not answer.')), TIME_LIMIT_MS);
+    const opening = indexedDB.open(DATABASE);
+    opening.onupgradeneeded = () => opening.result.createObjectStore(STORE);
+    opening.onerror = () => reject(opening.error);
+    opening.onsuccess = () => {
+      try {
+        const transaction = opening.result.transaction(STORE, mode, { durability: 'strict' });
+        const request = ask(transaction.objectStore(STORE));
+        transaction.oncomplete = () => resolve(request.result);
+        transaction.onabort = () => reject(transaction.error);
+      } catch (error) {
+        reject(error);
+      }
+      opening.result.close();
+    };
+  }).finally(() => clearTimeout(timer));
+}
