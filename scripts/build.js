@@ -7,6 +7,14 @@ import { BUILD_INPUTS, BUILD_STAMP, fingerprint } from './fingerprint.js';
 const tsc = createRequire(import.meta.url).resolve('typescript/bin/tsc');
 const FOR_BROWSERS = { bundle: true, format: 'esm', target: 'es2022', logLevel: 'warning' };
 
+const CLIENT = {
+  ...FOR_BROWSERS,
+  entryPoints: ['src/browser/index.ts'],
+  // An app's minifier cannot know that these names never leave the client. None is stored, sent, or read by an adapter.
+  mangleProps:
+    /^(claims|deliver|forgetCookie|hold|isEmpty|keep|keepPair|keepRenewal|logOut|needCookie|of|read|refusal|restore|retryKey|route|said|seconds|serviceTime|signOut|standing|watch|write)$/,
+};
+
 /** The demo loads the client from the service, as an app would. */
 const SERVED_CLIENT = {
   name: 'served-client',
@@ -20,12 +28,8 @@ for (const project of ['tsconfig.node.json', 'tsconfig.browser.json']) {
   if (status !== 0) process.exit(status ?? 1);
 }
 
-await build({
-  ...FOR_BROWSERS,
-  entryPoints: ['src/browser/index.ts'],
-  outfile: 'dist/retoken.browser.js',
-  minify: true,
-});
+await build({ ...CLIENT, outfile: 'dist/browser/index.js', minifySyntax: true, sourcemap: true });
+await build({ ...CLIENT, outfile: 'dist/retoken.browser.js', minify: true });
 
 await build({
   ...FOR_BROWSERS,

@@ -15,6 +15,7 @@ const JITTER_MS = 1000;
 export function watchAge(access: Access, user: User | null): [standing: () => Standing, now: () => number] {
   // Version 1.0 gives no limits, and then only the service can tell.
   const { issued_at, grace = Infinity, renewable_until = Infinity, retires_within = 0 } = access;
+  const { iat = NaN, exp = NaN } = user ?? {};
   let issued = Infinity;
 
   /** The date can be set back, and the page's own clock may stop during sleep. The one that shows more is right. */
@@ -26,13 +27,12 @@ export function watchAge(access: Access, user: User | null): [standing: () => St
   age();
 
   function isBefore(end: number, doubt = 0): boolean {
-    const life = (end - Number(user?.iat)) * 1000;
+    const life = (end - iat) * 1000;
     return age() < life - Math.max(Math.min(MARGIN_MS, life / 2), Math.min(doubt * 1000, life * 0.9));
   }
-  const exp = Number(user?.exp);
   const endOfGrace = Math.min(exp + grace, renewable_until);
   return [
     () => (isBefore(exp, retires_within) ? 'good' : isBefore(endOfGrace) ? 'grace' : 'spent'),
-    () => Number(user?.iat) + Math.round(age() / 1000),
+    () => iat + age() / 1000,
   ];
 }

@@ -1,5 +1,5 @@
 import type { Client } from './client.js';
-import { exchangeOf, type Reply, sourceOf } from './exchange.js';
+import { exchangeOf, type Reply, resolved, sourceOf } from './exchange.js';
 
 /* The little of axios 1 that is used here, so that its types need not be installed. */
 
@@ -117,8 +117,8 @@ export function attachAxios(auth: Client, axios: Axios): () => void {
       const url = sender.getUri(config);
       const reply = exchange.covers(url, hasHeader)
         ? exchange.run((headers, next) => attempt(config, headers, next), {
-            url,
-            method,
+            url: resolved(url).href,
+            method: method?.toUpperCase(),
             signal,
             isOneShot: isStream(data),
           })

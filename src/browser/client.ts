@@ -3,7 +3,7 @@ import { createExchange, EXCHANGE } from './exchange.js';
 import { createLogouts } from './logouts.js';
 import { type ClientOptions, inPage, routeUrl, settingsOf, urlOf } from './options.js';
 import { createRefresh, trade } from './refresh.js';
-import { type Answer, createGrant, createService, errorIn, isPair, pairIn } from './service.js';
+import { type Answer, createService, errorIn, isPair, pairIn } from './service.js';
 import { createSession, type Pair, retryKeyFrom } from './session.js';
 import { retrying } from './timing.js';
 import { claimsOf, isNewer, type User } from './token.js';
@@ -38,11 +38,6 @@ export interface Client {
   readonly fetch: (input: RequestInfo | URL, init?: RequestInit) => Promise<Response>;
   /** An access token with time left, for what `fetch` cannot send, such as a WebSocket. */
   readonly accessToken: () => Promise<string>;
-  /** The same, with a proof for one use at this address if the token is bound. */
-  readonly prove: (
-    url: string | URL,
-    method?: string,
-  ) => Promise<{ token: string; proof: string | undefined }>;
   /** Hears of each login, renewal, refresh and sign-out, in any tab. Returns the function that stops listening. */
   readonly onChange: (listener: (user: User | null) => void) => () => void;
   /** The same for `status`. */
@@ -57,12 +52,11 @@ export function createClient(options: ClientOptions = {}): Client {
   const usesCookie = settings.storage === 'cookie';
   const session = createSession(settings);
   const service = createService(settings, session);
-  const grant = createGrant(settings, service);
   const logouts = createLogouts(settings, session, service);
-  const refresh = createRefresh(settings, session, grant, logouts.logOut);
+  const refresh = createRefresh(settings, session, service, logouts.logOut);
   const exchange = createExchange(settings, session, service, refresh);
 
-  const user = (): User | null => session.user();
+  const user = session.claims;
   const status = (): Status =>
     user() ? 'signed-in' : session.read().session_id === null ? 'signed-out' : 'unknown';
 
@@ -108,19 +102,17 @@ export function createClient(options: ClientOptions = {}): Client {
     get status() {
       return status();
     },
+    ...{ [EXCHANGE]: exchange },
     ready: catchUp(),
-    login: (credentials) => start((extra) => grant('login', { body: { ...credentials, ...extra } })),
-    register: (credentials) => start((extra) => grant('register', { body: { ...credentials, ...extra } })),
+    login: (credentials) => start((extra) => service('login', { body: { ...credentials, ...extra } })),
+    register: (credentials) => start((extra) => service('register', { body: { ...credentials, ...extra } })),
     reauthenticate: (proof) => callAsUser('reauthenticate', proof).then(user),
     onChange: (listener) => session.watch(user, listener),
     onStatus: (listener) => session.watch(status, listener),
 
     async setPair(pair) {
       if (!isPair(settings, pair))
-        throw new RetokenError(
-          'invalid_request',
-          'setPair takes {access_token, refresh_token} from Retoken.',
-        );
+        throw new RetokenError('invalid_request', 'setPair takes {access_token, refresh_token}.');
       const { access_token, refresh_token } = pair;
       if (usesCookie) await client.ready;
       // A page may hand over the same pair at each load, long after its refresh token has been used.
@@ -130,10 +122,10 @@ export function createClient(options: ClientOptions = {}): Client {
       // Only the service can put a refresh token into the cookie. The pair gives the same key at each attempt.
       if (usesCookie && refresh_token)
         return start((extra) =>
-          trade(grant, retryKeyFrom(access_token), { body: { refresh_token, ...extra } }, () => true),
+          trade(service, retryKeyFrom(access_token), { body: { refresh_token, ...extra } }, () => true),
         );
       // The pair may be old. If the date says so wrongly, that costs one refresh.
-      session.keepPair(pair, Math.min(Date.now(), (Number(claimsOf(access_token)?.iat) + 1) * 1000));
+      session.keepPair(pair, Math.min(Date.now(), ((claimsOf(access_token) as User).iat + 1) * 1000));
       return user();
     },
 
@@ -167,11 +159,6 @@ export function createClient(options: ClientOptions = {}): Client {
       );
     },
 
-    async prove(url, method = 'GET') {
-      const token = await client.accessToken();
-      return { token, proof: await exchange.prove(token, urlOf(settings, String(url)), method) };
-    },
-
     async logout({ scope = 'session' } = {}) {
       if (!['session', 'all', 'others'].includes(scope))
         throw new RetokenError('invalid_request', 'scope must be "session", "all" or "others".');
@@ -181,5 +168,5 @@ export function createClient(options: ClientOptions = {}): Client {
       if (scope === 'all' && (session.read().session_id === session_id || !session_id)) session.signOut();
     },
   };
-  return Object.defineProperty(client, EXCHANGE, { value: exchange });
+  return client;
 }

@@ -1,3 +1,4 @@
+import { ROOM } from './limits.js';
 import type { Settings } from './options.js';
 import { createSlot } from './slot.js';
 import { settle } from './timing.js';
@@ -37,9 +38,6 @@ export interface SharedEntry {
   /** Gives false if storage has refused it, and the session's earlier entry stays in force. */
   write(entry: Entry): boolean;
 }
-
-/** For a longer token, or for a logout that has to wait. */
-const ROOM = 1024;
 
 export function createSharedEntry(settings: Settings): SharedEntry {
   const usesCookie = settings.storage === 'cookie';

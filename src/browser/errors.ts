@@ -19,11 +19,11 @@ export type ErrorCode =
 /** Every failure that the client reports. Branch on `code`; the message is for people. */
 export class RetokenError extends Error {
   override readonly name = 'RetokenError';
-  readonly code: ErrorCode;
+  declare readonly code: ErrorCode;
   /** The HTTP status, or 0 if there was no answer. */
-  readonly status: number;
+  declare readonly status: number;
   /** Seconds after which a new attempt may succeed. */
-  readonly retryAfter: number | undefined;
+  declare readonly retryAfter: number | undefined;
 
   constructor(code: ErrorCode, message: string, options?: { cause?: unknown; response?: Response }) {
     super(message, options);

@@ -1,8 +1,9 @@
 import type { Entry } from './entry.js';
+import { JUST_REFRESHED_MS, MOST_REDIRECTS, PROOF_KNOWN_MS } from './limits.js';
 import { inPage, ownLocation, routeUrl, type Settings, tokenHeader } from './options.js';
 import { isBound, makeProof } from './proof.js';
 import type { Refresh } from './refresh.js';
-import { nonceIn, type Service } from './service.js';
+import type { Service } from './service.js';
 import type { Session } from './session.js';
 
 /** As much of a response as the client needs. A `Response` is one. */
@@ -28,7 +29,9 @@ export interface Exchange {
 export type Send<R> = (headers: Record<string, string>, next?: string) => Promise<R>;
 
 export interface Sending {
+  /** Whole, as a proof must name it. */
   url: string;
+  /** As it goes out. */
   method?: string;
   signal?: AbortSignal;
   /** The page may be about to close. */
@@ -44,13 +47,6 @@ export const EXCHANGE = Symbol.for('retoken.exchange');
 
 export const exchangeOf = (client: object): Exchange => (client as { [EXCHANGE]: Exchange })[EXCHANGE];
 
-/** A 401 this soon after a refresh is the route's doing, unless it says otherwise. */
-const JUST_REFRESHED_MS = 5000;
-
-/** For this long past its time, a server still knows a proof that it has seen. */
-const PROOF_KNOWN_MS = 30_000;
-const MOST_REDIRECTS = 10;
-
 export function createExchange(
   settings: Settings,
   session: Session,
@@ -58,7 +54,6 @@ export function createExchange(
   refresh: Refresh,
 ): Exchange {
   let refreshedAt = 0;
-  let nonce: string | undefined;
 
   function isOurs(url: string): boolean {
     try {
@@ -75,10 +70,8 @@ export function createExchange(
     return Math.abs(Date.now() - refreshedAt) > JUST_REFRESHED_MS || saysStale(reply);
   }
 
-  const prove: Exchange['prove'] = (token, url, htm) =>
-    isBound(token)
-      ? makeProof(settings, resolved(url).href, { htm: htm.toUpperCase(), iat: session.now(), nonce }, token)
-      : undefined;
+  const prove: Exchange['prove'] = (token, url, method) =>
+    isBound(token) ? makeProof(settings, { url, method, seconds: session.serviceTime(), token }) : undefined;
 
   async function sendWith<R extends Reply>(
     send: Send<R>,
@@ -88,10 +81,7 @@ export function createExchange(
   ): Promise<R> {
     const proof = access_token && prove(access_token, url, method);
     const reply = await send(access_token ? tokenHeader(settings, access_token, proof && (await proof)) : {});
-    if (isFromUs(reply)) {
-      session.keepRenewal(reply.headers.get(settings.renewalHeader));
-      nonce = nonceIn(reply) ?? nonce;
-    }
+    if (isFromUs(reply)) session.keepRenewal(reply.headers.get(settings.renewalHeader));
     return reply;
   }
 
@@ -170,7 +160,7 @@ export function createExchange(
   return { covers: (url, hasHeader) => isOurs(url) && !hasHeader(settings.header), run, prove };
 }
 
-const resolved = (url: string): URL => new URL(url, inPage() ? document.baseURI : ownLocation()?.href);
+export const resolved = (url: string): URL => new URL(url, inPage() ? document.baseURI : ownLocation()?.href);
 
 /** Where the answer to an XMLHttpRequest for `asked` came from. It does not say whether it was redirected. */
 export function sourceOf(asked: string, url = ''): Pick<Reply, 'url' | 'redirected'> {

@@ -5,5 +5,6 @@ export { type ErrorCode, RetokenError } from './errors.js';
 export { attachJQuery } from './jquery.js';
 export type { ClientOptions, StorageObject } from './options.js';
 export type { Signer } from './proof.js';
+export { tokenWithProof } from './prove.js';
 export type { Pair } from './session.js';
 export type { User } from './token.js';

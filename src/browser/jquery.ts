@@ -1,6 +1,6 @@
 import type { Client } from './client.js';
 import { RetokenError } from './errors.js';
-import { type Exchange, exchangeOf, type Reply, sourceOf } from './exchange.js';
+import { type Exchange, exchangeOf, type Reply, resolved, sourceOf } from './exchange.js';
 
 /* The little of jQuery 3 and 4 that is used here, so that its types need not be installed. */
 
@@ -64,7 +64,7 @@ function transportFor(exchange: Exchange, options: AjaxOptions): Transport {
       const hasHeader = (name: string): boolean =>
         Object.keys(own).some((other) => other.toLowerCase() === name.toLowerCase());
       const request = {
-        url: options.url,
+        url: resolved(options.url).href,
         method: options.type,
         signal: aborting.signal,
         isSync: !options.async,

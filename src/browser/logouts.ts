@@ -34,17 +34,15 @@ export function createLogouts(settings: Settings, session: Session, service: Ser
   }
 
   /** localStorage reaches the disk only after some seconds, and the name of a cache at once. Plain HTTP has no caches. */
-  async function note(verb: 'open' | 'has' | 'delete', sid: unknown): Promise<unknown> {
+  async function note(verb: 'open' | 'has' | 'delete', sid?: string | null): Promise<unknown> {
     try {
-      return sid && inPage() && (await caches[verb](`${settings.storageKey}:${sid as string}`));
+      return sid && inPage() && (await caches[verb](settings.storageKey + sid));
     } catch {
-      return false;
+      return undefined;
     }
   }
 
-  function forget(token: string): void {
-    save(pending().filter((other) => other !== token));
-  }
+  const forget = (token: string): void => save(pending().filter((other) => other !== token));
 
   async function tell(token: string, body: object = {}): Promise<void> {
     if (token === BY_COOKIE && session.read().session_id) return forget(token);

@@ -65,10 +65,7 @@ export function settingsOf(options: ClientOptions): Settings {
     if (name !== 'storage' && kindOf(value) !== kind) refuse(`${name} must be of type ${kind}.`);
   }
   const settings = { ...DEFAULTS, ...Object.fromEntries(given) };
-  if (!isStorage(settings))
-    refuse(
-      'storage must be "local", "cookie" or like localStorage: getItem gives text or null, and is not async.',
-    );
+  if (!isStorage(settings)) refuse('storage must be "local", "cookie" or like localStorage, and not async.');
 
   // Without an origin a path has nothing to be relative to. That fails only if a request is made.
   const isPath = settings.baseUrl === '' || settings.baseUrl.startsWith('/');
@@ -119,7 +116,7 @@ function httpUrl(name: string, text: string, base?: string): URL {
   } catch {
     // Refused below.
   }
-  return refuse(`${name} takes a URL such as https://api.example.com, not "${text}".`);
+  return refuse(`${name} takes a URL with http or https, not "${text}".`);
 }
 
 const kindOf = (value: unknown): string => (Array.isArray(value) ? 'array' : typeof value);

@@ -28,19 +28,20 @@ const bytesOf = (text: string) => new TextEncoder().encode(text);
 export const digestOf = (text: string): Promise<string> =>
   crypto.subtle.digest('SHA-256', bytesOf(text)).then(textOf);
 
-interface Claims {
-  htm: string;
+/** What a proof is for. Where a pair is asked for, it has `route` and `nonce` in the place of `token`. */
+interface Use {
+  url: string;
+  method: string;
+  seconds: number;
   nonce?: string | undefined;
-  iat: number;
+  token?: string;
+  route?: string;
 }
 
 /** A proof for one request (RFC 9449), or `undefined` without a key. */
 export async function makeProof(
   { dpop }: Settings,
-  url: string,
-  claims: Claims,
-  token?: string,
-  route?: string,
+  { url, method, seconds, nonce, token, route }: Use,
 ): Promise<string | undefined> {
   const key = (await ((dpop as Partial<KeySource> | null)?.open?.(route) ?? dpop)) as
     (CryptoKeyPair & Partial<Signer>) | undefined;
@@ -50,7 +51,14 @@ export async function makeProof(
     key.publicJwk ?? (await crypto.subtle.exportKey('jwk', key.publicKey));
   const text = [
     { typ: 'dpop+jwt', alg: y ? 'ES256' : (crv ?? alg ?? 'RS256'), jwk: { kty, crv, x, y, n, e } },
-    { ...claims, jti: crypto.randomUUID(), htu: url.split(/[?#]/)[0], ath: token && (await digestOf(token)) },
+    {
+      htm: method,
+      iat: Math.round(seconds),
+      nonce,
+      jti: crypto.randomUUID(),
+      htu: url.split(/[?#]/)[0],
+      ath: token && (await digestOf(token)),
+    },
   ]
     .map((part) => base64url(JSON.stringify(part)))
     .join('.');

@@ -1,7 +1,8 @@
 import type { Entry } from './entry.js';
 import type { RetokenError } from './errors.js';
+import { BEFORE_REPORT_MS, LINGER_MS, PATIENCE_MS } from './limits.js';
 import { inPage, type Settings } from './options.js';
-import { type Answer, type Call, type Grant, pairIn } from './service.js';
+import { type Answer, type Call, pairIn, type Service } from './service.js';
 import type { Session } from './session.js';
 import { limit, pause, settle } from './timing.js';
 
@@ -11,19 +12,16 @@ import { limit, pause, settle } from './timing.js';
  */
 export type Refresh = (stale: Entry) => Promise<void>;
 
-/** Long enough for another tab's newer token to arrive, if there is one. */
-const BEFORE_REPORT_MS = 100;
-
 /**
  * Sends a refresh token. If it is `superseded` and this browser has no newer one, then someone else has. The service
  * took the request for a late copy, so it is told. It then ends the session, or forgives one that is bound.
  */
-export function trade(grant: Grant, key: string, call: Call, isHeld: () => boolean): Promise<Answer> {
+export function trade(service: Service, key: string, call: Call, isHeld: () => boolean): Promise<Answer> {
   async function send(refusal?: Answer): Promise<Answer> {
     const superseded = refusal?.said?.superseded;
     const body = { ...call.body, will_report: true, keep_cookie: true, superseded };
     const headers = { 'Idempotency-Key': key };
-    const answer = await grant('refresh', { ...call, body, headers, keepalive: !!superseded }, refusal);
+    const answer = await service('refresh', { ...call, body, headers, refusal, keepalive: !!superseded });
     const refused = answer.said?.superseded;
     if (!refused || refused === superseded) return answer;
     await pause(BEFORE_REPORT_MS);
@@ -36,7 +34,7 @@ export function trade(grant: Grant, key: string, call: Call, isHeld: () => boole
 export function createRefresh(
   settings: Settings,
   session: Session,
-  grant: Grant,
+  service: Service,
   logOut: () => unknown,
 ): Refresh {
   const underWay = new Map<string | undefined, Promise<void>>();
@@ -68,7 +66,7 @@ export function createRefresh(
     await whilst(isWanted, async (signal) => {
       let answer: Answer | undefined;
       try {
-        answer = await trade(grant, key, { body: { refresh_token }, signal }, isWanted);
+        answer = await trade(service, key, { body: { refresh_token }, signal }, isWanted);
         const pair = pairIn(settings, answer);
         if (isWanted()) session.keepPair(pair, askedAt);
       } catch (error) {
@@ -99,12 +97,6 @@ export function createRefresh(
 }
 
 /* Tabs take turns to refresh. That only saves requests: the service's retry rules keep the session safe without. */
-
-/** How long a tab waits for the one that is refreshing before it takes over. */
-const PATIENCE_MS = 4000;
-
-/** A lock reaches the next tab sooner than a write to localStorage does, so it is kept a little longer. */
-const LINGER_MS = 1000;
 
 /** Runs `work` when it is this tab's turn, or at once when `needless` aborts. */
 export async function inTurn(name: string, needless: AbortSignal, work: () => Promise<void>): Promise<void> {

@@ -1,5 +1,5 @@
 import { type ErrorCode, RetokenError } from './errors.js';
-import type { Reply } from './exchange.js';
+import { MOST_PROOFS, TIME_LIMIT_MS } from './limits.js';
 import { routeUrl, type Settings } from './options.js';
 import { makeProof } from './proof.js';
 import type { Pair, Session } from './session.js';
@@ -24,26 +24,40 @@ export interface Call {
   signal?: AbortSignal;
   /** The default for a logout, since apps often leave the page right after one. */
   keepalive?: boolean;
+  /** The answer to the attempt before, which may have a nonce. */
+  refusal?: Answer | undefined;
 }
 
-/** Calls one of the `/auth` routes. Throws only if no answer comes. */
+/** Calls one of the `/auth` routes. Throws only if no answer comes, or if the key cannot be read. */
 export type Service = (route: string, call: Call) => Promise<Answer>;
 
-const TIME_LIMIT_MS = 15_000;
+const GIVES_PAIR = /login|register|refresh/;
 
 export function createService(settings: Settings, session: Session): Service {
   const usesCookie = settings.storage === 'cookie';
 
-  return async (route, { body, headers, signal: unwanted, keepalive = route === 'invalidate' }) => {
+  async function service(route: string, call: Call, round = 1): Promise<Answer> {
+    const { body, headers, refusal, signal: unwanted, keepalive = route === 'invalidate' } = call;
     const url = routeUrl(settings, route);
+    // The nonce takes the place of this time, if that is wrong.
+    const DPoP =
+      settings.dpop &&
+      GIVES_PAIR.test(route) &&
+      (await makeProof(settings, {
+        url,
+        method: 'POST',
+        seconds: Date.now() / 1000,
+        nonce: refusal?.headers.get('DPoP-Nonce') ?? undefined,
+        route,
+      }));
     const { session_id, ended } = session.read();
     const sender = usesCookie && { storage_key: settings.storageKey, session_id: session_id ?? ended };
     const sentAt = performance.now();
     const [signal, stopTimer] = limit(TIME_LIMIT_MS, unwanted);
     const init = { signal, keepalive };
-    let request: Request | undefined;
+    let answer: Answer;
     try {
-      request = new Request(url, {
+      const request = new Request(url, {
         ...init,
         method: body ? 'POST' : 'GET',
         body: body && JSON.stringify({ ...body, ...sender }),
@@ -51,6 +65,7 @@ export function createService(settings: Settings, session: Session): Service {
           'Content-Type': 'application/json',
           ...(usesCookie && { 'Retoken-Storage': 'cookie' }),
           ...headers,
+          ...(DPoP && { DPoP }),
         },
         credentials: usesCookie ? 'include' : 'same-origin',
         // A redirect would take the password or the refresh token along. workerd has no `error`.
@@ -58,43 +73,25 @@ export function createService(settings: Settings, session: Session): Service {
       });
       const response = await (0, settings.fetch)(request, init);
       const json = (await response.json().catch(() => undefined)) as Body | undefined;
-      return Object.assign(response, { said: settings.envelope ? json?.data : json });
+      answer = Object.assign(response, { said: settings.envelope ? json?.data : json });
     } catch (cause) {
       throw new RetokenError(
         'unavailable',
-        request
-          ? `${url} did not answer. Check baseUrl, the network, and the service's corsOrigins (RETOKEN_CORS_ORIGINS), which other CORS middleware may override.`
-          : `${url} cannot be called. Check baseUrl and fetch. ${String(cause)}`,
+        `${url} did not answer. Check baseUrl, fetch, and CORS (corsOrigins). ${cause as string}`,
         { cause },
       );
     } finally {
       stopTimer();
       await settle(sentAt);
     }
-  };
+    // Whether to answer for a token that is superseded is for the caller to say.
+    const wantsAnother = DPoP && /dpop/.test(answer.said?.error as string) && !answer.said?.superseded;
+    return wantsAnother && round < MOST_PROOFS
+      ? service(route, { ...call, refusal: answer }, round + 1)
+      : answer;
+  }
+  return service;
 }
-
-/** Asks for a pair, with a proof if the client has a key. The service may want a nonce in that, or a new one. */
-export type Grant = (route: string, call: Call, refusal?: Answer) => Promise<Answer>;
-
-const MOST_PROOFS = 4;
-
-export function createGrant(settings: Settings, service: Service): Grant {
-  return async (route, call, answer) => {
-    for (let round = 1; ; round++) {
-      // The nonce takes the place of this time, if that is wrong.
-      const claims = { htm: 'POST', iat: Math.round(Date.now() / 1000), nonce: nonceIn(answer) };
-      const DPoP =
-        settings.dpop && (await makeProof(settings, routeUrl(settings, route), claims, undefined, route));
-      answer = await service(route, DPoP ? { ...call, headers: { ...call.headers, DPoP } } : call);
-      const { error, superseded } = answer.said ?? {};
-      if (!DPoP || superseded || round === MOST_PROOFS || !/dpop/.test(error as string)) return answer;
-    }
-  };
-}
-
-export const nonceIn = (reply?: Pick<Reply, 'headers'>): string | undefined =>
-  reply?.headers.get('DPoP-Nonce') ?? undefined;
 
 export function pairIn(settings: Settings, answer: Answer): Pair {
   if (answer.ok && isPair(settings, answer.said)) return answer.said;
@@ -112,7 +109,7 @@ export function errorIn(response: Answer): RetokenError {
   // An answer from something else, such as a proxy or a captive portal, or one that broke off.
   return new RetokenError(
     status === 429 ? 'rate_limited' : 'unavailable',
-    `${url} gave an unexpected answer (${String(status)}). If it lasts, check baseUrl, prefix and envelope.`,
+    `${url} did not answer as Retoken (${status}). Check baseUrl, prefix and envelope.`,
     { response },
   );
 }

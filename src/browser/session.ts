@@ -17,10 +17,10 @@ export interface Pair {
 export interface Session {
   /** The entry, with the newest access token. */
   read(): Entry;
-  user(): User | null;
+  claims: () => User | null;
   standing(): Standing;
   /** The service's time, in seconds, as the token and its age tell it. */
-  now(): number;
+  serviceTime(): number;
   /** Calls `listener` whenever a change, in any tab, makes `pick` give something else. */
   watch<T>(pick: () => T, listener: (value: T) => void): () => void;
   /** `askedAt` is when the pair was asked for: the reply may have lain unread for any time. */
@@ -70,9 +70,9 @@ export function createSession(settings: Settings): Session {
 
   return {
     read,
-    user: () => (read(), user),
+    claims: () => (read(), user),
     standing: () => (read(), standing()),
-    now: () => now(),
+    serviceTime: () => now(),
 
     watch(pick, listener) {
       let last = pick();
@@ -102,7 +102,7 @@ export function createSession(settings: Settings): Session {
       const { access_token, issued_at, grace, renewable_until, retires_within } = read();
       if (!renewal || !isNewer(renewal, access_token)) return;
       // The service may hand out a renewal that it made minutes ago, so its age follows from the last token's.
-      const later = (Number(claimsOf(renewal)?.iat) - Number(user?.iat)) * 1000;
+      const later = ((claimsOf(renewal) as User).iat - (user as User).iat) * 1000;
       const issuedAt = Math.min(Date.now(), Number(issued_at) + later);
       latest.keep({ access_token: renewal, issued_at: issuedAt, grace, renewable_until, retires_within });
       read();

@@ -1,3 +1,4 @@
+import { FIRST_DELAY_MS, LONGEST_DELAY_MS, LONG_WAIT_MS } from './limits.js';
 import { inPage } from './options.js';
 
 export const pause = (ms: number): Promise<void> => new Promise((resolve) => setTimeout(resolve, ms));
@@ -15,9 +16,6 @@ export function limit(ms: number, other?: AbortSignal): [AbortSignal, () => void
   return [controller.signal, () => clearTimeout(timer)];
 }
 
-/** A wait longer than this may have been spent busy or frozen. */
-const LONG_WAIT_MS = 900;
-
 /**
  * A tab reads its own copy of localStorage, which the other tabs' writes reach as tasks. After a long wait some may
  * still be queued, and a write now would undo them. This lets them run, unless `since` was only a moment ago.
@@ -29,9 +27,6 @@ export async function settle(since = -Infinity): Promise<void> {
     await pause(25);
   }
 }
-
-const FIRST_DELAY_MS = 1000;
-const LONGEST_DELAY_MS = 60_000;
 
 /** Returns the function to call with each outcome. After a failure, it tries again at growing intervals. */
 export function retrying(attempt: () => unknown): (succeeded: boolean) => void {

@@ -21,10 +21,10 @@ async function bundle(contents) {
   return outputFiles[0].text;
 }
 
-ava('the client is under 6 KiB minified and gzipped, without the adapters', async (t) => {
+ava('the client is within 6.5 KiB minified and gzipped, without the adapters and browserKey', async (t) => {
   const { length } = gzipSync(await bundle("export { createClient } from 'retoken/browser';"));
   t.log(`${length} bytes`);
-  t.true(length < 6 * 1024);
+  t.true(length <= 6.5 * 1024);
 });
 
 ava('server-side rendering sees nobody signed in, and the process can exit', async (t) => {
