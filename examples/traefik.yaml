@@ -39,13 +39,13 @@ http:
     # A cookie and no token. Clients that have no token may send "Bearer null" or "Bearer undefined".
     staff-by-cookie:
       priority: 21
-      rule: 'PathRegexp(`(?i)^/staff($|[^\w-])`) && HeaderRegexp(`Cookie`, `.`) && !HeaderRegexp(`Authorization`, `(?i)^Bearer\s+\S{12}`)'
+      rule: 'PathRegexp(`(?i)^/staff($|[^\w-])`) && HeaderRegexp(`Cookie`, `.`) && !HeaderRegexp(`Authorization`, `(?i)^(Bearer|DPoP)\s+\S{12}`)'
       middlewares: [staff, no-store]
       service: app
 
     app-by-cookie:
       priority: 11
-      rule: 'HeaderRegexp(`Cookie`, `.`) && !HeaderRegexp(`Authorization`, `(?i)^Bearer\s+\S{12}`)'
+      rule: 'HeaderRegexp(`Cookie`, `.`) && !HeaderRegexp(`Authorization`, `(?i)^(Bearer|DPoP)\s+\S{12}`)'
       middlewares: [user, no-store]
       service: app
 

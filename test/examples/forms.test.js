@@ -106,12 +106,17 @@ test('after a logout, Back shows no private page', async (t) => {
   await devtools.send('Page.enable');
   const arrivals = [];
   devtools.on('Page.frameNavigated', ({ type }) => arrivals.push(type));
-  const { currentIndex } = await devtools.send('Page.getNavigationHistory');
+  const { currentIndex, entries } = await devtools.send('Page.getNavigationHistory');
+  // Not through Puppeteer, which can lose track of a page that comes from the cache.
+  const expression = `document.readyState === 'complete' && [...document.querySelectorAll('h1, li')].map((each) => each.textContent)`;
+  const shown = () => devtools.send('Runtime.evaluate', { expression, returnByValue: true });
   const seen = [];
   // The first entry is the empty tab.
-  for (let index = currentIndex; index > 1; index--) {
-    await tab.goBack();
-    seen.push(...(await texts('h1, li')));
+  for (const { id } of entries.slice(1, currentIndex).toReversed()) {
+    const before = arrivals.length;
+    await devtools.send('Page.navigateToHistoryEntry', { entryId: id });
+    await eventually('the page has come', () => arrivals.length > before);
+    seen.push(...(await eventually('it has loaded', async () => (await shown()).result.value)));
   }
   t.deepEqual([...new Set(seen)], ['Log in', 'Notebook']);
   t.true(arrivals.includes('BackForwardCacheRestore'), 'the open pages do come from the cache');

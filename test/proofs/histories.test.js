@@ -1,10 +1,10 @@
 // Promise 6, tried on the real client and service in simulated browsers.
-// `npm run test:histories -- 10000` plays more, and `-- 1 399` only the history with the seed 399.
+// `npm run test:histories -- 10000` plays more, and `-- 1 399` only the histories with the seed 399.
 import test from 'ava';
 import { onlyWithAll, rounds } from '../support/quick.js';
 import { clientOf, isInHistory, RELEASES } from '../support/releases.js';
 import { bundleClient, loaderOf } from './histories/clients.js';
-import { invent, shrink } from './histories/history.js';
+import { invent, shrink, withKey } from './histories/history.js';
 import { LIMITS, play } from './histories/play.js';
 import { startService } from './histories/service.js';
 
@@ -23,32 +23,43 @@ async function stageFor(t, client) {
   };
 }
 
-const shorten = (run, seed, fault) =>
-  shrink(invent(seed), async (history) => (await run(history)).fault === fault);
+const BROWSERS = {
+  'with no key': invent,
+  'with a bound session': (seed) => withKey(invent(seed), seed, 'from the start'),
+  'with a session that its first refresh binds': (seed) => withKey(invent(seed), seed, 'later'),
+};
 
-async function shortStory(run, seed, fault) {
-  const short = await shorten(run, seed, fault);
+const shorten = (run, history, fault) =>
+  shrink(history, async (shorter) => (await run(shorter)).fault === fault);
+
+async function shortStory(run, history, fault) {
+  const short = await shorten(run, history, fault);
   const { story } = await run(short);
   const untilFault = story.slice(0, story.findIndex((line) => line.includes('FAULT')) + 1);
-  return [`Seed ${seed}: ${fault}`, JSON.stringify({ ...short, steps: short.steps.length }), ...untilFault];
+  return [JSON.stringify({ ...short, steps: short.steps.length }), ...untilFault];
 }
 
-test.serial(`in ${COUNT} histories, nothing goes wrong that a client could prevent`, async (t) => {
-  const run = await stageFor(t, await bundleClient());
-  const seedsByFault = new Map();
-  for (let seed = FIRST_SEED; seed < FIRST_SEED + COUNT; seed++) {
-    const { fault } = await run(invent(seed));
-    if (fault) seedsByFault.set(fault, [...(seedsByFault.get(fault) ?? []), seed]);
-  }
-  for (const [fault, seeds] of seedsByFault) {
-    const story = isLimit(fault) && !IS_SEARCH ? [] : await shortStory(run, seeds[0], fault);
-    t.log([`${seeds.length} × ${fault}`, ...story].join('\n'));
-  }
-  t.deepEqual(
-    [...seedsByFault].filter(([fault]) => !isLimit(fault)),
-    [],
+for (const [browser, historyOf] of Object.entries(BROWSERS)) {
+  test.serial(
+    `in ${COUNT} histories ${browser}, nothing goes wrong that a client could prevent`,
+    async (t) => {
+      const run = await stageFor(t, await bundleClient());
+      const seedsByFault = new Map();
+      for (let seed = FIRST_SEED; seed < FIRST_SEED + COUNT; seed++) {
+        const { fault } = await run(historyOf(seed));
+        if (fault) seedsByFault.set(fault, [...(seedsByFault.get(fault) ?? []), seed]);
+      }
+      for (const [fault, seeds] of seedsByFault) {
+        const story = isLimit(fault) && !IS_SEARCH ? [] : await shortStory(run, historyOf(seeds[0]), fault);
+        t.log([`${seeds.length} × ${fault}. Seeds: ${seeds.slice(0, 5).join(', ')}`, ...story].join('\n'));
+      }
+      t.deepEqual(
+        [...seedsByFault].filter(([fault]) => !isLimit(fault)),
+        [],
+      );
+    },
   );
-});
+}
 
 test.serial('a read is not repeated with a token that can no longer be renewed', async (t) => {
   const run = await stageFor(t, await bundleClient());
@@ -70,7 +81,7 @@ const PLANTED = [
   {
     what: 'a retry key is made only when it is sent',
     fault: 'signed out',
-    file: 'session.js',
+    file: 'session.ts',
     changes: [
       [', retry_key: retryKeyFrom() }', ' }'],
       ['entry.access_token ?? entry.session_id ?? undefined', ''],
@@ -79,50 +90,79 @@ const PLANTED = [
   {
     what: 'a refusal is never reported',
     fault: 'a thief who stays',
-    file: 'refresh.js',
+    file: 'refresh.ts',
     changes: [['!refused || refused === superseded', 'true']],
   },
   {
     what: 'any failed refresh signs out',
     fault: 'signed out',
-    file: 'refresh.js',
-    changes: [["error.code !== 'invalid_grant'", 'false']],
+    file: 'refresh.ts',
+    changes: [["(error as RetokenError).code !== 'invalid_grant'", 'false']],
   },
   {
     what: 'no room is kept in the entry',
     fault: 'a lost logout',
-    file: 'entry.js',
+    file: 'limits.ts',
     changes: [['ROOM = 1024', 'ROOM = 0']],
     from: 740,
   },
   {
     what: "a proxy's 401 counts as a logout",
     fault: 'a lost logout',
-    file: 'logouts.js',
+    file: 'logouts.ts',
     changes: [['answer?.status === 204', '[204, 401].includes(answer?.status)']],
     from: 550,
   },
   {
     what: 'a logout is not stored',
     fault: 'a lost logout',
-    file: 'logouts.js',
+    file: 'logouts.ts',
     changes: [['!slot.write(value)', 'true']],
+  },
+  {
+    what: 'a logout is only in localStorage',
+    fault: 'a lost logout',
+    file: 'logouts.ts',
+    changes: [["void note('open', session_id);", '']],
+  },
+  {
+    what: 'each page load rotates the cookie',
+    fault: 'signed out',
+    file: 'refresh.ts',
+    changes: [['keep_cookie: true', 'keep_cookie: false']],
+  },
+  {
+    what: 'a challenge is never answered',
+    fault: 'signed out',
+    file: 'refresh.ts',
+    changes: [
+      ['keep_cookie: true', 'keep_cookie: false'],
+      ['!refused || refused === superseded', 'true'],
+    ],
+    browser: 'with a bound session',
+  },
+  {
+    what: 'a write is repeated whatever was wrong with its proof',
+    fault: 'a write done twice',
+    file: 'exchange.ts',
+    changes: [['(isProofNew || ', '(true || ']],
+    browser: 'with a bound session',
   },
   {
     what: "a token's age is not heeded",
     fault: 'served as a guest',
-    file: 'exchange.js',
+    file: 'exchange.ts',
     changes: [["standing === 'good' ||", 'true ||']],
   },
   {
     what: 'Token-Ignored is not heeded',
     fault: 'a missed revocation',
-    file: 'exchange.js',
-    changes: [["!!headers.get('Token-Ignored')", 'false']],
+    file: 'exchange.ts',
+    changes: [["headers.get('Token-Ignored')", 'null']],
   },
 ];
 
-for (const { what, fault, file, changes, from = 1 } of IS_SEARCH ? [] : PLANTED) {
+for (const { what, fault, file, changes, from = 1, browser = 'with no key' } of IS_SEARCH ? [] : PLANTED) {
   onlyWithAll(test.serial)(`the simulation fails if ${what}, and tells a short story`, async (t) => {
     const broken = await bundleClient((name, text) => {
       for (const [sound, unsound] of name === file ? changes : []) {
@@ -133,8 +173,8 @@ for (const { what, fault, file, changes, from = 1 } of IS_SEARCH ? [] : PLANTED)
     });
     const run = await stageFor(t, broken);
     for (let seed = from; seed < from + 2000; seed++) {
-      if ((await run(invent(seed))).fault !== fault) continue;
-      const short = await shorten(run, seed, fault);
+      if ((await run(BROWSERS[browser](seed))).fault !== fault) continue;
+      const short = await shorten(run, BROWSERS[browser](seed), fault);
       t.log(`Seed ${seed}, ${short.steps.length} steps`);
       return t.true(short.steps.length <= 10);
     }

@@ -19,7 +19,13 @@ export function withDemoDefaults(options: SettingOptions): SettingOptions {
   // A renewal window that was set has to fit into the token's life.
   const room = options.renewWithin === undefined ? 0 : 2 * usual.renewWithin;
   const accessTtl = Math.min(Math.max(SHORT_ACCESS_TTL, room), usual.accessTtl);
-  return { registration: 'open', accessTtl: formatDuration(accessTtl), grace: SHORT_GRACE, ...options };
+  return {
+    registration: 'open',
+    dpop: 'on',
+    accessTtl: formatDuration(accessTtl),
+    grace: SHORT_GRACE,
+    ...options,
+  };
 }
 
 const FILES = {
@@ -60,6 +66,7 @@ export function demoPages({ retoken, parts }: Assembly, stopping: AbortSignal): 
       client: { header, scheme, renewalHeader, envelope },
       lifetimes: { renewWithin, grace, clockSkew },
       canRegister: settings.registration === 'open',
+      dpop: settings.dpop,
       now: clock(),
     };
   });

@@ -1,6 +1,8 @@
 // A browser whose tabs run the real client.
+import { createCaches, createKeyStore, CRYPTO } from './keys.js';
 import { createLocks } from './locks.js';
 import { createNetwork } from './network.js';
+import { ORIGIN } from './service.js';
 import { createCookieJar, createLocalStorage } from './storage.js';
 
 /** A tab's event loop. */
@@ -37,12 +39,14 @@ function createTab(world, id) {
   return tab;
 }
 
-/** `clients.current` and `clients.old` take a page's globals, and give `createClient`. */
+/** `clients.current` and `clients.old` take a page's globals, and give the client's exports. */
 export function createBrowser(world, setup, clients, befall) {
   const localStorage = createLocalStorage(world, setup.storageLag);
   const jar = createCookieJar(world);
   const network = createNetwork(world, setup, jar, befall);
   const locksFor = createLocks();
+  const keyStore = createKeyStore(world);
+  const cachesFor = createCaches(world);
   const tabs = [];
   let opened = 0;
 
@@ -60,14 +64,18 @@ export function createBrowser(world, setup, clients, befall) {
     }
     return {
       document: {},
-      location: { href: 'https://app.test/' },
+      location: { href: `${ORIGIN}/` },
       addEventListener,
       setTimeout: (run, delay) => tab.task('timer', delay, run),
       clearTimeout: (cancel) => cancel?.(),
       Date: { now: () => Date.UTC(2030, 0) + world.now + browser.clockError },
       performance: { now: () => world.now - loadedAt },
       navigator: { locks: setup.hasLocks ? locksFor(tab) : undefined },
+      caches: setup.hasLocks ? cachesFor(tab) : undefined,
       localStorage: localStorage.viewFor(tab),
+      indexedDB: keyStore.viewFor(tab),
+      crypto: CRYPTO,
+      console: { warn() {} },
       fetch: (request, init) => network.fetchFrom(tab, request, init),
       BroadcastChannel: function () {
         return { addEventListener, postMessage };
@@ -81,12 +89,15 @@ export function createBrowser(world, setup, clients, befall) {
     tabs,
     localStorage,
     jar,
+    keyStore,
     network,
     clockError: 0,
 
     open({ isOld = false } = {}) {
       const tab = Object.assign(createTab(world, `${++opened}${isOld ? ' (1.0)' : ''}`), { isOld });
-      tab.auth = clients[isOld ? 'old' : 'current'](globalsOf(tab))({ storage: setup.storage });
+      const { createClient, browserKey } = clients[isOld ? 'old' : 'current'](globalsOf(tab));
+      tab.key = setup.binding && browserKey();
+      tab.auth = createClient({ storage: setup.storage, ...(tab.key && { dpop: tab.key }) });
       tabs.push(tab);
       return tab;
     },

@@ -98,6 +98,31 @@ export function invent(seed) {
   return { ...setup, steps };
 }
 
+/** The same history in a browser that has a key, with the hazards that a key brings. `binding` says from when the session is bound. */
+export function withKey(history, seed, binding) {
+  const { between, chance, pick } = randomFrom(-seed);
+  // A refresh is now two requests, and a trap may let the first pass.
+  let steps = history.steps.map((step) => ({ ...step, passes: pick([0, 1, 1]) }));
+  const hazards = [
+    { act: 'fail the key store', length: pick([100, 3 * SECOND, MINUTE]) },
+    ...['/orders', '/auth/refresh'].map((path) => ({
+      act: 'trap',
+      fate: 'send it twice',
+      path,
+      length: SECOND,
+    })),
+  ];
+  for (const hazard of [...hazards, ...hazards])
+    steps = steps.toSpliced(between(0, steps.length), 0, {
+      wait: 0,
+      tab: 0,
+      variant: chance(0.5),
+      ...hazard,
+    });
+  // Release 1.0 cannot use a bound session.
+  return { ...history, binding, takesKey: chance(0.6), hasOldTabs: false, steps };
+}
+
 /** Drops steps and waits for as long as `stillFails` says that the fault is there. */
 export async function shrink(history, stillFails) {
   let { steps } = history;

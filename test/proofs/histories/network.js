@@ -11,6 +11,7 @@ export function createNetwork(world, { oneWay }, jar, befall) {
   function springTrap(tab, path) {
     const index = traps.findIndex((trap) => trap.path === path);
     if (index < 0) return {};
+    if (path === '/auth/refresh' && traps[index].passes-- > 0) return {};
     const [trap] = traps.splice(index, 1);
     world.tell(`  the trap catches tab ${tab.id}: ${trap.fate}, ${path}`);
     if (['close', 'freeze', 'kill'].includes(trap.fate))
@@ -48,6 +49,8 @@ export function createNetwork(world, { oneWay }, jar, befall) {
 
       async function arrive() {
         const page = { ...PROXY_PAGE, status };
+        // As Chromium does when a connection that it has reused is closed.
+        if (fate === 'send it twice') await world.serve({ ...message, tab, fate });
         const reply = fate === 'answer in its place' ? page : await world.serve({ ...message, tab, fate });
         if (fate === 'lose the reply') return isNoticed && fail();
         world.after(delayIf('delay the reply'), () => receive(fate === 'replace the reply' ? page : reply));

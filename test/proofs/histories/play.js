@@ -1,6 +1,8 @@
 // Plays one history, and judges it.
+import { randomUUID } from 'node:crypto';
 import { createBrowser } from './browser.js';
 import { DAY, HOUR, MINUTE, SECOND } from './history.js';
+import { DISK_DELAY } from './keys.js';
 import { GUEST } from './service.js';
 import { COOKIES_SAVED_AFTER } from './storage.js';
 import { createThief } from './thief.js';
@@ -12,11 +14,11 @@ const PAST_GRACE = 2 * HOUR;
 
 /** What no client can prevent. SECURITY.md gives the reasons. */
 export const LIMITS = {
-  twoRefreshesLost: 'signed out, after a kill that lost two refreshes',
-  logoutUnsaved: 'a lost logout, which a kill kept from both the disk and the service',
+  twoRefreshesLost: 'signed out, after a kill that lost two refreshes of localStorage, with no key',
+  logoutUnsaved: 'a lost logout, which a kill kept from both the disk and the service, on plain HTTP',
+  logoutCutOff: 'a lost logout, with a kill in the same instant',
   writeHeldUp: 'a write served as a guest, after it was held up on its way',
   clockSetBack: 'a write served as a guest, after the clock was set back',
-  oldTabRefused: 'a thief who stays, after a 1.0 tab was refused and did not report it',
 };
 
 const areAll = (answers, answer) => answers.size === 1 && answers.has(answer);
@@ -36,16 +38,19 @@ export async function play(history, service, clients) {
   const facts = { highestUsed: 0, loggedOutAt: Infinity, loggedInAt: Infinity };
   /** The limit that would explain a fault of each kind. */
   const excuses = {};
+  const writesDone = new Set();
 
   function report(kind, excuse) {
     fault ??= excuses[kind] ?? excuse ?? kind;
     world.tell(`FAULT: ${kind}`);
   }
-  const isOwed = () => expected && !thief && !history.hasOldTabs;
+  const isBound = history.binding === 'from the start';
+  const isOwed = () => expected && !(thief && (thief.hasKey || !isBound)) && !history.hasOldTabs;
 
   function observe({ tab, method, path, headers, body, fate }, reply) {
-    if (path === '/auth/refresh' && tab?.isOld && reply.body.includes('"superseded"'))
-      excuses['a thief who stays'] = LIMITS.oldTabRefused;
+    const write = reply.status === 200 && headers.dpop && headers['x-write'];
+    if (write && writesDone.has(write)) report('a write done twice');
+    if (write) writesDone.add(write);
     if (path === '/auth/refresh' && tab && reply.status === 200) {
       facts.highestUsed = Math.max(facts.highestUsed, generationIn(body + headers.cookie));
       if (tab.isKilled) checkRollback();
@@ -56,14 +61,15 @@ export async function play(history, service, clients) {
 
   /** A browser that is back at a token whose successor it has used is the very image of a robbed one. */
   function checkRollback() {
-    if (facts.highestUsed > facts.restored)
+    if (facts.highestUsed > facts.restored && history.storage === 'local' && !isBound)
       excuses['signed out'] = excuses['served as a guest'] = LIMITS.twoRefreshesLost;
   }
   const generationStored = () => generationIn([...localStorage.entries, ...jar.entries].join());
 
   /** Resolves to who the handler took the caller for. */
   async function visit(tab, method = 'GET') {
-    const response = await tab.auth.fetch('/orders', { method }).catch(() => undefined);
+    const headers = method === 'POST' ? { 'x-write': randomUUID() } : {};
+    const response = await tab.auth.fetch('/orders', { method, headers }).catch(() => undefined);
     if (response?.status === 401) return GUEST;
     return response?.ok ? response.text() : undefined;
   }
@@ -91,7 +97,8 @@ export async function play(history, service, clients) {
     close: browser.close,
     reload: (tab, step) => (browser.close(tab), acts.open(tab, step)),
     freeze: (tab, { length, variant }) => tab.freeze(length, variant),
-    trap: (_, step) => network.traps.push(step),
+    trap: (_, step) => network.traps.push({ ...step }),
+    'fail the key store': (_, { length, variant }) => browser.keyStore.fail(length, variant),
     fill: (_, { length, variant }) => localStorage.fill(length, variant),
 
     offline(_, { length }) {
@@ -110,7 +117,8 @@ export async function play(history, service, clients) {
       checkRollback();
       const isUnsaved = localStorage.entries.get('retoken')?.includes(`"session_id":"${first.session_id}"`);
       if (facts.loggedOutAt <= world.now && isUnsaved) {
-        excuses['a lost logout'] = LIMITS.logoutUnsaved;
+        if (!history.hasLocks) excuses['a lost logout'] = LIMITS.logoutUnsaved;
+        else if (world.now - facts.loggedOutAt <= DISK_DELAY) excuses['a lost logout'] = LIMITS.logoutCutOff;
         expected = undefined;
       }
       if (facts.loggedInAt > world.now - COOKIES_SAVED_AFTER && expected === NEXT_USER) expected = undefined;
@@ -138,7 +146,7 @@ export async function play(history, service, clients) {
         facts.highestUsed = 0;
       }),
 
-    steal: () => (thief = createThief(world, browser)),
+    steal: () => (thief = createThief(world, browser, history)),
     'use the loot': (_, { variant }) => thief && world.waitFor(thief.refresh(variant)),
   };
 
@@ -174,15 +182,18 @@ export async function play(history, service, clients) {
       if (history.routes === 'optional') browser.close(tab);
     open(false);
     if (thief) {
-      for (let refreshes = 0; refreshes < 2; refreshes++) {
+      // A copy that has the key is forgiven once, like a browser that was killed.
+      const rounds = thief.hasKey ? 3 : 2;
+      for (let round = 1; round <= rounds; round++) {
         await askEveryTab();
         await world.runFor(PAST_GRACE);
-        // Between the owner's two refreshes, the thief keeps up if it can.
-        if (refreshes === 0 && history.steps.at(-1).variant) await thief.refresh(true);
+        // Between the owner's refreshes, the thief keeps up if it can.
+        if (round < rounds && (thief.hasKey || history.steps.at(-1).variant)) await thief.refresh(true);
       }
       if (await thief.refresh(true)) report('a thief who stays');
       if ((await askEveryTab()).has(GUEST) && !hasEnded && !history.hasOldTabs)
         report('the owner alone is out');
+      if (isOwed() && (hasEnded || thief.hasGained)) report('harm from a copy that has no key');
       return;
     }
 
@@ -198,13 +209,18 @@ export async function play(history, service, clients) {
     if (!areAll(answers, GUEST)) report('a missed revocation');
   }
 
-  const first = await auth.issue({ subject: OWNER });
+  const firstTab = open(true);
+  let jkt;
+  if (isBound) void firstTab.key.jkt().then((found) => (jkt = found));
+  await world.runFor(SECOND);
+  world.catchUp();
+  const first = await auth.issue({ subject: OWNER, jkt });
   let hasEnded = false;
   const stopListening = auth.on(
     'session_ended',
     (event) => (hasEnded ||= event.session_id === first.session_id),
   );
-  open(true).auth.setPair(first);
+  firstTab.auth.setPair(first);
   await world.runFor(MINUTE);
   expected = OWNER;
 

@@ -6,10 +6,13 @@ import Koa from 'koa';
 import { createTestAuth } from '../../../dist/testing.js';
 
 export const GUEST = 'a guest';
+export const ORIGIN = 'https://app.test';
 
 export async function startService(t) {
   const auth = await createTestAuth({
     logLevel: 'silent',
+    dpop: 'on',
+    publicOrigins: [ORIGIN],
     authenticate: ({ username }) => ({ subject: username }),
   });
   const guards = { protected: auth.protect(), optional: auth.protect({ optional: true }) };

@@ -1,5 +1,6 @@
 import { type Client, type ClientOptions, createClient, type Credentials } from '../../../browser/index.js';
 import { act, actOn, checked } from './actions.js';
+import { offerReplay, switchedKey } from './binding.js';
 import { byId, notify } from './dom.js';
 import { listenForEnd } from './events.js';
 import { forgetRequests, loggingFetch } from './requests.js';
@@ -10,6 +11,7 @@ interface DemoSettings {
   client: ClientOptions & { renewalHeader: string };
   lifetimes: Lifetimes;
   canRegister: boolean;
+  dpop: string;
   now: number;
 }
 
@@ -76,9 +78,12 @@ function animateTimeline(auth: Client, { lifetimes, now }: DemoSettings): void {
 
 void act(async () => {
   const settings = (await checked(await fetch('/demo/settings.json')).json()) as DemoSettings;
-  const auth = createClient({ ...settings.client, fetch: loggingFetch(settings.client.renewalHeader) });
+  const send = loggingFetch(settings.client.renewalHeader);
+  const dpop = switchedKey(settings.dpop, () => !!auth.user?.cnf);
+  const auth: Client = createClient({ ...settings.client, fetch: send, dpop });
   offerLogin(auth, settings.canRegister);
   offerActions(auth);
+  offerReplay(auth, settings.client, send);
   followSession(auth);
   listenForEnd(auth);
   animateTimeline(auth, settings);

@@ -30,6 +30,7 @@ function remarksOn({ ok, status, url, headers }: Response, renewalHeader: string
   if (headers.has(renewalHeader)) return tag('renew', `${renewalHeader}: a new access token`);
   if (ok && isRefresh) return tag('grace', 'Refresh: a new pair');
   if (ok && isLogin) return tag('fresh login', 'A new session');
+  if (headers.has('DPoP-Nonce')) return tag('renew', 'A nonce, to sign with the key');
   if (status !== 401 || isLogin) return [];
   if (isRefresh) return tag('expired', 'The session has ended');
   return tag('expired', headers.has('Token-Expired') ? 'Token expired' : 'Token refused');
