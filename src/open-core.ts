@@ -204,10 +204,11 @@ async function firstValue(store: Store, name: 'issuer' | 'deployment', value: st
 
 function keepSweeping(core: Core): () => Promise<void> {
   const stopping = new AbortController();
-  const run = (): Promise<void> =>
-    sweep(core, stopping.signal).catch((error: unknown) =>
-      core.log.warn({ error }, 'The sweep failed, and will be tried again.'),
-    );
+  const warn = (error: unknown): void =>
+    core.log.warn({ error }, 'The sweep failed, and will be tried again.');
+  async function run(): Promise<void> {
+    await Promise.all([sweep(core, stopping.signal).catch(warn), tendDpop(core).catch(warn)]);
+  }
   const first = run();
   const stop = repeat(MINUTE, () => first.then(run));
   return async () => {

@@ -7,6 +7,7 @@ import { createClock, SERVICE_KEY, startApp, VERIFIER_KEY } from '../support/app
 import { asParts, cookieIn, requestWith } from '../support/cookies.js';
 import { claimsOf, listen, PASSWORD } from '../support/http.js';
 import { SHARED_SECRET } from '../support/issuers.js';
+import { boundHeaders, holderAt } from '../support/proofs.js';
 import { IS_QUICK } from '../support/quick.js';
 import { rawRequest } from '../support/service-app.js';
 import { verifierFor } from '../support/verifiers.js';
@@ -439,5 +440,27 @@ for (const { name, listenerOf, isNative } of HOSTS) {
     t.is((await api.get('/orders', undefined, { headers })).body.user, 'user-1');
     await service.send('POST', '/auth/form/logout', { headers });
     t.is((await api.get('/orders', undefined, { headers })).error, 'token_revoked');
+  });
+
+  test('a bound token works with its proof, once, at routes that are mounted below a path too', async (t) => {
+    const started = await start(t, { at: '/api' }, { dpop: 'on' });
+    const { api, clock } = started;
+    const holder = holderAt(started);
+    const pair = (await holder.ask('/api/auth/register', DEMO)).body;
+    const token = pair.access_token;
+    t.is((await holder.get('/api/auth/me', token)).body.name, 'demo');
+    t.is((await holder.get('/api/auth/me', token, { url: `${api.url}/auth/me` })).status, 401);
+
+    clock.advance('15m');
+    const headers = boundHeaders(token, holder.proof('POST', '/orders', { token }));
+    const done = await api.post('/orders?a=b', { item: 1 }, { headers });
+    t.like(done, { status: 200, body: { user: claimsOf(token).sub, body: { item: 1 } } });
+    t.is((await holder.get('/staff', done.renewal)).body.handler, 'staff');
+    t.like(await api.post('/orders', {}, { headers }), { error: 'invalid_dpop_proof', renewal: null });
+    t.like(await api.get('/orders', token), { error: 'token_invalid', renewal: null });
+
+    const refresh = (nonce) =>
+      holder.ask('/api/auth/refresh', { refresh_token: pair.refresh_token }, { nonce });
+    t.is((await refresh((await refresh()).headers.get('DPoP-Nonce'))).body.token_type, 'DPoP');
   });
 }

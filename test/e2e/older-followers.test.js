@@ -6,12 +6,14 @@ import { VERIFIER_KEY } from '../support/app.js';
 import { deployment } from '../support/command.js';
 import { cookieIn, valueOf } from '../support/cookies.js';
 import { headerOf, PASSWORD } from '../support/http.js';
+import { holderAt } from '../support/proofs.js';
 import { commandOf, folderOf, isInHistory, RELEASES } from '../support/releases.js';
 import { testWith } from '../support/skipping.js';
 import { HAS_POSTGRES, NEEDS_POSTGRES, postgresStore, sqliteStore } from '../support/stores.js';
 import { eventually } from '../support/waiting.js';
 
 const RS256 = { settings: { signingAlgorithm: 'RS256' } };
+const DPOP = { settings: { dpop: 'on' } };
 const STORES = [
   ['sqlite', sqliteStore, true],
   ['postgres', postgresStore, HAS_POSTGRES],
@@ -133,6 +135,61 @@ testBeside(
   },
 );
 
+for (const [keys, own] of Object.entries({
+  'generated keys': {},
+  'a shared key': { signingKey: 'k'.repeat(32) },
+})) {
+  testBeside(
+    RELEASES,
+    `with ${keys}, DPoP waits for an older process, and keeps it out while a session is bound`,
+    async (t, fleet) => {
+      const using = (how) => ({ ...how, settings: { ...own, ...how?.settings } });
+      const [serve, run] = [(how) => fleet.serve(using(how)), (args, how) => fleet.run(args, using(how))];
+      const before = await serve(fleet.old);
+      const plain = await before.api.register();
+      t.regex(
+        (await run(['serve'], DPOP)).stderr,
+        /DPoP cannot be switched on while an older release follows/,
+      );
+      await before.kill();
+
+      const asking = await serve(DPOP);
+      const bound = (await holderAt(asking).ask('/auth/login', { username: 'demo', password: PASSWORD }))
+        .body;
+      t.regex((await run(['inspect', bound.access_token])).stdout, /only with a proof by the key/);
+      t.regex((await run(['inspect', bound.refresh_token])).stdout, /bound to the key/);
+      await asking.kill('SIGTERM');
+      // A process sweeps as it starts, and has finished with the fence when it exits.
+      const sweep = async () => (await serve()).kill('SIGTERM');
+      await sweep();
+      t.regex((await run(['serve'], fleet.old)).stderr, /A newer Retoken .*DPoP is on/);
+
+      t.like(await run(['revoke', '--session', bound.session_id]), { code: 0 });
+      await sweep();
+      const { api } = await serve(fleet.old);
+      t.is((await api.me(bound.access_token)).status, 401);
+      t.is((await api.refresh(plain.refresh_token)).status, 200);
+    },
+  );
+}
+
+testBeside(
+  RELEASES,
+  'an older process that slept through the switch takes no bound token',
+  async (t, fleet) => {
+    const sleeper = await fleet.serve(fleet.old);
+    await sleeper.api.register();
+    await sleep(500);
+    sleeper.child.kill('SIGSTOP');
+    const bound = (
+      await holderAt(await fleet.serve(DPOP)).ask('/auth/login', { username: 'demo', password: PASSWORD })
+    ).body;
+    sleeper.child.kill('SIGCONT');
+    t.is((await sleeper.api.me(bound.access_token)).status, 503);
+    t.is((await sleeper.api.refresh(bound.refresh_token)).status, 503);
+  },
+);
+
 const WITH_VERIFIERS = RELEASES.filter(({ version }) => version !== '1.0');
 
 testBeside(
@@ -174,3 +231,23 @@ testBeside(
     t.truthy(await eventually('it follows again', () => late.verify(pair.access_token).catch(() => false)));
   },
 );
+
+testBeside(WITH_VERIFIERS, 'no older verifier takes a bound token', async (t, { run, serve, release }) => {
+  const { createVerifier } = await import(pathToFileURL(join(folderOf(release), 'dist/verifier.js')));
+  const options = { service: (await serve()).url, verifierKey: VERIFIER_KEY, logLevel: 'silent' };
+  const following = await createVerifier({ ...options, name: 'reports' });
+  t.regex((await run(['serve'], DPOP)).stderr, /follows: the verifier reports\. Upgrade/);
+  await following.close();
+
+  const holder = holderAt(await serve(DPOP));
+  const { access_token } = (await holder.ask('/auth/register', { username: 'demo', password: PASSWORD }))
+    .body;
+  for (const [follow, code] of [
+    [true, 'unavailable'],
+    [false, 'token_invalid'],
+  ]) {
+    const verifier = await createVerifier({ ...options, follow });
+    t.teardown(() => verifier.close());
+    await t.throwsAsync(verifier.verify(access_token), { code });
+  }
+});

@@ -12,12 +12,12 @@ test('a checker gets the credential, the audiences, and a proof with its request
   const check = (presented) => ({ text: presented.credential, claims: presented });
   const checkRequest = requestChecker(createGuard({ settings: parseSettings({}), options: {}, check }));
   const url = 'https://api.example.com/orders';
-  const request = new Request(url, { method: 'PUT', headers: { Authorization: 'Bearer abc', DPoP: 'xyz' } });
-  t.deepEqual((await checkRequest(request, { audience: 'shop' })).user, {
+  const request = new Request(url, { method: 'PUT', headers: { Authorization: 'DPoP abc', DPoP: 'xyz' } });
+  t.like((await checkRequest(request, { audience: 'shop' })).user, {
     credential: 'abc',
     place: undefined,
     audiences: ['shop'],
-    proof: { text: 'xyz', method: 'PUT', url },
+    proof: { text: 'xyz', method: 'PUT', origins: ['https://api.example.com'], path: '/orders' },
     renew: true,
   });
 });

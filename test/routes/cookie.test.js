@@ -148,3 +148,49 @@ test('the cookie follows the prefix, and is Secure except on loopback', async (t
     t.regex(await cookieGiven(headers), /; Secure$/);
   }
 });
+
+/** A browser's jar, and a refresh as the current client asks for it. */
+async function withJar(t) {
+  const started = await startApp(t);
+  async function send(route, jar, json) {
+    const headers = { ...ASKING, cookie: jar.join('; ') };
+    const answer = await started.api.post(
+      `/auth/${route}`,
+      { storage_key: 'retoken', keep_cookie: true, ...json },
+      { headers },
+    );
+    return { ...answer, jar: cookiesOf(answer).filter((cookie) => !cookie.endsWith('=')) };
+  }
+  return {
+    ...started,
+    first: await send('register', [], DEMO),
+    refresh: (jar, json) => send('refresh', jar, json),
+  };
+}
+
+test('with keep_cookie, a cookie rotates only once the browser has had it for a minute', async (t) => {
+  const { api, clock, first, refresh } = await withJar(t);
+  clock.advance('60s');
+  const kept = await refresh(first.jar);
+  t.deepEqual([kept.jar, 'refresh_token' in kept.body], [[], false]);
+  t.is((await api.me(kept.body.access_token)).status, 200);
+
+  clock.advance('1s');
+  t.is((await refresh(first.jar)).jar.length, 2);
+  // That reply is lost. The minute starts again with the one that arrives.
+  clock.advance('50s');
+  const { jar } = await refresh(first.jar);
+  clock.advance('50s');
+  t.deepEqual((await refresh(jar)).jar, []);
+  t.is((await refresh(jar, { keep_cookie: undefined })).jar.length, 2);
+});
+
+test('a copy cannot put its rotation off, and its access token stops sliding at the next page load', async (t) => {
+  const { api, clock, first, refresh } = await withJar(t);
+  const loot = (await refresh(first.jar)).body.access_token;
+  await refresh(first.jar);
+  clock.advance('30m');
+  t.is((await api.me(loot)).error, 'token_expired');
+  const forged = first.jar.map((cookie) => cookie.replace(/~\d+/, `~${clock() / 1000}`));
+  t.is((await refresh(forged)).jar.length, 2);
+});

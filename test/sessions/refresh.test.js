@@ -218,3 +218,13 @@ test('a refresh token from after a restored backup is refused and ends nothing',
   t.is((await api.refresh(second)).error, 'invalid_grant');
   t.true(await isAlive());
 });
+
+test('a tab of 1.0, which would sign out and leave the session to a thief, is told to ask again', async (t) => {
+  const { api, clock } = await startApp(t);
+  const { refresh_token } = await api.register();
+  const loot = (await api.refresh((await api.refresh(refresh_token)).body.refresh_token)).body;
+  t.like(await api.refresh(refresh_token, '1-2-3-4'), { status: 429, error: 'rate_limited' });
+  clock.advance('31s');
+  t.is((await api.refresh(refresh_token, '1-2-3-4')).error, 'invalid_grant');
+  t.is((await api.me(loot.access_token)).error, 'token_revoked');
+});

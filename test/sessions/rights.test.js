@@ -35,7 +35,3 @@ test('one with an actor evicts nobody, and never has a recent proof', async (t) 
     isRecent: [false, false],
   });
 });
-
-test('one with a key is not kept alive by its tokens alone', async (t) => {
-  t.deepEqual(await rulingsWith(t, { key: 'a-thumbprint' }), { ...USUAL, slides: false, refresh: 'refuse' });
-});

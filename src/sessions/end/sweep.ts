@@ -1,5 +1,4 @@
 import { setTimeout as sleep } from 'node:timers/promises';
-import { tendDpop } from '../../changes/dpop.js';
 import { tendKeys } from '../../changes/keys.js';
 import { MAX_CLOCK_SKEW } from '../../config/schema.js';
 import type { Work } from '../../store/store.js';
@@ -29,5 +28,4 @@ export async function sweep(core: Core, signal?: AbortSignal): Promise<void> {
   for (const batch of batches) {
     while (!signal?.aborted && (await core.store.write(batch)) === BATCH) await sleep(10);
   }
-  if (!signal?.aborted) await tendDpop(core);
 }

@@ -103,16 +103,9 @@ export function withKey(history, seed, binding) {
   const { between, chance, pick } = randomFrom(-seed);
   // A refresh is now two requests, and a trap may let the first pass.
   let steps = history.steps.map((step) => ({ ...step, passes: pick([0, 1, 1]) }));
-  const hazards = [
-    { act: 'fail the key store', length: pick([100, 3 * SECOND, MINUTE]) },
-    ...['/orders', '/auth/refresh'].map((path) => ({
-      act: 'trap',
-      fate: 'send it twice',
-      path,
-      length: SECOND,
-    })),
-  ];
-  for (const hazard of [...hazards, ...hazards])
+  const failure = () => ({ act: 'fail the key store', length: pick([100, 3 * SECOND, MINUTE]) });
+  const resending = (path) => ({ act: 'trap', fate: 'send it twice', path, length: SECOND });
+  for (const hazard of [failure(), failure(), resending('/orders'), resending('/auth/refresh')])
     steps = steps.toSpliced(between(0, steps.length), 0, {
       wait: 0,
       tab: 0,

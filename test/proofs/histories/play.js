@@ -1,5 +1,4 @@
 // Plays one history, and judges it.
-import { randomUUID } from 'node:crypto';
 import { createBrowser } from './browser.js';
 import { DAY, HOUR, MINUTE, SECOND } from './history.js';
 import { DISK_DELAY } from './keys.js';
@@ -18,6 +17,7 @@ export const LIMITS = {
   logoutUnsaved: 'a lost logout, which a kill kept from both the disk and the service, on plain HTTP',
   logoutCutOff: 'a lost logout, with a kill in the same instant',
   writeHeldUp: 'a write served as a guest, after it was held up on its way',
+  twoBadProofs: 'a read served as a guest, after one proof was late and another was sent twice',
   clockSetBack: 'a write served as a guest, after the clock was set back',
 };
 
@@ -38,7 +38,13 @@ export async function play(history, service, clients) {
   const facts = { highestUsed: 0, loggedOutAt: Infinity, loggedInAt: Infinity };
   /** The limit that would explain a fault of each kind. */
   const excuses = {};
-  const writesDone = new Set();
+  /** What has become of each call of the app, by the header that names it. */
+  const calls = new Map();
+  function newCall(method) {
+    const [id, call] = [String(calls.size), { proofs: new Set(), done: 0 }];
+    calls.set(id, call);
+    return [{ method, headers: { 'x-call': id } }, call];
+  }
 
   function report(kind, excuse) {
     fault ??= excuses[kind] ?? excuse ?? kind;
@@ -48,9 +54,13 @@ export async function play(history, service, clients) {
   const isOwed = () => expected && !(thief && (thief.hasKey || !isBound)) && !history.hasOldTabs;
 
   function observe({ tab, method, path, headers, body, fate }, reply) {
-    const write = reply.status === 200 && headers.dpop && headers['x-write'];
-    if (write && writesDone.has(write)) report('a write done twice');
-    if (write) writesDone.add(write);
+    const call = headers.dpop && calls.get(headers['x-call']);
+    if (call) {
+      call.proofs.add(headers.dpop);
+      call.wasSentTwice ||= fate === 'send it twice';
+      if (method === 'POST' && reply.body === OWNER && ++call.done > 1 && call.wasSentTwice)
+        report('a write done twice');
+    }
     if (path === '/auth/refresh' && tab && reply.status === 200) {
       facts.highestUsed = Math.max(facts.highestUsed, generationIn(body + headers.cookie));
       if (tab.isKilled) checkRollback();
@@ -68,8 +78,7 @@ export async function play(history, service, clients) {
 
   /** Resolves to who the handler took the caller for. */
   async function visit(tab, method = 'GET') {
-    const headers = method === 'POST' ? { 'x-write': randomUUID() } : {};
-    const response = await tab.auth.fetch('/orders', { method, headers }).catch(() => undefined);
+    const response = await tab.auth.fetch('/orders', newCall(method)[0]).catch(() => undefined);
     if (response?.status === 401) return GUEST;
     return response?.ok ? response.text() : undefined;
   }
@@ -77,9 +86,13 @@ export async function play(history, service, clients) {
   const read = (tab) =>
     asUser(tab, async () => {
       const wasOwed = expected === OWNER;
-      const response = await tab.auth.fetch('/orders').catch(() => undefined);
+      const [init, call] = newCall('GET');
+      const response = await tab.auth.fetch('/orders', init).catch(() => undefined);
       if ((await response?.text()) === GUEST && wasOwed && expected === OWNER && isOwed())
-        report('served as a guest');
+        report(
+          'served as a guest',
+          call.wasSentTwice && call.proofs.size > 1 ? LIMITS.twoBadProofs : undefined,
+        );
     });
 
   function open(isOld) {
