@@ -169,7 +169,41 @@ for (const storage of ['local', 'cookie']) {
     await browser.quit();
     await comeBack();
   });
+
+  test(`the browser is killed after a logout that has reached neither the service nor localStorage's file [${storage}]`, async (t) => {
+    const folder = tempFolder(t);
+    let browser = await startChromiumIn(t, folder);
+    const scene = await startScene(t, { client: { storage }, profileFor: () => browser.profile });
+    async function restart(how) {
+      await browser[how]();
+      browser = await startChromiumIn(t, folder);
+      return openTab(browser.profile, scene.site, scene.clientOptions);
+    }
+    const tab = await restart('quit');
+    const mend = scene.interfere('/auth/invalidate', (ctx) => void (ctx.status = 502));
+    await tab.evaluate(() => auth.logout().then(() => caches.keys()));
+    const after = await restart('kill');
+    t.is(await after.evaluate(() => auth.status), 'signed-out');
+    mend();
+    await eventually('the session has ended', async () => (await scene.rows('sessions')).length === 0);
+    await eventually('its note has gone', () =>
+      after.evaluate(async () => (await caches.keys()).length === 0),
+    );
+  });
 }
+
+test('page loads, and then a kill, sign nobody out [cookie]', async (t) => {
+  const folder = tempFolder(t);
+  let browser = await startChromiumIn(t, folder);
+  const scene = await startScene(t, { client, profileFor: () => browser.profile });
+  for (const how of ['quit', 'kill']) {
+    await browser[how]();
+    scene.clock.advance(PAST_GRACE);
+    browser = await startChromiumIn(t, folder);
+    for (let load = 0; load < 3; load++)
+      t.is(await call(await openTab(browser.profile, scene.site, scene.clientOptions)), 200);
+  }
+});
 
 test('the reply to setPair is lost, and the page hands the pair over again a minute later [cookie]', async (t) => {
   const scene = await startScene(t, { client, signedIn: false });

@@ -239,3 +239,24 @@ for (const [way, open] of WAYS_BACK) {
     await untilText(page, 'You are signed out');
   });
 }
+
+test('a replayed token works, unless the switch has bound its session', async (t) => {
+  const { url } = await serveDemo(t);
+  const { page, faults } = await register(t, url, DEMO.username);
+  const press = (name) => page.getByRole('button', { name }).click();
+  await press('Replay the token without its key');
+  await page.getByRole('status').getByText('It worked').waitFor();
+
+  await press('Log out');
+  await page.getByRole('switch').check();
+  await page.getByLabel('Username').fill(DEMO.username);
+  await page.getByLabel('Password').fill(PASSWORD);
+  await press('Log in');
+  await page.getByText('bound to a key', { exact: true }).waitFor();
+  await page.reload();
+  await page.getByRole('button', { name: 'End this one' }).waitFor();
+  await press('Replay the token without its key');
+  await page.getByRole('status').getByText('Refused with 401').waitFor();
+  t.true(await page.getByRole('button', { name: 'Log out' }).isVisible());
+  t.deepEqual(faults, []);
+});

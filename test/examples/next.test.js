@@ -11,6 +11,7 @@ import { filesIn, read } from '../support/manual.js';
 import { movedClock } from '../support/moved-clock.js';
 import { builtOnce, serve } from '../support/next.js';
 import { POSTGRES, startPostgres } from '../support/postgres.js';
+import { boundHeaders, holderAt } from '../support/proofs.js';
 import { onlyWithAll } from '../support/quick.js';
 import { testWith } from '../support/skipping.js';
 import { SECRET } from '../support/stores.js';
@@ -496,3 +497,20 @@ test('without serverExternalPackages, a request fails and the log names the cure
   t.is((await visit(api, '/')).status, 500);
   await eventually('the log names it', () => output.stderr.includes("serverExternalPackages: ['retoken']"));
 });
+
+each(
+  WITH_EXTRAS,
+  test,
+  'one proof gets a bound token past the proxy and its handler, once',
+  async (t, built) => {
+    const { api } = await serve(t, built, { env: { RETOKEN_DPOP: 'on' } });
+    const holder = holderAt({ api });
+    const { access_token: token } = (
+      await holder.ask('/auth/login', { username: 'demo', password: PASSWORD })
+    ).body;
+    const headers = boundHeaders(token, holder.proof('GET', '/orders/export', { token }));
+    t.is((await api.get('/orders/export', undefined, { headers })).body, `owner\n${claimsOf(token).sub}\n`);
+    t.is((await api.get('/orders/export', undefined, { headers })).error, 'invalid_dpop_proof');
+    t.is((await api.get('/orders/export', token)).status, 401);
+  },
+);

@@ -29,11 +29,11 @@ export async function startSite(t, host = '127.0.0.1') {
   return url.replace('127.0.0.1', host);
 }
 
-/** Loads the client from the service into a tab, as the globals `retoken` and `auth`. `changes` lists what it heard. */
+/** Loads the client from the service into a tab, as the globals `retoken` and `auth`. `changes` lists what it heard. `hasKey` gives it `browserKey()`. */
 export async function loadClient(tab, options) {
-  await tab.evaluate(async (options) => {
+  await tab.evaluate(async ({ hasKey, ...options }) => {
     window.retoken = await import(`${options.baseUrl}${options.prefix ?? ''}/retoken.js`);
-    window.auth = retoken.createClient(options);
+    window.auth = retoken.createClient({ ...options, ...(hasKey && { dpop: retoken.browserKey() }) });
     window.changes = [];
     auth.onChange((user) => window.changes.push(user?.name ?? null));
     await auth.ready;
