@@ -23,14 +23,14 @@ export interface Device {
   userAgent?: string | null;
 }
 
-/** Not for the session cookie. */
+/** For a pair, and not for the session cookie. */
 export interface Binding {
   /** With `dpop`: the thumbprint of the client's key, to which the session is bound. `browserKey().jkt()` gives it. */
   jkt?: string | null;
 }
 
 /** A user to start a session for. With no `name` and no `roles`, `loadUser` is asked. */
-export interface IssueRequest<Id extends Subject = string> extends UserProfile, Device, Binding {
+export interface IssueRequest<Id extends Subject = string> extends UserProfile, Device {
   subject: Id;
   audience?: string;
   /** What `revoke({user})` finds, and what `authenticate` gets for a reauthentication. */
@@ -43,7 +43,7 @@ export interface IssueRequest<Id extends Subject = string> extends UserProfile, 
   idleTtl?: Duration;
 }
 
-export interface LoginRequest extends Device, Binding {
+export interface LoginRequest extends Device {
   username: string;
   password: string;
   /** `false` gives `shortSessionTtl`, and a cookie that ends with the browser. */
@@ -91,9 +91,9 @@ export interface PageRequest {
 
 export interface SessionCalls<Custom extends object = object> {
   /** Starts a session for a user whom the app has checked itself. */
-  issue<Claims extends object>(request: TypedIssueRequest<Claims, Custom>): Promise<IssuedPair>;
+  issue<Claims extends object>(request: TypedIssueRequest<Claims, Custom> & Binding): Promise<IssuedPair>;
   /** Checks a password as `POST /auth/login` does. Give `ip`, by which the throttle counts. */
-  login(request: LoginRequest): Promise<IssuedPair>;
+  login(request: LoginRequest & Binding): Promise<IssuedPair>;
   /** Uses up a refresh token. A retry with the same `idempotencyKey` is safe at any time. A bound session needs `proof`. */
   refresh(refreshToken: string, options?: { idempotencyKey?: string } & ProofOptions): Promise<IssuedPair>;
   /** Call it once the user has proved who they are again. It gives a token with a new `auth_time`. */
@@ -129,7 +129,7 @@ export interface CookieCalls<Custom extends object = object> {
   /** Gives a cookie with a new `auth_time`. Call it once the user has proved who they are again, or give it their `password` to check. */
   reauthenticate(
     request: RequestOrHeaders,
-    proof?: Omit<LoginRequest, 'username' | 'remember' | 'jkt'>,
+    proof?: Omit<LoginRequest, 'username' | 'remember'>,
   ): Promise<CookieResult>;
   /** Ends the cookie's session, or with `scope` all of its user's or the others. `session_id` is `null` if there was none. */
   logout(

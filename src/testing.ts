@@ -11,7 +11,7 @@ import type { Subject } from './config/hooks.js';
 import type { SettingOptions } from './config/schema.js';
 import { parseSettings, settingError } from './config/settings.js';
 import { createGuard } from './guard/guard.js';
-import type { IssueRequest } from './library-types.js';
+import type { Binding, IssueRequest } from './library-types.js';
 import { assemble, type OptionsInPlace, type Retoken, type RetokenOptions } from './retoken.js';
 import { decodeToken } from './tokens/claims.js';
 import { asUser, withStandardNames } from './trust/claims.js';
@@ -19,7 +19,7 @@ import { asUser, withStandardNames } from './trust/claims.js';
 /** A full instance in memory, whose clock stands still until it is moved. */
 export interface TestAuth<Custom extends object = object> extends Retoken<Custom> {
   /** Starts a session and resolves to its access token. A string is the subject, which is otherwise `user-1`. */
-  tokenFor(user?: string | Partial<IssueRequest<Subject>>): Promise<string>;
+  tokenFor(user?: string | Partial<IssueRequest<Subject> & Binding>): Promise<string>;
   /** Moves this instance's clock forward: `advance('15m')`. */
   advance(duration: Duration): void;
 }

@@ -7,6 +7,7 @@ import { findProgram } from '../../test/support/programs.js';
 import { frameworks, guarded, renewal, uncached } from './checks.js';
 import { cookie } from './cookie.js';
 import { crowd, overflow, skewed } from './crowd.js';
+import { dpop } from './dpop.js';
 import { except } from './except.js';
 import { hashing } from './hashing.js';
 import { invalidation } from './invalidation.js';
@@ -20,6 +21,7 @@ import { longLog, rush } from './strain.js';
 const BENCHMARKS = {
   guarded,
   cookie,
+  dpop,
   crowd,
   overflow,
   skewed,

@@ -16,6 +16,7 @@ export const GROUPS = {
     ...filesIn('routes', ['cookie-session', 'form-redirects']),
     'src/cookie-calls.ts',
   ],
+  dpop: ['src/tokens/proofs', 'src/guard/proof.ts', ...filesIn('sessions', ['key-rules', 'issue/binding'])],
   claims: ['src/tokens/claims.ts'],
   middleware: ['src/guard', 'src/adapters/koa', ...filesIn('adapters', ['node-response', 'protection'])],
   login: [

@@ -85,7 +85,7 @@ test('a tab is busy with a ReToken waiting, while another refreshes and is close
   await staysSignedIn(t, scene);
 });
 
-test('a proxy holds a refresh back for a minute, while the page is reloaded twice [cookie]', async (t) => {
+test('a proxy holds a refresh back for minutes, while the page is reloaded twice [cookie]', async (t) => {
   const scene = await startScene(t, { client });
   const { tab, clock, interfere, reload } = scene;
   const proxy = gate();
@@ -102,6 +102,8 @@ test('a proxy holds a refresh back for a minute, while the page is reloaded twic
   call(tab).catch(() => {});
   await proxy.reached;
   await reload();
+  // A page load rotates the cookie only once it is a minute old.
+  clock.advance('62s');
   await reload();
 
   clock.advance('1m');

@@ -243,6 +243,7 @@ for (const [library, [script, send]] of Object.entries(SENDERS)) {
           if (ctx.state.user) Object.assign(ctx, { status }).redirect(to);
         });
       clock.advance(PAST_GRACE);
+      t.is(await ask('/plain', 'GET'), 'demo');
       t.is(await ask('/plain?a=b', 'PATCH'), 'demo');
 
       redirect('/orders', 303, '/orders/7');

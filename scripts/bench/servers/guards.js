@@ -24,7 +24,10 @@ async function withCache(auth, cookie) {
 export const GUARDS = {
   none: () => ({}),
 
-  retoken: async () => closing(await (await import('../../../dist/index.js')).createRetoken(config.options)),
+  async retoken() {
+    const { createRetoken } = await import(`${config.clone ?? '../../..'}/dist/index.js`);
+    return closing(await createRetoken(config.options));
+  },
 
   verifier: async () =>
     closing(await (await import('../../../dist/verifier.js')).createVerifier(config.options)),

@@ -28,6 +28,20 @@ const APPS = {
       });
   },
 
+  async oauth4webapi(app) {
+    const oauth = await import('oauth4webapi');
+    const issuer = { issuer: 'retoken', jwks_uri: 'https://example.com/jwks' };
+    const options = { requireDPoP: true, [oauth.customFetch]: async () => Response.json(config.jwks) };
+    return app.use(async (ctx) => {
+      const headers = { Authorization: ctx.get('Authorization'), DPoP: ctx.get('DPoP') };
+      const claims = await oauth
+        .validateJwtAccessToken(issuer, new Request(ctx.href, { headers }), 'api', options)
+        .catch(() => undefined);
+      if (claims) ctx.body = { user: claims.sub };
+      else ctx.status = 401;
+    });
+  },
+
   async 'better-auth'(app) {
     const { middleware } = await GUARDS['better-auth']();
     return app.use(middleware).use((ctx) => void (ctx.body = { user: ctx.state.user.name }));
