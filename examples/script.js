@@ -3,6 +3,9 @@
 //   echo 'the password' | node examples/script.js login NAME
 //   node examples/script.js
 //   node examples/script.js logout
+//
+// If the service has DPOP, KEY_FILE may name the key to bind the session to: openssl genpkey -algorithm ed25519
+import { createPrivateKey, createPublicKey, sign } from 'node:crypto';
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
@@ -39,12 +42,19 @@ function fileStorage(folder) {
   };
 }
 
+function signerIn(file) {
+  const key = createPrivateKey(readFileSync(file));
+  if (key.asymmetricKeyType !== 'ed25519') throw new Error(`${file} must hold an Ed25519 key.`);
+  return { publicJwk: createPublicKey(key).export({ format: 'jwk' }), sign: (data) => sign(null, data, key) };
+}
+
 const USAGE =
   'Run this with no arguments, with "login NAME" and the password on standard input, or with "logout".';
 
 async function run(command, username) {
   const storage = fileStorage(process.env.SESSION_DIR ?? '.session');
-  const client = createClient({ baseUrl: process.env.SERVICE_URL ?? 'http://127.0.0.1:3000', storage });
+  const dpop = process.env.KEY_FILE ? signerIn(process.env.KEY_FILE) : null;
+  const client = createClient({ baseUrl: process.env.SERVICE_URL ?? 'http://127.0.0.1:3000', storage, dpop });
 
   if (command === 'logout') {
     await client.logout();

@@ -1,4 +1,4 @@
-import { readdirSync, statSync } from 'node:fs';
+import { readdirSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import test from 'ava';
 import { startApp } from '../support/app.js';
@@ -6,17 +6,18 @@ import { noteRun } from '../support/examples.js';
 import { ROOT, tempFolder } from '../support/folders.js';
 import { freePort, PASSWORD, times } from '../support/http.js';
 import { launch } from '../support/programs.js';
+import { newProofKey } from '../support/proofs.js';
 
 const SIGNED_IN = { code: 0, stdout: 'Signed in as "demo".\n', stderr: '' };
 
-async function loggedIn(t) {
-  const started = await startApp(t);
+async function loggedIn(t, { settings, env } = {}) {
+  const started = await startApp(t, settings);
   await started.api.invalidate((await started.api.register()).access_token);
   const cwd = tempFolder(t);
   const run = (args = [], url = started.api.url) =>
     launch(process.execPath, [join(ROOT, 'examples/script.js'), ...args], {
       cwd,
-      env: { SERVICE_URL: url },
+      env: { SERVICE_URL: url, ...env },
       input: `${PASSWORD}\r\n`,
     }).exited;
   t.like(await run(['login', 'demo']), SIGNED_IN);
@@ -53,4 +54,15 @@ test('a logout that could not reach the service is delivered by the next run', a
   t.is((await rows('sessions')).length, 1);
   await run();
   t.deepEqual(await rows('sessions'), []);
+});
+
+test('with a key, its session is bound from one run to the next', async (t) => {
+  const KEY_FILE = join(tempFolder(t), 'key.pem');
+  writeFileSync(KEY_FILE, newProofKey('Ed25519').privateKey.export({ type: 'pkcs8', format: 'pem' }));
+  const { run, clock, auth } = await loggedIn(t, { settings: { dpop: 'on' }, env: { KEY_FILE } });
+  for (const pause of [0, '15m', '2h']) {
+    clock.advance(pause);
+    t.like(await run(), SIGNED_IN);
+  }
+  t.like((await auth.sessions()).items, [{ bound: true }]);
 });

@@ -140,6 +140,7 @@ const PLANTED = [
       ['!refused || refused === superseded', 'true'],
     ],
     browser: 'with a bound session',
+    from: 131,
   },
   {
     what: 'a write is repeated whatever was wrong with its proof',
