@@ -84,19 +84,19 @@ function noting(use: (storage: Storage) => unknown): unknown {
 /** With a connection of its own, since a browser may lose one that stays open. A write is on the disk when it resolves. */
 function inStore(mode: IDBTransactionMode, ask: (store: IDBObjectStore) => IDBRequest): Promise<unknown> {
   let timer: ReturnType<typeof setTimeout>;
-  return new Promise((resolve, reject: (error: unknown) => void) => {
+  return new Promise((resolve, reject) => {
     timer = setTimeout(() => reject(new Error('IndexedDB did not answer.')), TIME_LIMIT_MS);
     const opening = indexedDB.open(DATABASE);
     opening.onupgradeneeded = () => opening.result.createObjectStore(STORE);
-    opening.onerror = () => reject(opening.error);
+    opening.onerror = () => reject(opening.error as Error);
     opening.onsuccess = () => {
       try {
         const transaction = opening.result.transaction(STORE, mode, { durability: 'strict' });
         const request = ask(transaction.objectStore(STORE));
         transaction.oncomplete = () => resolve(request.result);
-        transaction.onabort = () => reject(transaction.error);
+        transaction.onabort = () => reject(transaction.error as Error);
       } catch (error) {
-        reject(error);
+        reject(error as Error);
       }
       opening.result.close();
     };
