@@ -85,18 +85,19 @@ function noting(use: (storage: Storage) => unknown): unknown {
 function inStore(mode: IDBTransactionMode, ask: (store: IDBObjectStore) => IDBRequest): Promise<unknown> {
   let timer: ReturnType<typeof setTimeout>;
   return new Promise((resolve, reject) => {
-    timer = setTimeout(() => reject(new Error('IndexedDB did not answer.')), TIME_LIMIT_MS);
+    const fail = (cause: unknown): void => reject(new Error(`IndexedDB has failed: ${String(cause)}`));
+    timer = setTimeout(fail, TIME_LIMIT_MS, 'no answer');
     const opening = indexedDB.open(DATABASE);
     opening.onupgradeneeded = () => opening.result.createObjectStore(STORE);
-    opening.onerror = () => reject(opening.error as Error);
+    opening.onerror = () => fail(opening.error);
     opening.onsuccess = () => {
       try {
         const transaction = opening.result.transaction(STORE, mode, { durability: 'strict' });
         const request = ask(transaction.objectStore(STORE));
         transaction.oncomplete = () => resolve(request.result);
-        transaction.onabort = () => reject(transaction.error as Error);
+        transaction.onabort = () => fail(transaction.error);
       } catch (error) {
-        reject(error as Error);
+        fail(error);
       }
       opening.result.close();
     };
