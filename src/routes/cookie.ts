@@ -69,7 +69,7 @@ export function tokenToLogOut(call: CookieCall): string | undefined {
   return jarOf(call).tokens.find((cookie) => !named || sessionOf(cookie) === named)?.value || undefined;
 }
 
-export function withoutRefreshToken(pair: Pair): Omit<Pair, 'refresh_token'> {
+function withoutRefreshToken(pair: Pair): Omit<Pair, 'refresh_token'> {
   const rest: Omit<Pair, 'refresh_token'> & Partial<Pair> = { ...pair };
   delete rest.refresh_token;
   return rest;
@@ -98,10 +98,20 @@ export async function deliver(call: CookieCall, pair: Pair): Promise<Pair | Omit
     const key = `${randomBytes(16).toString('base64url')}~${stamp}`;
     setCookie(call, keyName({ ...place, label: jar.label }, key), key, maxAge);
   }
-  const replaced = jar.tokens.filter(({ label }) => label === '' || label === place.label);
-  clear(call, jar, replaced);
+  clear(call, jar, replacedBy(jar, place.label));
   return withoutRefreshToken(pair);
 }
+
+/** The body for a pair whose refresh token is in the cookie already. What a late reply has left beside that goes. */
+export function deliverKept(call: CookieCall, pair: Pair): Omit<Pair, 'refresh_token'> {
+  const jar = jarOf(call);
+  const others = replacedBy(jar, jar.tokens[0]?.label).filter(({ value }) => value !== pair.refresh_token);
+  clear(call, jar, others);
+  return withoutRefreshToken(pair);
+}
+
+const replacedBy = ({ tokens }: Jar, own?: string): Cookie[] =>
+  tokens.filter(({ label }) => label === '' || label === own);
 
 /** After a logout: clears all of the sender's cookies, unless a later login has taken the place of that session. */
 export function clearCookies(call: CookieCall, ended: string, { whichever = false } = {}): void {

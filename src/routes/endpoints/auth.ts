@@ -13,7 +13,7 @@ import { pairOf } from '../../sessions/issue/pair.js';
 import { refresh } from '../../sessions/issue/refresh.js';
 import { pageOfSessions, pageShape } from '../../sessions/list.js';
 import type { Proof } from '../../tokens/presented.js';
-import { deliver, receiverShape, tokenToRefresh, withoutRefreshToken } from '../cookie.js';
+import { deliver, deliverKept, receiverShape, tokenToRefresh } from '../cookie.js';
 import { type Call, type Route, route } from '../route.js';
 import { checkRoutes } from './check.js';
 import { invalidateRoute } from './invalidate.js';
@@ -100,7 +100,7 @@ export const authRoutes: Route[] = [
       const retry = { idempotencyKey: retryKeyOf(ctx), cookieKeys, willReport, superseded };
       const request = { ...retry, proof: grantProofOf(call), isUnsaved: body.keep_cookie && isNew };
       const pair = await refresh(parts, token ?? '', origin, request);
-      return pair.refresh_token === token ? withoutRefreshToken(pair) : deliver(call, pair);
+      return pair.refresh_token === token ? deliverKept(call, pair) : deliver(call, pair);
     },
   }),
   invalidateRoute,
