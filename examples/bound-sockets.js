@@ -20,8 +20,6 @@ export function acceptSocket(socket, auth, url) {
 }
 
 export async function openSocket(client, url) {
-  // This replaces a token that is no good any more, and corrects the client's clock.
-  await client.fetch('/auth/me');
   const greeting = JSON.stringify(await tokenWithProof(client, url));
   const socket = new WebSocket(url);
   socket.onopen = () => socket.send(greeting);

@@ -80,6 +80,11 @@ const HONO: Host<Visit> = {
   requestOf: (c) => c.req.raw,
   // With `strict: false`, Hono has already taken the last slash away. Of two it leaves one, as no plain path would.
   pathOf: (c) => (/^[^?]*\/\/(\?|$)/.test(c.req.url) ? undefined : c.req.path),
+  // `mount()` takes its part off the URL.
+  urlOf(c) {
+    const { incoming } = (c.env ?? {}) as Server;
+    return incoming?.originalUrl ?? incoming?.url;
+  },
   hasBareStar: true,
   ...userKeeping<Visit>((c, user) => c.set('user', user)),
   keepHeaders: (c, headers) => (c[KEPT] ??= []).push(...headers),
@@ -135,7 +140,7 @@ function refuseOthers(c: Partial<Context>): void {
 /** What the servers put in `c.env`. */
 interface Server {
   /** @hono/node-server */
-  incoming?: IncomingMessage;
+  incoming?: IncomingMessage & { originalUrl?: string };
   /** Deno */
   remoteAddr?: { hostname?: string };
   /** Bun, whose server an app with bindings of its own keeps in `server`. */

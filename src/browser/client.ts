@@ -131,7 +131,7 @@ export function createClient(options: ClientOptions = {}): Client {
 
     async fetch(input, init) {
       const request = new Request(typeof input === 'string' ? urlOf(settings, input) : input, init);
-      const { url, headers, method, credentials, keepalive, referrer, referrerPolicy } = request;
+      const { url, headers, method, cache, credentials, keepalive, referrer, referrerPolicy } = request;
       // The caller's own signal, since WebKit may collect a `Request` and the signal that follows it.
       const signal = init?.signal ?? (input as Partial<Request>).signal;
       // Any second argument resets the referrer.
@@ -140,7 +140,7 @@ export function createClient(options: ClientOptions = {}): Client {
       if (!exchange.covers(url, (name) => headers.has(name))) return send(request);
       return exchange.run(
         (added, next) => {
-          const copy = next ? new Request(next, { headers, credentials }) : request.clone();
+          const copy = next ? new Request(next, { headers, cache, credentials }) : request.clone();
           for (const [name, value] of Object.entries(added)) copy.headers.set(name, value);
           return send(copy);
         },

@@ -17,6 +17,7 @@ export interface Reply {
 
 /** The life of one request, whichever library sends it. */
 export interface Exchange {
+  settings: Settings;
   /** Whether a request gets the token: it goes to one of our origins, and brings no credentials of its own. */
   covers(url: string, hasHeader: (name: string) => boolean): boolean;
   /** Calls `send` with the token's header, and again with a newer token if that one was refused. */
@@ -64,11 +65,6 @@ export function createExchange(
     }
   }
   const isFromUs = ({ url }: Reply): boolean => !url || isOurs(url);
-
-  /** Keeps a listener that calls a route which always answers 401 from going round for ever. By the date, since a refresh mends a jump of that. */
-  function mayRefreshHelp(reply: Reply): boolean {
-    return Math.abs(Date.now() - refreshedAt) > JUST_REFRESHED_MS || saysStale(reply);
-  }
 
   const prove: Exchange['prove'] = (token, url, method) =>
     isBound(token) ? makeProof(settings, { url, method, seconds: session.serviceTime(), token }) : undefined;
@@ -122,13 +118,17 @@ export function createExchange(
     for (let attempt = 1, refusedAt = 0; ; attempt++) {
       const sentAt = performance.now();
       const reply = await sendWith(send, sent, url, method);
-      const why = whyIn(reply);
+      const ignored = reply.headers.get('Token-Ignored');
+      const why = ignored ?? reply.headers.get('WWW-Authenticate') ?? '';
+      const saysStale = /expired|revoked/.test(why);
       // No refresh gives the user's password.
       const isRefused = reply.status === 401 && !/insufficient_user/.test(why);
-      if (!(isRefused || isIgnored(reply)) || !sent.access_token || !isFromUs(reply)) return reply;
+      if (!(isRefused || ignored) || !sent.access_token || !isFromUs(reply)) return reply;
 
       // A browser takes the old proof along to a redirect's target. An open route ignores a proof only for a read.
-      const isMoved = reply.redirected && (isRead ? /dpop_proof/ : /"get"|^invalid_dpop/).test(why);
+      const isMoved = isRead
+        ? reply.redirected && /dpop_proof/.test(why)
+        : reply.url && /"get"|^invalid_dpop/.test(why);
       if (isMoved && redirects < MOST_REDIRECTS && session.read().session_id === sent.session_id)
         return run(
           (headers, next = reply.url) => send(headers, next),
@@ -138,7 +138,7 @@ export function createExchange(
 
       // Another tab or request may have brought the second token before the first was refused, and then it can be
       // just as stale. Nothing else earns a third attempt.
-      const wasStaleToo = attempt === 2 && Number(sent.issued_at) < refusedAt && saysStale(reply);
+      const wasStaleToo = attempt === 2 && Number(sent.issued_at) < refusedAt && saysStale;
       if (attempt > 1 && !wasStaleToo) return reply;
       refusedAt = Date.now();
 
@@ -147,7 +147,8 @@ export function createExchange(
       const isProofNew = /"(time|key)"/.test(why) && performance.now() - sentAt < PROOF_KNOWN_MS;
       const isUndone = isRefused && !reply.redirected && (isProofNew || !/dpop_proof/.test(why));
       const mayRepeat = !isOneShot && (isRead || isUndone);
-      if (mayRefreshHelp(reply)) {
+      // Keeps a listener that calls a route which always answers 401 from going round for ever. By the date, since a refresh mends a jump of that.
+      if (Math.abs(Date.now() - refreshedAt) > JUST_REFRESHED_MS || saysStale) {
         const refreshing = unlessAborted(refresh(sent), signal);
         await (mayRepeat ? refreshing : refreshing.catch(() => undefined));
         refreshedAt = Date.now();
@@ -157,7 +158,7 @@ export function createExchange(
     }
   }
 
-  return { covers: (url, hasHeader) => isOurs(url) && !hasHeader(settings.header), run, prove };
+  return { covers: (url, hasHeader) => isOurs(url) && !hasHeader(settings.header), run, prove, settings };
 }
 
 export const resolved = (url: string): URL => new URL(url, inPage() ? document.baseURI : ownLocation()?.href);
@@ -172,10 +173,6 @@ export function sourceOf(asked: string, url = ''): Pick<Reply, 'url' | 'redirect
     return { url, redirected: false };
   }
 }
-
-const isIgnored = ({ headers }: Reply) => headers.get('Token-Ignored');
-const whyIn = (reply: Reply): string => isIgnored(reply) ?? reply.headers.get('WWW-Authenticate') ?? '';
-const saysStale = (reply: Reply): boolean => /expired|revoked/.test(whyIn(reply));
 
 /** The refresh itself goes on, since other requests may be waiting for it. */
 function unlessAborted(work: Promise<void>, signal?: AbortSignal): Promise<void> {

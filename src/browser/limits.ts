@@ -9,7 +9,7 @@ export const MOST_REDIRECTS = 10;
 /** A 401 this soon after a refresh is the route's doing, unless it says otherwise. */
 export const JUST_REFRESHED_MS = 5000;
 /** For this long past its time, a server still knows a proof that it has seen. */
-export const PROOF_KNOWN_MS = 30_000;
+export const PROOF_KNOWN_MS = 600_000;
 /** Long enough for another tab's newer token to arrive, if there is one. */
 export const BEFORE_REPORT_MS = 100;
 

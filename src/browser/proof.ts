@@ -6,9 +6,11 @@ export interface Signer {
   /** An RSA key signs with RS256, unless its `alg` is PS256. */
   publicJwk: JsonWebKey;
   /** Gives the signature as a JWS has it: for ES256 that is 64 bytes, and not DER. */
-  sign(data: Uint8Array<ArrayBuffer>): Signature | Promise<Signature>;
+  sign(data: Bytes): Signature | Promise<Signature>;
 }
 
+/** On a buffer that is not shared. TypeScript before 5.7 has no other way to write that. */
+type Bytes = ReturnType<Uint8Array['slice']>;
 type Signature = ArrayBuffer | Uint8Array;
 
 /** Finds the key for one proof. `route` is given where a pair is asked for, and there it may find none. */

@@ -71,10 +71,11 @@ export function createRefresh(
         if (isWanted()) session.keepPair(pair, askedAt);
       } catch (error) {
         if (!isStill(stale)) return;
-        // The key was read, and is not the session's. That one is gone for good.
+        // The key was read, and is not the session's. That one is gone for good, unless the cookie is from another origin's login.
         if (answer?.said?.proof_fault === 'key' && isWanted()) {
           console.warn(error);
-          logOut();
+          if (session_id) logOut();
+          else session.signOut();
         }
         if ((error as RetokenError).code !== 'invalid_grant') throw error;
         if (isWanted()) session.signOut();

@@ -70,7 +70,7 @@ export function createGuard(parts: GuardParts): Guard {
   const { settings, options, log, check, outcomes = { accepted: 0, renewed: 0 } } = parts;
   const { getToken, onVerified, onRejected, errorBody } = options;
   const { readHeader, saysDpop } = accessTokenReader(settings);
-  // An app may have chosen that word for its bearer tokens.
+  // An app may have chosen that word for its bearer tokens, or check proofs of its own beside `getToken`.
   const isOwnWord = settings.scheme.toLowerCase() === 'dpop';
   const cookie = sessionCookieOf(settings);
   const fromHeader = <C extends object>(host: Host<C>, context: C) => readHeader(host.requestOf(context));
@@ -97,7 +97,7 @@ export function createGuard(parts: GuardParts): Guard {
     const isFromHook = !!getToken && readHeader(request) !== token;
     if (isFromHook ? headerOf(request, 'dpop') === undefined : !saysDpop(request)) return undefined;
     const proof = proofIn(settings, host, context, request);
-    return isFromHook || isOwnWord ? { ...proof, isOptional: true } : proof;
+    return getToken || isOwnWord ? { ...proof, isOptional: true } : proof;
   }
 
   function checkAndAccept<C extends object>(

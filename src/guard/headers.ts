@@ -2,9 +2,8 @@ import vary from 'vary';
 import type { RetokenError } from '../base/errors.js';
 import { placeOf } from '../tokens/access-token.js';
 import { decodeToken } from '../tokens/claims.js';
-import { ProofNeeded } from '../tokens/proofs/proofs.js';
 import { PROOF_ALGORITHMS } from '../tokens/proofs/read.js';
-import { BadProof, type ProofFault } from '../tokens/proofs/refusals.js';
+import { BadProof, type ProofFault, ProofNeeded } from '../tokens/proofs/refusals.js';
 import { Insufficient, NotRecent } from './insufficient.js';
 
 /* What the guard puts into a response. */

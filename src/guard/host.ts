@@ -8,7 +8,7 @@ export interface Host<Context extends object> {
   /** The path as its router sees it. `undefined` for one that no entry of `except` may open. */
   pathOf(context: Context): string | undefined;
   /** The URL as it came, if the request itself no longer shows that. */
-  urlOf?(context: Context): string;
+  urlOf?(context: Context): string | undefined;
   /** Whether that path is sure to reach the same handlers as `plain`, from which it differs in letter case or a last slash. */
   routesAlike?(context: Context, path: string, plain: string): boolean;
   /** Whether its routers take `/public/*` for `/public/{*rest}`. */

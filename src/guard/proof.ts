@@ -19,12 +19,15 @@ export function proofIn<C extends object>(
   const path = url?.replace(/^https?:\/\/[^/?#\\]*|[?#].*/gs, '');
   // What a proxy has taken off the path. One that asks about a request names it whole.
   const prefix = ahead ? undefined : forwarded(request, 'x-forwarded-prefix', settings.trustProxy);
+  // Left by method-override, and by the requests of Koa and Fastify.
+  const { originalMethod, req, raw } = request as { originalMethod?: string; req?: object; raw?: object };
   return {
     text: headerOf(request, 'dpop'),
-    method: request.method,
+    method: originalMethod ?? request.method,
     origins: ownOrigins(request, settings),
     path: path === undefined ? path : (prefix?.replace(/\/$/, '') ?? '') + (path || '/'),
-    sameRequest: [request, forHooks(host, context)],
+    naming: settings.naming,
+    sameRequest: [req ?? raw ?? request, forHooks(host, context)],
     isAhead: ahead,
   };
 }

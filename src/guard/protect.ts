@@ -1,6 +1,7 @@
 import { z } from 'zod';
 import { hasCode, isUnauthorized, RetokenError } from '../base/errors.js';
 import { optionsObject, parseInput } from '../base/input.js';
+import { ProofNeeded } from '../tokens/proofs/refusals.js';
 import type { User } from '../tokens/presented.js';
 import { audiencesSchema, warnOfUnsetAudience } from '../trust/claims.js';
 import { type Exception, exceptionMatcher } from './except.js';
@@ -105,7 +106,10 @@ export function protectStep<C extends object>(
   };
 }
 
-/** Done as a guest's, it would be lost to its user, or done twice if the browser has sent it again. */
+/**
+ * Done as a guest's, it would be lost to its user, or done twice if the browser has sent it again. One with no proof at all may be a
+ * logout, on its way to the routes.
+ */
 function isUnprovedWrite({ code }: RetokenError, { method = '' }: AnyRequest): boolean {
   return code === 'invalid_dpop_proof' && !SAFE_METHODS.includes(method);
 }
@@ -134,6 +138,6 @@ export function admitAsGuest<C extends object>(
 ): void {
   noteFinding(guard, context, undefined, error, loginUrl);
   const isStale = ['token_expired', 'token_revoked', 'invalid_dpop_proof'].includes(error.code);
-  if (isStale && !guard.goesByCookie(host.requestOf(context)))
+  if ((isStale || error instanceof ProofNeeded) && !guard.goesByCookie(host.requestOf(context)))
     host.keepHeaders(context, announcing([['Token-Ignored', error.code]]));
 }

@@ -1,4 +1,5 @@
 import type { Awaitable } from '../config/hooks.js';
+import type { Naming } from '../config/settings.js';
 
 /* What goes into a check, and what comes out, for every kind of credential. */
 
@@ -24,6 +25,8 @@ export interface Proof {
   /** Those under which the client may know this server. */
   readonly origins: readonly string[];
   readonly path: string | undefined;
+  /** Given if the origins come from the settings. */
+  readonly naming?: Naming;
   /** The objects by which a later guard knows the request again. */
   readonly sameRequest?: readonly object[];
   /** It is checked on the request's way to its handler, whose own guard may be in this process too. */

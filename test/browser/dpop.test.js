@@ -14,6 +14,7 @@ import {
   PAST_GRACE,
   PLAIN_HOST,
   startScene,
+  startSite,
   test,
   untilName,
 } from '../support/browser.js';
@@ -138,6 +139,18 @@ for (const storage of ['local', 'cookie']) {
   });
 }
 
+test("another origin that finds the site's cookie leaves its session alone", async (t) => {
+  const other = await startSite(t);
+  const { tab, profile, clientOptions, clock } = await start(t, {
+    client: { storage: 'cookie' },
+    otherSite: other,
+  });
+  const stranger = await openTab(profile, other, clientOptions);
+  t.is(await stranger.evaluate(() => auth.ready.then(() => auth.status)), 'signed-out');
+  clock.advance(PAST_GRACE);
+  t.is(await call(tab), 200);
+});
+
 test('a tab that still has a deleted key puts it back', async (t) => {
   const { tab, reload, clock } = await start(t);
   await deleteKey(tab);
@@ -251,6 +264,13 @@ for (const [library, [script, send]] of Object.entries(SENDERS)) {
       t.is(await ask('/orders', 'POST'), 'demo');
       t.is(await ask('/orders/7', 'GET'), 'demo');
       t.is(count('/orders'), 1);
+
+      interfere('/cart', async (ctx, next) => {
+        await next();
+        if (ctx.state.user && ctx.method === 'POST') Object.assign(ctx, { status: 303 }).redirect('/cart');
+      });
+      t.is(await ask('/cart', 'POST'), 'demo');
+      t.is(scene.requests.filter(({ path, method }) => path === '/cart' && method === 'POST').length, 1);
 
       redirect('/moved', 307, '/new');
       t.is(await ask('/moved', 'POST'), 401);

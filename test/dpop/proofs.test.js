@@ -1,8 +1,14 @@
 // The checks of RFC 9449, section 4.3, each broken alone, and what they cost in memory.
 import { createHmac } from 'node:crypto';
+import { getRequestListener } from '@hono/node-server';
 import test from 'ava';
+import express from 'express';
+import { Hono } from 'hono';
+import { forExpress } from 'retoken/express';
+import { forHono } from 'retoken/hono';
 import { createSpentProofs } from '../../dist/tokens/proofs/spent.js';
 import { startApp } from '../support/app.js';
+import { listen } from '../support/http.js';
 import { encode, handMade } from '../support/issuers.js';
 import { boundHeaders, digestOf, holderAt, newProofKey, proofBy } from '../support/proofs.js';
 import { rawRequest } from '../support/service-app.js';
@@ -131,7 +137,7 @@ test('a proof is good for 60 seconds either side, and its jti once, whatever els
     t.is((await holder.get('/', token, { now: clock() + off })).status, 200);
   const claims = { jti: 'the-same' };
   t.is((await holder.get('/', token, { claims })).status, 200);
-  clock.advance('80s');
+  clock.advance('10m');
   t.is((await holder.get('/other', token, { claims })).body.proof_fault, 'used');
 });
 
@@ -143,6 +149,7 @@ test('the query, the spelling of the host and of escapes, and TLS at a proxy mak
     ['/orders', `${api.url.toUpperCase()}/orders`],
     ['/caf%c3%a9/%7Eme', `${api.url}/caf%C3%A9/~me`],
     ['/orders', `${api.url.replace('http', 'https')}/orders`],
+    ['/a%5B1%5D%21', `${api.url}/a[1]!`],
     ['/', api.url],
   ])
     t.is((await holder.get(path, token, { url })).status, 200, url);
@@ -211,6 +218,42 @@ test('it works with a header, a scheme or a getToken of the app', async (t) => {
   t.is((await api.get(`/?token=${token}`, undefined, { headers })).status, 200);
 });
 
+test('an app that checks proofs of its own, beside getToken, keeps its tokens and its cnf', async (t) => {
+  const started = await startApp(t, { getToken: (ctx) => ctx.get('Authorization').split(' ')[1] });
+  const holder = holderAt(started);
+  const pair = await started.auth.issue({ subject: 'user-1', claims: { cnf: { jkt: holder.jkt } } });
+  t.like(await holder.get('/', pair.access_token), { status: 200, body: { cnf: { jkt: holder.jkt } } });
+});
+
+test('a proof names the request as it came, before a mount or a method override', async (t) => {
+  const { auth, holder, token, clock } = await start(t);
+  const hono = new Hono().use(forHono(auth).protect()).all('/orders', (c) => c.text('done'));
+  const override = (req, _res, next) => (
+    Object.assign(req, { originalMethod: req.method, method: 'PUT' }),
+    next()
+  );
+  for (const app of [
+    getRequestListener(new Hono().mount('/api', hono.fetch).fetch, { overrideGlobalObjects: false }),
+    express().use('/api', getRequestListener(hono.fetch, { overrideGlobalObjects: false })),
+    express().use(override, forExpress(auth).protect(), (_req, res) => res.send('done')),
+  ]) {
+    const api = await listen(t, app);
+    const { send } = holderAt({ api, clock }, holder.key);
+    t.is((await send('POST', '/api/orders', token)).body, 'done');
+    t.is((await send('POST', '/api/orders', token, { url: `${api.url}/orders` })).status, 401);
+  }
+});
+
+test('a proof for another address gets the advice that fits', async (t) => {
+  const { api, holder, token } = await start(t);
+  for (const [url, advice] of [
+    ['https://other.test/orders', /orders\. If .* publicOrigins and trustProxy\.$/],
+    [`${api.url}/api/orders`, /takes a part off the path/],
+    [`${api.url}/other`, /orders\.$/],
+  ])
+    t.regex((await holder.get('/orders', token, { url })).body.error_description, advice);
+});
+
 test('an open route takes a read with a bad proof for a guest, and refuses such a write', async (t) => {
   const mount = (app, auth) =>
     app.use(auth.protect({ optional: true })).use((ctx) => void (ctx.body = ctx.state.user?.sub ?? 'guest'));
@@ -218,7 +261,8 @@ test('an open route takes a read with a bad proof for a guest, and refuses such 
   const read = await holder.get('/', token, { now: 0 });
   t.deepEqual([read.body, read.headers.get('Token-Ignored')], ['guest', 'invalid_dpop_proof']);
   t.like(await holder.send('POST', '/', token, { now: 0 }), { status: 401, body: { proof_fault: 'time' } });
-  t.is((await api.post('/', {}, { token })).body, 'guest');
+  const asBearer = await api.post('/', {}, { token });
+  t.deepEqual([asBearer.body, asBearer.headers.get('Token-Ignored')], ['guest', 'token_invalid']);
 });
 
 test('one request may pass several guards with its one proof', async (t) => {
@@ -227,7 +271,10 @@ test('one request may pass several guards with its one proof', async (t) => {
       .use(auth.protect({ optional: true }))
       .use(auth.routes())
       .use(auth.protect())
-      .use(async (ctx) => void (ctx.body = { ok: (await auth.check(ctx.req)).ok }));
+      .use(
+        async (ctx) =>
+          void (ctx.body = { ok: (await auth.check(ctx.req)).ok && (await auth.check(ctx.request)).ok }),
+      );
   const { holder, token } = await start(t, {}, { mount });
   t.deepEqual((await holder.get('/orders', token)).body, { ok: true });
   t.is((await holder.get('/auth/me', token)).body.sub, 'user-1');
@@ -266,10 +313,11 @@ test('the memory of used proofs is bounded, and a flood lets none through twice'
     t.true(spent.size() <= 100);
   }
   for (const [id, at] of accepted) t.is(spent.spend(id, at, 1049), 'used');
-  t.is(spent.spend('later', 1200, 1200), undefined);
+  t.is(spent.spend('proof-0', 1000, 1200), 'used');
+  t.is(spent.spend('later', 1800, 1800), undefined);
   t.is(spent.size(), 1);
 
-  for (let n = 1; n < 100; n++) spent.spend(`burst-${n}`, 1200, 1200);
-  t.throws(() => spent.spend('one too many', 1200, 1200), { code: 'unavailable' });
+  for (let n = 1; n < 100; n++) spent.spend(`burst-${n}`, 1800, 1800);
+  t.throws(() => spent.spend('one too many', 1800, 1800), { code: 'unavailable' });
   t.is(spent.spend('after the clock was set back', 500, 500), undefined);
 });

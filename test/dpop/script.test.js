@@ -118,3 +118,32 @@ test.serial('a run with another key logs out and says why, and one with none sta
   t.is((await createClient({ baseUrl: api.url, dpop: browserKey() }).login(DEMO)).cnf, undefined);
   t.regex(warnings.join('\n'), /key is gone.*\n.*cannot keep a key/);
 });
+
+test('tokenWithProof mends a clock that has jumped, and takes a path', async (t) => {
+  const { api, auth, clock } = await startApp(t, { dpop: 'on' });
+  const client = createClient({ baseUrl: api.url, dpop: signerOf() });
+  await client.register(DEMO);
+  clock.advance('2m');
+  const { token, proof } = await tokenWithProof(client, '/live');
+  t.is((await auth.verify(token, { proof, url: `${api.url}/live` })).name, 'demo');
+});
+
+test.serial('a write whose proof has grown old in a queue is sent again, and done once', async (t) => {
+  const { api, clock } = await startApp(t, { dpop: 'on' });
+  let waited = 0;
+  const now = performance.now.bind(performance);
+  performance.now = () => now() + waited;
+  t.teardown(() => delete performance.now);
+  const answers = [];
+  async function slowly(request, init) {
+    if (!request.url.endsWith('/orders')) return fetch(request, init);
+    if (!waited) clock.advance(`${(waited = 200_000)}ms`);
+    const response = await fetch(request, init);
+    answers.push(response.status);
+    return response;
+  }
+  const client = createClient({ baseUrl: api.url, dpop: signerOf(), fetch: slowly });
+  await client.register(DEMO);
+  await client.fetch('/orders', { method: 'POST', body: 'a photo' });
+  t.deepEqual(answers, [401, 200]);
+});

@@ -198,3 +198,20 @@ test('introspection gives cnf, and leaves the proof to its caller', async (t) =>
   t.like(await about(pair.access_token), { active: true, token_type: 'DPoP', cnf: { jkt: holder.jkt } });
   t.like(await about(pair.refresh_token), { active: true, cnf: { jkt: holder.jkt } });
 });
+
+test('a token from before the binding gets no reauthentication', async (t) => {
+  const { api, auth, holder } = await start(t);
+  const { access_token: token, refresh_token } = await api.register();
+  await holder.refresh(refresh_token);
+  const answer = await api.post('/auth/reauthenticate', { password: PASSWORD }, { token });
+  t.like(answer, { error: 'token_expired', renewal: null });
+  await t.throwsAsync(auth.reauthenticate(token), { code: 'token_expired' });
+});
+
+test('with DPOP off, a bound session is told what is wrong with its proof', async (t) => {
+  const { holder, restart } = await start(t);
+  const { refresh_token } = (await holder.ask('/auth/register', DEMO)).body;
+  const { ask } = holderAt(await restart({ dpop: 'off' }), holder.key);
+  const { body } = await ask('/auth/refresh', { refresh_token }, { url: 'https://other.test/' });
+  t.regex(body.error_description, /for another request/);
+});

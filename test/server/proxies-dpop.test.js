@@ -29,6 +29,8 @@ for (const name of ['nginx', 'Caddy', 'Traefik']) {
     t.is((await front.send('DELETE', '/orders/8', { headers: { ...headers, ...lies } })).status, 401);
     const elsewhere = { url: 'http://other.test/orders', headers: { 'X-Forwarded-Host': 'other.test' } };
     t.is((await holder.get('/orders', token, elsewhere)).status, 401);
+    const prefixed = { url: `${front.url}/v2/auth/me`, headers: { 'X-Forwarded-Prefix': '/v2' } };
+    t.is((await holder.get('/auth/me', token, prefixed)).status, 401);
     t.is((await front.get('/orders', token)).status, 401);
 
     const done = await front.send('DELETE', '/orders/7?why=none', { headers });
@@ -36,7 +38,7 @@ for (const name of ['nginx', 'Caddy', 'Traefik']) {
     const again = await front.send('DELETE', '/orders/7', { headers });
     t.regex(again.headers.get('WWW-Authenticate'), /^DPoP .*proof_fault="used"/);
 
-    for (const path of ['/caf%C3%A9/a%20b', `/orders?q=${'x'.repeat(3000)}`])
+    for (const path of ['/caf%C3%A9/a%20b', '/a|b[c]', `/orders?q=${'x'.repeat(3000)}`])
       t.is((await holder.get(path, token)).status, 200, path.slice(0, 20));
     t.is((await holder.get('/staff', token)).status, 403);
     clock.advance('2h');

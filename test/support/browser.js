@@ -118,16 +118,20 @@ export async function startScene(t, scene = {}) {
     prepare,
     guard,
     beforeCors,
+    otherSite,
     profileFor = newProfile,
     signedIn = true,
   } = scene;
   const site = await startSite(t, host);
+  const sites = otherSite ? [site, otherSite] : [site];
   const requests = [];
   const interferences = new Map();
 
   function mount(app, auth) {
     app.use(async (ctx, next) => (await beforeCors?.(ctx), next()));
-    app.use(cors({ origin: site, credentials: true }));
+    app.use(
+      cors({ origin: (ctx) => (ctx.get('Origin') === otherSite ? otherSite : site), credentials: true }),
+    );
     app.use(async (ctx, next) => {
       const request = { path: ctx.path, method: ctx.method, headers: ctx.headers };
       requests.push(request);
@@ -139,7 +143,7 @@ export async function startScene(t, scene = {}) {
       .use(auth.protect(guard))
       .use(api);
   }
-  const started = await startApp(t, { corsOrigins: [site], ...settings }, { mount });
+  const started = await startApp(t, { corsOrigins: sites, ...settings }, { mount });
 
   function interfere(path, middleware) {
     interferences.set(path, async (ctx, next) => middleware(ctx, next));

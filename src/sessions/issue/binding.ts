@@ -1,5 +1,5 @@
 import { z } from 'zod';
-import { hasCode, RetokenError } from '../../base/errors.js';
+import { RetokenError } from '../../base/errors.js';
 import type { Session } from '../../store/tables/session-row.js';
 import { USUAL_TERMS } from '../../store/tables/session-row.js';
 import type { Proof } from '../../tokens/presented.js';
@@ -24,14 +24,14 @@ const ANY = 'nonce';
 const challengeTopic = ({ id, generation }: Session, old: number): string =>
   `challenge ${id} ${String(generation)} ${String(old)}`;
 
-/** While `DPOP` is off, only a session that is already bound cares about a proof. */
-export function holderOf(core: Core, proof: Proof | undefined): Holder | undefined {
+/** While `DPOP` is off, only a session that is already bound cares about a proof. So what is wrong with it is given, and not thrown. */
+export function holderOf(core: Core, proof: Proof | undefined): { holder?: Holder; fault?: BadProof } {
   const timeOf = (nonce: string) =>
     timeOfStamp(core.sessionSecrets, ANY, nonce.split('~', 1)[0] ?? '', core.clock());
   try {
-    return proof && core.proofs.forGrant(proof, timeOf);
+    return proof ? { holder: core.proofs.forGrant(proof, timeOf) } : {};
   } catch (error) {
-    if (core.settings.dpop === 'off' && hasCode(error, 'invalid_dpop_proof')) return undefined;
+    if (core.settings.dpop === 'off' && error instanceof BadProof) return { fault: error };
     throw error;
   }
 }
@@ -44,7 +44,7 @@ export function possessionOf(core: Core, { key, nonce }: Holder, session: Sessio
 
 /** For a login that has come with this proof, or with none. A client whose clock is wrong is given a nonce. */
 export function openingByProof(core: Core, proof: Proof | undefined): Opening {
-  const holder = core.settings.dpop === 'off' ? undefined : holderOf(core, proof);
+  const holder = core.settings.dpop === 'off' ? undefined : holderOf(core, proof).holder;
   if (holder && !holder.isRecent) throw needsNonce(core);
   if (!holder && core.settings.dpop === 'required')
     throw needsProof('This service gives no pair without a key');

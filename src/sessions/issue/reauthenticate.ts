@@ -33,7 +33,9 @@ export async function sessionToReauthenticate(
       'forbidden',
       "This token's session has a cookie. Use auth.cookies.reauthenticate(), or POST /auth/form/reauthenticate.",
     );
-  if (inGrace && !isRenewable(token, confirmed.session, now, core.settings)) throw expired();
+  const isFromBeforeBinding = confirmed.session.terms.key !== null && token.boundTo === undefined;
+  if (isFromBeforeBinding || (inGrace && !isRenewable(token, confirmed.session, now, core.settings)))
+    throw expired();
   return { ...confirmed, token };
 }
 

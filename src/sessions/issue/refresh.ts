@@ -7,7 +7,6 @@ import { saveBinding } from '../../store/tables/session-changes.js';
 import type { Session } from '../../store/tables/session-row.js';
 import { saveSession } from '../../store/tables/sessions.js';
 import type { Proof } from '../../tokens/presented.js';
-import type { Holder } from '../../tokens/proofs/proofs.js';
 import { parseRefreshToken, type SessionSecret } from '../../tokens/session-secret.js';
 import { type Amendment, amendSession } from '../amend.js';
 import type { Core } from '../core.js';
@@ -34,10 +33,9 @@ export interface RefreshRequest extends Retry {
   isUnsaved?: boolean;
 }
 
-interface Attempt {
+interface Attempt extends ReturnType<typeof holderOf> {
   token: SessionSecret;
   redemption: Redemption;
-  holder: Holder | undefined;
   isUnsaved: boolean;
 }
 
@@ -51,7 +49,7 @@ export async function refresh(
   const token = parseRefreshToken(text);
   if (!token) throw invalidGrant();
   const redemption = redemptionOf(token.generation, retry);
-  const attempt = { token, redemption, holder: holderOf(core, proof), isUnsaved };
+  const attempt = { token, redemption, ...holderOf(core, proof), isUnsaved };
 
   const outcome = await untilCurrent(async () => {
     const loaded = (core.hooks.loadUser && (await loadBeforehand(core, attempt))) ?? { profile: undefined };
@@ -87,7 +85,7 @@ function redeem(
 
   const { meaning, shown } = judge(core, session, attempt, now);
   if (meaning === 'theft') return (change) => endAsStolen(change, session).then(() => meaning);
-  if (!givesPair(meaning)) return { result: refusalFor(core, meaning, session, attempt.redemption) };
+  if (!givesPair(meaning)) return { result: refusalFor(core, meaning, session, attempt) };
 
   refuseIfOvertaken(loaded, session);
   const profile = loaded.profile === undefined ? storedProfile(snapshot) : loaded.profile;
@@ -122,7 +120,7 @@ function refusalFor(
   core: Core,
   meaning: Exclude<Meaning, 'rotate' | 'repeat' | 'forgive' | 'theft'>,
   session: Session,
-  { generation, isFromFirstClient }: Redemption,
+  { redemption: { generation, isFromFirstClient }, fault }: Attempt,
 ): RetokenError {
   switch (meaning) {
     case 'refuse':
@@ -130,7 +128,7 @@ function refusalFor(
     case 'superseded':
       return isFromFirstClient ? askAgainLater() : superseded(generation);
     case 'needs proof':
-      return needsProof('This session is refreshed only with a key');
+      return fault ?? needsProof('This session is refreshed only with a key');
     case 'other key':
       return otherKey();
     case 'needs nonce':

@@ -1,9 +1,8 @@
 import { type Clock, type Seconds, toSeconds } from '../../base/time.js';
-import { RetokenError } from '../../base/errors.js';
 import { invalid } from '../access-token.js';
 import type { Presented, Proof } from '../presented.js';
 import { digestOf, proofReader, type SignedProof } from './read.js';
-import { atGrant, BadProof, badProof } from './refusals.js';
+import { atGrant, BadProof, badProof, ProofNeeded } from './refusals.js';
 import { createSpentProofs, PROOF_WINDOW } from './spent.js';
 
 /** Judges proofs of possession (RFC 9449). It does no I/O. */
@@ -21,16 +20,6 @@ export interface Holder {
   nonce: string | undefined;
   /** By its nonce, or by its own time. */
   isRecent: boolean;
-}
-
-/** A bound token that has come as a bearer token. */
-export class ProofNeeded extends RetokenError {
-  constructor() {
-    super(
-      'token_invalid',
-      'The access token is bound to a key (cnf.jkt). Send it with the scheme DPoP, and a proof.',
-    );
-  }
 }
 
 /** Anyone can send a proof for a login, so those have a memory of their own. */

@@ -47,7 +47,9 @@ export function proofReader(): (proof: Proof) => SignedProof {
     const known = keys.get(key);
     const material = known ?? importKey(members);
     if (!isSignedBy(text, alg, { material, algorithms: algorithmsOf(material) }))
-      throw badProof('Its signature does not match its jwk and alg');
+      throw badProof(
+        `Its signature does not match its jwk and alg${alg === 'ES256' ? '. ES256 takes a P-256 key, and 64 bytes that are not DER' : ''}`,
+      );
     if (!known) keys.set(key, material, 0);
     refuseOtherRequest(claims, proof);
     return { key, claims };
@@ -94,17 +96,26 @@ function importKey(members: Record<string, unknown>): KeyObject {
   return key;
 }
 
-function refuseOtherRequest({ htm, htu }: Target, { method, origins, path }: Proof): void {
+function refuseOtherRequest({ htm, htu }: Target, proof: Proof): void {
+  const { method, origins, path } = proof;
   const [usual] = origins;
   if (method === undefined || path === undefined || usual === undefined)
     throw badProof('It cannot be checked without the method, the host and the path. Give the whole request');
-  const isSameUrl = htu === usual + path || isAt(htu, origins, path);
-  if (isSameUrl && htm === method) return;
-  const advice = isSameUrl ? '' : '. Behind a proxy, the server needs trustProxy or publicOrigins';
+  if (htm === method && (htu === usual + path || isAt(htu, origins, path))) return;
   throw badProof(
-    `It is for another request. This one is ${method} ${(usual + path).slice(0, 200)}${advice}`,
+    `It is for another request. This one is ${method} ${(usual + path).slice(0, 200)}${adviceOn(htu, proof)}`,
     method === 'GET' ? 'get' : undefined,
   );
+}
+
+function adviceOn(htu: string, { origins, path = '', naming }: Proof): string {
+  const url = httpUrlOf(htu);
+  if (!url || !naming) return '';
+  if (!origins.includes(url.origin))
+    return `. If the proof has the right origin, check ${naming.nameOf('publicOrigins')} and ${naming.nameOf('trustProxy')}`;
+  return url.pathname !== path && url.pathname.endsWith(path)
+    ? '. If a proxy or a mount takes a part off the path, the guard must be told of it'
+    : '';
 }
 
 /** The request's own path keeps its dot segments, since its router may not resolve them. */
@@ -119,10 +130,10 @@ export function httpUrlOf(text: string): URL | undefined {
   return url && /^https?:$/.test(url.protocol) ? url : undefined;
 }
 
-/** With one spelling for each escape (RFC 3986, section 6.2.2). */
+/** With one spelling for each escape (RFC 3986, section 6.2.2). Proxies also escape some marks that part nothing in a path. */
 function plainly(path: string): string {
-  return path.replace(/%[\da-f]{2}|["<>^`{|}]/gi, (found) => {
-    const character = found.length === 1 ? found : String.fromCharCode(parseInt(found.slice(1), 16));
-    return /[\w.~"<>^`{|}-]/.test(character) ? character : found.toUpperCase();
+  return path.replace(/%[\da-f]{2}/gi, (found) => {
+    const character = String.fromCharCode(parseInt(found.slice(1), 16));
+    return /[\w.~!'()*"<>[\]^`{|}-]/.test(character) ? character : found.toUpperCase();
   });
 }

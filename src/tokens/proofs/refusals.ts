@@ -18,6 +18,16 @@ export class BadProof extends RetokenError {
   }
 }
 
+/** A bound token that has come as a bearer token. */
+export class ProofNeeded extends RetokenError {
+  constructor() {
+    super(
+      'token_invalid',
+      'The access token is bound to a key (cnf.jkt). Send it with the scheme DPoP, and a proof.',
+    );
+  }
+}
+
 export function badProof(why: string, fault?: ProofFault): BadProof {
   return new BadProof(`The DPoP proof is not valid. ${why}.`, fault);
 }

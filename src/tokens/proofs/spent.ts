@@ -5,8 +5,8 @@ import type { Seconds } from '../../base/time.js';
 /** How far from now the time of a proof, or of a nonce, may be. */
 export const PROOF_WINDOW: Seconds = 60;
 
-/** A proof is known for longer than it is good, so that one which a browser has sent again is not taken for a late one. */
-const KEPT_FOR: Seconds = PROOF_WINDOW + 30;
+/** A proof is known for longer than it is good. So a client can tell one that has waited in a queue from one that was sent twice. */
+const KEPT_FOR: Seconds = PROOF_WINDOW + 10 * 60;
 
 export interface SpentProofs {
   /** Says what is wrong with a proof that was made `at` that time, or else notes it as used. */
@@ -46,11 +46,12 @@ export function createSpentProofs(capacity: number): SpentProofs {
       if (now !== sweptAt) sweep(now);
       const mark = parseInt(hash('sha256', id).slice(0, 12), 16);
       if (spent.has(mark)) return 'used';
-      if (Math.abs(now - at) > PROOF_WINDOW) return 'time';
-      if (spent.size >= capacity) makeRoom(now);
       const second = Math.floor(at);
+      const isTimely = Math.abs(now - at) <= PROOF_WINDOW;
+      if (isTimely && spent.size >= capacity) makeRoom(now);
       // It may be one of those that were forgotten.
-      if (second <= forgotten) return 'used';
+      if (second <= forgotten && now - at <= KEPT_FOR) return 'used';
+      if (!isTimely) return 'time';
       spent.add(mark);
       if (!bySecond.get(second)?.push(mark)) bySecond.set(second, [mark]);
       return undefined;
