@@ -9,7 +9,7 @@ export interface BrowserKey extends KeySource {
 
 const [DATABASE, STORE, ID] = ['retoken-key', 'keys', 'dpop'];
 
-/** In localStorage, from a login with the key to one without. It tells a database that fails now from one that never worked. */
+/** In localStorage. It tells a database that fails now from one that never worked, until a page logs in that could not read the key at all. */
 const IN_USE = 'retoken:dpop';
 
 /** IndexedDB may never answer, and a login must not wait for ever. */
@@ -49,7 +49,7 @@ export function browserKey(): BrowserKey {
             cause,
           },
         );
-      noting((storage) => storage.removeItem(IN_USE));
+      if (!known) noting((storage) => storage.removeItem(IN_USE));
       if (isLogin) console.warn('Retoken cannot keep a key in this browser, and logs in without one.', cause);
       return undefined;
     }

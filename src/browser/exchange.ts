@@ -121,14 +121,13 @@ export function createExchange(
       const ignored = reply.headers.get('Token-Ignored');
       const why = ignored ?? reply.headers.get('WWW-Authenticate') ?? '';
       const saysStale = /expired|revoked/.test(why);
+      const blamesProof = /dpop_proof/.test(why);
       // No refresh gives the user's password.
       const isRefused = reply.status === 401 && !/insufficient_user/.test(why);
       if (!(isRefused || ignored) || !sent.access_token || !isFromUs(reply)) return reply;
 
       // A browser takes the old proof along to a redirect's target. An open route ignores a proof only for a read.
-      const isMoved = isRead
-        ? reply.redirected && /dpop_proof/.test(why)
-        : reply.url && /"get"|^invalid_dpop/.test(why);
+      const isMoved = isRead ? reply.redirected && blamesProof : reply.url && /"get"|^invalid_dpop/.test(why);
       if (isMoved && redirects < MOST_REDIRECTS && session.read().session_id === sent.session_id)
         return run(
           (headers, next = reply.url) => send(headers, next),
@@ -137,15 +136,15 @@ export function createExchange(
         );
 
       // Another tab or request may have brought the second token before the first was refused, and then it can be
-      // just as stale. Nothing else earns a third attempt.
-      const wasStaleToo = attempt === 2 && Number(sent.issued_at) < refusedAt && saysStale;
-      if (attempt > 1 && !wasStaleToo) return reply;
+      // just as stale. And a read's second proof can be late, or sent twice. Nothing else earns a third attempt.
+      const hadBadLuck = saysStale ? Number(sent.issued_at) < refusedAt : isRead && blamesProof;
+      if (attempt > (hadBadLuck ? 2 : 1)) return reply;
       refusedAt = Date.now();
 
       risksGrace = false;
       // A write may have been done if it was redirected, or if the browser has sent it twice, with one proof.
       const isProofNew = /"(time|key)"/.test(why) && performance.now() - sentAt < PROOF_KNOWN_MS;
-      const isUndone = isRefused && !reply.redirected && (isProofNew || !/dpop_proof/.test(why));
+      const isUndone = isRefused && !reply.redirected && (isProofNew || !blamesProof);
       const mayRepeat = !isOneShot && (isRead || isUndone);
       // Keeps a listener that calls a route which always answers 401 from going round for ever. By the date, since a refresh mends a jump of that.
       if (Math.abs(Date.now() - refreshedAt) > JUST_REFRESHED_MS || saysStale) {

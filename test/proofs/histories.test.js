@@ -76,6 +76,18 @@ test.serial('a read is not repeated with a token that can no longer be renewed',
   t.is((await run({ ...setup, steps })).fault, undefined);
 });
 
+const RARE_WITH_KEY = {
+  "a read whose second proof is sent twice is not left as a guest's": 1694,
+  'a key that a page has read is waited for, though a login had to do without it': 3640,
+};
+
+for (const [title, seed] of IS_SEARCH ? [] : Object.entries(RARE_WITH_KEY)) {
+  test.serial(title, async (t) => {
+    const run = await stageFor(t, await bundleClient());
+    t.is((await run(BROWSERS['with a bound session'](seed))).fault, undefined);
+  });
+}
+
 /** `changes` are pairs of sound and broken text. `from` spares a long search for a rare history. */
 const PLANTED = [
   {

@@ -17,7 +17,8 @@ export const LIMITS = {
   logoutUnsaved: 'a lost logout, which a kill kept from both the disk and the service, on plain HTTP',
   logoutCutOff: 'a lost logout, with a kill in the same instant',
   writeHeldUp: 'a write served as a guest, after it was held up on its way',
-  twoBadProofs: 'a read served as a guest, after one proof was late and another was sent twice',
+  threeBadProofs: 'a read served as a guest, after each of its three proofs was late or sent twice',
+  thiefInStep: 'a thief caught later, who refreshed within REUSE_WINDOW before the owner',
   clockSetBack: 'a write served as a guest, after the clock was set back',
 };
 
@@ -58,8 +59,9 @@ export async function play(history, service, clients) {
     if (call) {
       call.proofs.add(headers.dpop);
       call.wasSentTwice ||= fate === 'send it twice';
-      if (method === 'POST' && reply.body === OWNER && ++call.done > 1 && call.wasSentTwice)
-        report('a write done twice');
+      // No client can know of a write whose answer a proxy has turned into a refusal.
+      const isDone = method === 'POST' && reply.body === OWNER && fate !== 'replace the reply';
+      if (isDone && ++call.done > 1 && call.wasSentTwice) report('a write done twice');
     }
     if (path === '/auth/refresh' && tab && reply.status === 200) {
       facts.highestUsed = Math.max(facts.highestUsed, generationIn(body + headers.cookie));
@@ -91,7 +93,7 @@ export async function play(history, service, clients) {
       if ((await response?.text()) === GUEST && wasOwed && expected === OWNER && isOwed())
         report(
           'served as a guest',
-          call.wasSentTwice && call.proofs.size > 1 ? LIMITS.twoBadProofs : undefined,
+          call.wasSentTwice && call.proofs.size > 2 ? LIMITS.threeBadProofs : undefined,
         );
     });
 
@@ -189,21 +191,29 @@ export async function play(history, service, clients) {
     for (const subject of [OWNER, NEXT_USER]) await auth.revoke({ subject });
   }
 
+  /** Whether the thief still gets a pair after the owner's next refreshes. It keeps up if it can, `lead` before the owner. */
+  async function thiefOutlastsOwner(lead) {
+    // A copy that has the key is forgiven once, like a browser that was killed.
+    const rounds = thief.hasKey ? 3 : 2;
+    for (let round = 1; round <= rounds; round++) {
+      await askEveryTab();
+      await world.runFor(PAST_GRACE);
+      if (round < rounds && (thief.hasKey || history.steps.at(-1).variant)) await thief.refresh(true);
+      await world.runFor(lead);
+    }
+    return thief.refresh(true);
+  }
+
   async function judge() {
     // Release 1.0 never learns from an optional route that its token is spent.
     for (const tab of tabs.filter(({ isOld }) => isOld))
       if (history.routes === 'optional') browser.close(tab);
     open(false);
     if (thief) {
-      // A copy that has the key is forgiven once, like a browser that was killed.
-      const rounds = thief.hasKey ? 3 : 2;
-      for (let round = 1; round <= rounds; round++) {
-        await askEveryTab();
-        await world.runFor(PAST_GRACE);
-        // Between the owner's refreshes, the thief keeps up if it can.
-        if (round < rounds && (thief.hasKey || history.steps.at(-1).variant)) await thief.refresh(true);
+      if (await thiefOutlastsOwner(0)) {
+        await world.runFor(MINUTE);
+        report('a thief who stays', (await thiefOutlastsOwner(MINUTE)) ? undefined : LIMITS.thiefInStep);
       }
-      if (await thief.refresh(true)) report('a thief who stays');
       if ((await askEveryTab()).has(GUEST) && !hasEnded && !history.hasOldTabs)
         report('the owner alone is out');
       if (isOwed() && (hasEnded || thief.hasGained)) report('harm from a copy that has no key');
