@@ -64,7 +64,9 @@ for (const name of Object.keys(COMMANDS)) {
       t.deepEqual((await api.get('/orders', pair.access_token)).body, { owner: 'demo' });
       t.is((await api.refresh(pair.refresh_token)).status, 200);
       t.is((await api.get('/orders')).error, 'token_missing');
-      t.is((await api.post('/auth/login', { username: 'x'.repeat(100_000) })).status, 413);
+      // Deno closes a connection, without saying so, if the answer is ready before the whole body has come.
+      const tooLarge = { json: { username: 'x'.repeat(100_000) }, headers: { connection: 'close' } };
+      t.is((await api.send('POST', '/auth/login', tooLarge)).status, 413);
       t.is((await api.get('/retoken.js')).status, 200);
 
       t.regex((await logIn('a wrong password')).headers.get('Location'), /error=invalid_credentials/);
