@@ -1,5 +1,6 @@
 import { RetokenError } from './errors.js';
 import { digestOf, type KeySource } from './proof.js';
+import { pause } from './timing.js';
 
 /** The key that this browser keeps for this origin. All tabs and clients share it, and no script can export it. */
 export interface BrowserKey extends KeySource {
@@ -9,11 +10,12 @@ export interface BrowserKey extends KeySource {
 
 const [DATABASE, STORE, ID] = ['retoken-key', 'keys', 'dpop'];
 
-/** In localStorage. It tells a database that fails now from one that never worked, until a page logs in that could not read the key at all. */
+/** A note that tells a database that fails now from one that never worked, until a page logs in that could not read the key at all. */
 const IN_USE = 'retoken:dpop';
 
 /** IndexedDB may never answer, and a login must not wait for ever. */
 const TIME_LIMIT_MS = 5000;
+const NOTE_LIMIT_MS = 500;
 
 /** For `createClient({dpop: browserKey()})`. It touches nothing until the first login or request. */
 export function browserKey(): BrowserKey {
@@ -35,13 +37,13 @@ export function browserKey(): BrowserKey {
     if (known && !route) return known;
     try {
       const key = await load();
-      noting((storage) => storage.setItem(IN_USE, '1'));
+      await note('open');
       return key;
     } catch (cause) {
       const isLogin = route && route !== 'refresh';
       if (known && !isLogin) return known;
       // The session may have been bound by a refresh whose reply was lost. Without the key, its retry would look like a theft.
-      if (!route || (!isLogin && noting((storage) => storage.getItem(IN_USE))))
+      if (!route || (!isLogin && (await note('has'))))
         throw new RetokenError(
           'unavailable',
           'The key of this session cannot be read from IndexedDB. Try again.',
@@ -49,7 +51,7 @@ export function browserKey(): BrowserKey {
             cause,
           },
         );
-      if (!known) noting((storage) => storage.removeItem(IN_USE));
+      if (!known) await note('delete');
       if (isLogin) console.warn('Retoken cannot keep a key in this browser, and logs in without one.', cause);
       return undefined;
     }
@@ -73,12 +75,17 @@ function checked(value: unknown): CryptoKeyPair {
   throw new TypeError('IndexedDB has not kept the key.');
 }
 
-function noting(use: (storage: Storage) => unknown): unknown {
-  try {
-    return use(localStorage);
-  } catch {
-    return undefined;
-  }
+const IN_LOCAL_STORAGE = {
+  open: () => localStorage.setItem(IN_USE, '1'),
+  has: () => localStorage.getItem(IN_USE),
+  delete: () => localStorage.removeItem(IN_USE),
+};
+
+/** In two places: localStorage reaches the disk only after some seconds, and the caches may fail along with IndexedDB. */
+async function note(verb: keyof typeof IN_LOCAL_STORAGE): Promise<boolean> {
+  const places = [IN_LOCAL_STORAGE[verb], () => Promise.race([caches[verb](IN_USE), pause(NOTE_LIMIT_MS)])];
+  const answers = await Promise.allSettled(places.map((ask) => Promise.resolve().then<unknown>(ask)));
+  return answers.some((answer) => answer.status === 'fulfilled' && answer.value);
 }
 
 /** With a connection of its own, since a browser may lose one that stays open. A write is on the disk when it resolves. */

@@ -76,15 +76,17 @@ test.serial('a read is not repeated with a token that can no longer be renewed',
   t.is((await run({ ...setup, steps })).fault, undefined);
 });
 
+/** Each has the seed of a history in which it matters, and when its session is bound. */
 const RARE_WITH_KEY = {
-  "a read whose second proof is sent twice is not left as a guest's": 1694,
-  'a key that a page has read is waited for, though a login had to do without it': 3640,
+  "a read whose second proof is sent twice is not left as a guest's": [1694, 'from the start'],
+  'a key that a page has read is waited for, though a login had to do without it': [3640, 'from the start'],
+  'a key is waited for after a kill that came right behind its first use': [1755, 'later'],
 };
 
-for (const [title, seed] of IS_SEARCH ? [] : Object.entries(RARE_WITH_KEY)) {
+for (const [title, [seed, binding]] of IS_SEARCH ? [] : Object.entries(RARE_WITH_KEY)) {
   test.serial(title, async (t) => {
     const run = await stageFor(t, await bundleClient());
-    t.is((await run(BROWSERS['with a bound session'](seed))).fault, undefined);
+    t.is((await run(withKey(invent(seed), seed, binding))).fault, undefined);
   });
 }
 

@@ -1,5 +1,5 @@
 // A browser whose tabs run the real client.
-import { createCaches, createKeyStore, CRYPTO } from './keys.js';
+import { createCaches, createKeyStore, CRYPTO, hasCaches } from './keys.js';
 import { createLocks } from './locks.js';
 import { createNetwork } from './network.js';
 import { ORIGIN } from './service.js';
@@ -71,7 +71,7 @@ export function createBrowser(world, setup, clients, befall) {
       Date: { now: () => Date.UTC(2030, 0) + world.now + browser.clockError },
       performance: { now: () => world.now - loadedAt },
       navigator: { locks: setup.hasLocks ? locksFor(tab) : undefined },
-      caches: setup.hasLocks ? cachesFor(tab) : undefined,
+      caches: hasCaches(setup) ? cachesFor(tab) : undefined,
       localStorage: localStorage.viewFor(tab),
       indexedDB: keyStore.viewFor(tab),
       crypto: CRYPTO,

@@ -54,6 +54,9 @@ export function createKeyStore(world) {
   return store;
 }
 
+/** Plain HTTP has none. It has no WebCrypto either, so a browser with a key does. */
+export const hasCaches = ({ hasLocks, binding }) => hasLocks || !!binding;
+
 /** Returns the function that gives a tab its `caches`. A tab may close while they are written, and only a kill stops that. */
 export function createCaches(world) {
   const names = new Set();

@@ -1,7 +1,7 @@
 // Plays one history, and judges it.
 import { createBrowser } from './browser.js';
 import { DAY, HOUR, MINUTE, SECOND } from './history.js';
-import { DISK_DELAY } from './keys.js';
+import { DISK_DELAY, hasCaches } from './keys.js';
 import { GUEST } from './service.js';
 import { COOKIES_SAVED_AFTER } from './storage.js';
 import { createThief } from './thief.js';
@@ -132,7 +132,7 @@ export async function play(history, service, clients) {
       checkRollback();
       const isUnsaved = localStorage.entries.get('retoken')?.includes(`"session_id":"${first.session_id}"`);
       if (facts.loggedOutAt <= world.now && isUnsaved) {
-        if (!history.hasLocks) excuses['a lost logout'] = LIMITS.logoutUnsaved;
+        if (!hasCaches(history)) excuses['a lost logout'] = LIMITS.logoutUnsaved;
         else if (world.now - facts.loggedOutAt <= DISK_DELAY) excuses['a lost logout'] = LIMITS.logoutCutOff;
         expected = undefined;
       }
