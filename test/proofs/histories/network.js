@@ -49,9 +49,10 @@ export function createNetwork(world, { oneWay }, jar, befall) {
 
       async function arrive() {
         const page = { ...PROXY_PAGE, status };
+        const serve = () => world.serve({ ...message, tab, fate, proxyStatus: status });
         // As Chromium does when a connection that it has reused is closed.
-        if (fate === 'send it twice') await world.serve({ ...message, tab, fate });
-        const reply = fate === 'answer in its place' ? page : await world.serve({ ...message, tab, fate });
+        if (fate === 'send it twice') await serve();
+        const reply = fate === 'answer in its place' ? page : await serve();
         if (fate === 'lose the reply') return isNoticed && fail();
         world.after(delayIf('delay the reply'), () => receive(fate === 'replace the reply' ? page : reply));
       }

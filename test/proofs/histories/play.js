@@ -54,13 +54,14 @@ export async function play(history, service, clients) {
   const isBound = history.binding === 'from the start';
   const isOwed = () => expected && !(thief && (thief.hasKey || !isBound)) && !history.hasOldTabs;
 
-  function observe({ tab, method, path, headers, body, fate }, reply) {
+  function observe({ tab, method, path, headers, body, fate, proxyStatus }, reply) {
     const call = headers.dpop && calls.get(headers['x-call']);
     if (call) {
       call.proofs.add(headers.dpop);
       call.wasSentTwice ||= fate === 'send it twice';
       // No client can know of a write whose answer a proxy has turned into a refusal.
-      const isDone = method === 'POST' && reply.body === OWNER && fate !== 'replace the reply';
+      const seemsRefused = fate === 'replace the reply' && proxyStatus === 401;
+      const isDone = method === 'POST' && reply.body === OWNER && !seemsRefused;
       if (isDone && ++call.done > 1 && call.wasSentTwice) report('a write done twice');
     }
     if (path === '/auth/refresh' && tab && reply.status === 200) {
@@ -191,6 +192,8 @@ export async function play(history, service, clients) {
     for (const subject of [OWNER, NEXT_USER]) await auth.revoke({ subject });
   }
 
+  const thiefKeepsUp = () => thief.hasKey || history.steps.at(-1).variant;
+
   /** Whether the thief still gets a pair after the owner's next refreshes. It keeps up if it can, `lead` before the owner. */
   async function thiefOutlastsOwner(lead) {
     // A copy that has the key is forgiven once, like a browser that was killed.
@@ -198,7 +201,7 @@ export async function play(history, service, clients) {
     for (let round = 1; round <= rounds; round++) {
       await askEveryTab();
       await world.runFor(PAST_GRACE);
-      if (round < rounds && (thief.hasKey || history.steps.at(-1).variant)) await thief.refresh(true);
+      if (round < rounds && thiefKeepsUp()) await thief.refresh(true);
       await world.runFor(lead);
     }
     return thief.refresh(true);
@@ -212,7 +215,8 @@ export async function play(history, service, clients) {
     if (thief) {
       if (await thiefOutlastsOwner(0)) {
         await world.runFor(MINUTE);
-        report('a thief who stays', (await thiefOutlastsOwner(MINUTE)) ? undefined : LIMITS.thiefInStep);
+        const owesItToWindow = thiefKeepsUp() && !(await thiefOutlastsOwner(MINUTE));
+        report('a thief who stays', owesItToWindow ? LIMITS.thiefInStep : undefined);
       }
       if ((await askEveryTab()).has(GUEST) && !hasEnded && !history.hasOldTabs)
         report('the owner alone is out');
