@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { stripVTControlCharacters } from 'node:util';
 
-/** Runs AVA once, and gives `{passed, failed, skipped}` from its own summary. */
+/** Runs AVA once, and gives `{passed, failed, skipped}` from its own summary, and the `summary` itself. */
 export async function runAva(args, { node = process.execPath, env } = {}) {
   const colour = process.stdout.isTTY ? ['--color'] : [];
   const ava = spawn(node, ['node_modules/ava/entrypoints/cli.mjs', ...colour, ...args], {
@@ -17,9 +17,9 @@ export async function runAva(args, { node = process.execPath, env } = {}) {
   const [status] = await once(ava, 'close');
 
   const report = stripVTControlCharacters(output);
-  const summary = report.split(/^ {2}─$/m).at(-1);
+  const sections = report.split(/^ {2}─$/m);
   const count = (what) =>
-    [...summary.matchAll(new RegExp(`^ {2}(\\d+) (?:${what})`, 'gm'))].reduce(
+    [...sections.at(-1).matchAll(new RegExp(`^ {2}(\\d+) (?:${what})`, 'gm'))].reduce(
       (sum, [, number]) => sum + Number(number),
       0,
     );
@@ -30,5 +30,10 @@ export async function runAva(args, { node = process.execPath, env } = {}) {
     // A test file that crashes or cannot be loaded fails the run without any one test having failed.
     failed: count('(?:test|hook)s? failed|uncaught|unhandled|tests? remained') || (status === 0 ? 0 : 1),
     skipped: count('tests? (?:skipped|todo)'),
+    // A test that timed out, or a file that crashed, is named only among the results.
+    summary: [
+      ...(sections[0].match(/^ {2}(?:[✘×◌]|Uncaught|Unhandled).*/gm) ?? []),
+      ...sections.slice(1),
+    ].join('\n'),
   };
 }

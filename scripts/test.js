@@ -66,6 +66,9 @@ runFolder();
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
 const results = await run(process.argv.slice(2));
+// The end of a log is what people read, and often all that is kept of it.
+for (const { failed, summary } of results.slice(0, -1))
+  if (failed > 0) console.log(`\nFailed above:\n${summary}`);
 const [passed, failed, skipped] = ['passed', 'failed', 'skipped'].map((what) =>
   results.reduce((sum, result) => sum + result[what], 0),
 );
