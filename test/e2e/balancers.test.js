@@ -1,4 +1,5 @@
 // The manual's configurations for two processes, in the real proxies.
+import { execFileSync } from 'node:child_process';
 import { once } from 'node:events';
 import { connect, createServer } from 'node:net';
 import { setTimeout as sleep } from 'node:timers/promises';
@@ -14,10 +15,15 @@ import { SECRET } from '../support/stores.js';
 import { askFeed } from '../support/verifiers.js';
 import { eventually } from '../support/waiting.js';
 
+function caddyBlock() {
+  const block = sampleWith('docs/deploy.md', 'health_uri');
+  const isOld = /^v?2\.6\./.test(execFileSync('caddy', ['version'], { encoding: 'utf8' }));
+  return isOld ? block.replace('health_uri', 'buffer_requests\n$&') : block;
+}
+
 const CONFIGS = {
   nginx: (address) => sampleWith('docs/verifiers.md', 'proxy_next_upstream').replace('443 ssl', address),
-  Caddy: (address) =>
-    `{\nadmin off\n}\nhttp://${address} {\nbind 127.0.0.1\n${sampleWith('docs/deploy.md', 'health_uri')}}`,
+  Caddy: (address) => `{\nadmin off\n}\nhttp://${address} {\nbind 127.0.0.1\n${caddyBlock()}}`,
   Traefik: () => sampleWith('docs/deploy.md', 'healthCheck'),
 };
 
@@ -51,9 +57,11 @@ onlyWithAll(test.serial)(
 );
 
 for (const [name, configFor] of Object.entries(CONFIGS)) {
-  async function startBalancer(t, ports) {
+  async function startBalancer(t, ports, checkEvery = '1s') {
     const front = await PROXIES[name].start(t, (address) =>
-      configFor(address).replace(/10\.0\.0\.(\d):3000/g, (_, n) => `127.0.0.1:${ports[n - 1]}`),
+      configFor(address)
+        .replace(/(?<=interval:? )1s/, checkEvery)
+        .replace(/10\.0\.0\.(\d):3000/g, (_, n) => `127.0.0.1:${ports[n - 1]}`),
     );
     await eventually('it has its routes', async () => (await front.get('/healthz')).status === 200);
     return front;
@@ -94,7 +102,8 @@ for (const [name, configFor] of Object.entries(CONFIGS)) {
     const { serve } = deployment(t, KEYS);
     const ports = await timesInTurn(2, freePort);
     const [restarting] = await Promise.all(ports.map((port) => serve({ settings: { port } })));
-    const front = await startBalancer(t, ports);
+    // So that no health check spares the proxy a second try.
+    const front = await startBalancer(t, ports, '1h');
     await restarting.kill('SIGTERM');
     await startLoading(t, ports[0]);
     await servesEach(t, front);
