@@ -18,7 +18,7 @@ import {
   serviceRenewer,
   statesAtService,
 } from './sessions/check/at-service.js';
-import { heldTokenChecker, secretIn } from './sessions/check/held-tokens.js';
+import { cookiesIn, heldTokenChecker } from './sessions/check/held-tokens.js';
 import {
   claimsFromMemory,
   judgeHolder,
@@ -210,7 +210,8 @@ function asking(setup: ServiceSetup, client: FeedClient): Unstarted {
     dpop: () => known.settings.dpop,
     check,
     async checkCookie(presented) {
-      const accepted = await cookieAtService(client.call, secretIn(presented), (terms) => known.adopt(terms));
+      const cookies = cookiesIn(presented, setup.clock());
+      const accepted = await cookieAtService(client.call, cookies, (terms) => known.adopt(terms));
       refuseOtherAudience(accepted.claims.aud, presented, known.settings.audience);
       return accepted;
     },

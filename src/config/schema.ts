@@ -86,8 +86,8 @@ const SCHEMA = {
   corsOrigins: origins,
   /** The origins under which clients reach this server. The request's own, unless given. */
   publicOrigins: origins,
-  /** `on` judges a request with no token by its session cookie, and serves the form routes. */
-  sessionCookie: { ...oneOf(['off', 'on']), default: 'off' },
+  /** `on` judges a request with no token by its session cookie, and serves the form routes. `bound` also ties it to the device. */
+  sessionCookie: { ...oneOf(['off', 'on', 'bound']), default: 'off' },
   /** The session cookie's name. Except on plain loopback, it gets `__Host-` before it. */
   cookieName: {
     ...text(

@@ -96,7 +96,7 @@ export function requestChecker(guard: Guard) {
   };
 }
 
-/** The public form, which `writeHead` and `new Response` take as it is. A guard sets no cookie. */
+/** The public form, which `writeHead` and `new Response` take as it is. A guard sets one cookie at most. */
 function recordOf(headers: ResponseHeaders): Record<string, string> {
   const record: Record<string, string> = {};
   const target: HeaderTarget = {

@@ -3,7 +3,8 @@ import { type Log, warningOnce } from '../base/log.js';
 import type { Clock } from '../base/time.js';
 import type { Awaitable } from '../config/hooks.js';
 import type { Settings } from '../config/schema.js';
-import type { Accepted, Checker, Presented, Proof, User } from '../tokens/presented.js';
+import type { Accepted, Checker, Proof, User } from '../tokens/presented.js';
+import { checkCookies } from './device.js';
 import { announcing, bodyOfError, headersOfError, NO_STORE, type Schemes } from './headers.js';
 import { forHooks, type Host } from './host.js';
 import type { GuardOptions } from './options.js';
@@ -107,17 +108,26 @@ export function createGuard(parts: GuardParts): Guard {
     token: string | undefined,
     audiences?: readonly string[],
   ): Awaitable<User> {
-    const credential = token ?? cookie?.read(request);
-    if (credential === undefined) throw tokenMissing(settings, !!cookie);
-    const place = token === undefined ? 'cookie' : undefined;
-    // A browser adds a cookie by itself, whichever page has made the request.
-    if (place && !onlyReads(request)) refuseIfCrossSite(request, settings);
-    const proof = place ? undefined : proofFor(host, context, credential, request);
-    const presented: Presented = { credential, place, audiences, proof, renew: true };
-    const checked = check(presented);
+    const checked =
+      token === undefined
+        ? checkByCookie(request, audiences)
+        : check({
+            credential: token,
+            audiences,
+            proof: proofFor(host, context, token, request),
+            renew: true,
+          });
     return checked instanceof Promise
       ? checked.then((token) => accept(host, context, token))
       : accept(host, context, checked);
+  }
+
+  function checkByCookie(request: AnyRequest, audiences?: readonly string[]): Awaitable<Accepted> {
+    const credential = cookie?.read(request);
+    if (!cookie || credential === undefined) throw tokenMissing(settings, !!cookie);
+    // A browser adds a cookie by itself, whichever page has made the request.
+    if (!onlyReads(request)) refuseIfCrossSite(request, settings);
+    return checkCookies(check, cookie, request, { credential, audiences });
   }
 
   function accept<C extends object>(host: Host<C>, context: C, token: Accepted): Awaitable<User> {

@@ -1,5 +1,5 @@
 import vary from 'vary';
-import type { RetokenError } from '../base/errors.js';
+import { RetokenError } from '../base/errors.js';
 import { placeOf } from '../tokens/access-token.js';
 import { decodeToken } from '../tokens/claims.js';
 import { PROOF_ALGORITHMS } from '../tokens/proofs/read.js';
@@ -45,6 +45,16 @@ export function announcing(headers: ResponseHeaders): ResponseHeaders {
   return names ? [...headers, NO_STORE, [EXPOSED, names]] : [NO_STORE];
 }
 
+/** A 503 whose headers have a browser mend what it has sent. */
+export class TryAgain extends RetokenError {
+  readonly headers: ResponseHeaders;
+
+  constructor(message: string, headers: ResponseHeaders) {
+    super('unavailable', message);
+    this.headers = headers;
+  }
+}
+
 export function headersOfError(error: RetokenError, schemes: Schemes): ResponseHeaders {
   const { status, code, nonce, retryAfter = 1 } = error;
   const headers: Header[] = nonce ? [['DPoP-Nonce', nonce]] : [];
@@ -52,7 +62,7 @@ export function headersOfError(error: RetokenError, schemes: Schemes): ResponseH
     headers.push(['WWW-Authenticate', challengesOf(error, schemes)]);
   if (code === 'token_expired') headers.push(['Token-Expired', 'true']);
   if (status === 429 || status === 503) headers.push(['Retry-After', String(retryAfter)]);
-  return announcing(headers);
+  return [...announcing(headers), ...(error instanceof TryAgain ? error.headers : [])];
 }
 
 const faultOf = (error: RetokenError): ProofFault | undefined =>

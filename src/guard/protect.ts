@@ -4,6 +4,7 @@ import { optionsObject, parseInput } from '../base/input.js';
 import { ProofNeeded } from '../tokens/proofs/refusals.js';
 import type { User } from '../tokens/presented.js';
 import { audiencesSchema, warnOfUnsetAudience } from '../trust/claims.js';
+import { isForDeviceRoute, misrouted } from './device.js';
 import { type Exception, exceptionMatcher } from './except.js';
 import { noteFinding } from './findings.js';
 import { countRefusal, type Guard, isRefusal } from './guard.js';
@@ -14,6 +15,7 @@ import type { AnyRequest } from './request.js';
 import { turningOn } from './session-cookie.js';
 import { SAFE_METHODS } from './site.js';
 import { type Decision, type Step, stopFor } from './step.js';
+import { tokenMissing } from './token-source.js';
 
 export interface ProtectOptions<Context> {
   /** Where no token is needed. A good one still sets the user, and a bad one is ignored. */
@@ -92,7 +94,12 @@ export function protectStep<C extends object>(
   }
 
   return (context) => {
-    host.keepHeaders(context, guard.goesByCookie(host.requestOf(context)) ? unstored : varying);
+    const request = host.requestOf(context);
+    const byCookie = guard.goesByCookie(request);
+    host.keepHeaders(context, byCookie ? unstored : varying);
+    // A registration could pass as its user's, and bind a session that no renewal would then get through for.
+    if (byCookie && isForDeviceRoute(request))
+      return withoutUser(context, tokenMissing(guard.settings, true));
     try {
       const user = guard.signIn(host, context, audience);
       if (!(user instanceof Promise)) return withUser(context, user);
@@ -115,7 +122,13 @@ function isUnprovedWrite({ code }: RetokenError, { method = '' }: AnyRequest): b
 }
 
 /** No token would help a client that is trying to get one. */
-function mistakeAt(guard: Guard, { url = '' }: AnyRequest): RetokenError | undefined {
+function mistakeAt(guard: Guard, request: AnyRequest): RetokenError | undefined {
+  if (guard.cookie && isForDeviceRoute(request)) {
+    const error = misrouted();
+    guard.warnOnce({}, error.message);
+    return error;
+  }
+  const { url = '' } = request;
   const route = /^[^?]*\/auth\/(form\/\w+|login|register|refresh)\/?($|\?)/.exec(url)?.[1];
   if (!route) return undefined;
   const cure =

@@ -7,19 +7,26 @@ import { isPlainLoopback, isPlainLoopbackOrigin, ownOrigin, type SiteSettings } 
 
 export type CookieSettings = SiteSettings & Pick<Settings, 'sessionCookie' | 'cookieName'>;
 
-/** Where the session's secret stands in a request, and how it gets there. */
-export interface SessionCookie {
+/** Where a secret stands in a request, and how it gets there. */
+export interface Cookie {
   /** Throws if it comes twice, since nothing tells which one the browser's user made. */
   read(request: AnyRequest): string | undefined;
   /** Without `maxAge` it lasts until the browser closes. */
   set(request: AnyRequest, value: string, maxAge?: Seconds): Header;
   clear(request: AnyRequest): Header[];
+  /** What `set` gives it for this request, apart from its life. */
+  describe(request: AnyRequest): { name: string; attributes: string };
+}
+
+export interface SessionCookie extends Cookie {
+  /** The short one beside it. It is read with `on` too, where the service decides, or sessions were bound earlier. */
+  device: Cookie;
 }
 
 /** A browser takes a cookie with this prefix only from the host itself, over TLS. A sibling subdomain can set any other. */
 const HOST_ONLY = '__Host-';
 
-export const secureNameOf = ({ cookieName }: CookieSettings): string =>
+export const secureNameOf = ({ cookieName }: Pick<Settings, 'cookieName'>): string =>
   cookieName.startsWith(HOST_ONLY) ? cookieName : HOST_ONLY + cookieName;
 
 export const turningOn = ({ naming }: CookieSettings): string => naming.assignment('sessionCookie', 'on');
@@ -27,9 +34,14 @@ export const turningOn = ({ naming }: CookieSettings): string => naming.assignme
 /** `undefined` while the setting is off. */
 export function sessionCookieOf(settings: CookieSettings): SessionCookie | undefined {
   if (settings.sessionCookie === 'off') return undefined;
-  // Safari refuses a Secure cookie on localhost, hence the plain name there.
-  const plain = settings.cookieName;
-  const secure = secureNameOf(settings);
+  const { cookieName } = settings;
+  return { ...cookieNamed(cookieName, settings), device: cookieNamed(`${cookieName}_device`, settings) };
+}
+
+/** Safari refuses a Secure cookie on localhost, hence the plain name there. */
+function cookieNamed(plain: string, settings: SiteSettings): Cookie {
+  const secure = secureNameOf({ cookieName: plain });
+  const flagsOf = (name: string): string => `HttpOnly; SameSite=Lax${name === secure ? '; Secure' : ''}`;
 
   function plainValueIn(request: AnyRequest, cookies: string): string | undefined {
     if (!carries(request, plain)) return undefined;
@@ -51,10 +63,7 @@ export function sessionCookieOf(settings: CookieSettings): SessionCookie | undef
 
   function header(name: string, value: string, maxAge?: Seconds): Header {
     const life = maxAge === undefined ? '' : `; Max-Age=${String(maxAge)}`;
-    return [
-      'Set-Cookie',
-      `${name}=${value}; Path=/${life}; HttpOnly; SameSite=Lax${name === secure ? '; Secure' : ''}`,
-    ];
+    return ['Set-Cookie', `${name}=${value}; Path=/${life}; ${flagsOf(name)}`];
   }
 
   return {
@@ -68,6 +77,10 @@ export function sessionCookieOf(settings: CookieSettings): SessionCookie | undef
       const names = new Set([nameFor(request)]);
       if (carries(request, plain) && isPlainLoopback(request, settings)) names.add(plain);
       return [...names].map((name) => header(name, '', 0));
+    },
+    describe(request) {
+      const name = nameFor(request);
+      return { name, attributes: `Path=/; ${flagsOf(name)}` };
     },
   };
 }

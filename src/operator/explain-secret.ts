@@ -45,10 +45,13 @@ export async function explainSecret(core: Core, secret: SessionSecret): Promise<
   return {
     ...refused('token_revoked'),
     ...(accepted && { accepted, error: null }),
-    why,
+    why: accepted && session.deviceBoundAt !== null ? `${why} ${onDevice(core.settings)}` : why,
     session: factsOf(session),
   };
 }
+
+const onDevice = ({ naming }: Settings): string =>
+  `Its session is bound to a device, so with ${naming.assignment('sessionCookie', 'bound')} it also needs the device cookie.`;
 
 function onCookie({ generation }: SessionSecret, session: Session): Verdict {
   switch (meaningOfCookie(session, generation)) {

@@ -3,18 +3,22 @@ import { isUnauthorized, RetokenError } from '../base/errors.js';
 import { SECOND } from '../base/time.js';
 import type { Origin } from '../changes/commit.js';
 import { settingError } from '../config/settings.js';
+import { checkCookies, DEVICE_PATH } from '../guard/device.js';
 import { type Header, NO_STORE } from '../guard/headers.js';
 import { type AnyRequest, headerOf } from '../guard/request.js';
 import { type SessionCookie, turningOn } from '../guard/session-cookie.js';
 import { isPlainLoopbackOrigin } from '../guard/site.js';
 import { confirmCookie } from '../sessions/check/exchange.js';
-import { secretIn } from '../sessions/check/held-tokens.js';
+import { cookiesIn } from '../sessions/check/held-tokens.js';
+import { offerFor } from '../sessions/device-binding.js';
 import { logOut, logOutEverywhere, logOutOthers } from '../sessions/end/logout.js';
 import { sessionIdOfToken } from '../sessions/end/revoke.js';
 import type { Issued } from '../sessions/issue/pair.js';
 import { reauthenticateCookie } from '../sessions/issue/reauthenticate.js';
 import type { Opening } from '../sessions/issue/start.js';
 import { COOKIE_TERMS, type Session } from '../store/tables/session-row.js';
+import type { AccessClaims } from '../tokens/claims.js';
+import { DEVICE_ALGORITHMS } from '../tokens/device-proof.js';
 import type { Accepted } from '../tokens/presented.js';
 import { parseSecret } from '../tokens/session-secret.js';
 import type { RouteParts } from './route.js';
@@ -34,11 +38,12 @@ export function cookieOf({ guard, settings }: RouteParts): SessionCookie {
   throw settingError(`The session cookie is off. Set ${turningOn(settings)}.`);
 }
 
-/** Starts a session through `start`, in the place of the one whose cookie the request has. */
+/** Starts a session through `start`, in the place of the one whose cookie the request has. `prefix` is that of the routes. */
 export async function signIn(
   parts: RouteParts,
   request: AnyRequest,
   start: (opening: Opening) => Promise<Issued>,
+  prefix = parts.authPrefix ?? '',
 ): Promise<CookieChange> {
   // A bad cookie does not fail the login that would replace it.
   const replaces = await sessionNamedBy(parts, request).catch((error: unknown) => {
@@ -47,7 +52,14 @@ export async function signIn(
   });
   const { session } = await start({ terms: COOKIE_TERMS, replaces });
   warnIfDropped(parts, request);
-  return settingCookie(parts, request, session, session.generation);
+  const change = settingCookie(parts, request, session, session.generation);
+  if (parts.settings.sessionCookie === 'bound') change.headers.push(offerOfBinding(parts, session, prefix));
+  return change;
+}
+
+function offerOfBinding(parts: RouteParts, { id }: Session, prefix: string): Header {
+  const parameters = `path="${prefix}${DEVICE_PATH}";challenge="${offerFor(parts, id)}"`;
+  return ['Secure-Session-Registration', `(${DEVICE_ALGORITHMS.join(' ')});${parameters}`];
 }
 
 /** With `password`, it checks that first. Without, the app has checked the user in its own way. */
@@ -57,10 +69,10 @@ export async function signInAgain(
   origin: Origin,
   password?: string,
 ): Promise<CookieChange> {
-  const credential = sentCookie(parts, request);
+  const deviceCookie = cookieOf(parts).device.read(request);
+  const cookie = cookiesIn({ credential: sentCookie(parts, request), deviceCookie }, parts.clock());
   // This also takes up the cookie of an earlier reauthentication, if it has not been used yet.
-  await parts.check({ credential, place: 'cookie', anyAudience: true });
-  const cookie = secretIn({ credential });
+  await checkSentCookies(parts, request);
   const confirmed = confirmCookie(
     parts,
     cookie,
@@ -81,7 +93,9 @@ export async function signOut(
   scope: LogoutScope,
   vet?: (accepted: Accepted) => Promise<void>,
 ): Promise<CookieChange<string | null>> {
-  const cleared = [...cookieOf(parts).clear(request), NO_STORE];
+  const { device, ...cookie } = cookieOf(parts);
+  const isBound = device.read(request) !== undefined;
+  const cleared = [...cookie.clear(request), ...(isBound ? device.clear(request) : []), NO_STORE];
   if (scope === 'session') {
     const id = await sessionNamedBy(parts, request);
     if (id !== undefined) await logOut(parts, id, origin);
@@ -89,14 +103,15 @@ export async function signOut(
   }
 
   // These reach beyond the cookie's own session, so it must be one that a protected route would take.
-  const accepted = await parts.check({
-    credential: sentCookie(parts, request),
-    place: 'cookie',
-    anyAudience: true,
-  });
+  const accepted = await checkSentCookies(parts, request);
   await vet?.(accepted);
   await (scope === 'all' ? logOutEverywhere : logOutOthers)(parts, accepted.claims, origin);
   return { headers: scope === 'all' ? cleared : [NO_STORE], session_id: accepted.claims.sid };
+}
+
+async function checkSentCookies(parts: RouteParts, request: AnyRequest): Promise<Accepted<AccessClaims>> {
+  const credential = sentCookie(parts, request);
+  return checkCookies(parts.check, cookieOf(parts), request, { credential, anyAudience: true });
 }
 
 function sentCookie(parts: RouteParts, request: AnyRequest): string {

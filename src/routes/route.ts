@@ -11,6 +11,8 @@ import type { User } from '../tokens/presented.js';
 /** What the routes work with. Its guard accepts only tokens that this service issued. */
 export interface RouteParts extends ServingParts, LoginParts {
   guard: Guard;
+  /** The `prefix` with which the app has last asked for the routes under `/auth`. */
+  authPrefix?: string;
 }
 
 /**
@@ -87,7 +89,9 @@ export interface Route<Body = unknown, Query = unknown, A extends Access = Acces
   dialect: Dialect;
   access: A;
   /** The request headers that the handler reads. */
-  headers?: ('Idempotency-Key' | 'Retoken-Storage' | 'DPoP')[];
+  headers?: (
+    'Idempotency-Key' | 'Retoken-Storage' | 'DPoP' | 'Secure-Session-Response' | 'Sec-Secure-Session-Id'
+  )[];
   body?: z.ZodType<Body>;
   query?: z.ZodType<Query>;
   /** 200, unless given. */

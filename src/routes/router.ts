@@ -16,6 +16,7 @@ import { withDocs } from './docs/routes.js';
 import { adminRoutes } from './endpoints/admin.js';
 import { authRoutes } from './endpoints/auth.js';
 import { browserClientRoute } from './endpoints/browser-client.js';
+import { deviceRoute } from './endpoints/device.js';
 import { feedRoutes } from './endpoints/feed.js';
 import { formRoutes } from './endpoints/forms.js';
 import { oauthRoutes } from './endpoints/oauth.js';
@@ -28,7 +29,7 @@ type Group = (typeof ROUTE_GROUPS)[number];
 /** The routes of the library. The service adds its own. */
 export function routesOf(parts: RouteParts, only: readonly Group[] = ROUTE_GROUPS): Route[] {
   const groups: Record<Group, readonly Route[]> = {
-    auth: [...authRoutes, ...(parts.guard.cookie ? formRoutes : []), ...feedRoutes(parts)],
+    auth: [...authRoutes, ...(parts.guard.cookie ? [...formRoutes, deviceRoute] : []), ...feedRoutes(parts)],
     admin: adminRoutes,
     oauth: oauthRoutes,
     'well-known': wellKnownRoutes,
@@ -43,6 +44,7 @@ const paramsSchema = z.record(z.string(), line(255));
 export function chosenRoutes(parts: RouteParts, options: RoutesOptions = {}): Routes {
   const { prefix, only, docs } = parseInput(routesOptionsSchema, options, 'routes()', 'invalid_setting');
   const routes = routesOf(parts, only);
+  if (routes.includes(deviceRoute)) parts.authPrefix = prefix;
   return mountRoutes(parts, docs ? withDocs(routes) : routes, prefix);
 }
 

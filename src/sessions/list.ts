@@ -86,6 +86,6 @@ export function viewOfSession(session: Session, username?: string) {
     expires_at: toIso(session.endsAt),
     ip: session.ip,
     user_agent: session.userAgent,
-    bound: session.terms.key !== null,
+    bound: session.terms.key !== null || session.deviceBoundAt !== null,
   };
 }

@@ -32,6 +32,15 @@ export function refusedCookie(code: keyof typeof ABOUT_COOKIE): RetokenError {
   return new RetokenError(code, `${ABOUT_COOKIE[code]} Log in again.`);
 }
 
+/** The one refusal of a cookie that has this code. With `retryAfter`, the same browser may have a device cookie by now. */
+export function withoutDeviceCookie({ mayBeLate = false } = {}): RetokenError {
+  return new RetokenError(
+    'token_missing',
+    'The session is bound to a device, and the request has no valid device cookie. Log in again.',
+    mayBeLate ? { retryAfter: 1 } : {},
+  );
+}
+
 export function superseded(generation: number): RetokenError {
   return new RetokenError(
     'invalid_grant',

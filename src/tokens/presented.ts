@@ -40,6 +40,8 @@ export interface Presented extends Scrutiny {
   /** A credential counts only in its own place: a cookie is no bearer token, and a token is no cookie. */
   readonly place?: 'cookie' | undefined;
   readonly proof?: Proof | undefined;
+  /** The short cookie that came beside a session cookie. */
+  readonly deviceCookie?: string | undefined;
 }
 
 /** The token that a request goes on with: the one that it carried, or with `renewed` that one's successor. */

@@ -70,7 +70,10 @@ function pageAfter(refused: Refused | undefined, pages: Pages): string | undefin
 }
 
 export function cookieCalls(prepare: Preparer) {
-  const started = prepare((_internals, instance) => instance as { cookies?: Cookies });
+  const started = prepare(({ guard }, instance) => ({
+    guard,
+    cookies: (instance as { cookies?: Cookies }).cookies,
+  }));
 
   async function change(name: keyof Cookies, args: unknown[], argumentsFor: (visit: NextVisit) => unknown[]) {
     refuseSurplus(name, 1, args, 'invalid_request');
@@ -82,10 +85,15 @@ export function cookieCalls(prepare: Preparer) {
         `A page cannot write a cookie. Call ${name}() from a server action or a route handler.`,
       );
     const given = argumentsFor(visit);
-    const { cookies } = await started();
+    const { guard, cookies } = await started();
     if (!cookies) throw settingError(`A verifier has no ${name}(). It comes from createRetoken().`);
     const { headers, session_id } = await cookies[name](...given);
     await writeCookies(headers);
+    if (headers.some(([header]) => header === 'Secure-Session-Registration'))
+      guard.warnOnce(
+        {},
+        `Next.js lets ${name}() set no header, so its cookie is not bound to the device. Log in with a form that posts to /auth/form/login.`,
+      );
     // Without the headers: what an action returns goes to the page's scripts.
     return { session_id };
   }

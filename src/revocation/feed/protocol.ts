@@ -38,8 +38,9 @@ export type Terms = z.output<typeof termsSchema>;
 /** The service's verdict on a token. It comes with 200, so that no proxy's own 401 can pass for one. */
 const refusal = z
   .object({
-    error: z.enum(['token_malformed', 'token_invalid', 'token_expired', 'token_revoked']),
+    error: z.enum(['token_missing', 'token_malformed', 'token_invalid', 'token_expired', 'token_revoked']),
     error_description: z.string(),
+    retry_after: z.number().optional().describe('The session was bound to its device only a moment ago.'),
   })
   .optional();
 export const TOKEN_REFUSALS = refusal.unwrap().shape.error.options;
@@ -140,6 +141,9 @@ export const CALLS = {
     '/cookie',
     {
       cookie: token,
+      device_cookie: token
+        .optional()
+        .describe('The short cookie that came beside it, unless that has expired.'),
       behind: z.boolean().optional().describe("The verifier has an entry against this cookie's last token."),
     },
     { refusal, token: successor, terms: termsSchema },

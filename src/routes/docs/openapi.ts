@@ -18,6 +18,15 @@ const REQUEST_HEADERS = {
     description: 'A proof (RFC 9449), which binds the session to its key. A refresh needs a nonce in it.',
     schema: { type: 'string', maxLength: 8192 },
   },
+  'Secure-Session-Response': {
+    description: "A challenge, signed with the device's key.",
+    schema: { type: 'string', maxLength: 8192 },
+  },
+  'Sec-Secure-Session-Id': {
+    description:
+      'The session to renew. Unless it is signed for, the answer is 403 with `Secure-Session-Challenge`.',
+    schema: { type: 'string' },
+  },
 };
 
 const errorSchema = z.object({

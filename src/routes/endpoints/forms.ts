@@ -39,15 +39,15 @@ function formRoute<Shape extends z.ZodRawShape>(
 
 /** The routes that `SESSION_COOKIE` turns on. */
 export const formRoutes: Route[] = [
-  formRoute('login', 'Log in from a form', loginShape, ({ parts, ctx, body, origin }) =>
-    signIn(parts, ctx.req, (opening) => login(parts, body, origin, opening)),
+  formRoute('login', 'Log in from a form', loginShape, ({ parts, ctx, body, origin, prefix }) =>
+    signIn(parts, ctx.req, (opening) => login(parts, body, origin, opening), prefix),
   ),
   formRoute(
     'register',
     'Create an account and log in, from a form',
     { ...loginShape, password: newPasswordSchema },
-    ({ parts, ctx, body, origin }) =>
-      signIn(parts, ctx.req, (opening) => register(parts, body, origin, opening)),
+    ({ parts, ctx, body, origin, prefix }) =>
+      signIn(parts, ctx.req, (opening) => register(parts, body, origin, opening), prefix),
   ),
   formRoute(
     'reauthenticate',

@@ -57,7 +57,9 @@ export const sessionSchema = z.object({
   expires_at: time.describe('When it ends, unless it is used before then.'),
   ip: optionalText,
   user_agent: optionalText,
-  bound: z.boolean().describe('Its tokens work only with a proof of its key.'),
+  bound: z
+    .boolean()
+    .describe('Its tokens work only with a proof of its key, or its cookie only on its device.'),
 }) satisfies z.ZodType<SessionView>;
 
 export const eventSchema = z.object({

@@ -10,9 +10,9 @@ import {
   signedBy,
 } from '../../tokens/access-token.js';
 import { type AccessClaims, decodeToken, deepFreeze, isObject } from '../../tokens/claims.js';
+import type { SentCookies } from '../../tokens/device-cookie.js';
 import type { Key } from '../../tokens/keyring.js';
 import type { Accepted } from '../../tokens/presented.js';
-import type { SessionSecret } from '../../tokens/session-secret.js';
 import type { CheckParts } from '../core.js';
 import type { Exchange } from './held-tokens.js';
 import { verifySignature } from './in-memory.js';
@@ -36,8 +36,10 @@ export function serviceRenewer(core: CheckParts, call: Call, retires: () => bool
 }
 
 export function serviceExchange(core: CheckParts, call: Call): Exchange {
-  return async ({ text: cookie, sessionId }, behind) => {
-    const { token = '' } = unlessRefused(await call('cookie', { cookie, behind }));
+  return async ({ text: cookie, sessionId, device }, behind) => {
+    const { token = '' } = unlessRefused(
+      await call('cookie', { cookie, device_cookie: device?.text, behind }),
+    );
     return answeredToken(core, token, sessionId);
   };
 }
@@ -54,10 +56,10 @@ async function answeredToken(core: CheckParts, text: string, sessionId: string):
 /** For a verifier that has no keys, and takes the service's word. */
 export async function cookieAtService(
   call: Call,
-  { text: cookie, sessionId }: SessionSecret,
+  { text: cookie, sessionId, device }: SentCookies,
   onTerms: (terms: Terms) => void,
 ): Promise<Accepted<AccessClaims>> {
-  const answer = await call('cookie', { cookie });
+  const answer = await call('cookie', { cookie, device_cookie: device?.text });
   onTerms(answer.terms);
   const { token: text = '' } = unlessRefused(answer);
   const claims = looksLikeRetokens(text) ? decodeToken(text).claims : {};
@@ -89,6 +91,7 @@ export async function statesAtService(call: Call, ids: readonly string[]): Promi
 }
 
 function unlessRefused<Answer extends AnswerOf<'retire'>>(answer: Answer): Answer {
-  if (answer.refusal) throw new RetokenError(answer.refusal.error, answer.refusal.error_description);
-  return answer;
+  if (!answer.refusal) return answer;
+  const { error, error_description: message, retry_after: retryAfter } = answer.refusal;
+  throw new RetokenError(error, message, { retryAfter });
 }

@@ -5,10 +5,12 @@ import type { Snapshot } from '../../store/snapshot.js';
 import { moveToNextCookie } from '../../store/tables/session-changes.js';
 import { lockSession } from '../../store/tables/sessions.js';
 import type { AccessToken } from '../../tokens/access-token.js';
+import type { SentCookies } from '../../tokens/device-cookie.js';
 import type { SessionSecret } from '../../tokens/session-secret.js';
 import { amendSession } from '../amend.js';
 import { type Confirmed, liveSessionIn } from '../confirm.js';
 import type { Core } from '../core.js';
+import { awaitsBinding, bindToDevice, refuseOtherDevice } from '../device-binding.js';
 import { reissueAccessToken } from '../issue/pair.js';
 import { refuseIfOvertaken, untilCurrent } from '../profile/load.js';
 import { refusedCookie } from '../refusals.js';
@@ -21,7 +23,7 @@ const OLDEST = { serial: 0 };
 /** The database's word on a cookie. Throws unless it is one that its live session takes. */
 export function confirmCookie(
   core: Core,
-  cookie: SessionSecret,
+  cookie: SentCookies,
   snapshot: Snapshot | undefined,
   now: Milliseconds,
 ): Confirmed {
@@ -32,11 +34,12 @@ export function confirmCookie(
   if (hasTimedOut(session, now)) throw refusedCookie('token_expired');
   const live = liveSessionIn(snapshot, now);
   if (!live || meaningOfCookie(session, cookie.generation) === 'refuse') throw refusedCookie('token_revoked');
+  refuseOtherDevice(core, cookie, session, now);
   return live;
 }
 
 /** Issues an access token for a cookie. That counts as a use of its session. */
-export function exchangeAtStore(core: Core, cookie: SessionSecret): Promise<AccessToken> {
+export function exchangeAtStore(core: Core, cookie: SentCookies): Promise<AccessToken> {
   const id = cookie.sessionId;
   const line = `renew ${id}`;
   return untilCurrent(async () => {
@@ -44,6 +47,10 @@ export function exchangeAtStore(core: Core, cookie: SessionSecret): Promise<Acce
     const { session } = confirmCookie(core, cookie, snapshot, core.clock());
     if (meaningOfCookie(session, cookie.generation) === 'next') {
       await core.commit(SYSTEM, (change) => takeUp(change, cookie), { line });
+      return exchangeAtStore(core, cookie);
+    }
+    if (cookie.device && awaitsBinding(session)) {
+      await bindToDevice(core, id);
       return exchangeAtStore(core, cookie);
     }
 

@@ -59,12 +59,14 @@ export function checkFor(
 /** The token that this process holds for the cookie, so that verifiers cost the database nothing more. */
 export function tokenOfCookieFor(
   core: ServingParts,
-  { cookie, behind }: RequestOf<'cookie'>,
+  { cookie: credential, device_cookie: deviceCookie, behind }: RequestOf<'cookie'>,
 ): Promise<Omit<AnswerOf<'cookie'>, 'terms'>> {
   return orRefusal(async () => {
     // The verifier may have heard of the change from another process.
     if (behind) await core.follower.sync();
-    return { token: (await core.check({ credential: cookie, place: 'cookie', anyAudience: true })).text };
+    return {
+      token: (await core.check({ credential, deviceCookie, place: 'cookie', anyAudience: true })).text,
+    };
   });
 }
 
@@ -95,6 +97,9 @@ async function orRefusal<Answer>(decide: () => Promise<Answer>): Promise<Answer 
   } catch (error) {
     const code = TOKEN_REFUSALS.find((refusal) => error instanceof RetokenError && error.code === refusal);
     if (!code) throw error;
-    return { refusal: { error: code, error_description: (error as RetokenError).message } };
+    const { message, retryAfter } = error as RetokenError;
+    return {
+      refusal: { error: code, error_description: message, ...(retryAfter && { retry_after: retryAfter }) },
+    };
   }
 }

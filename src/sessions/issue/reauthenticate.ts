@@ -4,7 +4,7 @@ import { readSnapshot } from '../../store/snapshot.js';
 import { allowNextCookie } from '../../store/tables/session-changes.js';
 import { saveSession } from '../../store/tables/sessions.js';
 import type { AccessToken } from '../../tokens/access-token.js';
-import type { SessionSecret } from '../../tokens/session-secret.js';
+import type { SentCookies } from '../../tokens/device-cookie.js';
 import { confirmCookie } from '../check/exchange.js';
 import { judgeInMemory, verifySignature } from '../check/in-memory.js';
 import { loadOrEnd } from '../check/renew.js';
@@ -69,7 +69,7 @@ export function reauthenticate(core: Core, text: string, origin: Origin, recheck
 /** The same for a cookie. Only that of the next generation says so, and a repeat allows the same one again. */
 export function reauthenticateCookie(
   core: Core,
-  cookie: SessionSecret,
+  cookie: SentCookies,
   origin: Origin,
   recheck?: Recheck,
 ): Promise<void> {

@@ -137,6 +137,8 @@ function newSession(
     recentUses: [],
     boundFrom: terms.key === null ? null : 1,
     abandoned: [],
+    deviceKey: null,
+    deviceBoundAt: null,
     serial: 0,
     lastUsedAt: now,
     endsAt: now,

@@ -50,6 +50,17 @@ export async function moveToNextCookie(db: Db, id: string): Promise<void> {
     });
 }
 
+export async function saveDeviceKey(db: Db, id: string, key: string): Promise<void> {
+  await current(db).where({ id }).update({ device_key: key });
+}
+
+/** The tokens that are held for the cookie alone become outdated. */
+export async function markDeviceBound(db: Db, id: string, now: Milliseconds): Promise<void> {
+  await current(db)
+    .where({ id })
+    .update({ device_bound_at: now, outdated_serial: db.raw('serial'), serial: db.raw('serial + 1') });
+}
+
 /** What `saveSession` leaves out, since few refreshes change it. */
 export async function saveBinding(db: Db, session: Session): Promise<void> {
   const { id, bound_key, bound_from, abandoned } = toRow(session);

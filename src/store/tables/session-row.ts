@@ -83,6 +83,10 @@ export interface Session {
   /** With a key: the first refresh token that only its holder was given. */
   boundFrom: number | null;
   abandoned: Abandoned[];
+  /** With a cookie: the public JWK that its browser has registered. */
+  deviceKey: string | null;
+  /** When that browser first showed that it knows of the registration. */
+  deviceBoundAt: Milliseconds | null;
 
   /** Rises with each access token that the session issues. */
   serial: number;
@@ -124,6 +128,8 @@ export function toRow(session: Session) {
     bound_key: session.terms.key,
     bound_from: session.boundFrom,
     abandoned: session.abandoned.length > 0 ? JSON.stringify(session.abandoned) : null,
+    device_key: session.deviceKey,
+    device_bound_at: session.deviceBoundAt,
     username: session.username,
     username_key: session.usernameKey,
     claims: JSON.stringify(session.claims),
@@ -190,6 +196,8 @@ export function fromRow(row: SessionRow): Session {
     recentUses: JSON.parse(row.recent_uses) as Use[],
     boundFrom: row.bound_from,
     abandoned: JSON.parse(row.abandoned ?? '[]') as Abandoned[],
+    deviceKey: row.device_key,
+    deviceBoundAt: row.device_bound_at,
     serial: row.serial,
     lastUsedAt: row.last_used_at,
     endsAt: row.ends_at,

@@ -1,6 +1,7 @@
-import { createPublicKey, hash, type KeyObject } from 'node:crypto';
-import { type DecodedToken, decodeToken, isObject, MAX_TOKEN_LENGTH } from '../claims.js';
+import { hash, type KeyObject } from 'node:crypto';
+import { type DecodedToken, decodeToken, MAX_TOKEN_LENGTH } from '../claims.js';
 import type { Proof } from '../presented.js';
+import { importKey, publicMembersOf } from '../public-jwk.js';
 import { algorithmsOf, isSignedBy } from '../signature.js';
 import { createTokenCache } from '../token-cache.js';
 import { badProof } from './refusals.js';
@@ -9,13 +10,6 @@ import { badProof } from './refusals.js';
 
 export const PROOF_ALGORITHMS = ['ES256', 'PS256', 'RS256', 'Ed25519', 'EdDSA'];
 
-/** By a key's type, in the order in which its thumbprint has them (RFC 7638). */
-const PUBLIC_MEMBERS = new Map<unknown, string[]>([
-  ['EC', ['crv', 'kty', 'x', 'y']],
-  ['RSA', ['e', 'kty', 'n']],
-  ['OKP', ['crv', 'kty', 'x']],
-]);
-const PRIVATE_MEMBERS = ['d', 'p', 'q', 'dp', 'dq', 'qi', 'oth', 'k'];
 const KEYS_KEPT = 10_000;
 
 export interface SignedProof {
@@ -42,10 +36,10 @@ export function proofReader(): (proof: Proof) => SignedProof {
     if (crit !== undefined) throw badProof('Its header has crit, and no extension is known here');
     if (!hasRequiredClaims(claims)) throw badProof('It needs jti, htm and htu as text, and iat as a number');
 
-    const members = publicMembersOf(jwk);
+    const members = publicMembersOf(jwk, badProof);
     const key = digestOf(JSON.stringify(members));
     const known = keys.get(key);
-    const material = known ?? importKey(members);
+    const material = known ?? importKey(members, badProof);
     if (!isSignedBy(text, alg, { material, algorithms: algorithmsOf(material) }))
       throw badProof(
         `Its signature does not match its jwk and alg${alg === 'ES256' ? '. ES256 takes a P-256 key, and 64 bytes that are not DER' : ''}`,
@@ -72,28 +66,6 @@ type Target = { htm: string; htu: string };
 function hasRequiredClaims(claims: Record<string, unknown>): claims is SignedProof['claims'] & Target {
   const { jti, htm, htu, iat } = claims;
   return [jti, htm, htu].every((claim) => typeof claim === 'string' && claim !== '') && Number.isFinite(iat);
-}
-
-function publicMembersOf(jwk: unknown): Record<string, unknown> {
-  const names = isObject(jwk) ? PUBLIC_MEMBERS.get(jwk.kty) : undefined;
-  if (!isObject(jwk) || !names?.every((name) => typeof jwk[name] === 'string'))
-    throw badProof('Its jwk must be a public key of the type EC, RSA or OKP');
-  if (PRIVATE_MEMBERS.some((name) => name in jwk)) throw badProof('Its jwk holds a private key');
-  return Object.fromEntries(names.map((name) => [name, jwk[name]]));
-}
-
-function importKey(members: Record<string, unknown>): KeyObject {
-  let key: KeyObject;
-  try {
-    key = createPublicKey({ key: members, format: 'jwk' });
-  } catch {
-    throw badProof('Its jwk is not a valid key');
-  }
-  // The upper limits keep a stranger from choosing a key that is slow to check.
-  const { modulusLength: bits = 2048, publicExponent: exponent = 3n } = key.asymmetricKeyDetails ?? {};
-  if (bits < 2048 || bits > 8192 || exponent < 3n || exponent > 2n ** 32n)
-    throw badProof('An RSA key must have 2048 to 8192 bits, and a usual exponent');
-  return key;
 }
 
 function refuseOtherRequest({ htm, htu }: Target, proof: Proof): void {

@@ -1,0 +1,41 @@
+import { type Milliseconds, SECOND, type Seconds } from '../base/time.js';
+import type { SessionSecret, SessionSecrets } from './session-secret.js';
+
+/**
+ * The short cookie that a browser gets for a signature by its device's key: `rd1.<session id>.<expiry>.<HMAC of those>`. The expiry
+ * is in the clear, so that a verifier can keep to it.
+ */
+export interface DeviceCookie {
+  text: string;
+  expiresAt: Milliseconds;
+}
+
+/** A session cookie, with the device cookie that came beside it if that is for its session and has not expired. */
+export interface SentCookies extends SessionSecret {
+  device?: DeviceCookie | undefined;
+}
+
+export const DEVICE_COOKIE_LIFE: Seconds = 600;
+
+const FORMAT = /^(rd1\.([\da-f-]{36})\.([1-9]\d{0,11}))\.([\w.-]{1,100})$/;
+
+export function makeDeviceCookie(secrets: SessionSecrets, sessionId: string, expiry: Seconds): string {
+  const body = `rd1.${sessionId}.${String(expiry)}`;
+  return `${body}.${secrets.sign(body)}`;
+}
+
+/** Any other counts as none: a browser may still have that of its previous login. */
+export function currentDeviceCookie(
+  text = '',
+  sessionId: string,
+  now: Milliseconds,
+): DeviceCookie | undefined {
+  const [, , id, expiry] = FORMAT.exec(text) ?? [];
+  const expiresAt = Number(expiry) * SECOND;
+  return id === sessionId && now < expiresAt ? { text, expiresAt } : undefined;
+}
+
+export function isGenuineDeviceCookie(secrets: SessionSecrets, { text }: DeviceCookie): boolean {
+  const [, body = '', , , signature = ''] = FORMAT.exec(text) ?? [];
+  return secrets.hasSigned(body, signature);
+}
