@@ -12,11 +12,18 @@ export const GROUPS = {
   ],
   cookie: [
     ...filesIn('sessions/check', ['held-tokens', 'exchange']),
-    ...filesIn('guard', ['site', 'session-cookie', 'redirect']),
+    ...filesIn('guard', ['site', 'session-cookie', 'device', 'redirect']),
+    ...filesIn('tokens', ['device-cookie', 'device-proof']),
+    'src/sessions/device-binding.ts',
     ...filesIn('routes', ['cookie-session', 'form-redirects']),
     'src/cookie-calls.ts',
   ],
-  dpop: ['src/tokens/proofs', 'src/guard/proof.ts', ...filesIn('sessions', ['key-rules', 'issue/binding'])],
+  dpop: [
+    'src/tokens/proofs',
+    'src/tokens/public-jwk.ts',
+    'src/guard/proof.ts',
+    ...filesIn('sessions', ['key-rules', 'issue/binding']),
+  ],
   claims: ['src/tokens/claims.ts'],
   middleware: ['src/guard', 'src/adapters/koa', ...filesIn('adapters', ['node-response', 'protection'])],
   login: [

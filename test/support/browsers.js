@@ -63,6 +63,7 @@ const theEverydayChromium = shared(withPuppeteer, CHROMIUM, {
 const theFirefox = shared(withPuppeteer, FIREFOX, {
   browser: 'firefox',
   timeout: 120_000,
+  acceptInsecureCerts: true,
   extraPrefsFirefox: QUIET_FIREFOX,
 });
 
@@ -98,7 +99,7 @@ export const newFirefoxProfile = profileIn(theFirefox);
 export const newEverydayProfile = profileIn(theEverydayChromium);
 
 /** A Chromium that keeps its profile in `folder`. `quit` lets it save that, and `kill` does not. */
-export async function startChromiumIn(t, folder) {
+export async function startChromiumIn(t, folder, moreFlags = []) {
   const flags = [
     ...[
       'headless',
@@ -111,6 +112,7 @@ export async function startChromiumIn(t, folder) {
     ...['disable-background-networking', 'disable-component-update', 'disable-sync', 'disable-breakpad'],
     ...['remote-debugging-port=0', `user-data-dir=${folder}`],
     ...(process.getuid?.() === 0 ? ['no-sandbox'] : []),
+    ...moreFlags,
   ];
   const { output, exited, kill } = launchGroup(
     t,
