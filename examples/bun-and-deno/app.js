@@ -6,7 +6,7 @@ import { configFromEnv, createRetoken } from 'retoken';
 import { forHono } from 'retoken/hono';
 
 export const port = Number(process.env.PORT ?? 3000);
-export const auth = await createRetoken({ ...configFromEnv(), sessionCookie: 'on' });
+export const auth = await createRetoken({ sessionCookie: 'on', ...configFromEnv() });
 
 const guard = forHono(auth);
 export const app = new Hono();

@@ -5,6 +5,7 @@ import { startSite } from '../support/browser.js';
 import { fill, press, textOf } from '../support/browser-tabs.js';
 import { newEverydayProfile, newProfile, test as testInChromium } from '../support/browsers.js';
 import { cookieIn } from '../support/cookies.js';
+import { deviceAfter } from '../support/devices.js';
 import { noteRun } from '../support/examples.js';
 import { claimsOf, PASSWORD } from '../support/http.js';
 import { filesIn, read } from '../support/manual.js';
@@ -88,6 +89,22 @@ ava('the example has at most 15 lines besides its pages', (t) => {
 });
 
 const ALL = { 'next start': plain, ...WITH_EXTRAS };
+
+test('with bound, the form route binds a cookie, and login() warns that it cannot', async (t) => {
+  const { api, output } = await serve(t, standalone, { env: { RETOKEN_SESSION_COOKIE: 'bound' } });
+  const form = { username: 'demo', password: PASSWORD };
+  const device = deviceAfter(await api.send('POST', '/auth/form/login', { form }), api);
+  await device.register();
+  t.is((await device.renew()).status, 200);
+  t.regex(await greeted(api, device.both()), /demo/);
+  t.notRegex(await greeted(api, device.long), /demo/);
+  t.deepEqual(targetOf(await visit(api, '/orders', device.long)), [303, '/login?next=%2Forders']);
+  t.is((await visit(api, '/orders', device.long, { 'Secure-Session-Skipped': 'unreachable' })).status, 503);
+
+  t.notRegex(output.stderr, /not bound/);
+  t.is((await call(api, undefined, ['login', form])).status, 200);
+  await eventually('it has warned', () => output.stderr.includes('its cookie is not bound to the device'));
+});
 
 each(ALL, test, 'a build opens no store and makes no secret', async (t, built) => {
   // With no settings, both would be in ./data.

@@ -7,9 +7,11 @@ import https from 'node:https';
 import { WebSocket } from 'ws';
 import { EXAMPLES, startBehind, startInFront } from '../support/behind-proxy.js';
 import { makeCertificates, OPENSSL } from '../support/certificates.js';
+import { offerIn, signedBy } from '../support/devices.js';
 import { ROOT, tempFolder } from '../support/folders.js';
 import { listen, PASSWORD } from '../support/http.js';
 import { read } from '../support/manual.js';
+import { newProofKey } from '../support/proofs.js';
 import { PROXIES } from '../support/proxies.js';
 import { isInHistory, RELEASES } from '../support/releases.js';
 import { testWith } from '../support/skipping.js';
@@ -223,6 +225,29 @@ for (const name of Object.keys(EXAMPLES)) {
     const gone = await listen(t, (request) => request.destroy());
     const alone = await startInFront(t, name, gone.url, onLoopback);
     t.is((await alone.get('/orders', PAGE)).status, name === 'Traefik' ? 500 : 503);
+  });
+
+  test('a cookie is bound and renewed, and a skipped renewal gets 503', async (t) => {
+    const { browser, clock } = await visit(t, name, afterTls, { sessionCookie: 'bound' });
+    const [key, { headers }] = [newProofKey(), await browser.logIn()];
+    const { path, challenge } = offerIn({ headers });
+    const sign = (jti, more) =>
+      browser.send('POST', path, { 'Secure-Session-Response': signedBy(key, jti), ...more });
+    const statusWith = async (answer, more) => {
+      const cookies = [headers, answer?.headers].flatMap(
+        (each) => each?.['set-cookie'][0].split(';')[0] ?? [],
+      );
+      return (await browser.get('/orders', { ...PAGE, Cookie: cookies.join('; '), ...more })).status;
+    };
+    const registered = await sign(challenge);
+    t.is(await statusWith(registered), 200);
+
+    clock.advance('10m');
+    t.deepEqual([await statusWith(registered), await statusWith()], [303, 303]);
+    t.is(await statusWith(undefined, { 'Secure-Session-Skipped': 'server_error' }), 503);
+    const named = { 'Sec-Secure-Session-Id': JSON.parse(registered.text).session_identifier };
+    const asked = await browser.send('POST', path, named);
+    t.is(await statusWith(await sign(asked.headers['secure-session-challenge'].split('"')[1], named)), 200);
   });
 
   // That release had no example for Traefik.
