@@ -22,6 +22,7 @@ export function defineSessions(program: Command): void {
             SUBJECT: (session) => session.subject,
             CREATED: (session) => session.created_at,
             'LAST USED': (session) => session.last_used_at,
+            BOUND: (session) => (session.bound ? 'yes' : 'no'),
             IP: (session) => session.ip,
             'USER AGENT': (session) => session.user_agent,
           },

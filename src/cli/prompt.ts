@@ -5,6 +5,7 @@ import { newPasswordSchema } from '../accounts/credentials.js';
 import { RetokenError } from '../base/errors.js';
 import { decodeText, MAX_TEXT_BYTES, readTextFile } from '../base/text-file.js';
 import { decodeToken } from '../tokens/claims.js';
+import { sessionOfDeviceCookie } from '../tokens/device-cookie.js';
 import { parseSecret } from '../tokens/session-secret.js';
 import { argument } from './context.js';
 import { warn } from './output.js';
@@ -41,15 +42,22 @@ export async function readToken(command: Command, given: string): Promise<string
     .replace(/^([\w-]+:\s*)?(bearer(\s+|$))?/i, '')
     .replace(/\s/g, '');
   if (token === '') command.error('error: give a token, as an argument or on standard input.');
-  if (!parseSecret(token)) refuseUnlessJwt(token);
+  if (!parseSecret(token)) refuseUnlessJwt(token, text);
   return token;
 }
 
-/** A session cookie is copied with its name, and often among others. */
+/** A cookie is copied with its name, and often among others. */
+const wordsOf = (text: string): string[] => text.split(/[=;\s"']+/);
 const cookieIn = (text: string): string | undefined =>
-  text.split(/[=;\s"']+/).find((word) => parseSecret(word, 'cookie'));
+  wordsOf(text).find((word) => parseSecret(word, 'cookie'));
 
-function refuseUnlessJwt(token: string): void {
+function refuseUnlessJwt(token: string, copied: string): void {
+  const session = wordsOf(copied).map(sessionOfDeviceCookie).find(Boolean);
+  if (session)
+    throw new RetokenError(
+      'token_malformed',
+      `That is the device cookie of session ${session}. Give the session cookie, which is beside it.`,
+    );
   try {
     decodeToken(token);
   } catch {

@@ -35,13 +35,18 @@ export const turningOn = ({ naming }: CookieSettings): string => naming.assignme
 export function sessionCookieOf(settings: CookieSettings): SessionCookie | undefined {
   if (settings.sessionCookie === 'off') return undefined;
   const { cookieName } = settings;
-  return { ...cookieNamed(cookieName, settings), device: cookieNamed(`${cookieName}_device`, settings) };
+  // The device cookie opens nothing alone. With `Lax`, Chromium gives its key up when a service worker passes on a link from another site.
+  return {
+    ...cookieNamed(cookieName, 'Lax', settings),
+    device: cookieNamed(`${cookieName}_device`, 'None', settings),
+  };
 }
 
-/** Safari refuses a Secure cookie on localhost, hence the plain name there. */
-function cookieNamed(plain: string, settings: SiteSettings): Cookie {
+/** Safari refuses a Secure cookie on localhost, hence the plain name there. Only a Secure one can be `SameSite=None`. */
+function cookieNamed(plain: string, sameSite: 'Lax' | 'None', settings: SiteSettings): Cookie {
   const secure = secureNameOf({ cookieName: plain });
-  const flagsOf = (name: string): string => `HttpOnly; SameSite=Lax${name === secure ? '; Secure' : ''}`;
+  const flagsOf = (name: string): string =>
+    `HttpOnly; SameSite=${name === secure ? `${sameSite}; Secure` : 'Lax'}`;
 
   function plainValueIn(request: AnyRequest, cookies: string): string | undefined {
     if (!carries(request, plain)) return undefined;

@@ -19,6 +19,9 @@ export const DEVICE_COOKIE_LIFE: Seconds = 600;
 
 const FORMAT = /^(rd1\.([\da-f-]{36})\.([1-9]\d{0,11}))\.([\w.-]{1,100})$/;
 
+/** The session for which the text is a device cookie, by its shape alone. */
+export const sessionOfDeviceCookie = (text: string): string | undefined => FORMAT.exec(text)?.[2];
+
 export function makeDeviceCookie(secrets: SessionSecrets, sessionId: string, expiry: Seconds): string {
   const body = `rd1.${sessionId}.${String(expiry)}`;
   return `${body}.${secrets.sign(body)}`;

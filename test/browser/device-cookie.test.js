@@ -26,6 +26,7 @@ const [test, testInFirefox] = [withTls(browsers.test), withTls(browsers.testInFi
 const [SITE, ELSEWHERE] = ['app.test', 'elsewhere.test'];
 const [LONG, SHORT] = ['__Host-retoken_session', '__Host-retoken_session_device'];
 const [LOGIN, DEVICE] = ['/auth/form/login', '/auth/device'];
+const WORKER = 'onfetch = (event) => event.respondWith(fetch(event.request));';
 
 /**
  * A proxy that ends TLS. `targetOf(path)` names the server for each request, and `/login` is a page of its own. `log` lists
@@ -38,6 +39,7 @@ async function startFront(t, targetOf) {
   const server = createServer({ cert, key }, (request, response) => {
     const { url, method, headers } = request;
     if (/^\/(login|favicon)/.test(url)) return response.setHeader('Content-Type', 'text/html').end('guest');
+    if (url === '/worker.js') return response.setHeader('Content-Type', 'text/javascript').end(WORKER);
     const options = { method, headers: { ...headers, 'x-forwarded-proto': 'https' }, agent: false };
     const forwarded = httpRequest(targetOf(url) + url, options, (answer) => {
       front.log.push({ url, headers, status: answer.statusCode });
@@ -150,7 +152,7 @@ test('a login, a renewal, a restart and a logout, across two processes and at a 
   await first.logIn();
   t.deepEqual(await everywhere(first), [IN, IN, IN]);
   const [long, short] = [await first.cookieNamed(LONG), await first.cookieNamed(SHORT)];
-  t.like(short, { httpOnly: true, secure: true, sameSite: 'Lax', path: '/' });
+  t.like(short, { httpOnly: true, secure: true, sameSite: 'None', path: '/' });
   t.deepEqual(await statusesFor(long), [401, 401, 401]);
   t.deepEqual(await statusesFor(long, short), [200, 200, 200]);
 
@@ -263,24 +265,36 @@ test('if the answer to the registration is lost, the session goes on unbound', a
   t.deepEqual(await areBound(), [false]);
 });
 
-test('a link from another site can log in, and a later one gets a renewal', async (t) => {
-  const { front, clock, areBound } = await startSite(t);
-  const { tab, cookieNamed, letExpire } = await front.startBrowser();
-  async function follow(path) {
-    await tab.goto(`${front.urlAt(ELSEWHERE)}/login`);
-    await Promise.all([
-      tab.waitForNavigation(),
-      tab.evaluate((url) => location.assign(url), front.url + path),
-    ]);
-    return textOf(tab);
-  }
-  await follow('/welcome');
-  await eventually('it has registered', () => cookieNamed(SHORT));
-  t.deepEqual([await follow('/page'), await areBound()], ['linked', [true]]);
-  clock.advance('10m');
-  await letExpire();
-  t.is(await follow('/page'), 'linked');
-});
+for (const [title, worker] of [
+  ['', undefined],
+  [', through a service worker', '/worker.js'],
+]) {
+  test(`a link from another site can log in, and a later one gets a renewal${title}`, async (t) => {
+    const { front, clock, areBound } = await startSite(t);
+    const { tab, cookieNamed, letExpire } = await front.startBrowser();
+    async function follow(path) {
+      await tab.goto(`${front.urlAt(ELSEWHERE)}/login`);
+      await Promise.all([
+        tab.waitForNavigation(),
+        tab.evaluate((url) => location.assign(url), front.url + path),
+      ]);
+      return textOf(tab);
+    }
+    if (worker) {
+      await tab.goto(`${front.url}/login`);
+      await tab.evaluate(async (url) => {
+        await navigator.serviceWorker.register(url);
+        await navigator.serviceWorker.ready;
+      }, worker);
+    }
+    await follow('/welcome');
+    await eventually('it has registered', () => cookieNamed(SHORT));
+    t.deepEqual([await follow('/page'), await areBound()], ['linked', [true]]);
+    clock.advance('10m');
+    await letExpire();
+    t.is(await follow('/page'), 'linked');
+  });
+}
 
 test('the key of an earlier login, whose session lives on, does not get in the way', async (t) => {
   const { front, owner, clock, areBound } = await startBound(t, { remember: 'false' });

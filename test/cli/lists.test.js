@@ -26,7 +26,7 @@ testEachStore('sessions lists the live ones, of everyone or of one user', async 
 
   t.is((await json('sessions')).length, 2);
   const { stdout } = await run(['sessions', '--user', 'Demo']);
-  t.regex(stdout, new RegExp(`^ID +USER .*\n${pair.session_id}  demo .* 127\\.0\\.0\\.1 .*\n$`));
+  t.regex(stdout, new RegExp(`^ID +USER .*\n${pair.session_id}  demo .* no +127\\.0\\.0\\.1 .*\n$`));
 });
 
 testEachStore("events shows a user's history, newest first, after the account is gone", async (t, store) => {

@@ -13,6 +13,7 @@ import {
 import { callDeviceRoute, challengeIn, deviceAfter, offerIn, signedBy } from '../support/devices.js';
 import { PASSWORD, times } from '../support/http.js';
 import { logOf } from '../support/logs.js';
+import { appAndCommand } from '../support/operator.js';
 import { newProofKey } from '../support/proofs.js';
 import { testEachStore } from '../support/stores.js';
 import { askFeed, verifierFor } from '../support/verifiers.js';
@@ -91,13 +92,13 @@ test('the offer and the instructions name the path at which the routes are', asy
     refresh_url: '/api/auth/device',
     scope: { include_site: false },
     credentials: [
-      { type: 'cookie', name: '__Host-shop_device', attributes: 'Path=/; HttpOnly; SameSite=Lax; Secure' },
+      { type: 'cookie', name: '__Host-shop_device', attributes: 'Path=/; HttpOnly; SameSite=None; Secure' },
     ],
     allowed_refresh_initiators: ['*'],
   });
   t.regex(
     answer.headers.get('Set-Cookie'),
-    /^__Host-shop_device=\S+; Path=\/; Max-Age=600; HttpOnly; SameSite=Lax; Secure$/,
+    /^__Host-shop_device=\S+; Path=\/; Max-Age=600; HttpOnly; SameSite=None; Secure$/,
   );
   t.is(answer.headers.get('Cache-Control'), 'no-store');
 });
@@ -363,6 +364,17 @@ test('the session cookie alone can end its own session, and do nothing else', as
     headers.getSetCookie().map((line) => line.split(';')[0]),
     ['retoken_session=', 'retoken_session_device='],
   );
+});
+
+test.serial('the command shows that a session is bound, and tells its two cookies apart', async (t) => {
+  const { auth, api, run } = await appAndCommand(t, undefined, { sessionCookie: 'bound' });
+  const device = deviceAfter(await auth.cookies.issue({ subject: 'user-1' }, requestWith()), api);
+  await device.register();
+  await auth.check(requestWith(device.both()));
+  t.regex((await run(['sessions'])).stdout, / BOUND .*\n.* yes /);
+  t.regex((await run(['inspect', device.both()])).stdout, /Its session is bound to a device/);
+  const { stderr } = await run(['inspect', device.both().replace(device.long, '')]);
+  t.regex(stderr, new RegExp(`the device cookie of session ${device.id}`));
 });
 
 test('going back to on signs nobody out, and neither does going on to bound', async (t) => {
