@@ -135,7 +135,8 @@ test.serial(
     const [clock, { now }] = [createClock(), Date];
     Date.now = clock;
     t.teardown(() => (Date.now = now));
-    const app = await start(t, {}, { clock });
+    // By default the held token would be due for renewal at the same moment.
+    const app = await start(t, { accessTtl: '1h' }, { clock });
     const [guards, device] = [await everyGuard(t, app), await app.bind()];
     const copy = device.both();
     await verdicts(guards, copy);

@@ -44,8 +44,8 @@ const joined = (cookie: string, device: string | undefined): string =>
 const keyOf = ({ text, device }: SentCookies): string => joined(text, device?.text);
 
 /**
- * The checker of session cookies. It holds an access token for each, and another with each device cookie, and judges that as it would one that a client had sent. While
- * the token is fresh, it does no I/O and returns no promise.
+ * The checker of session cookies. It holds an access token for each, and another with each device cookie, and judges that as it
+ * would one that a client had sent. While the token is fresh, it does no I/O and returns no promise.
  */
 export function heldTokenChecker(core: CheckParts, exchange: Exchange): Checker<AccessClaims> {
   const held = createTokenCache<Held>(
