@@ -93,9 +93,13 @@ export async function signOut(
   scope: LogoutScope,
   vet?: (accepted: Accepted) => Promise<void>,
 ): Promise<CookieChange<string | null>> {
-  const { device, ...cookie } = cookieOf(parts);
-  const isBound = device.read(request) !== undefined;
-  const cleared = [...cookie.clear(request), ...(isBound ? device.clear(request) : []), NO_STORE];
+  const cookie = cookieOf(parts);
+  const hasDeviceCookie = cookie.device.read(request) !== undefined;
+  const cleared = [
+    ...cookie.clear(request),
+    ...(hasDeviceCookie ? cookie.device.clear(request) : []),
+    NO_STORE,
+  ];
   if (scope === 'session') {
     const id = await sessionNamedBy(parts, request);
     if (id !== undefined) await logOut(parts, id, origin);

@@ -30,16 +30,18 @@ export interface DeviceGrant {
 /** For this long after the binding, the owner's browser may have requests under way that it sent with the session cookie alone. */
 const OVERLAP = 5 * SECOND;
 
+const offerTopic = (sessionId: string): string => `register device ${sessionId}`;
+
 /** Nothing but a login gives one, so whoever copies the cookies can never register a key. */
 export function offerFor(core: Core, sessionId: string): string {
-  return `${sessionId}~${makeStamp(core.sessionSecrets, `register device ${sessionId}`, core.clock())}`;
+  return `${sessionId}~${makeStamp(core.sessionSecrets, offerTopic(sessionId), core.clock())}`;
 }
 
 export async function registerDevice(core: Core, signed: string): Promise<DeviceGrant> {
   core.refuseWrongClock(true);
   const { key, challenge } = readDeviceProof(signed);
   const [id = '', stamp = ''] = challenge.split('~');
-  const askedAt = timeOfStamp(core.sessionSecrets, `register device ${id}`, stamp, core.clock());
+  const askedAt = timeOfStamp(core.sessionSecrets, offerTopic(id), stamp, core.clock());
   if (askedAt === undefined) throw badDeviceProof('Its challenge is not from a login of the last minute');
 
   async function register({ db, now }: Change): Promise<void> {

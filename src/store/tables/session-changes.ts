@@ -15,6 +15,9 @@ export interface Revision {
   authenticatedAt?: Milliseconds;
 }
 
+/** The columns that outdate each token that a session has issued so far. */
+const outdating = (db: Db) => ({ outdated_serial: db.raw('serial'), serial: db.raw('serial + 1') });
+
 /** Marks every token that these locked sessions have issued as outdated. */
 export async function reviseSessions(db: Db, ids: readonly string[], revision: Revision): Promise<void> {
   const { claims, profile, givenProfile, authenticatedAt } = revision;
@@ -25,8 +28,7 @@ export async function reviseSessions(db: Db, ids: readonly string[], revision: R
         ...(claims && { claims: JSON.stringify(claims) }),
         ...(profile && { profile: profileText(profile) }),
         ...(authenticatedAt !== undefined && { authenticated_at: authenticatedAt }),
-        outdated_serial: db.raw('serial'),
-        serial: db.raw('serial + 1'),
+        ...outdating(db),
         given_profile: givenProfile ? JSON.stringify(givenProfile) : null,
       });
   }
@@ -45,8 +47,7 @@ export async function moveToNextCookie(db: Db, id: string): Promise<void> {
       generation: db.raw('generation + 1'),
       authenticated_at: db.raw('next_authenticated_at'),
       next_authenticated_at: null,
-      outdated_serial: db.raw('serial'),
-      serial: db.raw('serial + 1'),
+      ...outdating(db),
     });
 }
 
@@ -58,7 +59,7 @@ export async function saveDeviceKey(db: Db, id: string, key: string): Promise<vo
 export async function markDeviceBound(db: Db, id: string, now: Milliseconds): Promise<void> {
   await current(db)
     .where({ id })
-    .update({ device_bound_at: now, outdated_serial: db.raw('serial'), serial: db.raw('serial + 1') });
+    .update({ device_bound_at: now, ...outdating(db) });
 }
 
 /** What `saveSession` leaves out, since few refreshes change it. */
