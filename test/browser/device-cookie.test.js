@@ -38,7 +38,9 @@ async function startFront(t, targetOf) {
   const front = { log: [], loses: () => false };
   const server = createServer({ cert, key }, (request, response) => {
     const { url, method, headers } = request;
-    if (/^\/(login|favicon)/.test(url)) return response.setHeader('Content-Type', 'text/html').end('guest');
+    // After any other answer Chromium asks again with each page, and that request sets off renewals of its own.
+    if (url === '/favicon.ico') return response.writeHead(404).end();
+    if (url.startsWith('/login')) return response.setHeader('Content-Type', 'text/html').end('guest');
     if (url === '/worker.js') return response.setHeader('Content-Type', 'text/javascript').end(WORKER);
     const options = { method, headers: { ...headers, 'x-forwarded-proto': 'https' }, agent: false };
     const forwarded = httpRequest(targetOf(url) + url, options, (answer) => {
