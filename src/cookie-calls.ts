@@ -15,11 +15,13 @@ import {
   LOGOUT_SCOPES,
   signIn,
   signInAgain,
+  signInAs,
   signOut,
 } from './routes/cookie-session.js';
 import type { RouteParts } from './routes/route.js';
 import { issue, issueSchema } from './sessions/issue/vouch.js';
 import { warnOfUnsetAudience } from './trust/claims.js';
+import { impersonationSchema, impersonate } from './sessions/impersonate.js';
 
 const againSchema = optionsObject({ password: passwordSchema, ...deviceShape });
 const logoutSchema = optionsObject({ scope: z.enum(LOGOUT_SCOPES).default('session') });
@@ -50,6 +52,13 @@ export function cookieCalls(parts: RouteParts): CookieCalls {
       warnOfUnsetAudience(parts.warnOnce, fields, 'cookies.issue()');
       return resultOf(await signIn(parts, request, (opening) => issue(parts, parsed, origin, opening)));
     },
+    async impersonate(fields, given) {
+      const [request, origin] = admit('impersonate', given);
+      const parsed = parseInput(impersonationSchema, fields, 'cookies.impersonate()');
+      return resultOf(
+        await signInAs(parts, request, (opening) => impersonate(parts, parsed, origin, opening)),
+      );
+    },
     async reauthenticate(given, ...more) {
       // By the count: a body that is empty, or that nothing has parsed, must not pass for the app's word.
       const vouches = more.length === 0;
@@ -63,7 +72,11 @@ export function cookieCalls(parts: RouteParts): CookieCalls {
       return resultOf(await signOut(parts, request, origin, scope));
     },
   };
-  return withoutSurplus(calls, { login: 2, issue: 2, reauthenticate: 2, logout: 2 }, 'cookies.');
+  return withoutSurplus(
+    calls,
+    { login: 2, issue: 2, impersonate: 2, reauthenticate: 2, logout: 2 },
+    'cookies.',
+  );
 }
 
 /** With pairs of its own, which the app may change. */

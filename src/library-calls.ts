@@ -7,7 +7,7 @@ import {
   userQuerySchema,
   userUpdateSchema,
 } from './accounts/administer.js';
-import { loginShape } from './accounts/credentials.js';
+import { loginShape, newPasswordSchema } from './accounts/credentials.js';
 import { login } from './accounts/login.js';
 import { pageOfAccounts } from './accounts/manage.js';
 import { withoutSurplus } from './base/arguments.js';
@@ -15,7 +15,7 @@ import { line, optionsObject, parseInput } from './base/input.js';
 import type { Origin } from './changes/commit.js';
 import { givenProof, proofShape } from './guard/proof.js';
 import { cleanToken, tokenMissing } from './guard/token-source.js';
-import type { SessionCalls, UserCalls } from './library-types.js';
+import type { ApiTokenCalls, SessionCalls, UserCalls } from './library-types.js';
 import type { RouteParts } from './routes/route.js';
 import { revoke, revokeSchema } from './sessions/end/revoke.js';
 import { jktSchema, openingByKey } from './sessions/issue/binding.js';
@@ -33,6 +33,15 @@ import {
 } from './sessions/profile/update.js';
 import { subjectSchema } from './tokens/claims.js';
 import { warnOfUnsetAudience } from './trust/claims.js';
+import { resetTtlSchema, createResetToken, resetPassword } from './accounts/reset.js';
+import {
+  createApiToken,
+  apiTokenSchema,
+  pageOfApiTokens,
+  apiTokenQuerySchema,
+  revokeApiToken,
+} from './sessions/api-tokens.js';
+import { impersonationSchema, impersonate } from './sessions/impersonate.js';
 
 /* Each call checks its arguments, and calls the use case that its route calls. */
 
@@ -51,7 +60,17 @@ export const loginSchema = optionsObject({ ...loginShape, ...deviceShape });
 const pairSchemas = {
   issue: optionsObject({ ...issueSchema.shape, jkt: jktSchema }),
   login: optionsObject({ ...loginSchema.shape, jkt: jktSchema }),
+  impersonate: optionsObject({
+    ...impersonationSchema.shape,
+    jkt: jktSchema,
+    ip: ipSchema,
+    userAgent: userAgentSchema,
+  }),
 };
+const exceptSchema = optionsObject({ except: line(255).optional() });
+const resetOptionsSchema = optionsObject({ ttl: resetTtlSchema });
+const deviceSchema = optionsObject({ ip: ipSchema, userAgent: userAgentSchema });
+const ownerSchema = optionsObject({ subject: subjectSchema.exactOptional() });
 const valuesSchema = optionsObject(userChangeSchema.omit({ subject: true }).shape);
 
 /** What the app says of the device wins over what is known of it. */
@@ -76,6 +95,13 @@ export function sessionCalls(parts: RouteParts): SessionCalls {
     async login(request) {
       const { jkt, ...given } = parseInput(pairSchemas.login, request, 'login()');
       return pairOf(parts, await login(parts, given, originWith(APP, given), openingByKey(parts, jkt)));
+    },
+    async impersonate(request) {
+      const { jkt, ip, userAgent, ...given } = parseInput(pairSchemas.impersonate, request, 'impersonate()');
+      return pairOf(
+        parts,
+        await impersonate(parts, given, { ...APP, ip, userAgent }, openingByKey(parts, jkt)),
+      );
     },
     async refresh(refreshToken, options = {}) {
       const { idempotencyKey, ...given } = parseInput(refreshOptionsSchema, options, 'refresh()');
@@ -110,6 +136,7 @@ export function sessionCalls(parts: RouteParts): SessionCalls {
   return withoutSurplus(calls, {
     issue: 'each',
     login: 'each',
+    impersonate: 'each',
     refresh: 2,
     reauthenticate: 1,
     sessions: 'each',
@@ -126,9 +153,40 @@ export function userCalls(parts: RouteParts): UserCalls {
     list: async (query = {}) =>
       pageOfAccounts(parts, parseInput(userQuerySchema, fromStart(query), 'users.list()')),
     create: async (fields) => createUser(parts, parseInput(newUserSchema, fields, 'users.create()'), APP),
-    update: async (id, fields) =>
-      updateUser(parts, idOf(id), parseInput(userUpdateSchema, fields, 'users.update()'), APP),
+    async update(id, fields, options = {}) {
+      const { except } = parseInput(exceptSchema, options, 'users.update()');
+      return updateUser(parts, idOf(id), parseInput(userUpdateSchema, fields, 'users.update()'), APP, except);
+    },
     delete: async (id) => deleteUser(parts, idOf(id), APP),
+    async resetToken(user, options = {}) {
+      const { ttl } = parseInput(resetOptionsSchema, options, 'users.resetToken()');
+      // It comes from a form, and what can be no name is nobody's.
+      const name = parseInput(z.union([z.string(), z.int()], 'must be an id or a username'), user, 'user');
+      const { data } = subjectSchema.safeParse(typeof name === 'string' ? name.trim() : name);
+      return (data && (await createResetToken(parts, data, ttl, APP))?.token) ?? null;
+    },
+    async resetPassword(token, password, device = {}) {
+      const origin = originWith(APP, parseInput(deviceSchema, device, 'users.resetPassword()'));
+      return resetPassword(parts, token, parseInput(newPasswordSchema, password, 'password'), origin);
+    },
   };
-  return withoutSurplus(calls, { get: 'each', list: 1, create: 'each', update: 2, delete: 'each' }, 'users.');
+  return withoutSurplus(
+    calls,
+    { get: 'each', list: 1, create: 'each', update: 3, delete: 'each', resetToken: 2, resetPassword: 3 },
+    'users.',
+  );
+}
+
+export function apiTokenCalls(parts: RouteParts): ApiTokenCalls {
+  const calls: ApiTokenCalls = {
+    create: async (request) =>
+      createApiToken(parts, parseInput(apiTokenSchema, request, 'apiTokens.create()'), APP),
+    list: async (query = {}) =>
+      pageOfApiTokens(parts, parseInput(apiTokenQuerySchema, fromStart(query), 'apiTokens.list()')),
+    async revoke(id, owner = {}) {
+      const { subject } = parseInput(ownerSchema, owner, 'apiTokens.revoke()');
+      await revokeApiToken(parts, parseInput(line(255), id, 'id'), APP, subject);
+    },
+  };
+  return withoutSurplus(calls, { create: 'each', list: 'each', revoke: 2 }, 'apiTokens.');
 }

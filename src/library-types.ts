@@ -3,6 +3,7 @@ import type { Duration } from './config/duration.js';
 import type { Subject, UserProfile } from './config/hooks.js';
 import type { ProofOptions } from './guard/proof.js';
 import type { RequestOrHeaders } from './guard/request.js';
+import type { NewApiToken, ApiTokenView } from './sessions/api-tokens.js';
 import type { Pair as IssuedPair } from './sessions/issue/pair.js';
 import type { Page, SessionView } from './sessions/list.js';
 
@@ -52,6 +53,34 @@ export interface LoginRequest extends Device {
   signal?: { readonly aborted: boolean };
 }
 
+export interface ImpersonationRequest {
+  /** The `user` that a guard gave. The app decides who may. */
+  actor: { readonly sub: string; readonly sid?: string };
+  /** The id of the user to act as. */
+  subject: Subject;
+  /** Why, for the audit events. */
+  reason: string;
+  /** 30 minutes unless given, and 2 hours at most. */
+  ttl?: Duration;
+  audience?: string;
+  /** The session's own, as in `issue`. */
+  claims?: object;
+}
+
+export interface ApiTokenRequest {
+  /** The id of its owner. */
+  subject: Subject;
+  /** What it is for. */
+  name: string;
+  /** It opens only the guards that name one of these as `apiScope`. */
+  scopes: readonly string[];
+  /** 90 days unless given, and 366 at most. */
+  ttl?: Duration;
+  audience?: string;
+  /** The token's own, as in `issue`. */
+  claims?: object;
+}
+
 /** A claim that the app has declared must have its type. Any may be left out, since `loadUser` can add it. */
 type Fitting<Given, Custom, Absent = undefined> = {
   [Name in keyof Given]: Name extends keyof Custom
@@ -94,6 +123,8 @@ export interface SessionCalls<Custom extends object = object> {
   issue<Claims extends object>(request: TypedIssueRequest<Claims, Custom> & Binding): Promise<IssuedPair>;
   /** Checks a password as `POST /auth/login` does. Give `ip`, by which the throttle counts. */
   login(request: LoginRequest & Binding): Promise<IssuedPair>;
+  /** Starts a session in which `actor` acts as a user. It ends with the actor's own. */
+  impersonate(request: ImpersonationRequest & Device & Binding): Promise<IssuedPair>;
   /** Uses up a refresh token. A retry with the same `idempotencyKey` is safe at any time. A bound session needs `proof`. */
   refresh(refreshToken: string, options?: { idempotencyKey?: string } & ProofOptions): Promise<IssuedPair>;
   /** Call it once the user has proved who they are again. It gives a token with a new `auth_time`. */
@@ -126,6 +157,8 @@ export interface CookieCalls<Custom extends object = object> {
     fields: TypedIssueRequest<Claims, Custom>,
     request: RequestOrHeaders,
   ): Promise<CookieResult>;
+  /** Sets a second cookie, with which `actor` acts as a user until a logout. */
+  impersonate(fields: ImpersonationRequest, request: RequestOrHeaders): Promise<CookieResult>;
   /** Gives a cookie with a new `auth_time`. Call it once the user has proved who they are again, or give it their `password` to check. */
   reauthenticate(
     request: RequestOrHeaders,
@@ -152,7 +185,21 @@ export interface UserCalls {
   get(user: Subject): Promise<AccountView | null>;
   list(query?: { user?: Subject } & PageRequest): Promise<Page<AccountView>>;
   create(fields: UserFields & { id?: Subject }): Promise<AccountView>;
-  /** A lock or a new password ends the account's sessions. */
-  update(id: Subject, fields: Partial<UserFields>): Promise<AccountView>;
+  /** A lock or a new password ends the account's sessions and API tokens. With `except`, a new password leaves that session and the API tokens. */
+  update(id: Subject, fields: Partial<UserFields>, options?: { except?: string }): Promise<AccountView>;
   delete(id: Subject): Promise<void>;
+  /** A token for the app to send to the account's owner, good for an hour unless `ttl` is given. `null` if no account has this id or username. */
+  resetToken(user: Subject, options?: { ttl?: Duration }): Promise<string | null>;
+  /** Sets the password, and ends the account's sessions and API tokens. Give `ip`, whose wrong guesses are then forgiven. */
+  resetPassword(token: string, password: string, device?: Device): Promise<AccountView>;
+}
+
+/** Long-lived tokens for scripts and jobs. */
+export interface ApiTokenCalls {
+  /** `token` is shown only now. */
+  create(request: ApiTokenRequest): Promise<NewApiToken>;
+  /** Live tokens: one user's, or everyone's. */
+  list(query?: { subject?: Subject } & PageRequest): Promise<Page<ApiTokenView>>;
+  /** Resolves once every process refuses the token. With `subject`, it must be that user's. */
+  revoke(id: string, owner?: { subject?: Subject }): Promise<void>;
 }

@@ -11,7 +11,7 @@ import { settingError } from './config/settings.js';
 import type { CheckOptions } from './guard/check.js';
 import { pageSchema } from './guard/redirect.js';
 import type { Requirement } from './guard/require.js';
-import type { CookieCalls, LoginRequest, TypedIssueRequest } from './library-types.js';
+import type { CookieCalls, ImpersonationRequest, LoginRequest, TypedIssueRequest } from './library-types.js';
 import type { RoutesOptions } from './routes/exchange.js';
 import type { User } from './tokens/presented.js';
 
@@ -41,6 +41,7 @@ export interface NextGuard<Custom extends object = object> extends FetchGuard<Cu
 export interface NextAuth<Custom extends object = object> extends NextGuard<Custom> {
   login(fields: LoginRequest): Promise<{ session_id: string }>;
   issue<Claims extends object>(fields: TypedIssueRequest<Claims, Custom>): Promise<{ session_id: string }>;
+  impersonate(fields: ImpersonationRequest): Promise<{ session_id: string }>;
   reauthenticate(proof?: Parameters<CookieCalls['reauthenticate']>[1]): Promise<{ session_id: string }>;
   logout(options?: Parameters<CookieCalls['logout']>[1]): Promise<{ session_id: string | null }>;
   /** For `export const { GET, POST } =` in a catch-all route. */

@@ -5,7 +5,7 @@ import { type Clock, MINUTE, repeat, SECOND } from './base/time.js';
 import { instantOf, REAL_TIMING } from './base/timing.js';
 import { createAudit } from './changes/audit.js';
 import { createCommit } from './changes/commit.js';
-import { tendDpop } from './changes/dpop.js';
+import { tendDpop } from './changes/fenced.js';
 import { declaringFeatures } from './changes/features.js';
 import { tendKeys } from './changes/keys.js';
 import { callRoll, ROLL_CALL_GAP } from './changes/roll-call.js';

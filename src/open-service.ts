@@ -14,11 +14,12 @@ import { createWatchers, type Watchers } from './revocation/watchers.js';
 import {
   checkAtService,
   cookieAtService,
+  serviceApiExchange,
   serviceExchange,
   serviceRenewer,
   statesAtService,
 } from './sessions/check/at-service.js';
-import { cookiesIn, heldTokenChecker } from './sessions/check/held-tokens.js';
+import { heldTokenChecker, secretIn } from './sessions/check/held-tokens.js';
 import {
   claimsFromMemory,
   judgeHolder,
@@ -52,6 +53,8 @@ export interface ServiceSetup {
 
 export interface Service extends OwnTokens {
   checkCookie: Checker;
+  /** It does not look at scopes. */
+  checkApiToken: Checker;
   watchers: Pick<Watchers, 'watch' | 'close'>;
   /** The tolerance with which the service's tokens are judged. */
   clockSkew(): Milliseconds;
@@ -166,7 +169,8 @@ function following(setup: ServiceSetup, client: FeedClient): Unstarted {
       if (!presented.renew) return checkWithoutRenewal(presented);
       return known.terms ? checkAndRenew(presented) : follower.catchUp().then(() => service.check(presented));
     },
-    checkCookie: heldTokenChecker(core, serviceExchange(core, call)),
+    checkCookie: heldTokenChecker(core, 'cookie', serviceExchange(core, call)),
+    checkApiToken: heldTokenChecker(core, 'api', serviceApiExchange(call)),
     async close() {
       await Promise.all([stopSweeping(), follower.stop()]);
       client.close();
@@ -210,10 +214,17 @@ function asking(setup: ServiceSetup, client: FeedClient): Unstarted {
     dpop: () => known.settings.dpop,
     check,
     async checkCookie(presented) {
-      const cookies = cookiesIn(presented, setup.clock());
+      const cookies = secretIn('cookie', presented, setup.clock());
       const accepted = await cookieAtService(client.call, cookies, (terms) => known.adopt(terms));
       refuseOtherAudience(accepted.claims.aud, presented, known.settings.audience);
       return accepted;
+    },
+    async checkApiToken(presented) {
+      const secret = secretIn('api', presented, setup.clock());
+      if (!known.terms) await meet();
+      const token = await serviceApiExchange(client.call)(secret, false);
+      refuseOtherAudience(token.audience, presented, known.settings.audience);
+      return token;
     },
     watchers: {
       ...watchers,

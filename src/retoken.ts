@@ -17,14 +17,14 @@ import { cookieCalls } from './cookie-calls.js';
 import { dispatcher } from './guard/dispatch.js';
 import { createGuard } from './guard/guard.js';
 import { type GuardOptions, guardOptionsShape } from './guard/options.js';
-import { sessionCalls, userCalls } from './library-calls.js';
-import type { CookieCalls, SessionCalls, UserCalls } from './library-types.js';
+import { apiTokenCalls, sessionCalls, userCalls } from './library-calls.js';
+import type { ApiTokenCalls, CookieCalls, SessionCalls, UserCalls } from './library-types.js';
 import { type CoreSetup, openCore, type OpenCore } from './open-core.js';
 import type { Routes, RoutesOptions } from './routes/exchange.js';
 import type { RouteParts } from './routes/route.js';
 import { chosenRoutes } from './routes/router.js';
 import { exchangeAtStore } from './sessions/check/exchange.js';
-import { heldTokenChecker } from './sessions/check/held-tokens.js';
+import { type Exchange, heldTokenChecker } from './sessions/check/held-tokens.js';
 import { ownChecker } from './sessions/check/own.js';
 import { storeRenewer } from './sessions/check/renew.js';
 import { createRenewals } from './sessions/check/renewals.js';
@@ -55,6 +55,8 @@ export interface Retoken<Custom extends object = object> extends Protection<Cust
   cookies: CookieCalls<Custom>;
   /** Built-in accounts. */
   users: UserCalls;
+  /** Long-lived tokens for scripts and jobs. */
+  apiTokens: ApiTokenCalls;
   /** Listens to the audit events of this process; `*` hears all. Returns the function that stops listening. */
   on(event: EventType | '*', listener: AuditListener): () => void;
   /** Closes every connection, so that the process can exit. */
@@ -103,9 +105,11 @@ export async function assemble(
   const core = await inBackground(() => openCore(settings, { ...setup, serves: true, hooks }));
   warnOfUnsetAudience(core.warnOnce, options, 'createRetoken()');
   const renewals = createRenewals(core, storeRenewer(core));
+  const exchange: Exchange = (secret) => exchangeAtStore(core, secret);
   const issued = {
     own: { check: ownChecker(core, renewals), accessTokens: () => core.accessTokens },
-    cookie: heldTokenChecker(core, (cookie) => exchangeAtStore(core, cookie)),
+    cookie: heldTokenChecker(core, 'cookie', exchange),
+    apiToken: heldTokenChecker(core, 'api', exchange),
   };
   // Retoken's own routes take only what it has issued. The app's also take foreign tokens.
   const check = dispatcher(issued) as Checker<AccessClaims>;
@@ -129,6 +133,7 @@ export async function assemble(
     ...sessionCalls(parts),
     cookies: cookieCalls(parts),
     users: userCalls(parts),
+    apiTokens: apiTokenCalls(parts),
     on(event, listener, ...more: unknown[]) {
       refuseSurplus('on', 2, [event, listener, ...more]);
       return core.audit.on(event, listener);

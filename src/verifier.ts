@@ -17,7 +17,7 @@ export type { ProtectOptions } from './adapters/protection.js';
 export { type ErrorCode, RetokenError } from './base/errors.js';
 export { currentUser } from './guard/step.js';
 export type { CheckOptions, Verdict } from './guard/check.js';
-export type { SessionClaims, User } from './tokens/presented.js';
+export type { ActorClaim, ApiTokenClaim, SessionClaims, User } from './tokens/presented.js';
 export type { Requirement } from './guard/require.js';
 export type { WatchReason } from './revocation/watchers.js';
 export type { TrustedIssuer, Validator } from './trust/options.js';
@@ -55,7 +55,12 @@ export async function createVerifier<Custom extends object>(
   if (!service && !foreign)
     throw settingError('createVerifier() needs service, trust or validators: it has no tokens of its own.');
 
-  const check = dispatcher({ own: service, cookie: service?.checkCookie, foreign });
+  const check = dispatcher({
+    own: service,
+    cookie: service?.checkCookie,
+    apiToken: service?.checkApiToken,
+    foreign,
+  });
   const guardSettings = {
     ...settings,
     get clockSkew() {

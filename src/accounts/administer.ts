@@ -16,6 +16,7 @@ import {
   withAccount,
 } from './manage.js';
 import type { Passwords } from './passwords.js';
+import { confirmException } from '../sessions/end/revoke.js';
 
 type Parts = StoreParts & { passwords: Passwords };
 
@@ -65,12 +66,14 @@ export async function updateUser(
   id: string,
   { password, ...fields }: z.output<typeof userUpdateSchema>,
   origin: Origin,
+  except?: string,
 ): Promise<AccountView> {
   const passwordHash = password === undefined ? undefined : await parts.passwords.hash(password, PATIENTLY);
   return viewOfAccount(
-    await withAccount(parts, id, origin, (change, account) =>
-      changeAccount(change, account, { ...fields, passwordHash }),
-    ),
+    await withAccount(parts, id, origin, async (change, account) => {
+      if (except !== undefined) await confirmException(change, id, except);
+      return changeAccount(change, account, { ...fields, passwordHash }, except);
+    }),
   );
 }
 

@@ -15,6 +15,7 @@ import type { EventType } from '../store/tables/events.js';
 import { additionsOfSessions } from '../store/tables/session-changes.js';
 import { liveSessionCounts } from '../store/tables/session-owners.js';
 import { lockSessionsOf } from '../store/tables/sessions.js';
+import { rightsOf } from '../sessions/rules.js';
 
 export type AccountFields = Pick<Account, 'username' | 'passwordHash'> &
   Partial<Pick<Account, 'roles' | 'claims' | 'locked'>>;
@@ -37,7 +38,7 @@ export async function pageOfAccounts(
 ): Promise<Page<AccountView>> {
   const found = await core.store.read(async (db) => {
     if (user === undefined) return accounts.listAccounts(db, { limit: limit + 1, after });
-    const named = (await accounts.findAccount(db, user)) ?? (await accounts.findAccountByUsername(db, user));
+    const named = await accounts.findAccountByEither(db, user);
     return named ? [named] : [];
   });
   return pageOf(found.map(viewOfAccount), limit, ({ username }) => username);
@@ -67,10 +68,10 @@ async function refuseUsedId({ db, now }: Change, id: string): Promise<void> {
   const holder = (await lockUser(db, id))
     ? 'An account'
     : (await liveSessionCounts(db, [id], now)).has(id) && 'A session';
-  if (holder) throw new RetokenError('id_taken', `${holder} already has the id "${id}".`);
+  if (holder) throw new RetokenError('id_taken', `${holder} already has the id "${id}".`, { field: 'id' });
 }
 
-/** Changes an account, with all that follows for its sessions. A new password spares only `keepSession`. */
+/** Changes an account, with all that follows for its sessions. A new password ends them all, but with `keepSession` only the other devices. */
 export async function changeAccount(
   change: Change,
   before: Account,
@@ -78,11 +79,12 @@ export async function changeAccount(
   keepSession?: string,
 ): Promise<Account> {
   const { db } = change;
+  const isRenamed = (fields.username ?? before.username) !== before.username;
   const after: Account = {
     ...before,
     username: fields.username ?? before.username,
     passwordHash: fields.passwordHash ?? before.passwordHash,
-    passwordVersion: before.passwordVersion + (fields.passwordHash === undefined ? 0 : 1),
+    passwordVersion: before.passwordVersion + (fields.passwordHash !== undefined || isRenamed ? 1 : 0),
     roles: fields.roles ?? before.roles,
     claims: fields.claims ?? before.claims,
     locked: fields.locked ?? before.locked,
@@ -96,7 +98,9 @@ export async function changeAccount(
 
   if (fields.passwordHash !== undefined) {
     record(change, 'password_changed', after);
-    const others = (await lockSessionsOf(db, after.id)).filter(({ id }) => id !== keepSession);
+    const others = (await lockSessionsOf(db, after.id)).filter(
+      (session) => keepSession === undefined || (session.id !== keepSession && rightsOf(session).isDevice),
+    );
     await endSessions(change, others, 'the password was changed');
   }
 
@@ -175,5 +179,7 @@ function sizeOf({ username, roles, claims }: Account): number {
 }
 
 function usernameTaken(username: string): RetokenError {
-  return new RetokenError('username_taken', `The username "${username}" is taken. Choose another.`);
+  return new RetokenError('username_taken', `The username "${username}" is taken. Choose another.`, {
+    field: 'username',
+  });
 }

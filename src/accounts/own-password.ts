@@ -21,7 +21,7 @@ export async function changePassword(
   if (!checked)
     throw new RetokenError('forbidden', 'This user is kept elsewhere. Change the password there.');
 
-  const wrong = new RetokenError('forbidden', 'current_password is wrong.');
+  const wrong = new RetokenError('forbidden', 'current_password is wrong.', { field: 'current_password' });
   // It goes on if the client hangs up, as a logout does: it may be meant to end a thief's session.
   await parts.throttle.attempt(checked.username, { ip: origin.ip }, async (countWrong) => {
     if (await parts.passwords.verify(passwords.current_password, checked.passwordHash)) return;
@@ -76,7 +76,7 @@ export async function checkOwnPassword(
     await recordFailure(parts, origin, { id: session.subject, username }, 'a reauthentication');
     throw refusal && refusal.status !== 401
       ? refusal
-      : new RetokenError('forbidden', 'The password is wrong.');
+      : new RetokenError('forbidden', 'The password is wrong.', { field: 'password' });
   });
   return async (change) => {
     if (await isStillRight(change)) return;

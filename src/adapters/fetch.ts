@@ -23,7 +23,7 @@ export interface FetchGuard<Custom extends object = object> {
   /** Checks the request, and calls the handler with its user and any further arguments. It takes the options of `check`. */
   protect<R extends Request, Rest extends unknown[], Result extends Response | undefined>(
     handler: (request: R, visitor: Visitor<Custom>, ...rest: Rest) => Awaitable<Result>,
-    options?: CheckOptions<never> & { optional?: false; except?: undefined },
+    options?: CheckOptions<R> & { optional?: false; except?: undefined },
   ): (request: R, ...rest: Rest) => Promise<Result | Response>;
   /** With `optional` or `except`, a request may go on with no user. */
   protect<R extends Request, Rest extends unknown[], Result extends Response | undefined>(

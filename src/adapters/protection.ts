@@ -21,6 +21,7 @@ import { INTERNALS, type Internals } from './internals.js';
 import type { AuthState } from './koa/host.js';
 import { protect, requireOf } from './koa/middleware.js';
 import { mustBeCalled } from './misuse.js';
+import { scopeSchema } from '../tokens/api-scope.js';
 
 export type ProtectOptions<Request = Context> = OptionsFor<Request>;
 
@@ -33,9 +34,9 @@ export interface Protection<Custom extends object = object> {
   /** Goes after `protect()`. Answers 401 without a user, and 403 to one who does not meet the requirement. */
   require(requirement?: Requirement): Middleware<AuthState<Custom>>;
   /** `protect()` and `require()` with no framework, for an `IncomingMessage`, a fetch `Request` or its `Headers`. */
-  check(
-    request: RequestOrHeaders,
-    options?: CheckOptions<never> & { optional?: false; except?: undefined },
+  check<R extends RequestOrHeaders>(
+    request: R,
+    options?: CheckOptions<R> & { optional?: false; except?: undefined },
   ): Promise<Verdict<Custom>>;
   /** With `optional` or `except`, a request may go on with no user. */
   check<R extends RequestOrHeaders>(
@@ -45,7 +46,7 @@ export interface Protection<Custom extends object = object> {
   /** The claims of a token that is good now, for WebSockets and jobs. It never renews, and allows no grace. */
   verify(
     accessToken: string,
-    options?: Pick<ProtectOptions, 'audience'> & ProofOptions,
+    options?: Pick<ProtectOptions, 'audience'> & ProofOptions & { apiScope?: string },
   ): Promise<User<Custom>>;
   /**
    * Calls `listener` once, when an open connection must close or check its user again. It takes the claims as
@@ -54,7 +55,11 @@ export interface Protection<Custom extends object = object> {
   watch(user: User, listener: WatchListener): () => void;
 }
 
-const verifyOptionsSchema = optionsObject({ audience: audiencesSchema.optional(), ...proofShape });
+const verifyOptionsSchema = optionsObject({
+  audience: audiencesSchema.optional(),
+  apiScope: scopeSchema.optional(),
+  ...proofShape,
+});
 
 export function createProtection(
   { guard, routes }: Omit<Internals, 'judgeWith'>,
@@ -72,12 +77,18 @@ export function createProtection(
     },
     async verify(accessToken, options = {}, ...more: unknown[]) {
       refuseSurplus('verify', 2, [accessToken, options, ...more], 'invalid_request');
-      const { audience, ...given } = parseInput(verifyOptionsSchema, options, 'verify()');
+      const { audience, apiScope, ...given } = parseInput(verifyOptionsSchema, options, 'verify()');
       warnOfUnsetAudience(guard.warnOnce, options, 'verify()');
       const text = cleanToken(String(accessToken));
       if (text === undefined) throw tokenMissing(guard.settings);
-      return (await guard.check({ credential: text, audiences: audience, proof: givenProof(given, 'GET') }))
-        .claims;
+      return (
+        await guard.check({
+          credential: text,
+          audiences: audience,
+          apiScope,
+          proof: givenProof(given, 'GET'),
+        })
+      ).claims;
     },
     watch(user, listener, ...more: unknown[]) {
       refuseSurplus('watch', 2, [user, listener, ...more]);

@@ -18,9 +18,12 @@ export function refuseSurplus(
   const used = count === 'each' ? (Number.isInteger(position) ? 2 : 1) : count;
   if (given.slice(used).every((argument) => argument === undefined || argument === null)) return;
   const one = `one ${typeof given[0] === 'object' ? 'object' : 'argument'}. A second one`;
-  const takes = ['no argument. What it was given', one, 'two arguments. A third one'][
-    count === 'each' ? 1 : count
-  ];
+  const takes = [
+    'no argument. What it was given',
+    one,
+    'two arguments. A third one',
+    'three arguments. A fourth one',
+  ][count === 'each' ? 1 : count];
   throw new RetokenError(code, `${name}() takes ${String(takes)} would be ignored.`);
 }
 

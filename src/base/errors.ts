@@ -15,6 +15,7 @@ const STATUS = {
   forbidden: 403,
   account_locked: 403,
   cross_site: 403,
+  insufficient_scope: 403,
   not_found: 404,
   method_not_allowed: 405,
   username_taken: 409,
@@ -27,7 +28,7 @@ const STATUS = {
   unavailable: 503,
 } as const;
 
-/** The stable name of a failure. `invalid_setting` arises only at set-up, never in a response. */
+/** The stable name of a failure. `invalid_setting` is a fault of the set-up. */
 export type ErrorCode = keyof typeof STATUS;
 
 /** Every failure that Retoken reports. Branch on `code`; the message is for people. */
@@ -42,11 +43,13 @@ export class RetokenError extends Error {
   declare readonly superseded?: number;
   /** With `use_dpop_nonce`: the value for the header `DPoP-Nonce`. */
   declare readonly nonce?: string;
+  /** If it is about one input: the name of that. */
+  declare readonly field?: string;
 
   constructor(
     code: ErrorCode,
     message: string,
-    options?: { cause?: unknown; retryAfter?: number; superseded?: number; nonce?: string },
+    options?: { cause?: unknown; retryAfter?: number; superseded?: number; nonce?: string; field?: string },
   ) {
     super(message, options);
     this.code = code;
@@ -54,6 +57,7 @@ export class RetokenError extends Error {
     this.retryAfter = options?.retryAfter ?? (code === 'unavailable' ? 1 : undefined);
     if (options?.superseded) this.superseded = options.superseded;
     if (options?.nonce) this.nonce = options.nonce;
+    if (options?.field) this.field = options.field;
   }
 }
 

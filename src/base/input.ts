@@ -71,9 +71,13 @@ export function parseInput<T>(
   const { issues } = result.error;
   const issue = issues.find((candidate) => candidate.code === 'unrecognized_keys') ?? issues[0];
   const isArgument = issue?.code === 'invalid_type' && whole.endsWith('()');
-  const field =
+  const place =
     z.core.toDotPath(issue?.path ?? []).slice(0, 200) || (isArgument ? `The argument of ${whole}` : whole);
-  throw new RetokenError(code, `${field} ${issue?.message ?? 'is not valid'}`.replace(/(?<![.?])$/, '.'));
+  const message = `${place} ${issue?.message ?? 'is not valid'}`.replace(/(?<![.?])$/, '.');
+  const field = [issue?.path[0], whole].find(
+    (name): name is string => typeof name === 'string' && /^\w+$/.test(name),
+  );
+  throw new RetokenError(code, message, { field });
 }
 
 /** It has no fields, and so would pass for an object that asks for nothing. */

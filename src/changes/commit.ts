@@ -19,6 +19,8 @@ export interface Origin {
   reason?: string;
   /** Whether the client has stopped waiting. Only what would let it in asks: whatever may end a session is done all the same. */
   isGone?: () => boolean;
+  /** It has shown a credential of the session that it changes. If someone acts as that session's user, the events name them. */
+  isHolder?: true;
   /** The pending login whose `authenticate` asks for it. */
   login?: number;
   /** Whether revoking its user leaves a session alone for now, as the one whose reauthentication is asking for this. */
@@ -27,8 +29,10 @@ export interface Origin {
 
 export const SYSTEM: Origin = { actor: 'system' };
 
+export const asHolder = (origin: Origin): Origin => ({ ...origin, isHolder: true });
+
 export type EventFacts = Pick<EventRow, 'type'> &
-  Partial<Pick<EventRow, 'subject' | 'username' | 'session_id' | 'target' | 'reason'>>;
+  Partial<Pick<EventRow, 'subject' | 'username' | 'session_id' | 'target' | 'actor' | 'reason'>>;
 
 /** One transaction, with the log entries and audit events that commit or fail with it. */
 export interface Change {
@@ -168,7 +172,7 @@ function eventOf(facts: EventFacts, origin: Origin, at: Milliseconds): EventRow 
     username: facts.username ?? null,
     session_id: facts.session_id ?? null,
     target: facts.target ?? null,
-    actor: origin.actor,
+    actor: facts.actor ?? origin.actor,
     ip: origin.ip ?? null,
     user_agent: origin.userAgent ?? null,
     // It may name a claim, and that can be any text.

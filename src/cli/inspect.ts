@@ -10,7 +10,7 @@ import { readToken } from './prompt.js';
 export function defineInspect(program: Command): void {
   program
     .command('inspect')
-    .argument('[token...]', 'an access token, a refresh token or a session cookie; else from standard input')
+    .argument('[token...]', 'an access, refresh or API token, or a session cookie; else from standard input')
     .usage('[options] [token]')
     .description('show a token and say why it would be accepted or refused; changes nothing')
     .addHelpText('after', example('retoken inspect < token.txt'))
@@ -26,6 +26,13 @@ async function explain(core: Core, text: string): Promise<Explanation> {
   return secret ? explainSecret(core, secret) : explainAccessToken(core, text);
 }
 
+const NOUNS = {
+  access: 'access token',
+  refresh: 'refresh token',
+  cookie: 'session cookie',
+  api: 'API token',
+};
+
 function linesOf({ kind, error, why, event, session, key, header, claims }: Explanation): string[] {
   const from = (ip: string | null, agent: string | null): string =>
     (ip ? ` from ${ip}` : '') + (agent ? ` (${agent})` : '');
@@ -33,14 +40,17 @@ function linesOf({ kind, error, why, event, session, key, header, claims }: Expl
     Revoked: event && `${event.at} by ${event.actor}${from(event.ip, event.user_agent)}`,
     Reason: event?.reason,
     User: event?.username ?? event?.subject ?? session?.subject,
+    Actor:
+      session?.actor && `${session.actor.name} (${session.actor.sub}), from session ${session.actor.sid}`,
+    Name: session?.api_token?.name,
     Session: session?.id ?? event?.session_id,
     Started: session && session.created_at + from(session.ip, session.user_agent),
-    'Last used': session?.last_used_at,
+    'Last used': session && (session.last_used_at ?? 'never'),
     'Signed by': key && `key ${key.kid} (${key.state})`,
     Header: header && JSON.stringify(header),
   };
   return [
-    `This ${kind === 'cookie' ? 'session cookie' : `${kind} token`} would be ${error ? `refused (${error})` : 'accepted'}.`,
+    `This ${NOUNS[kind]} would be ${error ? `refused (${error})` : 'accepted'}.`,
     why,
     '',
     ...Object.entries(facts).flatMap(([name, value]) => (value ? `${name.padEnd(10)} ${value}` : [])),

@@ -24,6 +24,7 @@ export function defineSessions(program: Command): void {
             'LAST USED': (session) => session.last_used_at,
             BOUND: (session) => (session.bound ? 'yes' : 'no'),
             IP: (session) => session.ip,
+            ACTOR: (session) => session.actor?.name ?? null,
             'USER AGENT': (session) => session.user_agent,
           },
           (page) => pageOfSessions(core, { ...page, subject }),

@@ -6,9 +6,10 @@ import { RetokenError } from '../base/errors.js';
 import { decodeText, MAX_TEXT_BYTES, readTextFile } from '../base/text-file.js';
 import { decodeToken } from '../tokens/claims.js';
 import { sessionOfDeviceCookie } from '../tokens/device-cookie.js';
-import { parseSecret } from '../tokens/session-secret.js';
+import { API_PREFIX, parseSecret } from '../tokens/session-secret.js';
 import { argument } from './context.js';
 import { warn } from './output.js';
+import { damagedApiToken } from '../tokens/api-scope.js';
 
 const STDIN = 'Standard input';
 
@@ -36,7 +37,7 @@ export async function readToken(command: Command, given: string): Promise<string
   let text = given;
   if (given === '-')
     text = process.stdin.isTTY ? (await ask(['Token: '], { hidden: true })).join('') : await readStdin();
-  const token = (cookieIn(text) ?? text)
+  const token = (secretIn(text) ?? text)
     .replace(/["']/g, '')
     .trim()
     .replace(/^([\w-]+:\s*)?(bearer(\s+|$))?/i, '')
@@ -46,10 +47,10 @@ export async function readToken(command: Command, given: string): Promise<string
   return token;
 }
 
-/** A cookie is copied with its name, and often among others. */
+/** A cookie or a variable is copied with its name, and often among others. */
 const wordsOf = (text: string): string[] => text.split(/[=;\s"']+/);
-const cookieIn = (text: string): string | undefined =>
-  wordsOf(text).find((word) => parseSecret(word, 'cookie'));
+const secretIn = (text: string): string | undefined =>
+  wordsOf(text).find((word) => parseSecret(word, 'cookie') ?? parseSecret(word, 'api'));
 
 function refuseUnlessJwt(token: string, copied: string): void {
   const session = wordsOf(copied).map(sessionOfDeviceCookie).find(Boolean);
@@ -58,6 +59,7 @@ function refuseUnlessJwt(token: string, copied: string): void {
       'token_malformed',
       `That is the device cookie of session ${session}. Give the session cookie, which is beside it.`,
     );
+  if (copied.includes(API_PREFIX) && !token.includes('.')) throw damagedApiToken();
   try {
     decodeToken(token);
   } catch {

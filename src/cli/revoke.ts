@@ -30,12 +30,12 @@ type Request = z.output<typeof revokeSchema>;
 const TARGETS = ['user', 'subject', 'session', 'token', 'file', 'all'] as const;
 
 export function defineRevoke(program: Command): void {
-  withUserOptions(program.command('revoke'), 'all sessions of')
+  withUserOptions(program.command('revoke'), 'all sessions and API tokens of')
     .description('end sessions; returns once every process refuses their tokens')
     .option('--session <id>', 'one session', onlyOnce)
     .option(
       '--token <token>',
-      'the session of this access or refresh token; - reads standard input',
+      'the session of this access, refresh or API token; - reads standard input',
       onlyOnce,
     )
     .option(

@@ -12,6 +12,7 @@ import { defineRevoke } from './revoke.js';
 import { defineServe } from './serve.js';
 import { defineBackup, defineMigrate } from './store.js';
 import { defineUsers } from './users.js';
+import { defineApiTokens } from './api-tokens.js';
 
 const { version } = createRequire(import.meta.url)('../../package.json') as { version: string };
 
@@ -20,6 +21,7 @@ const COMMANDS = [
   defineRevoke,
   defineInspect,
   defineSessions,
+  defineApiTokens,
   defineEvents,
   defineUsers,
   defineKeys,

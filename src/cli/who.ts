@@ -5,8 +5,8 @@ import { resolveUser } from '../sessions/users.js';
 import type { Db } from '../store/store.js';
 import { findAccount } from '../store/tables/accounts.js';
 import { firstEvent } from '../store/tables/events.js';
-import { listSessions } from '../store/tables/sessions.js';
 import { onlyOnce } from './context.js';
+import { liveSessionCounts } from '../store/tables/session-owners.js';
 
 export interface Who {
   user?: string;
@@ -38,6 +38,6 @@ export function subjectOf(core: Core, { user, subject }: Who): Promise<string | 
 }
 
 async function isSubject(db: Db, subject: string, now: number): Promise<boolean> {
-  const [session] = await listSessions(db, now, { subject, limit: 1 });
-  return Boolean(session ?? (await findAccount(db, subject)) ?? (await firstEvent(db, { subject })));
+  if ((await liveSessionCounts(db, [subject], now)).has(subject)) return true;
+  return Boolean((await findAccount(db, subject)) ?? (await firstEvent(db, { subject })));
 }

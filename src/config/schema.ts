@@ -11,6 +11,7 @@ import {
   postgresUrl,
   secret,
   serverUrl,
+  someOf,
   text,
   wholeNumber,
   yesOrNo,
@@ -98,6 +99,8 @@ const SCHEMA = {
   },
   /** `on` binds the session of a client that proves a key (RFC 9449), and `required` gives no pair without one. */
   dpop: { ...oneOf(['off', 'on', 'required']), default: 'off' },
+  /** Further groups of routes to serve. */
+  extraRoutes: someOf(['api-tokens', 'impersonation', 'reset']),
   /** `open` lets anyone register. */
   registration: { ...oneOf(['open', 'closed']), default: 'closed' },
   /** Lets a trusted back end call `/admin`. */

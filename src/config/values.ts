@@ -29,6 +29,23 @@ export function oneOf<const Choice extends string>(choices: readonly Choice[]): 
   };
 }
 
+/** A list, or a text with commas. */
+export function someOf<const Choice extends string>(
+  choices: readonly Choice[],
+): Kind<string | readonly string[], Choice[]> {
+  const one = oneOf(choices);
+  return {
+    expected: `any of ${choices.join(', ')}, with commas between them`,
+    read(given) {
+      const lists = [given].flat();
+      if (lists.some((list) => typeof list !== 'string')) return undefined;
+      const names = lists.flatMap((list) => list.split(',').map((name) => name.trim())).filter(Boolean);
+      const chosen = names.flatMap((name) => one.read(name as Choice) ?? []);
+      return chosen.length === names.length ? chosen : undefined;
+    },
+  };
+}
+
 export function wholeNumber(least: number, most: number): Kind<number | string, number> {
   return {
     expected: `a whole number from ${String(least)} to ${String(most)}`,

@@ -55,7 +55,7 @@ export type Judgement = Listed<Verdict | AdmittedGuest>;
 export type Judge = (request: RequestOrHeaders) => Promise<Judgement>;
 
 export function requestJudge(guard: Guard, options: CheckOptions<object>): Judge {
-  const { except, optional, audience, loginUrl, ...requirement } = parseInput(
+  const { except, optional, audience, loginUrl, apiScope, ...requirement } = parseInput(
     checkOptionsSchema,
     options,
     'check()',
@@ -66,7 +66,13 @@ export function requestJudge(guard: Guard, options: CheckOptions<object>): Judge
   warnOfUnsetAudience(guard.warnOnce, options, 'check()');
   const meets =
     Object.values(wanted).some((value) => value !== undefined) && requireStep(guard, VISITS, wanted);
-  const protect = protectStep(guard, VISITS, { except, optional, loginUrl, ...(audience && { audience }) });
+  const protect = protectStep(guard, VISITS, {
+    except,
+    optional,
+    loginUrl,
+    apiScope,
+    ...(audience && { audience }),
+  });
 
   return async (given) => {
     const request = requestIn('check()', given, ' For a token alone, use verify().');

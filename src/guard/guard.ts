@@ -3,7 +3,8 @@ import { type Log, warningOnce } from '../base/log.js';
 import type { Clock } from '../base/time.js';
 import type { Awaitable } from '../config/hooks.js';
 import type { Settings } from '../config/schema.js';
-import type { Accepted, Checker, Proof, User } from '../tokens/presented.js';
+import type { Accepted, Checker, Proof, Scrutiny, User } from '../tokens/presented.js';
+import { checkActingCookie } from './acting.js';
 import { checkCookies } from './device.js';
 import { announcing, bodyOfError, headersOfError, NO_STORE, type Schemes } from './headers.js';
 import { forHooks, type Host } from './host.js';
@@ -29,12 +30,17 @@ export interface GuardParts {
   isStandIn?: boolean;
 }
 
+/** What one `protect()` asks of a credential. */
+export type Wanted = Pick<Scrutiny, 'audiences' | 'apiScope'>;
+
 /** The steps that `protect()`, `require()` and the routes share, in any framework. */
 export interface Guard extends GuardParts {
   outcomes: Outcomes;
   warnOnce: Log['warn'];
   /** With `SESSION_COOKIE`. */
   cookie: SessionCookie | undefined;
+  /** The token in the request's header, whatever `getToken` would find. */
+  readHeader(request: AnyRequest): string | undefined;
   /** Whether the cookie is on, and the request has no token in its header. */
   goesByCookie(request: AnyRequest): boolean;
   findToken<C extends object>(host: Host<C>, context: C): Awaitable<string | undefined>;
@@ -50,12 +56,7 @@ export interface Guard extends GuardParts {
    * Checks the request's token or cookie and sets its user, or throws. Returns no promise unless it has to wait. `request` is for
    * a proxy that asks about another one.
    */
-  signIn<C extends object>(
-    host: Host<C>,
-    context: C,
-    audiences?: readonly string[],
-    request?: AnyRequest,
-  ): Awaitable<User>;
+  signIn<C extends object>(host: Host<C>, context: C, wanted: Wanted, request?: AnyRequest): Awaitable<User>;
   /** Asks `onVerified` about a token that a route has checked in its own way, and throws if that refuses. */
   vet<C extends object>(host: Host<C>, context: C, token: Accepted): Promise<void>;
   /** Sets the status and the headers for an error, and gives the body. With `location` it redirects, and has none. */
@@ -106,7 +107,7 @@ export function createGuard(parts: GuardParts): Guard {
     context: C,
     request: AnyRequest,
     token: string | undefined,
-    audiences?: readonly string[],
+    { audiences, apiScope }: Wanted,
   ): Awaitable<User> {
     const checked =
       token === undefined
@@ -114,6 +115,7 @@ export function createGuard(parts: GuardParts): Guard {
         : check({
             credential: token,
             audiences,
+            apiScope,
             proof: proofFor(host, context, token, request),
             renew: true,
           });
@@ -123,11 +125,15 @@ export function createGuard(parts: GuardParts): Guard {
   }
 
   function checkByCookie(request: AnyRequest, audiences?: readonly string[]): Awaitable<Accepted> {
-    const credential = cookie?.read(request);
+    const acting = cookie?.acting.read(request);
+    const credential = acting ?? cookie?.read(request);
     if (!cookie || credential === undefined) throw tokenMissing(settings, !!cookie);
     // A browser adds a cookie by itself, whichever page has made the request.
     if (!onlyReads(request)) refuseIfCrossSite(request, settings);
-    return checkCookies(check, cookie, request, { credential, audiences });
+    return (acting === undefined ? checkCookies : checkActingCookie)(check, cookie, request, {
+      credential,
+      audiences,
+    });
   }
 
   function accept<C extends object>(host: Host<C>, context: C, token: Accepted): Awaitable<User> {
@@ -168,15 +174,16 @@ export function createGuard(parts: GuardParts): Guard {
     outcomes,
     warnOnce: warningOnce(log),
     cookie,
+    readHeader,
     goesByCookie: (request) => !!cookie && readHeader(request) === undefined,
     findToken,
     proofFor,
     schemesFor,
-    signIn(host, context, audiences, request = host.requestOf(context)) {
+    signIn(host, context, wanted, request = host.requestOf(context)) {
       const found = findToken(host, context);
       return found instanceof Promise
-        ? found.then((text) => checkAndAccept(host, context, request, text, audiences))
-        : checkAndAccept(host, context, request, found, audiences);
+        ? found.then((text) => checkAndAccept(host, context, request, text, wanted))
+        : checkAndAccept(host, context, request, found, wanted);
     },
     vet(host, context, token) {
       host.setUser(context, token);

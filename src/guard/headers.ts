@@ -15,6 +15,7 @@ export type ResponseHeaders = readonly Header[];
 export interface ErrorBody {
   error: string;
   error_description: string;
+  field?: string;
   superseded?: number;
   proof_fault?: ProofFault;
 }
@@ -58,21 +59,25 @@ export class TryAgain extends RetokenError {
 export function headersOfError(error: RetokenError, schemes: Schemes): ResponseHeaders {
   const { status, code, nonce, retryAfter = 1 } = error;
   const headers: Header[] = nonce ? [['DPoP-Nonce', nonce]] : [];
-  if (status === 401 || error instanceof Insufficient)
+  if (status === 401 || isInsufficient(error))
     headers.push(['WWW-Authenticate', challengesOf(error, schemes)]);
   if (code === 'token_expired') headers.push(['Token-Expired', 'true']);
   if (status === 429 || status === 503) headers.push(['Retry-After', String(retryAfter)]);
   return [...announcing(headers), ...(error instanceof TryAgain ? error.headers : [])];
 }
 
+const isInsufficient = (error: RetokenError): boolean =>
+  error instanceof Insufficient || error.code === 'insufficient_scope';
+
 const faultOf = (error: RetokenError): ProofFault | undefined =>
   error instanceof BadProof ? error.fault : undefined;
 
 export function bodyOfError(error: RetokenError): ErrorBody {
-  const [{ code, message, superseded }, fault] = [error, faultOf(error)];
+  const [{ code, message, field, superseded }, fault] = [error, faultOf(error)];
   return {
     error: code,
     error_description: message,
+    ...(field && { field }),
     ...(superseded && { superseded }),
     ...(fault && { proof_fault: fault }),
   };
@@ -94,7 +99,7 @@ function challengeOf(error: RetokenError, scheme: string): string {
   const name =
     isOld || error instanceof BadProof
       ? error.code
-      : error instanceof Insufficient
+      : isInsufficient(error)
         ? 'insufficient_scope'
         : isBadToken && 'invalid_token';
   if (!name) return `${scheme} realm="retoken"`;

@@ -7,15 +7,17 @@ import { audiencesSchema, warnOfUnsetAudience } from '../trust/claims.js';
 import { isForDeviceRoute, misrouted } from './device.js';
 import { type Exception, exceptionMatcher } from './except.js';
 import { noteFinding } from './findings.js';
-import { countRefusal, type Guard, isRefusal } from './guard.js';
+import { countRefusal, type Guard, isRefusal, type Wanted } from './guard.js';
 import { announcing, type Header, NO_STORE_UNLESS_SET } from './headers.js';
-import type { Host } from './host.js';
+import { forHooks, type Host } from './host.js';
 import { pageSchema, stopAndSend } from './redirect.js';
 import type { AnyRequest } from './request.js';
 import { turningOn } from './session-cookie.js';
 import { SAFE_METHODS } from './site.js';
 import { type Decision, type Step, stopFor } from './step.js';
 import { tokenMissing } from './token-source.js';
+import type { Awaitable } from '../config/hooks.js';
+import { scopeSchema } from '../tokens/api-scope.js';
 
 export interface ProtectOptions<Context> {
   /** Where no token is needed. A good one still sets the user, and a bad one is ignored. */
@@ -26,6 +28,8 @@ export interface ProtectOptions<Context> {
   audience?: string | readonly string[];
   /** The page to which a browser with no session is sent, with the way back as `?next=`. */
   loginUrl?: string;
+  /** Also admits the API tokens that have this scope. A function is asked only if one has come, and may name none. */
+  apiScope?: string | ((ctx: Context) => Awaitable<string | null | undefined>);
 }
 
 export const protectOptionsSchema = optionsObject({
@@ -43,6 +47,12 @@ export const protectOptionsSchema = optionsObject({
   optional: z.boolean().default(false),
   audience: audiencesSchema.optional(),
   loginUrl: pageSchema.optional(),
+  apiScope: z
+    .custom<ProtectOptions<object>['apiScope']>(
+      (scope) => typeof scope === 'function' || scopeSchema.safeParse(scope).success,
+      'must be one name, such as orders:read, or a function that gives one',
+    )
+    .optional(),
 });
 
 export function protectStep<C extends object>(
@@ -50,12 +60,13 @@ export function protectStep<C extends object>(
   host: Host<C>,
   options: ProtectOptions<C> = {},
 ): Step<C> {
-  const { except, optional, audience, loginUrl } = parseInput(
-    protectOptionsSchema,
-    options,
-    'protect()',
-    'invalid_setting',
-  );
+  const {
+    except,
+    optional,
+    audience: audiences,
+    loginUrl,
+    apiScope,
+  } = parseInput(protectOptionsSchema, options, 'protect()', 'invalid_setting');
   warnOfUnsetAudience(guard.warnOnce, options, 'protect()');
   const isExcepted = exceptionMatcher(host, except);
   // A browser's cache outlasts a logout, and would give one user's answer to the next. What `getToken` reads is not
@@ -70,6 +81,12 @@ export function protectStep<C extends object>(
       {},
       `loginUrl is given, but a page load has no bearer token, so no login will get past it. Set ${turningOn(guard.settings)}.`,
     );
+
+  const wanted = { audiences, apiScope };
+  const wantedOf = (context: C): Wanted =>
+    typeof apiScope === 'function'
+      ? { audiences, apiScope: () => apiScope(forHooks(host, context)) }
+      : (wanted as Wanted);
 
   async function withoutUser(context: C, error: unknown): Promise<Decision> {
     // `onVerified`, or an earlier `protect()` with another audience, may have left one.
@@ -101,7 +118,7 @@ export function protectStep<C extends object>(
     if (byCookie && isForDeviceRoute(request))
       return withoutUser(context, tokenMissing(guard.settings, true));
     try {
-      const user = guard.signIn(host, context, audience);
+      const user = guard.signIn(host, context, wantedOf(context));
       if (!(user instanceof Promise)) return withUser(context, user);
       return user.then(
         (found: User) => withUser(context, found),

@@ -111,7 +111,7 @@ function warnOfMilliseconds({ warnOnce }: Guard, maxAge: Duration | undefined): 
 }
 
 /** A time in the future is no proof: the app's own `auth_time` may be in milliseconds. */
-function isRecent({ clock, settings }: Guard, { auth_time: at }: User, maxAge: Milliseconds): boolean {
+export function isRecent({ clock, settings }: Guard, { auth_time: at }: User, maxAge: Milliseconds): boolean {
   const now = clock();
   return (
     typeof at === 'number' &&

@@ -11,6 +11,7 @@ export type CookieSettings = SiteSettings & Pick<Settings, 'sessionCookie' | 'co
 export interface Cookie {
   /** Throws if it comes twice, since nothing tells which one the browser's user made. */
   read(request: AnyRequest): string | undefined;
+  isIn(request: AnyRequest): boolean;
   /** Without `maxAge` it lasts until the browser closes. */
   set(request: AnyRequest, value: string, maxAge?: Seconds): Header;
   clear(request: AnyRequest): Header[];
@@ -21,6 +22,8 @@ export interface Cookie {
 export interface SessionCookie extends Cookie {
   /** The short one beside it. It is read with `on` too, where the service decides, or sessions were bound earlier. */
   device: Cookie;
+  /** That of an impersonation, which wins while it is there. */
+  acting: Cookie;
 }
 
 /** A browser takes a cookie with this prefix only from the host itself, over TLS. A sibling subdomain can set any other. */
@@ -39,6 +42,7 @@ export function sessionCookieOf(settings: CookieSettings): SessionCookie | undef
   return {
     ...cookieNamed(cookieName, 'Lax', settings),
     device: cookieNamed(`${cookieName}_device`, 'None', settings),
+    acting: cookieNamed(`${cookieName}_acting`, 'Lax', settings),
   };
 }
 
@@ -77,6 +81,7 @@ function cookieNamed(plain: string, sameSite: 'Lax' | 'None', settings: SiteSett
       if (!cookies) return undefined;
       return valueIn(cookies, secure) ?? plainValueIn(request, cookies);
     },
+    isIn: (request) => carries(request, secure) || carries(request, plain),
     set: (request, value, maxAge) => header(nameFor(request), value, maxAge),
     clear(request) {
       const names = new Set([nameFor(request)]);

@@ -13,15 +13,14 @@ import { causeOfEnd, factsOf } from './history.js';
 
 type Verdict = [isAccepted: boolean, why: string];
 
-/** What a refresh with this token, or a request with this cookie, would meet. It uses nothing up. */
+/** What a refresh with this token, or a request with this cookie or API token, would meet. It uses nothing up. */
 export async function explainSecret(core: Core, secret: SessionSecret): Promise<Explanation> {
-  const isCookie = secret.kind === 'cookie';
-  const kind = isCookie ? 'cookie' : 'refresh';
-  const refused = (ofCookie: ErrorCode) =>
+  const kind = secret.kind === 'pair' ? 'refresh' : secret.kind;
+  const refused = (atGuard: ErrorCode) =>
     ({
       kind,
       accepted: false,
-      error: isCookie ? ofCookie : 'invalid_grant',
+      error: kind === 'refresh' ? 'invalid_grant' : atGuard,
       event: null,
       session: null,
     }) as const;
@@ -41,7 +40,7 @@ export async function explainSecret(core: Core, secret: SessionSecret): Promise<
       session: factsOf(session),
     };
 
-  const [accepted, why] = isCookie ? onCookie(secret, session) : onRefreshToken(core, secret, session);
+  const [accepted, why] = VERDICTS[kind](core, secret, session);
   return {
     ...refused('token_revoked'),
     ...(accepted && { accepted, error: null }),
@@ -50,10 +49,20 @@ export async function explainSecret(core: Core, secret: SessionSecret): Promise<
   };
 }
 
+const VERDICTS = { refresh: onRefreshToken, cookie: onCookie, api: onApiToken };
+
+function onApiToken(_core: Core, _secret: SessionSecret, { terms, audience, endsAt }: Session): Verdict {
+  const scopes = terms.apiToken?.scopes.join(' or ') ?? '';
+  return [
+    true,
+    `It is good until ${toIso(endsAt)}, at a guard for the audience ${audience} whose apiScope is ${scopes}.`,
+  ];
+}
+
 const onDevice = ({ naming }: Settings): string =>
   `Its session is bound to a device, so with ${naming.assignment('sessionCookie', 'bound')} it also needs the device cookie.`;
 
-function onCookie({ generation }: SessionSecret, session: Session): Verdict {
+function onCookie(_core: Core, { generation }: SessionSecret, session: Session): Verdict {
   switch (meaningOfCookie(session, generation)) {
     case 'current':
       return [true, `It is good until ${toIso(session.endsAt)}, and longer if it is used.`];

@@ -18,7 +18,7 @@ import { viewOfEvent } from './lists.js';
 
 /** What an operator is told about a token. The verdict is the service's own; the rest is evidence. */
 export interface Explanation extends Cause {
-  kind: 'access' | 'refresh' | 'cookie';
+  kind: 'access' | 'refresh' | 'cookie' | 'api';
   accepted: boolean;
   /** What a request with it would get. */
   error: ErrorCode | null;

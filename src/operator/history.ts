@@ -12,20 +12,31 @@ export interface Cause {
 
 export type SessionFacts = ReturnType<typeof factsOf>;
 
-export function factsOf({ id, subject, createdAt, lastUsedAt, ip, userAgent }: Session) {
+export function factsOf({
+  id,
+  subject,
+  terms: { actor, apiToken },
+  createdAt,
+  lastUsedAt,
+  ip,
+  userAgent,
+}: Session) {
   return {
     id,
     subject,
     created_at: toIso(createdAt),
-    last_used_at: toIso(lastUsedAt),
+    last_used_at: lastUsedAt === 0 ? null : toIso(lastUsedAt),
     ip,
     user_agent: userAgent,
+    ...(actor && { actor }),
+    ...(apiToken && { api_token: apiToken }),
   };
 }
 
 /** Why a session's row is gone, as far as the audit events tell. Knowing the subject makes the search quick. */
 export async function causeOfEnd(db: Db, id: string, subject?: string): Promise<Cause> {
-  const login = await firstEvent(db, { type: 'login', session_id: id, ...(subject && { subject }) });
+  // A session's first event is its start, unless that has been swept.
+  const login = await firstEvent(db, { session_id: id, ...(subject && { subject }) });
   const owner = subject ?? login?.subject;
   const ofSession = { session_id: id, ...(owner && { subject: owner }) };
 

@@ -4,9 +4,8 @@ import type { Log } from '../base/log.js';
 import { type Clock, type Milliseconds, MINUTE, SECOND } from '../base/time.js';
 import { REAL_TIMING } from '../base/timing.js';
 import type { SessionState } from '../store/tables/session-changes.js';
-import { keyOfClaims, placeOf, serialOfClaims } from '../tokens/access-token.js';
+import { keyOfClaims, placeOf, serialOfClaims, type Signer } from '../tokens/access-token.js';
 import type { AccessClaims } from '../tokens/claims.js';
-import type { Key } from '../tokens/keyring.js';
 import { timeInClaim } from '../trust/claims.js';
 import type { RevocationCache } from './cache.js';
 import type { Entry } from './entries.js';
@@ -40,7 +39,7 @@ interface Watcher {
   id: string;
   epoch: number;
   serial: number;
-  key?: Key;
+  key?: Signer;
   /** Until then only an entry of the log can end it: no session times out before its token does. */
   goodUntil: Milliseconds;
   /** Whether `goodUntil` is the session's own deadline. */

@@ -43,6 +43,9 @@ export function successOf({ settings }: Core, route: Route, data: unknown, heade
   };
 }
 
+/** No form of this site has sent such a request, so there is no page to go back to. */
+const FROM_NO_FORM = ['cross_site', 'method_not_allowed', 'insufficient_scope'];
+
 /** Every failure of a route ends here. The details of an unexpected one go to the log alone. */
 export function failureOf(
   { settings, log, guard }: RouteParts,
@@ -59,8 +62,7 @@ export function failureOf(
   } else if (error.code === 'unavailable' && error.cause) {
     log.warn({ error, path }, 'A request could not be served.');
   }
-  // Those two come from no form of this site, so there is no page to go back to.
-  if (dialect === 'form' && error.code !== 'cross_site' && error.code !== 'method_not_allowed')
+  if (dialect === 'form' && !FROM_NO_FORM.includes(error.code))
     return { status: 303, headers: [...earlier, locationAfterForm(ctx, settings, error), NO_STORE] };
   const { status, message } = error;
   const schemes = dialect === 'auth' ? guard.schemesFor(ctx.req) : BEARER;

@@ -1,21 +1,22 @@
 import { checkOwnPassword } from '../accounts/own-password.js';
 import { isUnauthorized, RetokenError } from '../base/errors.js';
-import { SECOND } from '../base/time.js';
+import { SECOND, type Seconds } from '../base/time.js';
 import type { Origin } from '../changes/commit.js';
 import { settingError } from '../config/settings.js';
 import { checkCookies, DEVICE_PATH } from '../guard/device.js';
 import { type Header, NO_STORE } from '../guard/headers.js';
 import { type AnyRequest, headerOf } from '../guard/request.js';
-import { type SessionCookie, turningOn } from '../guard/session-cookie.js';
+import { type Cookie, type SessionCookie, turningOn } from '../guard/session-cookie.js';
 import { isPlainLoopbackOrigin } from '../guard/site.js';
-import { confirmCookie } from '../sessions/check/exchange.js';
-import { cookiesIn } from '../sessions/check/held-tokens.js';
+import { confirmSecret } from '../sessions/check/exchange.js';
+import { secretIn } from '../sessions/check/held-tokens.js';
 import { offerFor } from '../sessions/device-binding.js';
 import { logOut, logOutEverywhere, logOutOthers } from '../sessions/end/logout.js';
 import { sessionIdOfToken } from '../sessions/end/revoke.js';
 import type { Issued } from '../sessions/issue/pair.js';
 import { reauthenticateCookie } from '../sessions/issue/reauthenticate.js';
 import type { Opening } from '../sessions/issue/start.js';
+import { refuseUnlessInPerson } from '../sessions/refusals.js';
 import { COOKIE_TERMS, type Session } from '../store/tables/session-row.js';
 import type { AccessClaims } from '../tokens/claims.js';
 import { DEVICE_ALGORITHMS } from '../tokens/device-proof.js';
@@ -45,17 +46,50 @@ export async function signIn(
   start: (opening: Opening) => Promise<Issued>,
   prefix = parts.authPrefix ?? '',
 ): Promise<CookieChange> {
-  // A bad cookie does not fail the login that would replace it.
-  const replaces = await sessionNamedBy(parts, request).catch((error: unknown) => {
-    if (!isUnauthorized(error)) throw error;
-    return undefined;
-  });
+  const cookie = cookieOf(parts);
+  const replaces = await sessionsToReplace(parts, request, [cookie, cookie.acting]);
   const { session } = await start({ terms: COOKIE_TERMS, replaces });
   warnIfDropped(parts, request);
   const change = settingCookie(parts, request, session, session.generation);
+  change.headers.push(...clearingIfSent(cookie.acting, request));
   if (parts.settings.sessionCookie === 'bound') change.headers.push(offerOfBinding(parts, session, prefix));
   return change;
 }
+
+/** Starts an impersonation through `start`. Its cookie lasts as long as the actor's own, so that no later write is done as the actor. */
+export async function signInAs(
+  parts: RouteParts,
+  request: AnyRequest,
+  start: (opening: Opening) => Promise<Issued & { actorSession: Session }>,
+): Promise<CookieChange> {
+  const { acting } = cookieOf(parts);
+  const replaces = await sessionsToReplace(parts, request, [acting]);
+  const { session, actorSession } = await start({ terms: COOKIE_TERMS, replaces });
+  const header = acting.set(
+    request,
+    parts.sessionSecrets.make(session, session.generation),
+    lifeOfCookie(parts, actorSession),
+  );
+  return { headers: [header, NO_STORE], session_id: session.id };
+}
+
+/** A bad cookie does not fail the start that would replace it. */
+async function sessionsToReplace(
+  parts: RouteParts,
+  request: AnyRequest,
+  cookies: Cookie[],
+): Promise<string[]> {
+  const ids = cookies.map(async (cookie) => sessionNamedBy(parts, cookie.read(request)));
+  const found = await Promise.all(ids.map((id) => id.catch(noneIfRefused)));
+  return found.filter((id) => id !== undefined);
+}
+
+function noneIfRefused(error: unknown): undefined {
+  if (!isUnauthorized(error)) throw error;
+}
+
+const clearingIfSent = (cookie: Cookie, request: AnyRequest): Header[] =>
+  cookie.isIn(request) ? cookie.clear(request) : [];
 
 function offerOfBinding(parts: RouteParts, { id }: Session, prefix: string): Header {
   const parameters = `path="${prefix}${DEVICE_PATH}";challenge="${offerFor(parts, id)}"`;
@@ -70,15 +104,16 @@ export async function signInAgain(
   password?: string,
 ): Promise<CookieChange> {
   const deviceCookie = cookieOf(parts).device.read(request);
-  const cookie = cookiesIn({ credential: sentCookie(parts, request), deviceCookie }, parts.clock());
+  const cookie = secretIn('cookie', { credential: sentCookie(parts, request), deviceCookie }, parts.clock());
   // This also takes up the cookie of an earlier reauthentication, if it has not been used yet.
   await checkSentCookies(parts, request);
-  const confirmed = confirmCookie(
+  const confirmed = confirmSecret(
     parts,
     cookie,
     await parts.snapshots.read({ id: cookie.sessionId }),
     parts.clock(),
   );
+  refuseUnlessInPerson(confirmed.session);
   const recheck =
     password === undefined ? undefined : await checkOwnPassword(parts, confirmed, password, origin);
   await reauthenticateCookie(parts, cookie, origin, recheck);
@@ -94,14 +129,15 @@ export async function signOut(
   vet?: (accepted: Accepted) => Promise<void>,
 ): Promise<CookieChange<string | null>> {
   const cookie = cookieOf(parts);
-  const hasDeviceCookie = cookie.device.read(request) !== undefined;
+  const isActing = cookie.acting.read(request) !== undefined;
   const cleared = [
-    ...cookie.clear(request),
-    ...(hasDeviceCookie ? cookie.device.clear(request) : []),
+    ...(isActing
+      ? cookie.acting.clear(request)
+      : [...cookie.clear(request), ...clearingIfSent(cookie.device, request)]),
     NO_STORE,
   ];
   if (scope === 'session') {
-    const id = await sessionNamedBy(parts, request);
+    const id = await sessionNamedBy(parts, winningCookie(parts, request));
     if (id !== undefined) await logOut(parts, id, origin);
     return { headers: cleared, session_id: id ?? null };
   }
@@ -119,21 +155,24 @@ async function checkSentCookies(parts: RouteParts, request: AnyRequest): Promise
 }
 
 function sentCookie(parts: RouteParts, request: AnyRequest): string {
-  const sent = cookieOf(parts).read(request);
+  const sent = winningCookie(parts, request);
   if (sent === undefined)
     throw new RetokenError('token_missing', 'The request has no session cookie. Log in.');
   return sent;
 }
 
-/** The session of the request's cookie, if that is genuine, however old. */
-async function sessionNamedBy(parts: RouteParts, request: AnyRequest): Promise<string | undefined> {
-  const secret = parseSecret(cookieOf(parts).read(request) ?? '', 'cookie');
-  try {
-    return secret && (await sessionIdOfToken(parts, secret.text));
-  } catch (error) {
-    if (isUnauthorized(error)) return undefined;
-    throw error;
-  }
+export function winningCookie(parts: RouteParts, request: AnyRequest): string | undefined {
+  const cookie = cookieOf(parts);
+  return cookie.acting.read(request) ?? cookie.read(request);
+}
+
+/** The session of a cookie, if that is genuine, however old. */
+async function sessionNamedBy(parts: RouteParts, sent = ''): Promise<string | undefined> {
+  return parseSecret(sent, 'cookie') && sessionIdOfToken(parts, sent).catch(noneIfRefused);
+}
+
+function lifeOfCookie({ clock }: RouteParts, { endsWithBrowser, expiresAt }: Session): Seconds | undefined {
+  return endsWithBrowser ? undefined : Math.ceil((expiresAt - clock()) / SECOND);
 }
 
 function settingCookie(
@@ -142,9 +181,7 @@ function settingCookie(
   session: Session,
   generation: number,
 ): CookieChange {
-  const maxAge = session.endsWithBrowser
-    ? undefined
-    : Math.ceil((session.expiresAt - parts.clock()) / SECOND);
+  const maxAge = lifeOfCookie(parts, session);
   const header = cookieOf(parts).set(request, parts.sessionSecrets.make(session, generation), maxAge);
   return { headers: [header, NO_STORE], session_id: session.id };
 }

@@ -7,6 +7,7 @@ import type { Header } from '../guard/headers.js';
 import type { Host } from '../guard/host.js';
 import type { ServingParts } from '../sessions/check/own.js';
 import type { User } from '../tokens/presented.js';
+import type { AccessClaims } from '../tokens/claims.js';
 
 /** What the routes work with. Its guard accepts only tokens that this service issued. */
 export interface RouteParts extends ServingParts, LoginParts {
@@ -55,9 +56,11 @@ export type Access =
 export interface Callers {
   /** It is genuine, and has come with its proof if it needs one. Nothing else about it has been judged. */
   token: string;
-  /** The ids are the token's. `user` is its claims, or in Koa what `onVerified` has made of them. */
-  user: { sub: string; sid: string; user: User };
+  /** `user` is the token's claims too, or in Koa what `onVerified` has made of them. */
+  user: { claims: AccessClaims; user: User };
   proxied: Callers['user'];
+  /** `undefined` for the service key. */
+  admin: AccessClaims | undefined;
 }
 
 /** One request, and the headers of its answer so far. */
@@ -88,6 +91,10 @@ export interface Route<Body = unknown, Query = unknown, A extends Access = Acces
   summary: string;
   dialect: Dialect;
   access: A;
+  /** Whether `user` or `proxied` also admits someone who acts as the user. */
+  admitsActor?: true;
+  /** The scope with which `proxied` admits an API token. No other route takes one. */
+  apiScope?(ctx: Context): unknown;
   /** The request headers that the handler reads. */
   headers?: (
     'Idempotency-Key' | 'Retoken-Storage' | 'DPoP' | 'Secure-Session-Response' | 'Sec-Secure-Session-Id'

@@ -23,14 +23,21 @@ import { oauthRoutes } from './endpoints/oauth.js';
 import { DISCOVERY_PATH, discoveryPathFor, wellKnownRoutes } from './endpoints/well-known.js';
 import type { Answer, Routes, RoutesOptions } from './exchange.js';
 import type { Exchange, Route, RouteParts } from './route.js';
+import { extraRoutes } from './endpoints/extra.js';
 
 type Group = (typeof ROUTE_GROUPS)[number];
 
 /** The routes of the library. The service adds its own. */
 export function routesOf(parts: RouteParts, only: readonly Group[] = ROUTE_GROUPS): Route[] {
+  const extra = extraRoutes(parts.settings);
   const groups: Record<Group, readonly Route[]> = {
-    auth: [...authRoutes, ...(parts.guard.cookie ? [...formRoutes, deviceRoute] : []), ...feedRoutes(parts)],
-    admin: adminRoutes,
+    auth: [
+      ...authRoutes,
+      ...(parts.guard.cookie ? [...formRoutes, deviceRoute] : []),
+      ...feedRoutes(parts),
+      ...extra.auth,
+    ],
+    admin: [...adminRoutes, ...extra.admin],
     oauth: oauthRoutes,
     'well-known': wellKnownRoutes,
     client: [browserClientRoute],
@@ -58,7 +65,7 @@ export function mountRoutes(parts: RouteParts, routes: readonly Route[], prefix 
 
   async function run(route: Route, exchange: Exchange): Promise<Answer> {
     const { ctx, headers, host, context } = exchange;
-    const { actor, caller } = await admit(parts, route.access, exchange);
+    const { actor, caller } = await admit(parts, route, exchange);
     // Not a spread: V8 is slow to add a property to its result.
     const result = await route.handle({
       ctx,

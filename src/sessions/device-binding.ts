@@ -8,7 +8,7 @@ import {
   DEVICE_COOKIE_LIFE,
   isGenuineDeviceCookie,
   makeDeviceCookie,
-  type SentCookies,
+  type SentSecret,
 } from '../tokens/device-cookie.js';
 import { badDeviceProof, readDeviceProof } from '../tokens/device-proof.js';
 import { makeStamp, timeOfStamp } from '../tokens/stamps.js';
@@ -98,14 +98,23 @@ export function bindToDevice(core: Core, id: string): Promise<void> {
   return core.commit(SYSTEM, bind, { line: `renew ${id}` });
 }
 
+/** An impersonation goes by its actor's. Any other counts as none: a browser may still have that of its previous login. */
+export const hasOwnDevice = ({ device }: SentSecret, { id, terms }: Session): boolean =>
+  device?.sessionId === (terms.actor?.sid ?? id);
+
 /** A forged device cookie is refused even where none is needed, or each would have a token held for it. */
 export function refuseOtherDevice(
   core: Core,
-  { device }: SentCookies,
+  cookies: SentSecret,
   session: Session,
   now: Milliseconds,
 ): void {
+  const { device } = cookies;
   if (device && !isGenuineDeviceCookie(core.sessionSecrets, device)) throw withoutDeviceCookie();
-  if (!device && session.deviceBoundAt !== null && core.settings.sessionCookie === 'bound')
+  if (
+    !hasOwnDevice(cookies, session) &&
+    session.deviceBoundAt !== null &&
+    core.settings.sessionCookie === 'bound'
+  )
     throw withoutDeviceCookie({ mayBeLate: now < session.deviceBoundAt + OVERLAP });
 }

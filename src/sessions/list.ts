@@ -76,6 +76,7 @@ export async function pageOfSessions(
 
 /** `username` is that of the session's account, if it has one. */
 export function viewOfSession(session: Session, username?: string) {
+  const { actor } = session.terms;
   return {
     id: session.id,
     subject: session.subject,
@@ -87,5 +88,6 @@ export function viewOfSession(session: Session, username?: string) {
     ip: session.ip,
     user_agent: session.userAgent,
     bound: session.terms.key !== null || session.deviceBoundAt !== null,
+    actor: actor && { sub: actor.sub, name: actor.name },
   };
 }

@@ -1,4 +1,7 @@
 import { RetokenError } from '../base/errors.js';
+import type { Session, SessionKind } from '../store/tables/session-row.js';
+import { isImpersonated } from '../tokens/access-token.js';
+import { rightsOf } from './rules.js';
 
 export function expired(): RetokenError {
   return new RetokenError(
@@ -30,6 +33,32 @@ const ABOUT_COOKIE = {
 
 export function refusedCookie(code: keyof typeof ABOUT_COOKIE): RetokenError {
   return new RetokenError(code, `${ABOUT_COOKIE[code]} Log in again.`);
+}
+
+const ABOUT_API_TOKEN = {
+  token_invalid: 'The API token is not valid here.',
+  token_expired: 'The API token has expired. Make a new one.',
+  token_revoked: 'The API token has ended. Make a new one.',
+};
+
+/** For a secret of either kind that the guard takes. */
+export function refusedSecret(kind: SessionKind, code: keyof typeof ABOUT_API_TOKEN): RetokenError {
+  return kind === 'api' ? new RetokenError(code, ABOUT_API_TOKEN[code]) : refusedCookie(code);
+}
+
+export function notInPerson(): RetokenError {
+  return new RetokenError(
+    'forbidden',
+    'Only the user in person can do this: no API token, and nobody who acts as them.',
+  );
+}
+
+export function refuseIfImpersonated(claims: { jti: string }): void {
+  if (isImpersonated(claims)) throw notInPerson();
+}
+
+export function refuseUnlessInPerson({ terms }: Session): void {
+  if (!rightsOf(terms).isInPerson) throw notInPerson();
 }
 
 /** The one refusal of a cookie that has this code. With `retryAfter`, the same browser may have a device cookie by now. */

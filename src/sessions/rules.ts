@@ -15,17 +15,49 @@ interface Rights {
   evicts: boolean;
   /** Its `auth_time` says when its user last proved who they are. */
   passesMaxAge: boolean;
+  /** It ends after `IDLE_TTL` with no use. */
+  idles: boolean;
+  /** It is one of its user's devices, and ends when they log out everywhere, or keep only one. */
+  isDevice: boolean;
+  /** Its access tokens are JWTs. Otherwise only its own secret stands for them. */
+  hasJwt: boolean;
+  /** Its holder is the user in person, who may change the password, end other sessions, and start them. */
+  isInPerson: boolean;
 }
 
-const RIGHTS_OF_KIND: Record<SessionTerms['kind'], Rights> = {
-  pair: { slides: true, refreshes: true, evicts: true, passesMaxAge: true },
-  // Its tokens go only to other services, which need no successor. One that leaks there must run out.
-  cookie: { slides: false, refreshes: false, evicts: true, passesMaxAge: true },
+const ALL: Rights = {
+  slides: true,
+  refreshes: true,
+  evicts: true,
+  passesMaxAge: true,
+  idles: true,
+  isDevice: true,
+  hasJwt: true,
+  isInPerson: true,
 };
 
-export function rightsOf({ kind, actor }: SessionTerms): Readonly<Rights> {
+const RIGHTS_OF_KIND: Record<SessionTerms['kind'], Rights> = {
+  pair: ALL,
+  // Its tokens go only to other services, which need no successor. One that leaks there must run out.
+  cookie: { ...ALL, slides: false, refreshes: false },
+  api: {
+    slides: false,
+    refreshes: false,
+    evicts: false,
+    passesMaxAge: false,
+    idles: false,
+    isDevice: false,
+    hasJwt: false,
+    isInPerson: false,
+  },
+};
+
+export function rightsOf({
+  kind,
+  actor,
+}: Pick<SessionTerms, 'kind'> & Partial<SessionTerms>): Readonly<Rights> {
   const rights = RIGHTS_OF_KIND[kind];
-  return actor === null ? rights : { ...rights, evicts: false, passesMaxAge: false };
+  return actor ? { ...rights, evicts: false, passesMaxAge: false, isInPerson: false } : rights;
 }
 
 export type Standing = 'fresh' | 'renew' | 'grace' | 'expired';
@@ -48,7 +80,7 @@ function renewalWindowOf({ claims }: AccessToken, settings: Settings): Milliseco
 }
 
 function idleTtlOf(session: Session, settings: Settings): Milliseconds {
-  return Math.min(session.idleTtl ?? Infinity, settings.idleTtl);
+  return rightsOf(session.terms).idles ? Math.min(session.idleTtl ?? Infinity, settings.idleTtl) : Infinity;
 }
 
 export function hasTimedOut(session: Session, now: Milliseconds): boolean {
@@ -129,8 +161,7 @@ export function provedAt(
 
 /** The session after its user has proved who they are. Earlier tokens stop sliding, so that no copy gains the new time. */
 export function afterAuthenticating(session: Session, now: Milliseconds): Session {
-  const authenticatedAt = rightsOf(session.terms).passesMaxAge ? now : 0;
-  return { ...session, authenticatedAt, generationSerial: session.serial + 1 };
+  return { ...session, authenticatedAt: now, generationSerial: session.serial + 1 };
 }
 
 /**

@@ -12,11 +12,14 @@ export interface Holding {
   readonly isOfCookie: boolean;
 }
 
+/** What each request needs to know of a token's key. */
+export type Signer = Pick<Key, 'id' | 'verifiesUntil' | 'revoked'>;
+
 /** A genuine access token. Whether it is expired or revoked is a question for each request. */
 export interface AccessToken extends Holding {
   readonly text: string;
   readonly claims: AccessClaims;
-  readonly key: Key;
+  readonly key: Signer;
   /**
    * A `jti` is `<epoch>.<serial>.<random>`. The serial counts the tokens of a session. Both are compared where
    * a comparison of times would go wrong within one second, or between two machines' clocks.
@@ -34,6 +37,8 @@ export interface AccessTokens {
   issuer: string;
   /** Signs the session's latest token, the one with the session's `serial`. */
   sign(session: Session, profile: Profile, now: Milliseconds, exp: Seconds): AccessToken;
+  /** The claims that it would have. */
+  claimsFor(session: Session, profile: Profile, now: Milliseconds, exp: Seconds): AccessClaims;
   /** Throws if the token is not genuine. Gives `undefined` if its key is unknown, which a reload may change. */
   verify(text: string): AccessToken | undefined;
   cacheSize(): number;
@@ -55,34 +60,45 @@ export const CLIENT_ID = 'retoken';
  */
 export function userClaimsOf(session: Session, profile: Profile): Record<string, unknown> {
   const { name, roles, claims } = profile;
-  return userPartOf({
+  const { key, actor, apiToken } = session.terms;
+  const part = userPartOf({
     auth_time: toSeconds(session.authenticatedAt),
     ...session.claims,
     ...claims,
     name,
     roles,
-    ...(session.terms.key !== null && { cnf: { jkt: session.terms.key } }),
+    ...(key !== null && { cnf: { jkt: key } }),
+    ...(actor && { act: { sub: actor.sub, name: actor.name } }),
+    ...(apiToken && { api_token: { id: session.id, ...apiToken } }),
   });
+  // The user has proved nothing to whoever holds these, whatever the app's own claims say.
+  if (actor || apiToken) delete part.auth_time;
+  return part;
 }
 
-/** What the random part of a `jti` starts with. `cnf` cannot tell that a token is bound, since an app may set its own. */
-export function markOf({ kind, key }: SessionTerms): string {
-  return key !== null ? 'k-' : kind === 'cookie' ? 'c-' : '';
+/** What the random part of a `jti` starts with. `cnf` and `act` cannot tell a token's terms, since an app may set its own. */
+export function markOf({ kind, key, actor }: SessionTerms): string {
+  return (key !== null ? 'k-' : kind === 'cookie' ? 'c-' : '') + (actor ? 'a-' : '');
 }
+
+const marksIn = (jti: unknown): string => /^\w+\.\d+\.((?:\w-)+)[\da-f]{12}$/.exec(String(jti))?.[1] ?? '';
+
+/** Whether someone else acts as the user of these claims. */
+export const isImpersonated = ({ jti }: { jti: string }): boolean => marksIn(jti).includes('a');
 
 export function holdingOf({ jti, cnf }: Record<string, unknown>): Holding {
-  const mark = /^\w+\.\d+\.(\w)-[\da-f]{12}$/.exec(String(jti))?.[1];
+  const [mark] = marksIn(jti);
   return { boundTo: mark === 'k' ? String(isObject(cnf) && cnf.jkt) : undefined, isOfCookie: mark === 'c' };
 }
 
 const KEY = Symbol('signing key');
 
 /** Notes the key on the claims, out of sight, for a watcher that comes after that key's revocation. */
-export function signedBy<Claims extends object>(claims: Claims, key: Key | undefined): Claims {
+export function signedBy<Claims extends object>(claims: Claims, key: Signer | undefined): Claims {
   return Object.defineProperty(claims, KEY, { value: key });
 }
 
-export const keyOfClaims = (claims: object & { [KEY]?: Key }): Key | undefined => claims[KEY];
+export const keyOfClaims = (claims: object & { [KEY]?: Signer }): Signer | undefined => claims[KEY];
 
 /** A token's claims are those of its own serial, unless they were brought up to date. */
 const updatedTo = new WeakMap<object, number>();

@@ -7,11 +7,12 @@ import type { SessionSecret, SessionSecrets } from './session-secret.js';
  */
 export interface DeviceCookie {
   text: string;
+  sessionId: string;
   expiresAt: Milliseconds;
 }
 
-/** A session cookie, with the device cookie that came beside it if that is for its session and has not expired. */
-export interface SentCookies extends SessionSecret {
+/** An API token, or a session cookie with the device cookie that came beside it, if that has not expired. */
+export interface SentSecret extends SessionSecret {
   device?: DeviceCookie | undefined;
 }
 
@@ -27,15 +28,10 @@ export function makeDeviceCookie(secrets: SessionSecrets, sessionId: string, exp
   return `${body}.${secrets.sign(body)}`;
 }
 
-/** Any other counts as none: a browser may still have that of its previous login. */
-export function currentDeviceCookie(
-  text = '',
-  sessionId: string,
-  now: Milliseconds,
-): DeviceCookie | undefined {
-  const [, , id, expiry] = FORMAT.exec(text) ?? [];
+export function currentDeviceCookie(text = '', now: Milliseconds): DeviceCookie | undefined {
+  const [, , sessionId, expiry] = FORMAT.exec(text) ?? [];
   const expiresAt = Number(expiry) * SECOND;
-  return id === sessionId && now < expiresAt ? { text, expiresAt } : undefined;
+  return sessionId !== undefined && now < expiresAt ? { text, sessionId, expiresAt } : undefined;
 }
 
 export function isGenuineDeviceCookie(secrets: SessionSecrets, { text }: DeviceCookie): boolean {

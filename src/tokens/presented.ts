@@ -8,6 +8,10 @@ export interface Scrutiny {
   /** In place of the usual one. */
   readonly audiences?: readonly string[] | undefined;
   readonly anyAudience?: boolean;
+  /** The scope that admits an API token. A function is asked only if one has come. */
+  readonly apiScope?: string | (() => unknown) | undefined;
+  /** An API token needs no scope here, since the caller checks that itself. */
+  readonly anyScope?: boolean | undefined;
   /** The caller can hand a successor on, as a protected route does. */
   readonly renew?: boolean;
   /** Without `renew`: also accept a token in grace, if it is renewable. */
@@ -66,6 +70,19 @@ export interface SessionClaims {
 type Undeclared<Custom> = (Custom extends unknown
   ? { claims: Omit<Partial<SessionClaims>, keyof Custom> }
   : never)['claims'];
+
+/** `user.api_token`, if the request has come with an API token. */
+export interface ApiTokenClaim {
+  readonly id: string;
+  readonly name: string;
+  readonly scopes: readonly string[];
+}
+
+/** `user.act`, if someone else acts as the user. */
+export interface ActorClaim {
+  readonly sub: string;
+  readonly name: string;
+}
 
 /** The claims of an accepted token, with the app's own claims as `Custom`. */
 export type User<Custom extends object = object> = Readonly<Custom> &

@@ -12,6 +12,7 @@ import {
   markOf,
   placeOf,
   signedBy,
+  type Signer,
   TokenTooLarge,
   TYPE,
   userClaimsOf,
@@ -49,20 +50,25 @@ export function createAccessTokens(keyring: Keyring, issuer: string, cacheSize: 
     return token;
   }
 
+  const claimsFor: AccessTokens['claimsFor'] = (session, profile, now, exp) => {
+    return {
+      iss: issuer,
+      aud: session.audience,
+      sub: session.subject,
+      client_id: CLIENT_ID,
+      sid: session.id,
+      jti: `${session.epoch.toString(36)}.${String(session.serial)}.${markOf(session.terms)}${randomUUID().slice(-12)}`,
+      iat: toSeconds(now),
+      exp,
+      ...userClaimsOf(session, profile),
+    } as AccessClaims;
+  };
+
   return {
     issuer,
+    claimsFor,
     sign(session, profile, now, exp) {
-      const claims = {
-        iss: issuer,
-        aud: session.audience,
-        sub: session.subject,
-        client_id: CLIENT_ID,
-        sid: session.id,
-        jti: `${session.epoch.toString(36)}.${String(session.serial)}.${markOf(session.terms)}${randomUUID().slice(-12)}`,
-        iat: toSeconds(now),
-        exp,
-        ...userClaimsOf(session, profile),
-      } as AccessClaims;
+      const claims = claimsFor(session, profile, now, exp);
       const key = keyring.signer(now);
       // As text: given an object, jsonwebtoken trips over a claim with a name such as "constructor".
       const text = jwt.sign(JSON.stringify(claims), key.signing, {
@@ -92,7 +98,13 @@ function signedClaimsOf(text: string, { verifying, algorithm }: Key): Record<str
   throw invalid('Its signature does not match');
 }
 
-function describe(text: string, claims: AccessClaims, key: Key): AccessToken {
+const NO_KEY: Signer = Object.freeze({ id: '', verifiesUntil: Infinity, revoked: false });
+
+/** An API token with its claims, to be judged as an access token is. Nothing is signed, so no JWT for it can get out. */
+export const unsignedToken = (apiToken: string, claims: AccessClaims): AccessToken =>
+  describe(detached(apiToken), claims, NO_KEY);
+
+function describe(text: string, claims: AccessClaims, key: Signer): AccessToken {
   const { epoch, serial } = placeOf(claims.jti);
   const { boundTo, isOfCookie } = holdingOf(claims);
   return {

@@ -109,6 +109,7 @@ const PARTS = {
       createVerifier: namesOf(verifier),
       createClient: namesOf(client),
       users: namesOf(testAuth.users),
+      apiTokens: namesOf(testAuth.apiTokens),
       cookies: namesOf(testAuth.cookies),
       forFetch: namesOf(fetchEntry.forFetch(testAuth)),
       forNext: namesOf(next.forNext(testAuth)),
@@ -142,7 +143,11 @@ const PARTS = {
     return Object.fromEntries(answers.map(({ status, body }) => [body.error, status]));
   },
   async routes(t) {
-    const { api } = await deployment(t, { verifierKey: VERIFIER_KEY, sessionCookie: 'on' }).serve();
+    const { api } = await deployment(t, {
+      verifierKey: VERIFIER_KEY,
+      sessionCookie: 'on',
+      extraRoutes: 'api-tokens,impersonation,reset',
+    }).serve();
     const { paths } = (await api.get('/openapi.json')).body;
     return Object.fromEntries(
       Object.entries(paths).map(([path, methods]) => [path, namesOf(methods).join(' ')]),

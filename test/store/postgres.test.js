@@ -130,7 +130,8 @@ test('a schema that appears before the store in the search path makes no second 
     drop index retoken_sessions_name_index;
     alter table retoken_sessions drop retry_keys, drop username, drop idle_ttl, drop ends_with_browser,
       drop authenticated_at, drop outdated_serial, drop given_profile, drop kind, drop next_authenticated_at,
-      drop bound_key, drop bound_from, drop abandoned, drop device_key, drop device_bound_at;
+      drop bound_key, drop bound_from, drop abandoned, drop device_key, drop device_bound_at,
+      drop api_token, drop actor, drop actor_session;
     alter table retoken_followers drop name, drop started_at, drop confirmed_at, drop handles, drop asks_for;
     create schema ${role} authorization ${role}`);
 

@@ -22,6 +22,8 @@ export interface Throttle {
     check: (countWrong: () => Promise<unknown>) => Promise<T>,
   ): Promise<T>;
   countRegistration(username: string, { ip }: Pick<Origin, 'ip'>): Promise<void>;
+  /** Forgets the wrong passwords for this username from this address, as a right one does. */
+  forgive(username: string, { ip }: Pick<Origin, 'ip'>): Promise<void>;
 }
 
 const ADDRESS_FACTOR = 10;
@@ -29,7 +31,11 @@ const ADDRESS_FACTOR = 10;
 export async function createThrottle({ settings, clock, redis, store }: Core): Promise<Throttle> {
   if (settings.loginLimit === 'off') {
     const countNothing = (): Promise<void> => Promise.resolve();
-    return { attempt: (_username, _origin, check) => check(countNothing), countRegistration: countNothing };
+    return {
+      attempt: (_username, _origin, check) => check(countNothing),
+      countRegistration: countNothing,
+      forgive: countNothing,
+    };
   }
   const { attempts, window } = settings.loginLimit;
   const tally = await createTally(window, clock, redis);
@@ -54,7 +60,7 @@ export async function createThrottle({ settings, clock, redis, store }: Core): P
     attempt(username, { ip = standInFor(username), isGone }, check) {
       const address = `address ${networkOf(ip)}`;
       const account = `account ${unaccented(usernameKey(username))}`;
-      const pair = `${address} account ${usernameKey(username)}`;
+      const pair = pairOf(username, ip);
       const unanswered = `unanswered ${pair}`;
       const refuseAddress = (): Promise<number> => countWithin(address, attempts * ADDRESS_FACTOR);
       const isKnown = async (): Promise<boolean> =>
@@ -84,8 +90,14 @@ export async function createThrottle({ settings, clock, redis, store }: Core): P
       const registrations = await tally.add(`registration ${networkOf(ip)}`);
       if (registrations.count > attempts * ADDRESS_FACTOR) throw tooMany('registrations', registrations);
     },
+
+    forgive: async (username, { ip = standInFor(username) }) =>
+      void (await tally.clear(pairOf(username, ip))),
   };
 }
+
+const pairOf = (username: string, ip: string): string =>
+  `address ${networkOf(ip)} account ${usernameKey(username)}`;
 
 /** With one count for all who have no address, anybody could shut everybody out. */
 const standInFor = (username: string): string => `of ${usernameKey(username)}`;

@@ -23,7 +23,7 @@ export interface Pages {
 }
 
 type CookieCall = (...args: unknown[]) => Promise<{ headers: [string, string][]; session_id: string | null }>;
-type Cookies = Record<'login' | 'issue' | 'reauthenticate' | 'logout', CookieCall>;
+type Cookies = Record<'login' | 'issue' | 'impersonate' | 'reauthenticate' | 'logout', CookieCall>;
 
 export function userCalls(prepare: Preparer, pages: Pages) {
   const started = prepare((_internals, instance) => instance as Protection);
@@ -103,6 +103,10 @@ export function cookieCalls(prepare: Preparer) {
     issue: async (...args: unknown[]) => {
       refuseIfExported(calls.issue, 'issue');
       return change('issue', args, (visit) => [args[0], visit]);
+    },
+    impersonate: async (...args: unknown[]) => {
+      refuseIfExported(calls.impersonate, 'impersonate');
+      return change('impersonate', args, (visit) => [args[0], visit]);
     },
     reauthenticate: async (...args: unknown[]) => {
       if (args.length === 0) refuseIfExported(calls.reauthenticate, 'reauthenticate');

@@ -128,6 +128,12 @@ export const CALLS = {
         .boolean()
         .optional()
         .describe('The verifier has checked the proof. Without it, a bound token is refused.'),
+      checks_scope: z
+        .boolean()
+        .optional()
+        .describe(
+          'It is an API token, whose scopes and audience the verifier checks. Without it, one is refused.',
+        ),
     },
     {
       refusal,

@@ -32,6 +32,7 @@ const REQUEST_HEADERS = {
 const errorSchema = z.object({
   error: z.string().describe('A stable code, such as `token_expired`.'),
   error_description: z.string().describe('What to do about it.'),
+  field: z.string().optional().describe('If it is about one input: the name of that.'),
   superseded: z.int().optional().describe('If the session lives on under a newer refresh token.'),
   proof_fault: z
     .enum(['time', 'used', 'key', 'get'])

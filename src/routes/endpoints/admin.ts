@@ -96,7 +96,9 @@ export const adminRoutes: Route[] = [
       } catch (error) {
         // A 401 would say that the caller's own credentials are at fault.
         if (!isUnauthorized(error)) throw error;
-        throw new RetokenError('invalid_request', 'token is not a token that this service issued.');
+        throw new RetokenError('invalid_request', 'token is not a token that this service issued.', {
+          field: 'token',
+        });
       }
     },
   }),

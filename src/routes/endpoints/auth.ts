@@ -94,7 +94,7 @@ export const authRoutes: Route[] = [
       const { token, cookieKeys, isNew } = tokenToRefresh(call, body.refresh_token);
       // A browser whose cookie has gone is signed out; any other caller has forgotten the field.
       if (token === undefined && ctx.get('Retoken-Storage') === '') {
-        throw new RetokenError('invalid_request', 'refresh_token is required.');
+        throw new RetokenError('invalid_request', 'refresh_token is required.', { field: 'refresh_token' });
       }
       const { will_report: willReport, superseded } = body;
       const retry = { idempotencyKey: retryKeyOf(ctx), cookieKeys, willReport, superseded };
@@ -128,7 +128,7 @@ export const authRoutes: Route[] = [
       .object({ current_password: passwordSchema, new_password: newPasswordSchema })
       .meta({ examples: [{ current_password: PASSWORD, new_password: 'choose-another-password' }] }),
     status: 204,
-    handle: ({ parts, caller, body, origin }) => changePassword(parts, caller, body, origin),
+    handle: ({ parts, caller, body, origin }) => changePassword(parts, caller.claims, body, origin),
   }),
   route({
     method: 'GET',
@@ -136,6 +136,7 @@ export const authRoutes: Route[] = [
     summary: "The token's claims",
     dialect: 'auth',
     access: 'user',
+    admitsActor: true,
     response: claimsSchema,
     handle: ({ caller }) => caller.user,
   }),
@@ -146,9 +147,11 @@ export const authRoutes: Route[] = [
     summary: "The caller's sessions",
     dialect: 'auth',
     access: 'user',
+    admitsActor: true,
     query: z.object(pageShape),
     response: listOf(sessionSchema.extend({ current: z.boolean() })),
-    async handle({ parts, caller: { sub, sid }, query }) {
+    async handle({ parts, caller, query }) {
+      const { sub, sid } = caller.claims;
       const { items, next } = await pageOfSessions(parts, { ...query, subject: sub });
       return { items: items.map((session) => ({ ...session, current: session.id === sid })), next };
     },
@@ -159,7 +162,9 @@ export const authRoutes: Route[] = [
     summary: "End one of the caller's sessions",
     dialect: 'auth',
     access: 'user',
+    admitsActor: true,
     status: 204,
-    handle: ({ parts, caller, params, origin }) => endOwnSession(parts, caller.sub, params.id ?? '', origin),
+    handle: ({ parts, caller, params, origin }) =>
+      endOwnSession(parts, caller.claims, params.id ?? '', origin),
   }),
 ];

@@ -1,4 +1,4 @@
-import { parse, type ParsedUrlQuery } from 'node:querystring';
+import { parse, type ParsedUrlQuery, unescape } from 'node:querystring';
 import type { Context } from 'koa';
 import { z } from 'zod';
 import { RetokenError } from '../../base/errors.js';
@@ -25,7 +25,13 @@ export const checkRoutes: Route[] = [
     summary: "Check a request for a proxy's forward-auth; any method",
     dialect: 'auth',
     access: 'proxied',
+    admitsActor: true,
+    apiScope: (ctx) => scopeFromProxy(ctx, ctx.query),
     query: querySchema.extend({
+      api_scope: z
+        .unknown()
+        .optional()
+        .meta({ type: 'string', description: 'Also admits the API tokens that have this scope.' }),
       login: z.unknown().optional().meta({
         type: 'string',
         description:
@@ -43,15 +49,25 @@ export const checkRoutes: Route[] = [
     summary: 'The same for Envoy, which takes only 200 for a yes. The query counts up to `path=`',
     dialect: 'auth',
     access: 'proxied',
+    admitsActor: true,
+    apiScope: (ctx) => scopeFromProxy(ctx, queryOfEnvoy(ctx)),
     response: z.object({}),
     responseHeaders,
     handle(call) {
-      // Envoy appends the client's own path and query, whose `&role=` must not widen the choice.
-      vouchFor(call, parse(call.ctx.querystring.replace(/(^|&)path=.*/s, '')));
+      vouchFor(call, queryOfEnvoy(call.ctx));
       return {};
     },
   }),
 ];
+
+/** Envoy appends the client's own path and query, whose `&role=` must not widen the choice. */
+const queryOfEnvoy = (ctx: Context): ParsedUrlQuery => parse(ctx.querystring.replace(/(^|&)path=.*/s, ''));
+
+/** Some proxies pass the client's own query on, and a client must not name the scope that lets it in. */
+function scopeFromProxy(ctx: Context, { api_scope: scope }: ParsedUrlQuery): unknown {
+  const asked = [ctx.get('X-Forwarded-Uri'), ctx.get('X-Original-URI'), ctx.get('X-Original-URL')];
+  return asked.some((url) => unescape(url).includes('api_scope')) ? undefined : scope;
+}
 
 /** A proxy cannot encode the way back for a query. The path stays bare, since only the browser is sure of its origin. */
 function pageForGuest(ctx: Context, guard: Guard): string | undefined {

@@ -6,9 +6,10 @@ import { logOut, logOutEverywhere, logOutOthers, sessionToLogOut } from '../../s
 import { revokeAccessToken } from '../../sessions/end/revoke.js';
 import { decodeToken } from '../../tokens/claims.js';
 import { parseRefreshToken } from '../../tokens/session-secret.js';
-import { type LogoutScope, signOut } from '../cookie-session.js';
+import { type LogoutScope, signOut, winningCookie } from '../cookie-session.js';
 import { clearCookies, senderShape, tokenToLogOut } from '../cookie.js';
 import { type Call, route } from '../route.js';
+import { refuseApiToken } from '../../tokens/api-scope.js';
 
 // Other fields are let be, since a logout should not fail for a client's habits, unless they ask for more to end.
 const scopeSchema = z
@@ -65,7 +66,7 @@ export const invalidateRoute = route({
 /** Not for the browser client, whose logout is for the pair that it had, whatever cookie a later login has set. */
 function goesBySessionCookie({ parts, ctx, body }: Invalidation): boolean {
   const isForPair = body.refresh_token !== undefined || ctx.get('Retoken-Storage') !== '';
-  return !isForPair && parts.guard.cookie?.read(ctx.req) !== undefined;
+  return !isForPair && !!parts.guard.cookie && winningCookie(parts, ctx.req) !== undefined;
 }
 
 async function endCookieSession(call: Invalidation, scope: LogoutScope): Promise<void> {
@@ -82,6 +83,7 @@ async function accessTokenOf(
   scope: string,
 ): Promise<string | undefined> {
   const [sent, inBody] = [await parts.guard.findToken(host, context), cleanToken(body.access_token ?? '')];
+  for (const token of [sent, inBody]) refuseApiToken(token);
   if (sent === undefined || inBody === undefined || sent === inBody) return sent ?? inBody;
   // Whichever were chosen, 204 would say that the other had been dealt with.
   if (scope !== 'token' && decodeToken(sent).claims.sid === decodeToken(inBody).claims.sid) return sent;

@@ -9,6 +9,7 @@ import { OAuthError } from '../answer.js';
 import { type Route, route } from '../route.js';
 import { grantProofOf, retryKeyOf } from './auth.js';
 import { claimsSchema, pairSchema } from './shapes.js';
+import { asHolder } from '../../changes/commit.js';
 
 /* There is no register of clients. Whoever holds a token may refresh or revoke it, under any `client_id`. */
 
@@ -27,7 +28,9 @@ const grantSchema = z
   })
   .meta({ required: ['grant_type', 'refresh_token'] });
 
-const tokenSchema = z.object({ token: z.string().min(1).describe('An access token or a refresh token.') });
+const tokenSchema = z.object({
+  token: z.string().min(1).describe('An access token, a refresh token or an API token.'),
+});
 
 export const oauthRoutes: Route[] = [
   route({
@@ -45,7 +48,8 @@ export const oauthRoutes: Route[] = [
         const advice = 'grant_type must be refresh_token. Get the first pair from /auth/login.';
         throw new OAuthError('unsupported_grant_type', new RetokenError('invalid_request', advice));
       }
-      if (!body.refresh_token) throw new RetokenError('invalid_request', 'refresh_token is required.');
+      if (!body.refresh_token)
+        throw new RetokenError('invalid_request', 'refresh_token is required.', { field: 'refresh_token' });
       const request = { idempotencyKey: retryKeyOf(ctx), proof: grantProofOf(call) };
       const pair = await refresh(parts, body.refresh_token, origin, request);
       headers.push(['Pragma', 'no-cache']);
@@ -65,7 +69,7 @@ export const oauthRoutes: Route[] = [
     response: z.object({}),
     async handle({ parts, body: { token }, origin }) {
       try {
-        await revoke(parts, { token: token.trim() }, origin);
+        await revoke(parts, { token: token.trim() }, asHolder(origin));
       } catch (error) {
         // Section 2.2: a token that is no good is answered like one that was.
         if (!isUnauthorized(error)) throw error;

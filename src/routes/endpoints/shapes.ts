@@ -4,6 +4,7 @@ import type { EventView } from '../../operator/lists.js';
 import type { Pair } from '../../sessions/issue/pair.js';
 import type { SessionView } from '../../sessions/list.js';
 import { EVENT_TYPES } from '../../store/tables/events.js';
+import type { ApiTokenView, NewApiToken } from '../../sessions/api-tokens.js';
 
 /* What the routes answer. These only describe: no response is parsed. */
 
@@ -60,7 +61,25 @@ export const sessionSchema = z.object({
   bound: z
     .boolean()
     .describe('Its tokens work only with a proof of its key, or its cookie only on its device.'),
+  actor: z
+    .object({ sub: z.string(), name: z.string() })
+    .nullable()
+    .describe('Whoever acts as the user in it.'),
 }) satisfies z.ZodType<SessionView>;
+
+export const apiTokenViewSchema = z.object({
+  id: z.string(),
+  subject: z.string(),
+  name: z.string(),
+  scopes: z.array(z.string()),
+  created_at: time,
+  expires_at: time,
+  last_used_at: time.nullable().describe("It may be behind by a token's life."),
+}) satisfies z.ZodType<ApiTokenView>;
+
+export const newApiTokenSchema = apiTokenViewSchema
+  .omit({ subject: true, last_used_at: true })
+  .extend({ token: z.string().describe('It is shown only now.') }) satisfies z.ZodType<NewApiToken>;
 
 export const eventSchema = z.object({
   id: z.int(),

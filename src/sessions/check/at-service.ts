@@ -8,11 +8,12 @@ import {
   isAccessClaims,
   looksLikeRetokens,
   signedBy,
+  type Signer,
 } from '../../tokens/access-token.js';
 import { type AccessClaims, decodeToken, deepFreeze, isObject } from '../../tokens/claims.js';
-import type { SentCookies } from '../../tokens/device-cookie.js';
-import type { Key } from '../../tokens/keyring.js';
+import type { SentSecret } from '../../tokens/device-cookie.js';
 import type { Accepted } from '../../tokens/presented.js';
+import { unsignedToken } from '../../tokens/signing.js';
 import type { CheckParts } from '../core.js';
 import type { Exchange } from './held-tokens.js';
 import { verifySignature } from './in-memory.js';
@@ -44,6 +45,17 @@ export function serviceExchange(core: CheckParts, call: Call): Exchange {
   };
 }
 
+/** An API token gets only claims. */
+export function serviceApiExchange(call: Call): Exchange {
+  return async ({ text, sessionId }, outdated) => {
+    const { claims } = unlessRefused(
+      await call('check', { token: text, renew: true, checks_scope: true, outdated }),
+    );
+    if (!isObject(claims) || !isAccessClaims(claims) || claims.sid !== sessionId) throw garbled();
+    return unsignedToken(text, claims);
+  };
+}
+
 /** A fault in the answer is no fault of the credential that came. */
 async function answeredToken(core: CheckParts, text: string, sessionId: string): Promise<AccessToken> {
   const token = await verifySignature(core, text).catch((error: unknown) => {
@@ -56,7 +68,7 @@ async function answeredToken(core: CheckParts, text: string, sessionId: string):
 /** For a verifier that has no keys, and takes the service's word. */
 export async function cookieAtService(
   call: Call,
-  { text: cookie, sessionId, device }: SentCookies,
+  { text: cookie, sessionId, device }: SentSecret,
   onTerms: (terms: Terms) => void,
 ): Promise<Accepted<AccessClaims>> {
   const answer = await call('cookie', { cookie, device_cookie: device?.text });
@@ -71,7 +83,7 @@ export async function cookieAtService(
 export async function checkAtService(
   call: Call,
   request: RequestOf<'check'>,
-  { key, onTerms }: { key?: Key; onTerms?: (terms: Terms) => void },
+  { key, onTerms }: { key?: Signer; onTerms?: (terms: Terms) => void },
 ): Promise<Accepted<AccessClaims>> {
   const answer = await call('check', request);
   onTerms?.(answer.terms);

@@ -2,7 +2,9 @@ import { RetokenError } from '../../base/errors.js';
 import { type AnswerOf, type RequestOf, type Terms, TOKEN_REFUSALS } from '../../revocation/feed/protocol.js';
 import { statesOfSessions } from '../../store/tables/session-changes.js';
 import { type AccessToken, serialOfClaims } from '../../tokens/access-token.js';
+import { damagedApiToken } from '../../tokens/api-scope.js';
 import { idOfSharedKey } from '../../tokens/keyring.js';
+import { parseSecret } from '../../tokens/session-secret.js';
 import type { Core } from '../core.js';
 import { usualTokenLife } from '../rules.js';
 import { judgeInMemory, verifySignature } from './in-memory.js';
@@ -50,10 +52,18 @@ export function checkFor(
 ): Promise<Omit<AnswerOf<'check'>, 'terms'>> {
   const { token: credential, audiences, renew, checks_proof: anyHolder } = request;
   return orRefusal(async () => {
-    if (request.outdated) await tokenOf(core, request);
+    if (request.checks_scope) return claimsOfApiToken(core, request);
+    // This also refuses an API token, for a verifier that would not look at its scopes.
+    await tokenOf(core, request);
     const { text, claims, renewed } = await core.check({ credential, audiences, renew, anyHolder });
     return { claims, serial: serialOfClaims(claims), successor: renewed && text };
   });
+}
+
+async function claimsOfApiToken(core: ServingParts, { token: credential, outdated }: RequestOf<'check'>) {
+  if (outdated) await core.follower.sync();
+  if (!parseSecret(credential, 'api')) throw damagedApiToken();
+  return { claims: (await core.check({ credential, anyScope: true, anyAudience: true })).claims };
 }
 
 /** The token that this process holds for the cookie, so that verifiers cost the database nothing more. */

@@ -1,4 +1,4 @@
-import { isUnauthorized } from '../../base/errors.js';
+import { hasCode, isUnauthorized } from '../../base/errors.js';
 import { SECOND, toSeconds } from '../../base/time.js';
 import { holdingOf, scopeOf } from '../../tokens/access-token.js';
 import { parseRefreshToken, type SessionSecret } from '../../tokens/session-secret.js';
@@ -29,7 +29,8 @@ async function aboutAccessToken(core: ServingParts, text: string): Promise<Facts
     const token_type = holdingOf(claims).boundTo === undefined ? 'Bearer' : 'DPoP';
     return { username: claims.name, ...claims, scope: scopeOf(claims), token_type };
   } catch (error) {
-    if (isUnauthorized(error)) return undefined;
+    // An API token is good only for a scope, and a caller that looks at `active` names none.
+    if (isUnauthorized(error) || hasCode(error, 'insufficient_scope')) return undefined;
     throw error;
   }
 }
@@ -40,6 +41,7 @@ async function aboutRefreshToken(core: ServingParts, token: SessionSecret): Prom
   const live = liveSessionIn(await core.snapshots.read({ id: token.sessionId }), core.clock());
   if (live?.session.generation !== token.generation) return undefined;
   const { session, profile } = live;
+  const { actor } = session.terms;
   if (!core.sessionSecrets.isGenuine(token, session)) return undefined;
   return {
     token_type: 'refresh_token',
@@ -50,5 +52,6 @@ async function aboutRefreshToken(core: ServingParts, token: SessionSecret): Prom
     iat: toSeconds(session.refreshedAt),
     exp: toSeconds(session.endsAt),
     ...(session.terms.key !== null && { cnf: { jkt: session.terms.key } }),
+    ...(actor && { act: { sub: actor.sub, name: actor.name } }),
   };
 }

@@ -2,7 +2,7 @@ import { inBatches } from '../../base/batches.js';
 import type { Change, EventFacts } from '../../changes/commit.js';
 import { sessionEnded } from '../../revocation/entries.js';
 import { usernamesOf } from '../../store/tables/accounts.js';
-import type { Session } from '../../store/tables/session-row.js';
+import type { Actor, Session } from '../../store/tables/session-row.js';
 import { deleteSessions } from '../../store/tables/sessions.js';
 import { hasTimedOut } from '../rules.js';
 
@@ -26,6 +26,26 @@ export async function endSessions(
     sessions.map(({ id }) => id),
   );
   change.revoke();
+  const count = await announce(change, ended, reason, change.origin.isHolder);
+
+  // Only now: an impersonation that was starting has held the actor's row until it was there to be found.
+  const acting = await deleteSessions(
+    change.db,
+    ended.map(({ id }) => id),
+    'actor_session',
+  );
+  // Here "user" would be taken for the one who was acted as.
+  await announce(change, acting, "its actor's session ended", change.origin.actor === 'user');
+  return change.doneFirst + count;
+}
+
+/** Logs and records the end of these sessions, and gives the number that were live. */
+async function announce(
+  change: Change,
+  ended: Session[],
+  reason: string,
+  isByHolder = false,
+): Promise<number> {
   for (const session of ended) change.revoke(sessionEnded(session, change.now));
 
   const live = ended.filter((session) => !hasTimedOut(session, change.now));
@@ -34,19 +54,29 @@ export async function endSessions(
     live.map(({ subject }) => subject),
   );
   for (const session of live)
-    change.record({ type: 'session_ended', ...factsOf(session, usernames), reason });
-  return change.doneFirst + live.length;
+    change.record({ type: 'session_ended', ...factsOf(session, usernames, isByHolder), reason });
+  return live.length;
 }
-
-type Named = Pick<Session, 'id' | 'subject' | 'username' | 'usernameKey' | 'profile'>;
 
 /** Records an event about a session, with its user's name. */
-export async function recordAbout(change: Change, session: Named, facts: EventFacts): Promise<void> {
-  change.record({ ...facts, ...factsOf(session, await usernamesOf(change.db, [session.subject])) });
+export async function recordAbout(change: Change, session: Session, facts: EventFacts): Promise<void> {
+  const usernames = await usernamesOf(change.db, [session.subject]);
+  change.record({ ...facts, ...factsOf(session, usernames, change.origin.isHolder) });
 }
 
-function factsOf({ id, subject, username, usernameKey, profile }: Named, ofAccounts: Map<string, string>) {
+export const nameOfActor = ({ name, sub }: Actor): string => `actor ${name} (${sub})`;
+
+function factsOf(
+  { id, subject, terms, username, usernameKey, profile }: Session,
+  ofAccounts: Map<string, string>,
+  isByHolder = false,
+) {
   // Or else the name that lists have shown, by which an operator will look for the user again.
   const shown = profile?.name === subject ? null : profile?.name;
-  return { subject, session_id: id, username: ofAccounts.get(subject) ?? username ?? usernameKey ?? shown };
+  return {
+    subject,
+    session_id: id,
+    username: ofAccounts.get(subject) ?? username ?? usernameKey ?? shown,
+    ...(isByHolder && terms.actor && { actor: nameOfActor(terms.actor) }),
+  };
 }

@@ -1,10 +1,11 @@
 import { hasCode, isUnauthorized, RetokenError } from '../../base/errors.js';
-import type { Origin } from '../../changes/commit.js';
+import { asHolder, type Origin } from '../../changes/commit.js';
 import { findSession } from '../../store/tables/sessions.js';
 import { type AccessClaims, decodeToken } from '../../tokens/claims.js';
 import { parseRefreshToken } from '../../tokens/session-secret.js';
 import type { Core } from '../core.js';
-import { invalidGrant, revoked } from '../refusals.js';
+import { invalidGrant, refuseIfImpersonated, revoked } from '../refusals.js';
+import { rightsOf } from '../rules.js';
 import { endSessions } from './end.js';
 import { revokeOthers, revokeSubject, sessionIdOfToken } from './revoke.js';
 
@@ -29,20 +30,24 @@ export async function sessionToLogOut(core: Core, tokens: LogoutTokens): Promise
 }
 
 export async function logOut(core: Core, id: string, origin: Origin): Promise<void> {
-  await core.commit(origin, (change) => endSessions(change, [{ id }], 'logged out'));
+  await core.commit(asHolder(origin), (change) => endSessions(change, [{ id }], 'logged out'));
 }
 
-type Caller = Pick<AccessClaims, 'sub' | 'sid'>;
+type Caller = Pick<AccessClaims, 'sub' | 'sid' | 'jti'>;
 
-/** Ends all of the caller's sessions. */
-export async function logOutEverywhere(core: Core, { sub, sid }: Caller, origin: Origin): Promise<void> {
+/** Ends all of the caller's sessions, but none of their API tokens. */
+export async function logOutEverywhere(core: Core, caller: Caller, origin: Origin): Promise<void> {
+  const { sub, sid } = caller;
+  refuseIfImpersonated(caller);
   await core.commit(origin, (change) => revokeSubject(change, sub, 'logged out everywhere', sid), {
     line: `end ${sub}`,
   });
 }
 
 /** The same, but the caller's own session lives on. */
-export async function logOutOthers(core: Core, { sub, sid }: Caller, origin: Origin): Promise<void> {
+export async function logOutOthers(core: Core, caller: Caller, origin: Origin): Promise<void> {
+  const { sub, sid } = caller;
+  refuseIfImpersonated(caller);
   await core.commit(
     origin,
     (change) => revokeOthers(change, sub, sid, 'logged out from another device', revoked),
@@ -53,10 +58,12 @@ export async function logOutOthers(core: Core, { sub, sid }: Caller, origin: Ori
 }
 
 /** Ends one session from the user's list of devices. */
-export function endOwnSession(core: Core, subject: string, id: string, origin: Origin): Promise<void> {
-  return core.commit(origin, async (change) => {
+export async function endOwnSession(core: Core, caller: Caller, id: string, origin: Origin): Promise<void> {
+  const isSame = id === caller.sid;
+  if (!isSame) refuseIfImpersonated(caller);
+  await core.commit(isSame ? asHolder(origin) : origin, async (change) => {
     const session = await findSession(change.db, id);
-    if (session?.subject !== subject)
+    if (session?.subject !== caller.sub || !rightsOf(session.terms).isDevice)
       throw new RetokenError('not_found', 'You have no session with that id.');
     await endSessions(change, [session], 'ended by its user');
   });

@@ -1,7 +1,7 @@
 import { z } from 'zod';
 import { RetokenError } from '../../base/errors.js';
 import { idOrText, line, optionsObject } from '../../base/input.js';
-import type { Change, Origin } from '../../changes/commit.js';
+import { asHolder, type Change, type Origin } from '../../changes/commit.js';
 import { everyoneRevoked, tokenRevoked } from '../../revocation/entries.js';
 import { lockName } from '../../store/store.js';
 import { readEpoch, writeMeta } from '../../store/tables/meta.js';
@@ -11,8 +11,8 @@ import { subjectSchema } from '../../tokens/claims.js';
 import { parseSecret } from '../../tokens/session-secret.js';
 import { verifySignature } from '../check/in-memory.js';
 import type { Core } from '../core.js';
-import { invalidGrant, refusedCookie, revoked } from '../refusals.js';
-import { hasTimedOut } from '../rules.js';
+import { invalidGrant, refusedSecret, refuseUnlessInPerson, revoked } from '../refusals.js';
+import { hasTimedOut, rightsOf } from '../rules.js';
 import { resolveUser } from '../users.js';
 import { endSessions, recordAbout } from './end.js';
 import { overtakeLogins } from './overtake.js';
@@ -69,9 +69,11 @@ async function subjectToRevoke(core: Core, change: Change, user: string): Promis
 }
 
 const unknownException = (): RetokenError =>
-  new RetokenError('not_found', 'except names no live session of this user. Nothing was ended.');
+  new RetokenError('not_found', 'except names no live session of this user. Nothing was ended.', {
+    field: 'except',
+  });
 
-/** Ends a user's sessions, but for one that must be live. */
+/** Ends a user's devices, but for one that must be live. */
 export async function revokeOthers(
   change: Change,
   subject: string,
@@ -81,16 +83,27 @@ export async function revokeOthers(
 ): Promise<number> {
   await overtakeLogins(change, [subject]);
   const sessions = await lockSessionsOf(change.db, subject);
-  const kept = await findSession(change.db, except);
-  if (kept?.subject !== subject || hasTimedOut(kept, change.now)) throw refusal();
+  await confirmException(change, subject, except, refusal);
   return endSessions(
     change,
-    sessions.filter(({ id }) => id !== except),
+    sessions.filter((session) => session.id !== except && rightsOf(session).isDevice),
     reason,
   );
 }
 
-/** `asking` is the session that wants this. It ends last, so that it can ask again if the work fails midway. */
+/** An app names the session of whoever asks. So if that is not the user in person, it must not end the user's own. */
+export async function confirmException(
+  change: Change,
+  subject: string,
+  id: string,
+  refusal = unknownException,
+): Promise<void> {
+  const kept = await findSession(change.db, id);
+  if (kept?.subject !== subject || hasTimedOut(kept, change.now)) throw refusal();
+  refuseUnlessInPerson(kept);
+}
+
+/** With `asking`, it is that session's logout, which ends only devices. It ends last, so that it can ask again if the work fails midway. */
 export async function revokeSubject(
   change: Change,
   subject: string,
@@ -99,12 +112,16 @@ export async function revokeSubject(
 ): Promise<number> {
   await overtakeLogins(change, [subject]);
   const all = await lockSessionsOf(change.db, subject);
-  const sessions = all.filter(({ id }) => !change.origin.spares?.(id, change.origin));
+  const sessions = all.filter(
+    (session) =>
+      (asking === undefined || rightsOf(session).isDevice) &&
+      !change.origin.spares?.(session.id, change.origin),
+  );
   sessions.sort((one, other) => Number(one.id === asking) - Number(other.id === asking));
   return endSessions(change, sessions, reason);
 }
 
-/** The session of a genuine token or cookie, however old. Throws for any other. */
+/** The session of a genuine token, cookie or API token, however old. Throws for any other. */
 export async function sessionIdOfToken(core: Core, text: string): Promise<string> {
   const secret = parseSecret(text);
   if (!secret) return (await verifyOwnership(core, text)).claims.sid;
@@ -112,7 +129,7 @@ export async function sessionIdOfToken(core: Core, text: string): Promise<string
   // If the session is gone, so is its salt, and there is nothing left to protect.
   const session = await core.store.read((db) => findSession(db, secret.sessionId));
   if (session && !core.sessionSecrets.isGenuine(secret, session))
-    throw secret.kind === 'pair' ? invalidGrant() : refusedCookie('token_invalid');
+    throw secret.kind === 'pair' ? invalidGrant() : refusedSecret(secret.kind, 'token_invalid');
   return secret.sessionId;
 }
 
@@ -121,7 +138,7 @@ export async function revokeAccessToken(core: Core, text: string, origin: Origin
   const token = await verifyOwnership(core, text);
   const { sid, jti } = token.claims;
   await core.commit(
-    origin,
+    asHolder(origin),
     async (change) => {
       const { db, now } = change;
       const session = await lockSession(db, sid);

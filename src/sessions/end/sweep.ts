@@ -7,6 +7,7 @@ import { raiseMeta } from '../../store/tables/meta.js';
 import { sweepRevocations } from '../../store/tables/revocations.js';
 import { sweepEarlierEpochs, sweepTimedOutSessions } from '../../store/tables/sessions.js';
 import type { Core } from '../core.js';
+import { tendImpersonation } from '../../changes/fenced.js';
 
 const BATCH = 250;
 
@@ -16,6 +17,7 @@ export async function sweep(core: Core, signal?: AbortSignal): Promise<void> {
   const now = core.lapsedBy();
   core.revocations.sweep(now);
   if (!settings.signingKey) await tendKeys(core);
+  await tendImpersonation(core, now);
 
   await core.store.write((db) => raiseMeta(db, 'swept_at', core.clocks.surelyPast()));
   const batches: Work<number>[] = [

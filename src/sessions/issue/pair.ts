@@ -2,8 +2,9 @@ import { RetokenError } from '../../base/errors.js';
 import { type Milliseconds, type Seconds, toSeconds } from '../../base/time.js';
 import type { Profile, Session } from '../../store/tables/session-row.js';
 import { type AccessToken, TokenTooLarge } from '../../tokens/access-token.js';
+import { unsignedToken } from '../../tokens/signing.js';
 import type { Core } from '../core.js';
-import { afterIssuing, endOfSliding } from '../rules.js';
+import { afterIssuing, endOfSliding, rightsOf } from '../rules.js';
 
 /** What a login or a refresh gives. */
 export interface Pair {
@@ -33,7 +34,14 @@ export interface Issued {
 export function issueAccessToken(core: Core, before: Session, profile: Profile, now: Milliseconds): Issued {
   const { session, exp } = afterIssuing(before, now, core.settings);
   if (session.profile) session.profile = profile;
-  return { session, token: core.accessTokens.sign(session, profile, now, exp) };
+  const { accessTokens, sessionSecrets } = core;
+  const token = rightsOf(session.terms).hasJwt
+    ? accessTokens.sign(session, profile, now, exp)
+    : unsignedToken(
+        sessionSecrets.make(session, session.generation),
+        accessTokens.claimsFor(session, profile, now, exp),
+      );
+  return { session, token };
 }
 
 /** The same for a renewal or a refresh, whose caller has no say in the profile and is not to blame for its size. */

@@ -4,14 +4,15 @@ import { readSnapshot } from '../../store/snapshot.js';
 import { allowNextCookie } from '../../store/tables/session-changes.js';
 import { saveSession } from '../../store/tables/sessions.js';
 import type { AccessToken } from '../../tokens/access-token.js';
-import type { SentCookies } from '../../tokens/device-cookie.js';
-import { confirmCookie } from '../check/exchange.js';
+import { refuseApiToken } from '../../tokens/api-scope.js';
+import type { SentSecret } from '../../tokens/device-cookie.js';
+import { confirmSecret } from '../check/exchange.js';
 import { judgeInMemory, verifySignature } from '../check/in-memory.js';
 import { loadOrEnd } from '../check/renew.js';
 import { confirm, type Confirmed, wantedFor } from '../confirm.js';
 import type { Core } from '../core.js';
 import { refuseIfOvertaken, untilCurrent } from '../profile/load.js';
-import { expired } from '../refusals.js';
+import { expired, refuseUnlessInPerson } from '../refusals.js';
 import { afterAuthenticating, isRenewable, rightsOf } from '../rules.js';
 import { reissueAccessToken } from './pair.js';
 
@@ -23,10 +24,12 @@ export async function sessionToReauthenticate(
   core: Core,
   text: string,
 ): Promise<Confirmed & { token: AccessToken }> {
+  refuseApiToken(text);
   const token = await verifySignature(core, text);
   const now = core.clock();
   const inGrace = judgeInMemory(core, token, { anyAudience: true }, now) === 'grace';
   const confirmed = confirm(token, await core.snapshots.read(wantedFor(token)), now);
+  refuseUnlessInPerson(confirmed.session);
   // Or every copy of its cookie would gain the new time.
   if (!rightsOf(confirmed.session.terms).slides)
     throw new RetokenError(
@@ -69,7 +72,7 @@ export function reauthenticate(core: Core, text: string, origin: Origin, recheck
 /** The same for a cookie. Only that of the next generation says so, and a repeat allows the same one again. */
 export function reauthenticateCookie(
   core: Core,
-  cookie: SentCookies,
+  cookie: SentSecret,
   origin: Origin,
   recheck?: Recheck,
 ): Promise<void> {
@@ -77,8 +80,8 @@ export function reauthenticateCookie(
   async function allow(change: Change): Promise<void> {
     const { db, now } = change;
     await recheck?.(change);
-    const confirmed = confirmCookie(core, cookie, await readSnapshot(db, { id }, true), now);
-    await allowNextCookie(db, id, afterAuthenticating(confirmed.session, now).authenticatedAt);
+    const confirmed = confirmSecret(core, cookie, await readSnapshot(db, { id }, true), now);
+    await allowNextCookie(db, id, now);
     record(change, confirmed);
   }
   return core.commit(origin, allow, { line: `renew ${id}` });

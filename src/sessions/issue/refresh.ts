@@ -1,7 +1,7 @@
 import { RetokenError } from '../../base/errors.js';
 import type { Milliseconds } from '../../base/time.js';
-import type { Change, Origin } from '../../changes/commit.js';
-import { keepDpopOn } from '../../changes/dpop.js';
+import { asHolder, type Change, type Origin } from '../../changes/commit.js';
+import { keepTermsSafe } from '../../changes/fenced.js';
 import type { Snapshot } from '../../store/snapshot.js';
 import { saveBinding } from '../../store/tables/session-changes.js';
 import type { Session } from '../../store/tables/session-row.js';
@@ -53,7 +53,7 @@ export async function refresh(
 
   const outcome = await untilCurrent(async () => {
     const loaded = (core.hooks.loadUser && (await loadBeforehand(core, attempt))) ?? { profile: undefined };
-    const target = { id: token.sessionId, origin, line: `refresh ${token.sessionId}` };
+    const target = { id: token.sessionId, origin: asHolder(origin), line: `refresh ${token.sessionId}` };
     return amendSession(core, target, (snapshot, now) => redeem(core, snapshot, attempt, loaded, now));
   });
   if (outcome === 'theft') core.counts.thefts++;
@@ -108,7 +108,7 @@ function redeem(
   if (!key && meaning !== 'forgive') return { result: pair, save: issued.session };
 
   return async (change) => {
-    if (key) await keepDpopOn(change, settings);
+    if (key) await keepTermsSafe(change, issued.session.terms, settings);
     else await recordAbout(change, session, { type: 'refresh_forgiven' });
     await saveSession(change.db, issued.session, session);
     await saveBinding(change.db, issued.session);

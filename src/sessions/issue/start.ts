@@ -3,8 +3,8 @@ import { isDeepStrictEqual } from 'node:util';
 import { LOGIN_WAITS } from '../../base/queue.js';
 import { usernameKey } from '../../base/text.js';
 import type { Milliseconds } from '../../base/time.js';
-import type { Change, CommitOptions, Origin } from '../../changes/commit.js';
-import { keepDpopOn } from '../../changes/dpop.js';
+import type { Change, CommitOptions, EventFacts, Origin } from '../../changes/commit.js';
+import { keepTermsSafe } from '../../changes/fenced.js';
 import { type Db, lockName } from '../../store/store.js';
 import { type Account, findAccount } from '../../store/tables/accounts.js';
 import { readEpoch } from '../../store/tables/meta.js';
@@ -26,8 +26,8 @@ import { issueAccessToken, type Issued } from './pair.js';
 export interface Opening {
   terms?: SessionTerms;
   remember?: boolean;
-  /** The session that it takes the place of in its browser. That ends with this start, and so pushes no other one out. */
-  replaces?: string | undefined;
+  /** The sessions that it takes the place of in its browser. They end with this start, and so push no other one out. */
+  replaces?: readonly string[];
 }
 
 export interface Start extends Opening {
@@ -41,6 +41,10 @@ export interface Start extends Opening {
   audience?: string;
   sessionTtl?: Milliseconds;
   idleTtl?: Milliseconds;
+  /** What it has in the place of a new session's usual values. */
+  state?: Partial<Pick<Session, 'epoch' | 'ip' | 'userAgent' | 'lastUsedAt' | 'deviceBoundAt'>>;
+  /** If it is no login. */
+  event?: EventFacts;
 }
 
 /** Puts logins and changes to one user in a row, and gives the account as it then stands. */
@@ -51,12 +55,17 @@ export async function lockUser(db: Db, subject: string): Promise<Account | undef
 
 export async function startSession(core: Core, change: Change, start: Start): Promise<Issued> {
   const { db, now } = change;
-  const { subject, account, terms = USUAL_TERMS } = start;
+  const { subject, account, terms = USUAL_TERMS, replaces = [] } = start;
   core.refuseWrongClock(true);
   if (account?.locked) throw accountLocked();
-  if (terms.key !== null) await keepDpopOn(change, core.settings);
+  await keepTermsSafe(change, terms, core.settings);
 
-  if (start.replaces) await endSessions(change, [{ id: start.replaces }], 'replaced by a new login');
+  if (replaces.length > 0)
+    await endSessions(
+      change,
+      replaces.map((id) => ({ id })),
+      'replaced by a new login',
+    );
   const surplus = rightsOf(terms).evicts ? await core.surplusSessions(db, subject, now) : [];
   if (surplus.length > 0) await endSessions(change, surplus, 'too many sessions');
 
@@ -69,20 +78,18 @@ export async function startSession(core: Core, change: Change, start: Start): Pr
         'and not those that were given.',
     );
   }
-  const issued = issueAccessToken(
-    core,
-    newSession(core, change, start, profile, await readEpoch(db)),
-    profile,
-    now,
-  );
-  await insertSession(db, issued.session);
+  const fresh = newSession(core, change, start, profile, start.state?.epoch ?? (await readEpoch(db)));
+  const issued = issueAccessToken(core, fresh, profile, now);
+  const session = { ...issued.session, ...start.state };
+  await insertSession(db, session);
   change.record({
     type: 'login',
     subject,
     username: account?.username ?? start.username,
-    session_id: issued.session.id,
+    session_id: session.id,
+    ...start.event,
   });
-  return issued;
+  return { session, token: issued.token };
 }
 
 function contradicts(given: Partial<Profile>, used: Profile): boolean {

@@ -8,7 +8,7 @@ export interface Account {
   id: string;
   username: string;
   passwordHash: string;
-  /** Raised by a new password, and not by a new hash of the same one. */
+  /** Raised by a new password or username, and not by a new hash of the same password. */
   passwordVersion: number;
   roles: string[];
   claims: Record<string, unknown>;
@@ -40,6 +40,11 @@ export async function findAccount(db: Db, id: string): Promise<Account | undefin
 export async function findAccountByUsername(db: Db, username: string): Promise<Account | undefined> {
   const row = await table(db).where('username_key', usernameKey(username)).first();
   return row && fromRow(row);
+}
+
+/** The id goes first, since anyone who can register can take it as a username. */
+export async function findAccountByEither(db: Db, user: string): Promise<Account | undefined> {
+  return (await findAccount(db, user)) ?? findAccountByUsername(db, user);
 }
 
 /** Usernames by id, for those of `ids` that are accounts. */

@@ -7,6 +7,8 @@ export const EVENT_TYPES = [
   'login',
   'login_failed',
   'reauthenticated',
+  'api_token_created',
+  'impersonation_started',
   'session_changed',
   'session_ended',
   'user_changed',
@@ -20,6 +22,7 @@ export const EVENT_TYPES = [
   'account_unlocked',
   'account_deleted',
   'password_changed',
+  'reset_token_created',
   'key_created',
   'key_revoked',
 ] as const;

@@ -3,7 +3,7 @@ import { usernameKey } from '../../base/text.js';
 import type { Milliseconds } from '../../base/time.js';
 import type { Db } from '../store.js';
 import { fromRow, type GivenProfile, type Profile, profileText, type Session, toRow } from './session-row.js';
-import { current } from './sessions.js';
+import { current, live } from './sessions.js';
 
 /* Changes to what a session says about its user, and what a watcher needs to know of them. */
 
@@ -71,6 +71,11 @@ export async function saveBinding(db: Db, session: Session): Promise<void> {
 /** It may read the whole table. */
 export async function hasBoundSession(db: Db): Promise<boolean> {
   return (await current(db).whereNotNull('bound_key').first('id')) !== undefined;
+}
+
+/** Whether some session in which someone acts as its user lasts past this time. */
+export async function hasActingSession(db: Db, after: Milliseconds): Promise<boolean> {
+  return (await live(db, after).whereNotNull('actor_session').first('id')) !== undefined;
 }
 
 export async function renameSessions(db: Db, subject: string, username: string): Promise<void> {

@@ -1,6 +1,7 @@
 import { inBatches } from '../../base/batches.js';
 import type { Milliseconds } from '../../base/time.js';
 import { type Db, isPostgres } from '../store.js';
+import type { Profile } from './session-row.js';
 import { current, live } from './sessions.js';
 
 /* Whose sessions are whose, for many users in one query. */
@@ -66,4 +67,18 @@ export async function sessionsOfSubjects(db: Db, subjects: readonly string[]): P
   for (const batch of inBatches(subjects))
     sessions.push(await current(db).whereIn('subject', batch).select('id'));
   return sessions.flat();
+}
+
+/** The profile of a user who is kept elsewhere, if they have live sessions, and those agree on it. */
+export async function agreedProfile(
+  db: Db,
+  subject: string,
+  now: Milliseconds,
+): Promise<Profile | undefined> {
+  const [one, other] = await live(db, now)
+    .where({ subject })
+    .whereNotNull('profile')
+    .distinct('profile')
+    .limit(2);
+  return one?.profile && !other ? (JSON.parse(one.profile) as Profile) : undefined;
 }

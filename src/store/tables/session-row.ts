@@ -20,19 +20,37 @@ export type KeyedUse = [generation: number, usedAt: Milliseconds, keyHashes: str
 export type Abandoned = [after: number, before: number];
 
 /** What a session's client holds. */
-export type SessionKind = 'pair' | 'cookie';
+export type SessionKind = 'pair' | 'cookie' | 'api';
+
+/** Whoever acts as a session's user, and the session of their own in which they began to. */
+export interface Actor {
+  sub: string;
+  name: string;
+  sid: string;
+}
+
+export interface ApiTokenTerms {
+  name: string;
+  scopes: string[];
+}
 
 /** What says what a session may do. It is fixed at the start, except that a refresh may add a key. */
 export interface SessionTerms {
   kind: SessionKind;
-  /** The subject of whoever acts as its user. */
-  actor: string | null;
+  actor: Actor | null;
   /** The thumbprint of the key that it is bound to. */
   key: string | null;
+  /** Given if its kind is `api`. */
+  apiToken: ApiTokenTerms | null;
 }
 
 /** The terms of a row that names no others. */
-export const USUAL_TERMS: SessionTerms = Object.freeze({ kind: 'pair', actor: null, key: null });
+export const USUAL_TERMS: SessionTerms = Object.freeze({
+  kind: 'pair',
+  actor: null,
+  key: null,
+  apiToken: null,
+});
 export const COOKIE_TERMS: SessionTerms = Object.freeze({ ...USUAL_TERMS, kind: 'cookie' });
 
 /** A session exists for as long as its row does: ending one deletes it. */
@@ -90,6 +108,7 @@ export interface Session {
 
   /** Rises with each access token that the session issues. */
   serial: number;
+  /** 0 for an API token that has never been used. */
   lastUsedAt: Milliseconds;
   /** The earlier of the idle and the absolute deadline. */
   endsAt: Milliseconds;
@@ -121,11 +140,15 @@ export function profileText({ name, roles, claims }: Profile): string {
 }
 
 export function toRow(session: Session) {
+  const { kind, key, actor, apiToken } = session.terms;
   return {
     id: session.id,
     subject: session.subject,
-    kind: session.terms.kind === USUAL_TERMS.kind ? null : session.terms.kind,
-    bound_key: session.terms.key,
+    kind: kind === USUAL_TERMS.kind ? null : kind,
+    api_token: apiToken && JSON.stringify(apiToken),
+    actor: actor && JSON.stringify(actor),
+    actor_session: actor && actor.sid,
+    bound_key: key,
     bound_from: session.boundFrom,
     abandoned: session.abandoned.length > 0 ? JSON.stringify(session.abandoned) : null,
     device_key: session.deviceKey,
@@ -168,7 +191,12 @@ export function fromRow(row: SessionRow): Session {
   return {
     id: row.id,
     subject: row.subject,
-    terms: { ...USUAL_TERMS, kind: row.kind ?? USUAL_TERMS.kind, key: row.bound_key },
+    terms: {
+      kind: row.kind ?? USUAL_TERMS.kind,
+      actor: row.actor === null ? null : (JSON.parse(row.actor) as Actor),
+      key: row.bound_key,
+      apiToken: row.api_token === null ? null : (JSON.parse(row.api_token) as ApiTokenTerms),
+    },
     username: row.username,
     usernameKey: row.username_key,
     profile: row.profile === null ? null : (JSON.parse(row.profile) as Profile),

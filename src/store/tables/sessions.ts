@@ -3,7 +3,14 @@ import { inBatches } from '../../base/batches.js';
 import type { Milliseconds } from '../../base/time.js';
 import { type Db, runFixed } from '../store.js';
 import { EPOCH_SQL } from './meta.js';
-import { CHANGING_COLUMNS, fromRow, type Session, type SessionRow, toRow } from './session-row.js';
+import {
+  CHANGING_COLUMNS,
+  fromRow,
+  type Session,
+  type SessionKind,
+  type SessionRow,
+  toRow,
+} from './session-row.js';
 
 const table = (db: Db) => db<SessionRow>('retoken_sessions');
 
@@ -30,17 +37,26 @@ export async function lockSession(db: Db, id: string): Promise<Session | undefin
 /** As much of a session as the log needs. A user may have too many to read them whole. */
 export type SessionMark = Pick<Session, 'id' | 'serial' | 'tokensExpireAt'>;
 
+export type OwnedSession = SessionMark & { kind: SessionKind };
+
 /** Locks a user's sessions, always in the same order. Includes those that timed out, whose tokens may be in skew. */
-export async function lockSessionsOf(db: Db, subject: string): Promise<SessionMark[]> {
+export async function lockSessionsOf(db: Db, subject: string): Promise<OwnedSession[]> {
   return current(db)
     .where({ subject })
     .orderBy('id')
     .forUpdate()
-    .select<SessionMark[]>('id', 'serial', 'tokens_expire_at as tokensExpireAt');
+    .select<OwnedSession[]>(
+      'id',
+      'serial',
+      'tokens_expire_at as tokensExpireAt',
+      db.raw(`coalesce(kind, 'pair') as kind`),
+    );
 }
 
 export interface SessionQuery {
   subject?: string;
+  /** API tokens in the place of the other sessions. */
+  apiTokens?: boolean;
   limit: number;
   /** The id that the page starts after. */
   after?: string;
@@ -49,6 +65,7 @@ export interface SessionQuery {
 /** Live sessions, in the order of their ids. */
 export async function listSessions(db: Db, now: Milliseconds, page: SessionQuery): Promise<Session[]> {
   const query = live(db, now).orderBy('id').limit(page.limit);
+  query.whereRaw(page.apiTokens ? 'api_token is not null' : 'api_token is null');
   if (page.subject !== undefined) query.where({ subject: page.subject });
   if (page.after !== undefined) query.where('id', '>', page.after);
   return (await query).map(fromRow);
@@ -60,14 +77,15 @@ export async function countSessionRows(db: Db, subject: string): Promise<number>
   return (await runFixed<{ count: number }>(db, sql, [subject]))[0]?.count ?? 0;
 }
 
-/** A user's live sessions other than the `keep` most recently used. */
+/** The live sessions that a user has logged in to, other than the `keep` most recently used. */
 export async function leastRecentlyUsed(
   db: Db,
   subject: string,
   now: Milliseconds,
   keep: number,
 ): Promise<{ id: string }[]> {
-  const own = `from retoken_sessions where subject = ? and ends_at > ? and ${IS_CURRENT}`;
+  const own = `from retoken_sessions where subject = ? and ends_at > ? and ${IS_CURRENT}
+    and api_token is null and actor is null`;
   // With a limit the database keeps only the oldest few as it reads, where an offset would have it sort them all.
   const sql = `select id ${own} order by last_used_at, id
     limit (select case when count(*) > ? then count(*) - ? else 0 end ${own})`;
@@ -97,11 +115,18 @@ export async function saveSession(db: Db, session: Session, before: Session): Pr
     await table(db).where({ id: session.id }).update({ profile: row.profile });
 }
 
-/** Gives the sessions as they were when deleted, which a renewal may have made newer than the caller's copy. */
-export async function deleteSessions(db: Db, ids: readonly string[]): Promise<Session[]> {
+/**
+ * Gives the sessions as they were when deleted, which a renewal may have made newer than the caller's copy. By `actor_session`, it
+ * deletes those that were begun from these.
+ */
+export async function deleteSessions(
+  db: Db,
+  ids: readonly string[],
+  by: 'id' | 'actor_session' = 'id',
+): Promise<Session[]> {
   const deleted: Session[] = [];
   for (const batch of inBatches(ids)) {
-    const sql = `delete from retoken_sessions where id in (${batch.map(() => '?').join()}) and ${IS_CURRENT} returning *`;
+    const sql = `delete from retoken_sessions where ${by} in (${batch.map(() => '?').join()}) and ${IS_CURRENT} returning *`;
     const rows = await runFixed<SessionRow>(db, sql, batch);
     deleted.push(...rows.map(fromRow));
   }

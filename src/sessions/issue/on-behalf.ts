@@ -1,0 +1,131 @@
+import { randomUUID } from 'node:crypto';
+import { RetokenError } from '../../base/errors.js';
+import { type Milliseconds, SECOND } from '../../base/time.js';
+import type { Change, EventFacts, Origin } from '../../changes/commit.js';
+import { durationSchema, formatDuration } from '../../config/duration.js';
+import { readSnapshot } from '../../store/snapshot.js';
+import { type Account, findAccount } from '../../store/tables/accounts.js';
+import { readHead } from '../../store/tables/revocations.js';
+import { agreedProfile } from '../../store/tables/session-owners.js';
+import type { Profile, Session } from '../../store/tables/session-row.js';
+import { type Confirmed, liveSessionIn } from '../confirm.js';
+import type { Core } from '../core.js';
+import { unlessOvertaken } from '../end/overtake.js';
+import { askLoadUser, Overtaken, untilCurrent } from '../profile/load.js';
+import { refuseUnlessInPerson } from '../refusals.js';
+import type { Issued } from './pair.js';
+import { lockUser, loginTurn, type Start, startSession } from './start.js';
+
+/* Sessions that start with no login of their user: API tokens and impersonations. */
+
+/** A session's own lifetime. */
+export function ttlSchema(usual: Milliseconds, most: Milliseconds) {
+  return durationSchema
+    .refine((length) => !(length < SECOND), 'must be at least 1s')
+    .refine((length) => !(length > most), `must be at most ${formatDuration(most)}`)
+    .optional()
+    .transform((length) => length ?? usual)
+    .describe(
+      `Seconds, or a number with a unit. ${formatDuration(usual)} unless given, and ${formatDuration(most)} at most.`,
+    );
+}
+
+export interface Behalf {
+  subject: string;
+  claims?: Record<string, unknown> | undefined;
+  /** For a user who is kept elsewhere, if there is no `loadUser` to ask. */
+  known?: Partial<Profile> | undefined;
+}
+
+/**
+ * Starts a session for a user who exists, with the values that they have now. `plan` may refuse, or says what else the session has.
+ * No revocation or change of the user can come between it and the start.
+ */
+export function startOnBehalf(
+  core: Core,
+  { subject, claims = {}, known }: Behalf,
+  origin: Origin,
+  plan: (change: Change) => Promise<Partial<Start> & { event: EventFacts }>,
+): Promise<Issued> {
+  const id = randomUUID();
+
+  return untilCurrent(async () => {
+    const { since, profile } = await lookUp(core, { id, subject, claims }, known);
+
+    async function start(change: Change, account: Account | undefined): Promise<Issued> {
+      const { event, ...planned } = await plan(change);
+      if (!account && !profile) throw unknownUser(core);
+      const username = account?.username ?? profile?.name;
+      return startSession(core, change, {
+        id,
+        subject,
+        account,
+        profile,
+        claims,
+        ...planned,
+        event: { username, ...event },
+      });
+    }
+
+    return core.commit(
+      origin,
+      async (change) => {
+        const account = await lockUser(change.db, subject);
+        return unlessOvertaken(
+          change,
+          { id: -1, since },
+          [subject],
+          () => start(change, account),
+          () => new Overtaken(),
+        );
+      },
+      loginTurn(subject, origin),
+    );
+  });
+}
+
+async function lookUp(
+  core: Core,
+  session: Pick<Session, 'id' | 'subject' | 'claims'>,
+  known: Behalf['known'],
+) {
+  const [since, account] = await core.store.read(
+    async (db) => [await readHead(db), await findAccount(db, session.subject)] as const,
+  );
+  if (account) return { since, profile: undefined };
+  if (!core.hooks.loadUser)
+    return {
+      since,
+      profile: known ?? (await core.store.read((db) => agreedProfile(db, session.subject, core.clock()))),
+    };
+
+  const { user, refusal } = await askLoadUser(core, session);
+  if (refusal instanceof RetokenError) throw refusal;
+  return { since, profile: user };
+}
+
+function unknownUser({ hooks }: Core): RetokenError {
+  const elsewhere = hooks.loadUser
+    ? 'loadUser knows no such user'
+    : 'there is no loadUser, nor live sessions that agree on their roles';
+  return new RetokenError(
+    'not_found',
+    `subject must be a user's id. No account has this one, and ${elsewhere}.`,
+    { field: 'subject' },
+  );
+}
+
+/** The session from which another is asked for, locked so that it cannot end before that one is there to end with it. */
+export async function lockAsker(
+  change: Change,
+  { sub, sid }: { sub: string; sid: string },
+): Promise<Confirmed> {
+  const live = liveSessionIn(await readSnapshot(change.db, { id: sid }, true), change.now);
+  if (live?.session.subject !== sub)
+    throw new RetokenError(
+      'token_revoked',
+      'The session that asks for this has ended, or is not of this service.',
+    );
+  refuseUnlessInPerson(live.session);
+  return live;
+}
