@@ -10,7 +10,7 @@ const signingKey = 'the-shared-signing-key-of-the-benchmark';
 
 const cookieIn = (setCookie) => setCookie.split(';')[0];
 
-async function fillWithBoth() {
+async function fillWithEach() {
   const options = { dataDir: inScratch('cookie'), accessTtl: '2h' };
   const auth = await createRetoken({ ...options, sessionCookie: 'on' });
   const user = (n) => ({ subject: `user-${n}`, roles: ['customer'] });
@@ -22,11 +22,20 @@ async function fillWithBoth() {
     const { headers } = await auth.cookies.issue(user(n), new Headers({ Host: 'app.example.com' }));
     return cookieIn(new Map(headers).get('Set-Cookie'));
   });
+  const apiTokens = await timesInTurn(SESSIONS, async (n) => {
+    const { token } = await auth.apiTokens.create({
+      subject: user(n).subject,
+      name: 'export',
+      scopes: ['read'],
+    });
+    return `Bearer ${token}`;
+  });
   await auth.close();
   return {
     options,
     tokens: writeLines('cookie-tokens', tokens),
     cookies: writeLines('cookie-cookies', cookies),
+    apiTokens: writeLines('cookie-api-tokens', apiTokens),
   };
 }
 
@@ -36,9 +45,9 @@ async function logInAt({ api }) {
 }
 
 export async function cookie() {
-  const { options, tokens, cookies } = await fillWithBoth();
-  const ours = (framework, sessionCookie, file, header = 'Cookie') => ({
-    config: { sessions: 'retoken', framework, options: { ...options, sessionCookie } },
+  const { options, tokens, cookies, apiTokens } = await fillWithEach();
+  const ours = (framework, sessionCookie, file, header = 'Cookie', protect) => ({
+    config: { sessions: 'retoken', framework, protect, options: { ...options, sessionCookie } },
     prepare: () => inTurn(file, header),
   });
   const [byCookie, byToken] = [ours('koa', 'on', cookies), ours('koa', 'on', tokens, 'Authorization')];
@@ -63,6 +72,12 @@ export async function cookie() {
         'Koa: cookie | bearer token, with the cookie off',
         byCookie,
         ours('koa', 'off', tokens, 'Authorization'),
+        LAUNCHES,
+      ],
+      [
+        'Koa: API token | cookie',
+        ours('koa', 'on', apiTokens, 'Authorization', { apiScope: 'read' }),
+        byCookie,
         LAUNCHES,
       ],
       ['Koa: bearer token | the same, as a check of the method', byToken, byToken, LAUNCHES],

@@ -6,6 +6,7 @@ import { VERIFIER_KEY } from '../support/app.js';
 import { deployment } from '../support/command.js';
 import { cookieIn, valueOf } from '../support/cookies.js';
 import { headerOf, PASSWORD } from '../support/http.js';
+import { EXTRA_ROUTES, SCOPE } from '../support/on-behalf.js';
 import { holderAt } from '../support/proofs.js';
 import { commandOf, folderOf, isInHistory, RELEASES } from '../support/releases.js';
 import { testWith } from '../support/skipping.js';
@@ -14,6 +15,8 @@ import { eventually } from '../support/waiting.js';
 
 const RS256 = { settings: { signingAlgorithm: 'RS256' } };
 const DPOP = { settings: { dpop: 'on' } };
+const EXTRA = { settings: { extraRoutes: EXTRA_ROUTES } };
+
 const STORES = [
   ['sqlite', sqliteStore, true],
   ['postgres', postgresStore, HAS_POSTGRES],
@@ -190,6 +193,93 @@ testBeside(
   },
 );
 
+/** Gives the function that has an admin act as a new user. */
+async function adminAt({ api }, run) {
+  const { sub: subject } = (await api.me((await api.register()).access_token)).body;
+  const { access_token: token } = await api.register('agent');
+  await run(['users', 'roles', 'agent', 'retoken:admin']);
+  return () => api.post('/admin/impersonate', { subject, reason: 'ticket 7' }, { token });
+}
+
+async function apiTokenAt({ api }) {
+  const { access_token } = await api.register('script');
+  return (await api.post('/auth/api-tokens', { name: 'export', scopes: [SCOPE] }, { token: access_token }))
+    .body;
+}
+
+testBeside(
+  RELEASES,
+  'an older process takes no API token and no reset token, and can end either',
+  async (t, { run, serve, old }) => {
+    const service = await serve(EXTRA);
+    const { token } = await apiTokenAt(service);
+    const ask = ({ api }) => api.get(`/auth/check?api_scope=${SCOPE}`, token);
+    t.is((await ask(service)).status, 204);
+    const { access_token: admin } = await service.api.register('agent');
+    await run(['users', 'roles', 'agent', 'retoken:admin']);
+    await service.api.me(admin);
+    const reset = (await service.api.post('/admin/reset-tokens', { user: 'script' }, { token: admin })).body
+      .token;
+
+    const older = await serve(old);
+    t.is((await ask(older)).status, 401);
+    for (const secret of [token, reset]) {
+      t.is((await older.api.me(secret)).status, 401);
+      t.is((await older.api.refresh(secret)).error, 'invalid_grant');
+    }
+    t.is((await ask(service)).status, 204);
+
+    t.like(await run(['users', 'passwd', 'script', '--password-stdin'], { ...old, input: PASSWORD }), {
+      code: 0,
+    });
+    t.is((await ask(service)).error, 'token_revoked');
+    t.is(
+      (await service.api.post('/auth/reset', { token: reset, password: PASSWORD })).error,
+      'invalid_grant',
+    );
+  },
+);
+
+testBeside(
+  RELEASES,
+  'nobody acts as a user beside an older process, and none starts while someone does',
+  async (t, { run, serve, old }) => {
+    const service = await serve(EXTRA);
+    const [impersonate, before] = [await adminAt(service, run), await serve(old)];
+    t.regex(
+      (await impersonate()).body.error_description,
+      /impersonation cannot be switched on while an older release follows: the process/,
+    );
+    await before.kill();
+
+    const pair = (await impersonate()).body;
+    const sweep = async () => (await serve()).kill('SIGTERM');
+    await sweep();
+    t.regex((await run(['serve'], old)).stderr, /A newer Retoken .*impersonation is on/);
+
+    t.is((await service.api.invalidate(pair.access_token)).status, 204);
+    await sweep();
+    const { api } = await serve(old);
+    t.is((await api.me(pair.access_token)).status, 401);
+    t.is((await api.refresh(pair.refresh_token)).status, 401);
+  },
+);
+
+testBeside(
+  RELEASES,
+  "an older process that slept through it takes no actor's token",
+  async (t, { run, serve, old }) => {
+    const sleeper = await serve(old);
+    const impersonate = await adminAt(await serve(EXTRA), run);
+    await sleep(500);
+    sleeper.child.kill('SIGSTOP');
+    const pair = (await impersonate()).body;
+    sleeper.child.kill('SIGCONT');
+    t.is((await sleeper.api.invalidate(pair.access_token, 'all')).status, 503);
+    t.is((await sleeper.api.refresh(pair.refresh_token)).status, 503);
+  },
+);
+
 const WITH_VERIFIERS = RELEASES.filter(({ version }) => version !== '1.0');
 
 testBeside(
@@ -251,3 +341,32 @@ testBeside(WITH_VERIFIERS, 'no older verifier takes a bound token', async (t, { 
     await t.throwsAsync(verifier.verify(access_token), { code });
   }
 });
+
+testBeside(
+  WITH_VERIFIERS,
+  'no older verifier takes an API token, or finds an actor recent',
+  async (t, { run, serve, release }) => {
+    const { createVerifier } = await import(pathToFileURL(join(folderOf(release), 'dist/verifier.js')));
+    const service = await serve(EXTRA);
+    const options = { service: service.url, verifierKey: VERIFIER_KEY, logLevel: 'silent' };
+    const [following, asking] = [
+      await createVerifier({ ...options, name: 'reports' }),
+      await createVerifier({ ...options, follow: false }),
+    ];
+    t.teardown(() => asking.close());
+    const { token } = await apiTokenAt(service);
+    for (const verifier of [following, asking])
+      await t.throwsAsync(verifier.verify(token), { code: 'token_malformed' });
+
+    const impersonate = await adminAt(service, run);
+    t.regex((await impersonate()).body.error_description, /follows: the verifier reports\. Upgrade/);
+    await following.close();
+    const request = { headers: { authorization: `Bearer ${(await impersonate()).body.access_token}` } };
+    t.is((await asking.check(request)).user.act.name, 'agent');
+    t.is((await asking.check(request, { maxAge: '1h' })).error.code, 'insufficient_user_authentication');
+
+    const late = await createVerifier(options);
+    t.teardown(() => late.close());
+    t.is((await late.check(request)).status, 503);
+  },
+);

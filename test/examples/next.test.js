@@ -437,18 +437,40 @@ each(
   async (t, built) => {
     const { api, output } = await serve(t, built);
     const cookie = await signIn(api);
-    const [issue, reauthenticate] = [
+    const [issue, reauthenticate, impersonate] = [
       ...(await api.get('/bare/exported')).body.matchAll(/\$ACTION_ID_(\w+)/g),
     ];
     for (const [[, id], name, args] of [
       [issue, 'issue', [{ subject: 'anybody', roles: ['staff'] }]],
       [reauthenticate, 'reauthenticate', []],
+      [impersonate, 'impersonate', [{ subject: 'anybody' }]],
     ]) {
       const headers = { 'Next-Action': id, Origin: api.url, cookie };
       const answer = await api.send('POST', '/bare/exported', { body: JSON.stringify(args), headers });
       t.deepEqual([answer.status, cookieIn(answer)], [500, undefined]);
       await eventually('the log says why', () => output.stderr.includes(`${name} is exported from`));
     }
+  },
+);
+
+each(
+  WITH_EXTRAS,
+  test,
+  'impersonate writes the second cookie, and logout clears it alone',
+  async (t, built) => {
+    const { api } = await serve(t, built);
+    await call(api, undefined, ['issue', { subject: 'customer' }]);
+    const own = await signIn(api);
+    const actor = (await call(api, own, ['getUser'])).body.result;
+    const started = await call(api, own, ['impersonate', { actor, subject: 'customer', reason: 'ticket 7' }]);
+    t.is(started.body.sub, 'customer');
+    const both = `${own}; ${cookieIn(started)}`;
+    t.is(await greeted(api, both), 'Hello, customer');
+
+    const stopped = await call(api, both, ['logout']);
+    t.deepEqual([cookieIn(stopped), stopped.body.sub], ['retoken_session_acting=', actor.sub]);
+    t.is(await greeted(api, both), 'Hello, demo');
+    t.is((await call(api, both, ['getUser'])).body.result, null);
   },
 );
 

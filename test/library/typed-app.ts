@@ -3,6 +3,8 @@ import type { IncomingMessage } from 'node:http';
 import { Router } from '@koa/router';
 import Koa from 'koa';
 import {
+  type ActorClaim,
+  type ApiTokenClaim,
   allowAnonymous,
   type AuthState,
   createRetoken,
@@ -113,6 +115,22 @@ void ((await auth.cookies.logout(new Headers(), { scope: 'all' })).session_id sa
 new Koa()
   .use(auth.protect({ loginUrl: '/in' }))
   .use(auth.require({ maxAge: 60, reauthenticateUrl: '/again' }));
+
+const { token } = await auth.apiTokens.create({ subject: 1, name: 'export', scopes: ['read'], ttl: '30d' });
+const script = await auth.verify(token, { apiScope: 'read' });
+new Koa().use(auth.protect({ apiScope: (ctx) => (ctx.method === 'GET' ? 'read' : undefined) }));
+const scoped = await auth.check(incoming, { apiScope: async ({ rawHeaders }) => rawHeaders[0] });
+if (scoped.ok) void (scoped.user.tier satisfies number);
+// @ts-expect-error It is one scope.
+auth.protect({ apiScope: ['read'] });
+(await auth.impersonate({ actor: script, subject: 2, reason: 'ticket 7' })).access_token satisfies string;
+// @ts-expect-error The reason is needed.
+await auth.cookies.impersonate({ actor: script, subject: 2 }, incoming);
+// @ts-expect-error There may be no such account.
+await auth.users.resetPassword(await auth.users.resetToken('demo'), 'secret');
+const withTerms = await createRetoken<{ act?: ActorClaim; api_token?: ApiTokenClaim }>();
+const { act, api_token } = await withTerms.verify(token);
+void ([act?.name, api_token?.scopes[0]] satisfies (string | undefined)[]);
 
 const kept: Parameters<typeof createRetoken>[0] = { getToken: (ctx) => ctx.get('X-Token') };
 await createRetoken(kept);

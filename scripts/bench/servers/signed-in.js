@@ -9,7 +9,9 @@ const APPS = {
   async retoken(app) {
     const { auth } = await GUARDS.retoken();
     if (config.framework === 'koa')
-      return app.use(auth.protect()).use((ctx) => void (ctx.body = { user: ctx.state.user.sub }));
+      return app
+        .use(auth.protect(config.protect))
+        .use((ctx) => void (ctx.body = { user: ctx.state.user.sub }));
     const { forExpress } = await import('../../../dist/adapters/express.js');
     return app.use(forExpress(auth).protect()).get('/', (req, res) => res.json({ user: req.user.sub }));
   },

@@ -7,4 +7,4 @@ function neverStarted() {
 // Not the example's `auth`, whose calls other tests need.
 const auth = forNext(neverStarted);
 
-export const { issue, reauthenticate } = auth;
+export const { issue, reauthenticate, impersonate } = auth;

@@ -1,5 +1,5 @@
-import { issue, reauthenticate } from './actions.js';
+import { impersonate, issue, reauthenticate } from './actions.js';
 
 export default function Exported() {
-  return [issue, reauthenticate].map((action, key) => <form key={key} action={action} />);
+  return [issue, reauthenticate, impersonate].map((action, key) => <form key={key} action={action} />);
 }
