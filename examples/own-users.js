@@ -68,7 +68,7 @@ router.post('/users', allowAnonymous(), bodyParser(), async (ctx) => {
 router.get('/reports', auth.require({ claims: { plan: 'paid' } }), (ctx) => {
   ctx.body = { for: ctx.state.user.name };
 });
-router.delete('/users/me', async (ctx) => {
+router.delete('/users/me', auth.require({ maxAge: '5m' }), async (ctx) => {
   remove.run(ctx.state.user.sub);
   await auth.revoke({ subject: ctx.state.user.sub });
   ctx.status = 204;

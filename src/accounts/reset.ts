@@ -1,3 +1,4 @@
+import { z } from 'zod';
 /*
  * A reset token is `rr1.<account id>.<expiry>.<HMAC of those and the account's password version>`. Nothing is stored for it. A new
  * password or username raises that version, and so ends every token of the account.
@@ -5,10 +6,10 @@
 
 import { RetokenError } from '../base/errors.js';
 import { line } from '../base/input.js';
-import { DAY, HOUR, type Milliseconds, toIso } from '../base/time.js';
+import { DAY, HOUR, type Milliseconds, MINUTE, toIso } from '../base/time.js';
 import type { Origin } from '../changes/commit.js';
+import { formatDuration, ttlSchema } from '../config/duration.js';
 import type { Core } from '../sessions/core.js';
-import { ttlSchema } from '../sessions/issue/on-behalf.js';
 import { lockUser } from '../sessions/issue/start.js';
 import { type Account, findAccount, findAccountByEither } from '../store/tables/accounts.js';
 import { isSame } from '../tokens/session-secret.js';
@@ -17,7 +18,15 @@ import { type AccountView, changeAccount, viewOfAccount } from './manage.js';
 
 const FORMAT = /^rr1\.([\w-]{1,1400})\.([1-9]\d{0,14})\.[\w.-]{1,100}$/;
 
-export const resetTtlSchema = ttlSchema(HOUR, 30 * DAY);
+/** Fifteen minutes in milliseconds would make a link that works for ten days. Few people mean a multiple of 60,000 seconds. */
+export const resetTtlSchema = z.preprocess(
+  (ttl, context) => {
+    if (typeof ttl === 'number' && ttl > 0 && ttl % MINUTE === 0)
+      context.addIssue(`takes a number as seconds. For milliseconds, write '${formatDuration(ttl)}'`);
+    return ttl;
+  },
+  ttlSchema(HOUR, 30 * DAY),
+);
 
 /** The time of its creation tells an account from a deleted one that had its id. An older release renames with no new version. */
 function textToSign({ id, createdAt, username, passwordVersion }: Account, expiry: Milliseconds): string {

@@ -8,6 +8,7 @@ import {
   revokeApiToken,
 } from '../sessions/api-tokens.js';
 import { revokeSchema } from '../sessions/end/revoke.js';
+import { findAccountByEither } from '../store/tables/accounts.js';
 import { argument, example, onlyOnce, operator, withCore } from './context.js';
 import { printList, report, warn } from './output.js';
 import { subjectOf, type Who, withUserOptions } from './who.js';
@@ -70,13 +71,19 @@ async function create(
 
   const made = await withCore(command, 'existing', async (core) => {
     const owner = (await subjectOf(core, { user })) ?? request.subject;
+    const namesake = await core.store.read((db) => findAccountByEither(db, owner));
+    if (namesake && namesake.id !== owner)
+      throw new RetokenError(
+        'invalid_request',
+        `"${owner}" is the username of an account. Give it as --user.`,
+      );
     // The command cannot ask `loadUser`. The process that first meets the token does.
     const known = keptElsewhere ? {} : undefined;
     return createApiToken(core, { ...request, subject: owner, known }, operator()).catch((error: unknown) => {
       if (!hasCode(error, 'not_found')) throw error;
       throw new RetokenError(
         'not_found',
-        `No account has the id "${owner}", and no live session tells its roles. If the app's loadUser knows it, give it as --subject with --kept-elsewhere.`,
+        `No account has the id "${owner}", and no login tells its roles. If the app's loadUser knows it, give it as --subject with --kept-elsewhere.`,
       );
     });
   });

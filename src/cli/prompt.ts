@@ -59,6 +59,11 @@ function refuseUnlessJwt(token: string, copied: string): void {
       'token_malformed',
       `That is the device cookie of session ${session}. Give the session cookie, which is beside it.`,
     );
+  if (token.startsWith('rr1.'))
+    throw new RetokenError(
+      'token_malformed',
+      'That is a reset token. It has no session, and a new password ends it.',
+    );
   if (copied.includes(API_PREFIX) && !token.includes('.')) throw damagedApiToken();
   try {
     decodeToken(token);

@@ -37,6 +37,18 @@ export const durationSchema = z
     description: 'Seconds, or a number with a unit: `90s`, `20m`, `1h`, `14d`.',
   });
 
+/** How long something is to last. */
+export function ttlSchema(usual: Milliseconds, most: Milliseconds) {
+  return durationSchema
+    .refine((length) => !(length < SECOND), 'must be at least 1s')
+    .refine((length) => !(length > most), `must be at most ${formatDuration(most)}`)
+    .optional()
+    .transform((length) => length ?? usual)
+    .describe(
+      `Seconds, or a number with a unit. ${formatDuration(usual)} unless given, and ${formatDuration(most)} at most.`,
+    );
+}
+
 /** Writes a duration in the largest unit that keeps it whole. */
 export function formatDuration(length: Milliseconds): string {
   const [unit, size] = [...UNITS].find(([, size]) => length >= size && length % size === 0) ?? ['s', SECOND];

@@ -6,6 +6,13 @@ import { type AnyRequest, headerOf } from './request.js';
 import type { SessionCookie } from './session-cookie.js';
 import { onlyReads } from './site.js';
 
+/** By its mark, since another bundle's copy of this file may be the one that asks. */
+export const hasImpersonationEnded = (error: RetokenError): boolean => 'isOfActor' in error;
+
+/** Headers alone count as a GET, but a browser sends `Origin` with each write. */
+const isSurelyRead = (request: AnyRequest): boolean =>
+  onlyReads(request) && (request.url !== undefined || headerOf(request, 'origin') === undefined);
+
 /**
  * Checks the cookie of an impersonation. It outlasts its session, so that a form which was filled in for the user is never sent as the
  * actor's. A read can do no such harm, and goes by the actor's own cookie again.
@@ -22,12 +29,13 @@ export function checkActingCookie(
   return checked.catch((error: unknown) => {
     if (!hasCode(error, 'token_expired') && !hasCode(error, 'token_revoked')) throw error;
     const own = cookie.read(request);
-    // Headers alone count as a GET, but a browser sends `Origin` with each write.
-    if (own !== undefined && onlyReads(request) && headerOf(request, 'origin') === undefined)
+    if (own !== undefined && isSurelyRead(request))
       return checkCookies(check, cookie, request, { ...acting, credential: own });
-    throw new RetokenError(
-      error.code,
-      'The impersonation has ended, and nothing was done. Log out of it, to go on as yourself.',
+    const advice =
+      'To go on as yourself, log in again, or log out of it by a route that has no guard, such as POST /auth/form/logout.';
+    throw Object.assign(
+      new RetokenError(error.code, `The impersonation has ended, and nothing was done. ${advice}`),
+      { isOfActor: true },
     );
   });
 }

@@ -1,5 +1,6 @@
 import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
+import { hasImpersonationEnded } from './acting.js';
 import { type Host, urlAsItCame } from './host.js';
 import { type AnyRequest, headerOf } from './request.js';
 import { type Stop, stopFor } from './step.js';
@@ -55,7 +56,9 @@ export function stopAndSend<C extends object>(
 
   const asked = urlAsItCame(host, context) ?? '';
   const next = localPath(asked.replace(/^https?:\/\/[^/?#\\]*/, '')) ?? '/';
-  if (!leadsBack(page, next)) return { ...stop, location: withQuery(page, { next }) };
+  // The actor is still signed in. If this was a logout behind the guard, the login page must not pass for its success.
+  const fields = { ...(hasImpersonationEnded(error) && { error: error.code }), next };
+  if (!leadsBack(page, next)) return { ...stop, location: withQuery(page, fields) };
   return {
     ...stop,
     error: new RetokenError(

@@ -28,7 +28,7 @@ export function factsOf({
     last_used_at: lastUsedAt === 0 ? null : toIso(lastUsedAt),
     ip,
     user_agent: userAgent,
-    ...(actor && { actor }),
+    ...(actor && { actor: { sub: actor.sub, name: actor.name, sid: actor.sid } }),
     ...(apiToken && { api_token: apiToken }),
   };
 }

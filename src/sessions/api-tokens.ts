@@ -3,6 +3,7 @@ import { RetokenError } from '../base/errors.js';
 import { line, oneOrMany, optionsObject } from '../base/input.js';
 import { DAY, toIso } from '../base/time.js';
 import type { Origin } from '../changes/commit.js';
+import { ttlSchema } from '../config/duration.js';
 import { type ApiTokenTerms, type Session, USUAL_TERMS } from '../store/tables/session-row.js';
 import { findSession, listSessions } from '../store/tables/sessions.js';
 import { scopeSchema } from '../tokens/api-scope.js';
@@ -10,7 +11,7 @@ import { audienceSchema, customClaimsSchema, subjectSchema } from '../tokens/cla
 import { API_PREFIX } from '../tokens/session-secret.js';
 import type { Core, StoreParts } from './core.js';
 import { endSessions } from './end/end.js';
-import { type Behalf, lockAsker, startOnBehalf, ttlSchema } from './issue/on-behalf.js';
+import { type Behalf, lockAsker, startOnBehalf } from './issue/on-behalf.js';
 import { type Page, pageOf, pageShape } from './list.js';
 
 /* An API token is a session whose secret is sent as a bearer token. */

@@ -4,14 +4,16 @@ import { line, optionsObject } from '../base/input.js';
 import { HOUR, MINUTE } from '../base/time.js';
 import type { Origin } from '../changes/commit.js';
 import { refuseIfMishandled } from '../changes/features.js';
+import { ttlSchema } from '../config/duration.js';
 import { type Session, USUAL_TERMS } from '../store/tables/session-row.js';
 import { saveSession } from '../store/tables/sessions.js';
 import { audienceSchema, customClaimsSchema, subjectSchema } from '../tokens/claims.js';
 import type { Core } from './core.js';
 import { nameOfActor } from './end/end.js';
-import { lockAsker, startOnBehalf, ttlSchema } from './issue/on-behalf.js';
+import { askerGone, lockAsker, startOnBehalf } from './issue/on-behalf.js';
 import type { Issued } from './issue/pair.js';
 import type { Opening } from './issue/start.js';
+import { currentRolesIn } from './profile/load.js';
 import { afterUse } from './rules.js';
 
 const NO_USER = 'must be the user that a guard gave, with its sub and sid';
@@ -46,6 +48,9 @@ export async function impersonate(
     });
   await refuseIfMishandled(core, 'impersonation');
 
+  const roles = await currentRolesIn(core, asker.sid);
+  if (!roles) throw askerGone();
+
   let actorSession: Session | undefined;
   const issued = await startOnBehalf(core, behalf, origin, async (change) => {
     const { session: before, profile } = await lockAsker(change, asker);
@@ -53,7 +58,7 @@ export async function impersonate(
     const own = (actorSession = afterUse(before, change.now, core.settings));
     await saveSession(change.db, own, before);
 
-    const actor = { sub: own.subject, name: profile.name, sid: own.id };
+    const actor = { sub: own.subject, name: profile.name, sid: own.id, roles };
     return {
       terms: { ...terms, actor },
       replaces,

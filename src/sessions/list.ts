@@ -83,7 +83,7 @@ export function viewOfSession(session: Session, username?: string) {
     username: username ?? session.username ?? session.usernameKey,
     name: session.profile?.name ?? username ?? session.subject,
     created_at: toIso(session.createdAt),
-    last_used_at: toIso(session.lastUsedAt),
+    last_used_at: toIso(session.lastUsedAt || session.createdAt),
     expires_at: toIso(session.endsAt),
     ip: session.ip,
     user_agent: session.userAgent,

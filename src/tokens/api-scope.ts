@@ -6,14 +6,14 @@ import { parseSecret } from './session-secret.js';
 
 /* An API token opens only what names one of its scopes. */
 
-/** The alphabet is that of RFC 6749, section 3.3. */
+/** The alphabet is that of RFC 6749, section 3.3, less the comma, with which people write a list. */
 export const scopeSchema = z
   .string()
   .min(1)
   .max(100)
   .regex(
-    /^[!#-[\]-~]*$/,
-    'must be one name in ASCII, such as orders:read, with no space, quote or backslash',
+    /^[!#-+\--[\]-~]*$/,
+    'must be one name in ASCII, such as orders:read, with no space, comma, quote or backslash',
   );
 
 export function damagedApiToken(): RetokenError {

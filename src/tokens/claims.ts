@@ -3,6 +3,7 @@ import { refuseSurplus } from '../base/arguments.js';
 import { RetokenError } from '../base/errors.js';
 import { idOrText, line, oneOrMany } from '../base/input.js';
 import type { Seconds } from '../base/time.js';
+import { API_PREFIX } from './session-secret.js';
 
 /** The claims of an access token that Retoken issued (RFC 9068). */
 export interface AccessClaims {
@@ -134,6 +135,11 @@ export function decodeToken(token: string, ...more: unknown[]): DecodedToken {
     throw new RetokenError('token_malformed', 'The access token is longer than 8 KiB.');
   }
   const [, header, claims] = (typeof token === 'string' && JWT.exec(token)) || [];
+  if (header === undefined && typeof token === 'string' && token.includes(API_PREFIX))
+    throw new RetokenError(
+      'token_malformed',
+      'The token is not a JWT. If it is an API token, send it whole, with nothing around it.',
+    );
   return { header: decodePart(header), claims: decodePart(claims) };
 }
 

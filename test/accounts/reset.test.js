@@ -120,7 +120,8 @@ test('there is no token for what names no account, and an id wins over a usernam
   const { auth, api } = await startShop(t);
   for (const name of ['nobody', '', 'a\0', 'x'.repeat(300), 7]) t.is(await auth.users.resetToken(name), null);
   await t.throwsAsync(auth.users.resetToken({ id: 'customer' }), { message: /an id or a username/ });
-  await t.throwsAsync(auth.users.resetToken('Cus', { ttl: 3_600_000 }), { message: /at most 30d/ });
+  await t.throwsAsync(auth.users.resetToken('Cus', { ttl: '31d' }), { message: /at most 30d/ });
+  await t.throwsAsync(auth.users.resetToken('Cus', { ttl: 900_000 }), { message: /write '15m'/ });
 
   const make = (user, token = SERVICE_KEY) => api.post('/admin/reset-tokens', { user }, { token });
   t.like(await make('nobody'), { status: 404, body: { field: 'user' } });

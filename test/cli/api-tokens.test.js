@@ -1,5 +1,6 @@
 // API tokens and impersonations, as an operator sees them.
 import test from 'ava';
+import { PASSWORD } from '../support/http.js';
 import { SCOPE, startShop, verdictFor } from '../support/on-behalf.js';
 import { commandOn } from '../support/operator.js';
 import { sqliteStore, testEachStore } from '../support/stores.js';
@@ -48,6 +49,10 @@ test('for a user whom only loadUser knows, the operator must say so', async (t) 
   t.regex((await run([...CREATE, '--subject', 'customer'])).stderr, /--kept-elsewhere/);
   for (const flags of [[], ['--user', 'Cus', '--kept-elsewhere'], ['--subject', 'a', '--ttl', '2y']])
     t.like(await run([...CREATE, ...flags]), { code: 2 });
+
+  await auth.users.create({ username: 'bob', password: PASSWORD });
+  t.regex((await run([...CREATE, '--subject', 'bob', '--kept-elsewhere'])).stderr, /username of an account/);
+  t.regex((await run(['inspect', await auth.users.resetToken('bob')])).stderr, /is a reset token/);
 
   const { token } = await json(...CREATE, '--subject', 'customer', '--kept-elsewhere');
   t.like(await verdictFor(auth, token), { name: 'Cus', roles: ['buyer'] });

@@ -4,7 +4,7 @@ import ava from 'ava';
 import { startSite } from '../support/browser.js';
 import { fill, press, textOf } from '../support/browser-tabs.js';
 import { newEverydayProfile, newProfile, test as testInChromium } from '../support/browsers.js';
-import { cookieIn } from '../support/cookies.js';
+import { cookieIn, valueOf } from '../support/cookies.js';
 import { deviceAfter } from '../support/devices.js';
 import { noteRun } from '../support/examples.js';
 import { claimsOf, PASSWORD } from '../support/http.js';
@@ -471,6 +471,31 @@ each(
     t.deepEqual([cookieIn(stopped), stopped.body.sub], ['retoken_session_acting=', actor.sub]);
     t.is(await greeted(api, both), 'Hello, demo');
     t.is((await call(api, both, ['getUser'])).body.result, null);
+  },
+);
+
+each(
+  WITH_EXTRAS,
+  testInChromium,
+  "after an impersonation has ended, the page's logout gets past the proxy",
+  async (t, built) => {
+    const { api, url } = await serve(t, built);
+    const page = await openOrders(t, url);
+    const cookies = async () => (await page.context().cookies()).map(({ name, value }) => `${name}=${value}`);
+    const [own] = await cookies();
+    await call(api, undefined, ['issue', { subject: 'customer' }]);
+    const actor = (await call(api, own, ['getUser'])).body.result;
+    const acting = cookieIn(
+      await call(api, own, ['impersonate', { actor, subject: 'customer', reason: 'ticket 7' }]),
+    );
+    await call(api, acting, ['logout']);
+    await page.context().addCookies([{ url, name: 'retoken_session_acting', value: valueOf(acting) }]);
+
+    await page.reload();
+    await hydrated(page);
+    await click(page, 'button', 'Log out');
+    await eventually('only the own cookie is left', async () => (await cookies()).length === 1);
+    t.deepEqual(await cookies(), [own]);
   },
 );
 

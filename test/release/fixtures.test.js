@@ -3,6 +3,7 @@ import { copyFileSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { createClock, SERVICE_KEY, startApp } from '../support/app.js';
 import { call, nameIn, newProfile, openTab, startSite, test as testInBrowser } from '../support/browser.js';
+import { verdictOn } from '../support/cookies.js';
 import { tempFolder } from '../support/folders.js';
 import { query } from '../support/postgres.js';
 import { testEachStore } from '../support/stores.js';
@@ -58,6 +59,30 @@ for (const version of readdirSync(FIXTURES)) {
     t.is((await api.invalidate(access_token)).status, 204);
     t.is((await api.me(access_token)).error, 'token_revoked');
   });
+
+  if (JSON.parse(readFileSync(join(FIXTURES, version, 'sqlite.json'), 'utf8')).more) {
+    testEachStore(`the cookies and the other credentials of ${version} open whole`, async (t, store) => {
+      const { auth, api, more } = await open(t, version, { ...store, sessionCookie: 'bound' });
+      const { cookie, device, bound, apiToken, acting, resetToken } = more;
+      t.like(await verdictOn(auth, cookie), { sub: 'agent', roles: ['support'] });
+      t.deepEqual(
+        [(await verdictOn(auth, device.both)).sub, await verdictOn(auth, device.long)],
+        ['user-3', 'token_missing'],
+      );
+      t.is((await api.refresh(bound.refresh_token)).error, 'invalid_dpop_proof');
+      t.like(await auth.verify(apiToken, { apiScope: 'read' }), {
+        sub: 'user-1',
+        api_token: { name: 'export' },
+      });
+      t.is((await auth.users.resetPassword(resetToken, 'another password')).username, 'locked');
+
+      t.is((await api.invalidate(acting.access_token, 'all')).error, 'forbidden');
+      const { access_token } = await auth.refresh(acting.refresh_token);
+      t.is((await auth.verify(access_token)).act.sub, 'agent');
+      await auth.revoke({ subject: 'agent' });
+      t.is((await api.me(access_token)).error, 'token_revoked');
+    });
+  }
 
   testInBrowser(`the browser's entry of ${version} keeps its user signed in`, async (t) => {
     const site = await startSite(t);

@@ -6,8 +6,11 @@ import { chromium } from 'playwright-core';
 import { rotateKey } from '../../dist/changes/keys.js';
 import { editAccount } from '../support/accounts.js';
 import { startApp } from '../support/app.js';
+import { cookieIn, requestWith, verdictOn } from '../support/cookies.js';
+import { deviceAfter } from '../support/devices.js';
 import { claimsOf, PASSWORD } from '../support/http.js';
 import { POSTGRES, startPostgres } from '../support/postgres.js';
+import { newProofKey } from '../support/proofs.js';
 import { findProgram } from '../support/programs.js';
 
 const folder = join(import.meta.dirname, 'fixtures', process.argv[2]);
@@ -28,9 +31,29 @@ async function browserEntry(url) {
   return entry;
 }
 
+/** The credentials that are no plain pair. */
+async function others(started) {
+  const { auth, api } = started;
+  const signIn = (subject) => auth.cookies.issue({ subject, roles: ['support'] }, requestWith());
+  const cookie = cookieIn(await signIn('agent'));
+  const device = deviceAfter(await signIn('user-3'), api);
+  await device.register();
+  await verdictOn(auth, device.both());
+  const key = newProofKey();
+  const acting = { actor: await verdictOn(auth, cookie), subject: 'user-1', reason: 'ticket 7' };
+  return {
+    cookie,
+    device: { long: device.long, both: device.both() },
+    bound: await auth.issue({ subject: 'user-4', jkt: key.jkt }),
+    apiToken: (await auth.apiTokens.create({ subject: 'user-1', name: 'export', scopes: ['read'] })).token,
+    acting: await auth.impersonate(acting),
+    resetToken: await auth.users.resetToken('locked'),
+  };
+}
+
 /** Leaves something of every kind in a store, and gives the tokens that go with it. */
 async function fill(options) {
-  const started = await startApp(t, options);
+  const started = await startApp(t, { ...options, sessionCookie: 'bound', dpop: 'on' });
   const { auth, api, clock, parts } = started;
   const earlierEpoch = await api.register('Zoë');
   await auth.revoke({ all: true });
@@ -54,12 +77,13 @@ async function fill(options) {
   const elsewhere = await auth.issue({ subject: 'user-1', roles: ['payer'], claims: { tenant: 7 } });
   const short = await auth.issue({ subject: 'user-2', username: 'Short', idleTtl: '20m', remember: false });
   await auth.updateSession(short.session_id, { claims: { org: 'north' } });
-  const entry = await browserEntry(api.url);
+  const [entry, more] = [await browserEntry(api.url), await others(started)];
   await auth.close();
   return {
     writtenAt: clock(),
     password: PASSWORD,
     entry,
+    more,
     pairs: { earlierEpoch, outdated, ended, tokenRevoked, used, successor, elsewhere, short },
   };
 }

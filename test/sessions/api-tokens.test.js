@@ -157,6 +157,7 @@ test('a wrong checksum costs no query, and a good token one for each renewal', a
     for (const apiScope of [SCOPE, undefined])
       t.is(await verdictFor(auth, text, { apiScope }), 'token_malformed');
   t.is(await verdictFor(auth, token, { apiScope: undefined }), 'insufficient_scope');
+  t.regex((await auth.check(bearing(`'${token}'`))).error.message, /API token.*nothing around it/);
   t.deepEqual([lookUps(), await lastUse()], [0, null]);
 
   await times(5, () => verdictFor(auth, token));
@@ -208,7 +209,8 @@ test('no claim gives it other scopes or a time of proof', async (t) => {
   const claims = { api_token: { scopes: ['all'] }, auth_time: clock() / 1000, org: 'north' };
   table.customer.claims = claims;
   const { token, id } = await makeToken({ claims, audience: 'reports' });
-  await auth.updateSession(id, { claims });
+  const view = await auth.updateSession(id, { claims });
+  t.is(view.last_used_at, view.created_at);
   const ask = (options) => verdictFor(auth, token, { audience: 'reports', ...options });
   t.like(await ask(), { org: 'north', api_token: { scopes: [SCOPE] } });
   t.is(await ask({ apiScope: 'all' }), 'insufficient_scope');
@@ -234,11 +236,12 @@ test('bad input names its field, and makes no token', async (t) => {
   for (const [fields, field, message, code = 'invalid_request'] of [
     [{ name: '' }, 'name', /empty/],
     [{ scopes: [] }, 'scopes', /empty/],
+    [{ scopes: 'a,b' }, 'scopes', /comma/],
     [{ scopes: 'a b' }, 'scopes', /no space/],
     [{ scopes: Array.from({ length: 51 }, (_, n) => `s${n}`) }, 'scopes', /at most 50/],
     [{ ttl: 30 * DAY }, 'ttl', /at most 366d/],
     [{ ttl: 0 }, 'ttl', /at least 1s/],
-    [{ subject: 'Cus' }, 'subject', /must be a user's id/, 'not_found'],
+    [{ subject: 'Cus' }, 'subject', /the id of no account/, 'not_found'],
     [{ scope: SCOPE }, undefined, /Did you mean scopes/],
     [{ subject: 'agent' }, undefined, /locked/, 'account_locked'],
   ])
@@ -255,9 +258,13 @@ test('a user with no account and no loadUser has what their sessions agree on', 
   const { token } = await makeToken({ subject: 7 });
   t.like(await verdictFor(auth, token), { sub: '7', roles: ['payer'] });
   await auth.issue({ subject: 7, roles: ['root'] });
-  await t.throwsAsync(makeToken({ subject: 7 }), { code: 'not_found', message: /agree/ });
+  await t.throwsAsync(makeToken({ subject: 7 }), { code: 'not_found', message: /the same name, roles/ });
   await auth.userChanged(7, { roles: [] });
   t.deepEqual((await verdictFor(auth, token)).roles, []);
+
+  // A token may be months old, and says nothing of its owner now.
+  for (const { id } of (await auth.sessions()).items) await auth.revoke({ session: id });
+  await t.throwsAsync(makeToken({ subject: 7 }), { code: 'not_found' });
 });
 
 testEachStore(

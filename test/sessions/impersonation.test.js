@@ -50,6 +50,43 @@ for (const elsewhere of [false, true]) {
   );
 }
 
+for (const elsewhere of [false, true]) {
+  testEachStore(
+    `it ends when ${elsewhere ? "loadUser's agent" : "an agent's account"} loses a role, and not with a new one`,
+    async (t, store) => {
+      const { api, act, actInBrowser, setRoles, everyGuard, listen } = await startShop(t, {
+        ...store,
+        elsewhere,
+      });
+      const [guards, events] = [await everyGuard(), listen()];
+      const [pair, unused, { both }] = [await act(), await act(), await actInBrowser()];
+      const writes = () =>
+        Promise.all(guards.map(async (guard) => (await guard.check(requestWith(both))).ok));
+      await setRoles('agent', ['support', 'lead']);
+      t.deepEqual(await verdictsFor(guards, pair.access_token), Array(4).fill('customer'));
+      t.deepEqual(await writes(), Array(4).fill(true));
+
+      await setRoles('agent', ['lead']);
+      t.deepEqual(await verdictsFor(guards, pair.access_token), Array(4).fill('token_revoked'));
+      t.deepEqual(await writes(), Array(4).fill(false));
+      t.is((await api.refresh(unused.refresh_token)).error, 'invalid_grant');
+      t.like(events().at(-1), {
+        session_id: unused.session_id,
+        reason: 'its actor is gone, or has lost a role',
+      });
+    },
+  );
+}
+
+test('it ends at its next renewal once loadUser no longer knows the agent, who can start no other', async (t) => {
+  const { auth, clock, table, act } = await startShop(t, { elsewhere: true });
+  const { access_token, agent } = await act();
+  delete table.agent;
+  await t.throwsAsync(auth.impersonate({ actor: agent.user, ...AS_CUSTOMER }), { code: 'token_revoked' });
+  clock.advance('11m');
+  t.is(await verdictFor(auth, access_token), 'token_revoked');
+});
+
 testEachStore('it ends with each end of either user', async (t, store) => {
   const { auth, api, act, logIn } = await startShop(t, { ...store, maxSessions: 1 });
   const lock = (id) =>
@@ -237,6 +274,8 @@ test("once it has ended, a page is the agent's again, and a write is refused unt
   for (const guard of await everyGuard()) {
     for (const { both } of [timedOut, revoked]) {
       t.like(await verdictOn(guard, both), { sub: 'agent', act: undefined });
+      // As a browser asks for a module.
+      t.true((await guard.check(requestWith(both, { origin: 'http://localhost' }, 'GET'))).ok);
       for (const request of [
         requestWith(both),
         requestWith(both, { upgrade: 'websocket' }, 'GET'),
@@ -249,6 +288,8 @@ test("once it has ended, a page is the agent's again, and a write is refused unt
     }
   }
   const { both, own } = timedOut;
+  const form = await auth.check(requestWith(both, { accept: 'text/html' }), { loginUrl: '/login' });
+  t.is(form.headers.Location, '/login?error=token_expired&next=%2F');
   await t.throwsAsync(auth.cookies.logout(requestWith(both), { scope: 'all' }), { code: 'token_expired' });
   await t.throwsAsync(auth.cookies.reauthenticate(requestWith(both)), { code: 'token_expired' });
   t.deepEqual(settings(await api.post('/auth/invalidate', {}, { headers: { Cookie: both } })), [

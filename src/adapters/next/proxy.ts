@@ -1,5 +1,6 @@
 import { NextRequest, NextResponse } from 'next/server.js';
 import { settingError } from '../../config/settings.js';
+import { hasImpersonationEnded } from '../../guard/acting.js';
 import type { CheckOptions } from '../../guard/check.js';
 import type { Header, ResponseHeaders } from '../../guard/headers.js';
 import { asAhead } from '../../guard/request.js';
@@ -37,7 +38,11 @@ function guarding({ guard, judgeWith }: Internals, options: CheckOptions<object>
   return async (request: Request, url: URL): Promise<Response> => {
     const isAction = request.method === 'POST' && request.headers.has('next-action');
     const shown = asAhead(isAction ? askingForPage(request) : request);
-    const verdict = await (isPage(url, reauthenticateUrl) ? judgeAtAnyAge : judge)(shown);
+    const ask = isPage(url, reauthenticateUrl) ? judgeAtAnyAge : judge;
+    let verdict = await ask(shown);
+    // It may be the logout that would mend this. Any other action asks for its user itself, and gets none.
+    if (isAction && !verdict.ok && hasImpersonationEnded(verdict.error))
+      verdict = await ask(new NextRequest(shown.url, { headers: shown.headers }));
     if (verdict.ok) return passOn(request, url, verdict.headers);
     if (verdict.status !== 303) return responseOfRefusal(request, verdict);
     // The router would take the login page for an action's result. This is how `redirect()` tells it to go there.

@@ -12,7 +12,7 @@ import { confirm, type Confirmed, wantedFor } from '../confirm.js';
 import type { Core } from '../core.js';
 import { endSessions } from '../end/end.js';
 import { reissueAccessToken } from '../issue/pair.js';
-import { type Loaded, loadProfile, refuseIfOvertaken, untilCurrent } from '../profile/load.js';
+import { type Loaded, loadProfile, reasonToEnd, refuseIfOvertaken, untilCurrent } from '../profile/load.js';
 import { revoked } from '../refusals.js';
 import { afterIssuing, afterUse, isRenewable, needsTimeToRefresh, standingOf } from '../rules.js';
 import { isInForce, type Renewer } from './renewals.js';
@@ -63,11 +63,11 @@ async function retire(change: Change, token: AccessToken, overlap: Milliseconds)
     change.schedule(tokenRevoked(token, session, change.now + overlap));
 }
 
-/** Asks `loadUser`, and ends the session of a user who is gone. */
+/** Asks `loadUser`, and ends the session of a user or an actor who is gone. */
 export async function loadOrEnd(core: Core, session: Session, token: { serial: number }): Promise<Loaded> {
   const loaded = await loadProfile(core, session, token);
   if (loaded.profile !== null) return loaded;
-  await core.commit(SYSTEM, (change) => endSessions(change, [session], 'the user is gone'));
+  await core.commit(SYSTEM, (change) => endSessions(change, [session], reasonToEnd(loaded)));
   throw revoked();
 }
 

@@ -1,8 +1,6 @@
 import { randomUUID } from 'node:crypto';
 import { RetokenError } from '../../base/errors.js';
-import { type Milliseconds, SECOND } from '../../base/time.js';
 import type { Change, EventFacts, Origin } from '../../changes/commit.js';
-import { durationSchema, formatDuration } from '../../config/duration.js';
 import { readSnapshot } from '../../store/snapshot.js';
 import { type Account, findAccount } from '../../store/tables/accounts.js';
 import { readHead } from '../../store/tables/revocations.js';
@@ -17,18 +15,6 @@ import type { Issued } from './pair.js';
 import { lockUser, loginTurn, type Start, startSession } from './start.js';
 
 /* Sessions that start with no login of their user: API tokens and impersonations. */
-
-/** A session's own lifetime. */
-export function ttlSchema(usual: Milliseconds, most: Milliseconds) {
-  return durationSchema
-    .refine((length) => !(length < SECOND), 'must be at least 1s')
-    .refine((length) => !(length > most), `must be at most ${formatDuration(most)}`)
-    .optional()
-    .transform((length) => length ?? usual)
-    .describe(
-      `Seconds, or a number with a unit. ${formatDuration(usual)} unless given, and ${formatDuration(most)} at most.`,
-    );
-}
 
 export interface Behalf {
   subject: string;
@@ -105,14 +91,10 @@ async function lookUp(
 }
 
 function unknownUser({ hooks }: Core): RetokenError {
-  const elsewhere = hooks.loadUser
-    ? 'loadUser knows no such user'
-    : 'there is no loadUser, nor live sessions that agree on their roles';
-  return new RetokenError(
-    'not_found',
-    `subject must be a user's id. No account has this one, and ${elsewhere}.`,
-    { field: 'subject' },
-  );
+  const message = hooks.loadUser
+    ? 'subject is the id of no account, and of no user that loadUser knows.'
+    : 'subject is the id of no account. With no loadUser, any other user must be logged in, with the same name, roles and claims in each session.';
+  return new RetokenError('not_found', message, { field: 'subject' });
 }
 
 /** The session from which another is asked for, locked so that it cannot end before that one is there to end with it. */
@@ -121,11 +103,14 @@ export async function lockAsker(
   { sub, sid }: { sub: string; sid: string },
 ): Promise<Confirmed> {
   const live = liveSessionIn(await readSnapshot(change.db, { id: sid }, true), change.now);
-  if (live?.session.subject !== sub)
-    throw new RetokenError(
-      'token_revoked',
-      'The session that asks for this has ended, or is not of this service.',
-    );
+  if (live?.session.subject !== sub) throw askerGone();
   refuseUnlessInPerson(live.session);
   return live;
+}
+
+export function askerGone(): RetokenError {
+  return new RetokenError(
+    'token_revoked',
+    'The session that asks for this has ended, or is not of this service.',
+  );
 }

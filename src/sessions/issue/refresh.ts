@@ -19,7 +19,15 @@ import {
   type Meaning,
   meaningWithKey,
 } from '../key-rules.js';
-import { type Loaded, loadProfile, refuseIfOvertaken, storedProfile, untilCurrent } from '../profile/load.js';
+import {
+  type Loaded,
+  loadProfile,
+  Overtaken,
+  reasonToEnd,
+  refuseIfOvertaken,
+  storedProfile,
+  untilCurrent,
+} from '../profile/load.js';
 import { askAgainLater, invalidGrant, superseded } from '../refusals.js';
 import { afterRotating, afterStandingStill, hasTimedOut } from '../rules.js';
 import { holderOf, needsAnswer, needsNonce, needsProof, otherKey, possessionOf } from './binding.js';
@@ -51,10 +59,16 @@ export async function refresh(
   const redemption = redemptionOf(token.generation, retry);
   const attempt = { token, redemption, ...holderOf(core, proof), isUnsaved };
 
+  let mustLoad = core.hooks.loadUser !== undefined;
   const outcome = await untilCurrent(async () => {
-    const loaded = (core.hooks.loadUser && (await loadBeforehand(core, attempt))) ?? { profile: undefined };
+    const loaded = (mustLoad && (await loadBeforehand(core, attempt))) || { profile: undefined };
     const target = { id: token.sessionId, origin: asHolder(origin), line: `refresh ${token.sessionId}` };
-    return amendSession(core, target, (snapshot, now) => redeem(core, snapshot, attempt, loaded, now));
+    return amendSession(core, target, (snapshot, now) => {
+      if (mustLoad || !snapshot?.session.terms.actor) return redeem(core, snapshot, attempt, loaded, now);
+      // Only the row has told that there is an actor to look at.
+      mustLoad = true;
+      throw new Overtaken();
+    });
   });
   if (outcome === 'theft') core.counts.thefts++;
   // Thrown only after the commit: a rollback would leave the thief's session alive.
@@ -89,7 +103,7 @@ function redeem(
 
   refuseIfOvertaken(loaded, session);
   const profile = loaded.profile === undefined ? storedProfile(snapshot) : loaded.profile;
-  if (!profile) return (change) => endSessions(change, [session], 'the user is gone').then(() => 'refuse');
+  if (!profile) return (change) => endSessions(change, [session], reasonToEnd(loaded)).then(() => 'refuse');
 
   const key = binds(session, shown, settings) ? shown.key : undefined;
   const steps = {

@@ -46,8 +46,10 @@ export function askLoadUser(
 
 /** What was learnt of a session's user, outside any transaction. */
 export interface Loaded {
-  /** `null` if the user is gone, and `undefined` if the stored profile stands. */
+  /** `null` if the session must end, and `undefined` if the stored profile stands. */
   profile: Profile | null | undefined;
+  /** With `null`, if it is not that the user is gone. */
+  why?: string;
   /** The session's `outdatedSerial` before the app was asked. Absent if there is nobody to ask. */
   since?: number;
 }
@@ -73,8 +75,33 @@ export function unlapsed(
   };
 }
 
-/** Asks `loadUser` about a user kept elsewhere, for the successor of `token`, or else for a refresh. */
+export const reasonToEnd = ({ why = 'the user is gone' }: Loaded): string => why;
+
+/** Looks at a session's user and at its actor, for the successor of `token`, or else for a refresh. */
 export async function loadProfile(core: Core, session: Session, token?: { serial: number }): Promise<Loaded> {
+  const { actor } = session.terms;
+  if (!actor) return askAboutUser(core, session, token);
+  const [loaded, roles] = await Promise.all([
+    askAboutUser(core, session, token),
+    currentRolesIn(core, actor.sid),
+  ]);
+  const stands = roles && actor.roles.every((role) => roles.includes(role));
+  return {
+    ...(stands ? loaded : { profile: null, why: 'its actor is gone, or has lost a role' }),
+    since: session.outdatedSerial,
+  };
+}
+
+/** `undefined` if the session has ended, or its user is gone. */
+export async function currentRolesIn(core: Core, id: string): Promise<string[] | undefined> {
+  const snapshot = await core.snapshots.read({ id });
+  if (!snapshot) return undefined;
+  const { profile = storedProfile(snapshot) } = await askAboutUser(core, snapshot.session);
+  return profile?.roles;
+}
+
+/** Asks `loadUser`, if the user is kept elsewhere. */
+async function askAboutUser(core: Core, session: Session, token?: { serial: number }): Promise<Loaded> {
   if (!core.hooks.loadUser || !session.profile) return { profile: undefined };
   const since = session.outdatedSerial;
   const { user } = await askLoadUser(core, session);

@@ -14,7 +14,7 @@ import {
   type Revision,
 } from '../../store/tables/session-changes.js';
 import type { Profile, Session } from '../../store/tables/session-row.js';
-import { lockSessionsOf, type SessionMark } from '../../store/tables/sessions.js';
+import { lockSessionsActedFrom, lockSessionsOf, type SessionMark } from '../../store/tables/sessions.js';
 import { customClaimsSchema, profileShape, subjectSchema } from '../../tokens/claims.js';
 import { liveSessionIn } from '../confirm.js';
 import type { Core } from '../core.js';
@@ -42,12 +42,13 @@ async function outdateSessions(
   revision: Revision = {},
 ): Promise<void> {
   if (sessions.length > SESSIONS_PER_COMMIT) change.takeLong();
-  await reviseSessions(
-    change.db,
-    sessions.map(({ id }) => id),
-    revision,
-  );
+  const ids = sessions.map(({ id }) => id);
+  await reviseSessions(change.db, ids, revision);
   for (const session of sessions) change.revoke(sessionOutdated(session, change.now));
+
+  // Their renewal looks at the actor again.
+  const acting = await lockSessionsActedFrom(change.db, ids);
+  if (acting.length > 0) await outdateSessions(change, acting);
 }
 
 /** Merges into a session's claims. `null` removes one. */

@@ -69,14 +69,14 @@ export async function sessionsOfSubjects(db: Db, subjects: readonly string[]): P
   return sessions.flat();
 }
 
-/** The profile of a user who is kept elsewhere, if they have live sessions, and those agree on it. */
+/** The profile of a user who is kept elsewhere, if they are logged in, and those sessions agree on it. */
 export async function agreedProfile(
   db: Db,
   subject: string,
   now: Milliseconds,
 ): Promise<Profile | undefined> {
   const [one, other] = await live(db, now)
-    .where({ subject })
+    .where({ subject, api_token: null, actor: null })
     .whereNotNull('profile')
     .distinct('profile')
     .limit(2);

@@ -27,6 +27,8 @@ export interface Actor {
   sub: string;
   name: string;
   sid: string;
+  /** Those that they had then, by which the app has let them. */
+  roles: string[];
 }
 
 export interface ApiTokenTerms {

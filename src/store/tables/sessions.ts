@@ -53,6 +53,16 @@ export async function lockSessionsOf(db: Db, subject: string): Promise<OwnedSess
     );
 }
 
+/** Locks the sessions that were begun from these, to act as someone. */
+export async function lockSessionsActedFrom(db: Db, ids: readonly string[]): Promise<SessionMark[]> {
+  const found: SessionMark[] = [];
+  for (const batch of inBatches(ids)) {
+    const query = current(db).whereIn('actor_session', batch).orderBy('id').forUpdate();
+    found.push(...(await query.select<SessionMark[]>('id', 'serial', 'tokens_expire_at as tokensExpireAt')));
+  }
+  return found;
+}
+
 export interface SessionQuery {
   subject?: string;
   /** API tokens in the place of the other sessions. */
