@@ -10,6 +10,9 @@ export async function up(db) {
   await db.raw(
     'create index retoken_sessions_actor_session_index on retoken_sessions (actor_session) where actor_session is not null',
   );
+  // Until it has statistics, the planner takes a new column for full, and would read the whole table in the place of an index.
+  if (db.client.dialect === 'postgresql')
+    await db.raw('analyze retoken_sessions (api_token, actor, actor_session)');
 }
 
 export function down() {

@@ -78,7 +78,7 @@ function cookieNamed(plain: string, sameSite: 'Lax' | 'None', settings: SiteSett
   return {
     read(request) {
       const cookies = headerOf(request, 'cookie');
-      if (!cookies) return undefined;
+      if (!cookies?.includes(plain)) return undefined;
       return valueIn(cookies, secure) ?? plainValueIn(request, cookies);
     },
     isIn: (request) => carries(request, secure) || carries(request, plain),
