@@ -118,7 +118,7 @@ export async function changeAccount(
         .join('; '),
     );
     const claims = changed.includes('claims') ? Object.keys({ ...before.claims, ...after.claims }) : [];
-    await outdateAccount(change, after.id, claims);
+    await outdateAccount(change, after, claims);
     if (sizeOf(after) > sizeOf(before)) await refuseOversizedSessions(change, after);
   }
   return after;

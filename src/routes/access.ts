@@ -43,7 +43,13 @@ export async function admit(parts: RouteParts, route: Route, exchange: Exchange)
   }
 
   const key = bearerOf(ctx.req);
-  if (isKey(key, parts.settings.serviceKey)) return { actor: 'service key' };
+  if (isKey(key, parts.settings.serviceKey)) {
+    if (access !== 'admin token') return { actor: 'service key' };
+    throw new RetokenError(
+      'forbidden',
+      "The service key is nobody, and does not open this route. Send an admin's access token.",
+    );
+  }
   if (isKey(key, parts.settings.readKey))
     throw new RetokenError('forbidden', 'The read key does not open /admin.');
 

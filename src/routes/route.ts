@@ -34,6 +34,7 @@ export type Dialect = 'auth' | 'admin' | 'oauth' | 'form' | 'plain';
  * - `user`: an access token, renewed as on any protected route, or the session cookie
  * - `proxied`: the same, in the request that a proxy asks about
  * - `admin`: the service key, or an access token with the role `retoken:admin`
+ * - `admin token`: only the second
  * - `service`: the service key only
  * - `read`: the read key or the service key
  * - `client`: the same, also as an OAuth client's secret
@@ -47,6 +48,7 @@ export type Access =
   | 'user'
   | 'proxied'
   | 'admin'
+  | 'admin token'
   | 'service'
   | 'read'
   | 'client'
@@ -59,8 +61,7 @@ export interface Callers {
   /** `user` is the token's claims too, or in Koa what `onVerified` has made of them. */
   user: { claims: AccessClaims; user: User };
   proxied: Callers['user'];
-  /** `undefined` for the service key. */
-  admin: AccessClaims | undefined;
+  'admin token': AccessClaims;
 }
 
 /** One request, and the headers of its answer so far. */

@@ -10,11 +10,11 @@ import { saveSession } from '../store/tables/sessions.js';
 import { audienceSchema, customClaimsSchema, subjectSchema } from '../tokens/claims.js';
 import type { Core } from './core.js';
 import { nameOfActor } from './end/end.js';
-import { askerGone, lockAsker, startOnBehalf } from './issue/on-behalf.js';
+import { lockAsker, startOnBehalf } from './issue/on-behalf.js';
 import type { Issued } from './issue/pair.js';
 import type { Opening } from './issue/start.js';
 import { currentRolesIn } from './profile/load.js';
-import { afterUse } from './rules.js';
+import { afterUse, keepsRoles } from './rules.js';
 
 const NO_USER = 'must be the user that a guard gave, with its sub and sid';
 
@@ -49,16 +49,20 @@ export async function impersonate(
   await refuseIfMishandled(core, 'impersonation');
 
   const roles = await currentRolesIn(core, asker.sid);
-  if (!roles) throw askerGone();
 
   let actorSession: Session | undefined;
   const issued = await startOnBehalf(core, behalf, origin, async (change) => {
     const { session: before, profile } = await lockAsker(change, asker);
+    if (!keepsRoles(profile, roles))
+      throw new RetokenError(
+        'token_revoked',
+        'loadUser no longer knows the actor, or gives them fewer roles than their token has.',
+      );
     // A time-out leaves no entry in the log, so the new session must be over by then. This use puts it off as far as it can.
     const own = (actorSession = afterUse(before, change.now, core.settings));
     await saveSession(change.db, own, before);
 
-    const actor = { sub: own.subject, name: profile.name, sid: own.id, roles };
+    const actor = { sub: own.subject, name: profile.name, sid: own.id, roles: profile.roles };
     return {
       terms: { ...terms, actor },
       replaces,

@@ -1,6 +1,6 @@
 import { type Milliseconds, SECOND, type Seconds, toSeconds } from '../base/time.js';
 import type { Settings } from '../config/schema.js';
-import type { Session, SessionTerms, Use } from '../store/tables/session-row.js';
+import type { Actor, Session, SessionTerms, Use } from '../store/tables/session-row.js';
 import type { AccessToken } from '../tokens/access-token.js';
 import { firstUseWithSameKey, type Redemption, withKeysOf } from './issue/retry-keys.js';
 
@@ -58,6 +58,11 @@ export function rightsOf({
 }: Pick<SessionTerms, 'kind'> & Partial<SessionTerms>): Readonly<Rights> {
   const rights = RIGHTS_OF_KIND[kind];
   return actor ? { ...rights, evicts: false, passesMaxAge: false, isInPerson: false } : rights;
+}
+
+/** The app has let the actor in by some of their roles, and nothing tells by which. */
+export function keepsRoles(actor: Pick<Actor, 'roles'> | null, now: readonly string[] | undefined): boolean {
+  return !actor || (now !== undefined && actor.roles.every((role) => now.includes(role)));
 }
 
 export type Standing = 'fresh' | 'renew' | 'grace' | 'expired';

@@ -23,7 +23,7 @@ export function damagedApiToken(): RetokenError {
 function notHere(): RetokenError {
   return new RetokenError(
     'insufficient_scope',
-    'No API token opens this. A guard takes one only if it names an apiScope.',
+    'No API token opens this. Each protect() on its way must name an apiScope.',
   );
 }
 
@@ -35,6 +35,11 @@ export function refuseApiToken(text: string | undefined): void {
 /** The checker of API tokens, from one that does not look at scopes. */
 export function withinScope(check: Checker): Checker {
   function checkFor(scope: unknown, presented: Presented): Awaitable<Accepted> {
+    if (scope && typeof scope !== 'string')
+      throw new RetokenError(
+        'insufficient_scope',
+        'The scope that this guard asks for must be one name, as text.',
+      );
     if (typeof scope !== 'string')
       throw parseSecret(presented.credential, 'api') ? notHere() : damagedApiToken();
     const checked = check(presented);

@@ -138,7 +138,7 @@ export function decodeToken(token: string, ...more: unknown[]): DecodedToken {
   if (header === undefined && typeof token === 'string' && token.includes(API_PREFIX))
     throw new RetokenError(
       'token_malformed',
-      'The token is not a JWT. If it is an API token, send it whole, with nothing around it.',
+      'The token is not a JWT. An API token goes to a guard with an apiScope, with nothing around it.',
     );
   return { header: decodePart(header), claims: decodePart(claims) };
 }

@@ -70,10 +70,12 @@ for (const elsewhere of [false, true]) {
       t.deepEqual(await verdictsFor(guards, pair.access_token), Array(4).fill('token_revoked'));
       t.deepEqual(await writes(), Array(4).fill(false));
       t.is((await api.refresh(unused.refresh_token)).error, 'invalid_grant');
-      t.like(events().at(-1), {
-        session_id: unused.session_id,
-        reason: 'its actor is gone, or has lost a role',
-      });
+      t.like(
+        events().findLast(({ session_id }) => session_id === unused.session_id),
+        {
+          reason: 'its actor is gone, or has lost a role',
+        },
+      );
     },
   );
 }
@@ -85,6 +87,26 @@ test('it ends at its next renewal once loadUser no longer knows the agent, who c
   await t.throwsAsync(auth.impersonate({ actor: agent.user, ...AS_CUSTOMER }), { code: 'token_revoked' });
   clock.advance('11m');
   t.is(await verdictFor(auth, access_token), 'token_revoked');
+});
+
+test('a role that is known to be lost ends it before its next use, and one that only loadUser has dropped starts none', async (t) => {
+  for (const elsewhere of [false, true]) {
+    const { auth, act } = await startShop(t, { elsewhere });
+    await act();
+    await (elsewhere ? auth.userChanged('agent', { roles: [] }) : auth.users.update('agent', { roles: [] }));
+    t.deepEqual((await auth.sessions({ subject: 'customer' })).items, []);
+  }
+  const { auth, table, logIn } = await startShop(t, { elsewhere: true });
+  const { user: actor } = await logIn('agent');
+  table.agent.roles = [];
+  await t.throwsAsync(auth.impersonate({ actor, ...AS_CUSTOMER }), { message: /fewer roles/ });
+});
+
+test("a refresh looks at an actor's account too", async (t) => {
+  const { api, parts, act } = await startShop(t);
+  const { refresh_token } = await act();
+  await parts.store.write((db) => db('retoken_accounts').where({ id: 'agent' }).update({ roles: '[]' }));
+  t.is((await api.refresh(refresh_token)).error, 'invalid_grant');
 });
 
 testEachStore('it ends with each end of either user', async (t, store) => {

@@ -185,6 +185,7 @@ const SECURITY: Record<Access, object[]> = {
   user: anyOf('accessToken'),
   proxied: anyOf('accessToken'),
   admin: anyOf('accessToken', 'serviceKey'),
+  'admin token': anyOf('accessToken'),
   service: anyOf('serviceKey'),
   read: anyOf('readKey', 'serviceKey'),
   client: anyOf('readKey', 'serviceKey', 'clientSecret'),

@@ -66,7 +66,7 @@ const impersonateRoute = route({
   path: '/admin/impersonate',
   summary: 'Start a session in which the caller acts as a user',
   dialect: 'admin',
-  access: 'admin',
+  access: 'admin token',
   body: optionsObject({
     ...impersonationShape,
     jkt: jktSchema.describe("The thumbprint of the client's key, to which the session is bound."),
@@ -74,11 +74,6 @@ const impersonateRoute = route({
   status: 201,
   response: pairSchema,
   async handle({ parts, caller, body: { jkt, ...request }, origin }) {
-    if (!caller)
-      throw new RetokenError(
-        'forbidden',
-        "The service key is nobody, and cannot act as a user. Send an admin's access token.",
-      );
     return pairOf(
       parts,
       await impersonate(parts, { ...request, actor: caller }, origin, openingByKey(parts, jkt)),

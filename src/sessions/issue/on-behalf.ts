@@ -103,14 +103,11 @@ export async function lockAsker(
   { sub, sid }: { sub: string; sid: string },
 ): Promise<Confirmed> {
   const live = liveSessionIn(await readSnapshot(change.db, { id: sid }, true), change.now);
-  if (live?.session.subject !== sub) throw askerGone();
+  if (live?.session.subject !== sub)
+    throw new RetokenError(
+      'token_revoked',
+      'The session that asks for this has ended, or is not of this service.',
+    );
   refuseUnlessInPerson(live.session);
   return live;
-}
-
-export function askerGone(): RetokenError {
-  return new RetokenError(
-    'token_revoked',
-    'The session that asks for this has ended, or is not of this service.',
-  );
 }

@@ -7,6 +7,7 @@ import type { Snapshot } from '../../store/snapshot.js';
 import type { GivenProfile, Profile, Session } from '../../store/tables/session-row.js';
 import { profileShape } from '../../tokens/claims.js';
 import type { Core } from '../core.js';
+import { keepsRoles } from '../rules.js';
 import { askHook, type Hook } from './ask-hook.js';
 
 const LOAD_USER: Hook<Partial<Profile>> = {
@@ -75,6 +76,8 @@ export function unlapsed(
   };
 }
 
+export const ACTOR_CHANGED = 'its actor is gone, or has lost a role';
+
 export const reasonToEnd = ({ why = 'the user is gone' }: Loaded): string => why;
 
 /** Looks at a session's user and at its actor, for the successor of `token`, or else for a refresh. */
@@ -85,9 +88,8 @@ export async function loadProfile(core: Core, session: Session, token?: { serial
     askAboutUser(core, session, token),
     currentRolesIn(core, actor.sid),
   ]);
-  const stands = roles && actor.roles.every((role) => roles.includes(role));
   return {
-    ...(stands ? loaded : { profile: null, why: 'its actor is gone, or has lost a role' }),
+    ...(keepsRoles(actor, roles) ? loaded : { profile: null, why: ACTOR_CHANGED }),
     since: session.outdatedSerial,
   };
 }

@@ -6,6 +6,7 @@ import type { Milliseconds } from '../../base/time.js';
 import type { Change, Origin } from '../../changes/commit.js';
 import { sessionOutdated } from '../../revocation/entries.js';
 import { readSnapshot } from '../../store/snapshot.js';
+import type { Account } from '../../store/tables/accounts.js';
 import {
   claimsOfSessions,
   lockSessionsKeptElsewhere,
@@ -18,13 +19,13 @@ import { lockSessionsActedFrom, lockSessionsOf, type SessionMark } from '../../s
 import { customClaimsSchema, profileShape, subjectSchema } from '../../tokens/claims.js';
 import { liveSessionIn } from '../confirm.js';
 import type { Core } from '../core.js';
-import { SESSIONS_PER_COMMIT } from '../end/end.js';
+import { endSessions, SESSIONS_PER_COMMIT } from '../end/end.js';
 import { overtakeLogins } from '../end/overtake.js';
 import { issueAccessToken } from '../issue/pair.js';
 import { lockUser } from '../issue/start.js';
 import { type SessionView, viewOfSession } from '../list.js';
-import { hasTimedOut, provedAt, usualTokenLife } from '../rules.js';
-import { undeliveredProfile, unlapsed } from './load.js';
+import { hasTimedOut, keepsRoles, provedAt, usualTokenLife } from '../rules.js';
+import { ACTOR_CHANGED, undeliveredProfile, unlapsed } from './load.js';
 
 /* Changes to what tokens say, which hold from the next request. */
 
@@ -40,15 +41,22 @@ async function outdateSessions(
   change: Change,
   sessions: readonly SessionMark[],
   revision: Revision = {},
+  roles = revision.givenProfile?.roles,
 ): Promise<void> {
   if (sessions.length > SESSIONS_PER_COMMIT) change.takeLong();
   const ids = sessions.map(({ id }) => id);
   await reviseSessions(change.db, ids, revision);
   for (const session of sessions) change.revoke(sessionOutdated(session, change.now));
 
-  // Their renewal looks at the actor again.
   const acting = await lockSessionsActedFrom(change.db, ids);
-  if (acting.length > 0) await outdateSessions(change, acting);
+  if (acting.length === 0) return;
+  // If only `loadUser` knows the actor's roles, their renewal asks it.
+  if (!roles) return outdateSessions(change, acting);
+  await endSessions(
+    change,
+    acting.filter(({ terms }) => !keepsRoles(terms.actor, roles)),
+    ACTOR_CHANGED,
+  );
 }
 
 /** Merges into a session's claims. `null` removes one. */
@@ -153,7 +161,11 @@ export async function userChanged(
 }
 
 /** A session's own claims among `hidden` go, or they would show again once the account has lost those names. */
-export async function outdateAccount(change: Change, subject: string, hidden: string[]): Promise<void> {
+export async function outdateAccount(
+  change: Change,
+  { id: subject, roles }: Account,
+  hidden: string[],
+): Promise<void> {
   const all = await lockSessionsOf(change.db, subject);
   if (all.length > SESSIONS_PER_COMMIT) change.takeLong();
   // An old time of proof never lets anyone in, and may be all that keeps a session from counting as fresh.
@@ -163,7 +175,7 @@ export async function outdateAccount(change: Change, subject: string, hidden: st
     const claims = own.get(id) ?? {};
     return Object.keys(claims).some(isHidden) ? { claims: without(claims, isHidden) } : {};
   }))
-    await outdateSessions(change, alike, revision);
+    await outdateSessions(change, alike, revision, roles);
 }
 
 function revisionOf(core: Core, session: Session, given: Partial<Profile>, now: Milliseconds): Revision {

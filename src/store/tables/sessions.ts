@@ -54,13 +54,11 @@ export async function lockSessionsOf(db: Db, subject: string): Promise<OwnedSess
 }
 
 /** Locks the sessions that were begun from these, to act as someone. */
-export async function lockSessionsActedFrom(db: Db, ids: readonly string[]): Promise<SessionMark[]> {
-  const found: SessionMark[] = [];
-  for (const batch of inBatches(ids)) {
-    const query = current(db).whereIn('actor_session', batch).orderBy('id').forUpdate();
-    found.push(...(await query.select<SessionMark[]>('id', 'serial', 'tokens_expire_at as tokensExpireAt')));
-  }
-  return found;
+export async function lockSessionsActedFrom(db: Db, ids: readonly string[]): Promise<Session[]> {
+  const rows: SessionRow[] = [];
+  for (const batch of inBatches(ids))
+    rows.push(...(await current(db).whereIn('actor_session', batch).orderBy('id').forUpdate()));
+  return rows.map(fromRow);
 }
 
 export interface SessionQuery {
