@@ -166,7 +166,8 @@ export function provedAt(
 
 /** The session after its user has proved who they are. Earlier tokens stop sliding, so that no copy gains the new time. */
 export function afterAuthenticating(session: Session, now: Milliseconds): Session {
-  return { ...session, authenticatedAt: now, generationSerial: session.serial + 1 };
+  const authenticatedAt = rightsOf(session.terms).passesMaxAge ? now : 0;
+  return { ...session, authenticatedAt, generationSerial: session.serial + 1 };
 }
 
 /**

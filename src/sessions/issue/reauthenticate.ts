@@ -81,7 +81,7 @@ export function reauthenticateCookie(
     const { db, now } = change;
     await recheck?.(change);
     const confirmed = confirmSecret(core, cookie, await readSnapshot(db, { id }, true), now);
-    await allowNextCookie(db, id, now);
+    await allowNextCookie(db, id, afterAuthenticating(confirmed.session, now).authenticatedAt);
     record(change, confirmed);
   }
   return core.commit(origin, allow, { line: `renew ${id}` });
