@@ -5,17 +5,16 @@ import { toIso } from '../base/time.js';
 import type { Change, Origin } from '../changes/commit.js';
 import type { StoreParts } from '../sessions/core.js';
 import { endSessions } from '../sessions/end/end.js';
-import { revokeSubject } from '../sessions/end/revoke.js';
+import { devicesBeside, revokeSubject } from '../sessions/end/revoke.js';
 import { lockUser } from '../sessions/issue/start.js';
 import { type Page, pageOf } from '../sessions/list.js';
 import { outdateAccount } from '../sessions/profile/update.js';
-import * as accounts from '../store/tables/accounts.js';
 import type { Account } from '../store/tables/accounts.js';
 import type { EventType } from '../store/tables/events.js';
 import { additionsOfSessions } from '../store/tables/session-changes.js';
 import { liveSessionCounts } from '../store/tables/session-owners.js';
 import { lockSessionsOf } from '../store/tables/sessions.js';
-import { rightsOf } from '../sessions/rules.js';
+import * as accounts from '../store/tables/accounts.js';
 
 export type AccountFields = Pick<Account, 'username' | 'passwordHash'> &
   Partial<Pick<Account, 'roles' | 'claims' | 'locked'>>;
@@ -98,9 +97,8 @@ export async function changeAccount(
 
   if (fields.passwordHash !== undefined) {
     record(change, 'password_changed', after);
-    const others = (await lockSessionsOf(db, after.id)).filter(
-      (session) => keepSession === undefined || (session.id !== keepSession && rightsOf(session).isDevice),
-    );
+    const all = await lockSessionsOf(db, after.id);
+    const others = keepSession === undefined ? all : devicesBeside(keepSession, all);
     await endSessions(change, others, 'the password was changed');
   }
 

@@ -6,9 +6,9 @@ import { z } from 'zod';
 
 import { RetokenError } from '../base/errors.js';
 import { line } from '../base/input.js';
-import { DAY, HOUR, type Milliseconds, MINUTE, toIso } from '../base/time.js';
+import { DAY, HOUR, type Milliseconds, toIso } from '../base/time.js';
 import type { Origin } from '../changes/commit.js';
-import { formatDuration, ttlSchema } from '../config/duration.js';
+import { formatDuration, looksLikeMilliseconds, ttlSchema } from '../config/duration.js';
 import type { Core } from '../sessions/core.js';
 import { lockUser } from '../sessions/issue/start.js';
 import { type Account, findAccount, findAccountByEither } from '../store/tables/accounts.js';
@@ -18,10 +18,10 @@ import { type AccountView, changeAccount, viewOfAccount } from './manage.js';
 
 const FORMAT = /^rr1\.([\w-]{1,1400})\.([1-9]\d{0,14})\.[\w.-]{1,100}$/;
 
-/** Fifteen minutes in milliseconds would make a link that works for ten days. Few people mean a multiple of 60,000 seconds. */
+/** Fifteen minutes in milliseconds would make a link that works for ten days. */
 export const resetTtlSchema = z.preprocess(
   (ttl, context) => {
-    if (typeof ttl === 'number' && ttl > 0 && ttl % MINUTE === 0)
+    if (looksLikeMilliseconds(ttl))
       context.addIssue(`takes a number as seconds. For milliseconds, write '${formatDuration(ttl)}'`);
     return ttl;
   },

@@ -9,7 +9,7 @@ import {
 } from '../sessions/api-tokens.js';
 import { revokeSchema } from '../sessions/end/revoke.js';
 import { findAccountByEither } from '../store/tables/accounts.js';
-import { argument, example, onlyOnce, operator, withCore } from './context.js';
+import { argument, example, onlyOnce, operator, repeated, withCore } from './context.js';
 import { printList, report, warn } from './output.js';
 import { subjectOf, type Who, withUserOptions } from './who.js';
 
@@ -30,10 +30,7 @@ export function defineApiTokens(program: Command): void {
   withUserOptions(apiTokens.command('create'), 'for')
     .description('make an API token, and print it')
     .requiredOption('--name <name>', 'what it is for', onlyOnce)
-    .requiredOption('--scope <scope>', 'what it opens; may be repeated', (scope, earlier: string[] = []) => [
-      ...earlier,
-      scope,
-    ])
+    .requiredOption('--scope <scope>', 'what it opens; may be repeated', repeated)
     .option('--ttl <duration>', 'how long it lasts; 90d unless given, and 366d at most', onlyOnce)
     .option('--audience <audience>', 'in the place of RETOKEN_AUDIENCE', onlyOnce)
     .option('--kept-elsewhere', "--subject is no account, and the app's loadUser knows it")

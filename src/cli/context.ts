@@ -61,6 +61,9 @@ export function onlyOnce(value: string, earlier?: string): string {
   return value;
 }
 
+/** For an option that may be given several times. */
+export const repeated = (value: string, earlier: string[] = []): string[] => [...earlier, value];
+
 export function example(...lines: string[]): string {
   return `\nExample:\n${lines.map((line) => `  ${line}`).join('\n')}`;
 }

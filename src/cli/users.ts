@@ -15,7 +15,7 @@ import { RetokenError } from '../base/errors.js';
 import type { Core } from '../sessions/core.js';
 import { type Account, findAccount, findAccountByUsername } from '../store/tables/accounts.js';
 import { rolesSchema } from '../tokens/claims.js';
-import { argument, example, operator, withCore } from './context.js';
+import { argument, example, operator, repeated, withCore } from './context.js';
 import { importUsers } from './import.js';
 import { printList, report } from './output.js';
 import { readNewPassword } from './prompt.js';
@@ -37,10 +37,7 @@ export function defineUsers(program: Command): void {
       .addHelpText('after', example(`retoken users ${sample}`));
 
   subcommand('add <name>', 'create an account', 'add demo --role support')
-    .option('--role <role>', 'give it a role; may be repeated', (role, earlier: string[] = []) => [
-      ...earlier,
-      role,
-    ])
+    .option('--role <role>', 'give it a role; may be repeated', repeated)
     .option(...PASSWORD_STDIN)
     .action(add);
   subcommand('list', 'list accounts', 'list --json').action(list);
@@ -75,11 +72,7 @@ export function defineUsers(program: Command): void {
   subcommand('import <file>', 'create accounts from a CSV or JSON file, all or none', 'import users.csv')
     .option('--dry-run', 'check the file, and change nothing')
     .option('--keep-ids', 'make the column id the subject of each account')
-    .option(
-      '--map <field=column>',
-      'read a field from another column; may be repeated',
-      (pair, earlier: string[] = []) => [...earlier, pair],
-    )
+    .option('--map <field=column>', 'read a field from another column; may be repeated', repeated)
     .option('--plain-passwords', 'what looks like a hash in the column password really is a password')
     .action(importUsers);
 }

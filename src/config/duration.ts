@@ -38,9 +38,11 @@ export const durationSchema = z
   });
 
 /** How long something is to last. */
+export const lifetimeSchema = durationSchema.refine((length) => !(length < SECOND), 'must be at least 1s');
+
+/** The same, with a default and a limit. */
 export function ttlSchema(usual: Milliseconds, most: Milliseconds) {
-  return durationSchema
-    .refine((length) => !(length < SECOND), 'must be at least 1s')
+  return lifetimeSchema
     .refine((length) => !(length > most), `must be at most ${formatDuration(most)}`)
     .optional()
     .transform((length) => length ?? usual)
@@ -48,6 +50,10 @@ export function ttlSchema(usual: Milliseconds, most: Milliseconds) {
       `Seconds, or a number with a unit. ${formatDuration(usual)} unless given, and ${formatDuration(most)} at most.`,
     );
 }
+
+/** A bare number is taken as seconds, but few people mean a multiple of 60,000 of those. */
+export const looksLikeMilliseconds = (given: unknown): given is number =>
+  typeof given === 'number' && given > 0 && given % MINUTE === 0;
 
 /** Writes a duration in the largest unit that keeps it whole. */
 export function formatDuration(length: Milliseconds): string {

@@ -29,7 +29,13 @@ export function oneOf<const Choice extends string>(choices: readonly Choice[]): 
   };
 }
 
-/** A list, or a text with commas. */
+/** The entries of a list, or of a text with commas. */
+function entriesOf(given: string | readonly string[]): string[] | undefined {
+  const lists = [given].flat();
+  if (lists.some((list) => typeof list !== 'string')) return undefined;
+  return lists.flatMap((list) => list.split(',')).filter((entry) => entry.trim() !== '');
+}
+
 export function someOf<const Choice extends string>(
   choices: readonly Choice[],
 ): Kind<string | readonly string[], Choice[]> {
@@ -37,11 +43,9 @@ export function someOf<const Choice extends string>(
   return {
     expected: `any of ${choices.join(', ')}, with commas between them`,
     read(given) {
-      const lists = [given].flat();
-      if (lists.some((list) => typeof list !== 'string')) return undefined;
-      const names = lists.flatMap((list) => list.split(',').map((name) => name.trim())).filter(Boolean);
-      const chosen = names.flatMap((name) => one.read(name as Choice) ?? []);
-      return chosen.length === names.length ? chosen : undefined;
+      const names = entriesOf(given);
+      const chosen = names?.flatMap((name) => one.read(name.trim() as Choice) ?? []);
+      return chosen?.length === names?.length ? chosen : undefined;
     },
   };
 }
@@ -115,12 +119,8 @@ export const yesOrNo: Kind<boolean | string, boolean> = {
 export const origins: Kind<string | readonly string[], string[]> = {
   expected: 'origins with commas between them, such as https://app.example.com (no path, no *)',
   read(given) {
-    const lists = [given].flat();
-    if (lists.some((list) => typeof list !== 'string')) return undefined;
-    const urls = lists
-      .flatMap((list) => list.split(','))
-      .filter((entry) => entry.trim() !== '')
-      .map((entry) => URL.parse(entry));
+    const urls = entriesOf(given)?.map((entry) => URL.parse(entry));
+    if (!urls) return undefined;
     const valid = urls.flatMap((url) =>
       url?.host && !url.host.includes('*') && url.pathname.length <= 1 ? `${url.protocol}//${url.host}` : [],
     );

@@ -3,8 +3,8 @@ import { z } from 'zod';
 import { RetokenError } from '../base/errors.js';
 import { line, oneOrMany, optionsObject, parseInput } from '../base/input.js';
 import { didYouMean } from '../base/text.js';
-import { type Milliseconds, MINUTE, SECOND, toSeconds } from '../base/time.js';
-import { type Duration, durationSchema, formatDuration } from '../config/duration.js';
+import { type Milliseconds, SECOND, toSeconds } from '../base/time.js';
+import { type Duration, durationSchema, formatDuration, looksLikeMilliseconds } from '../config/duration.js';
 import { settingError } from '../config/settings.js';
 import type { User } from '../tokens/presented.js';
 import { loginUrlOf, userToJudge } from './findings.js';
@@ -101,9 +101,9 @@ export function requireStep<C extends object>(
   };
 }
 
-/** A cookie's `maxAge` is in milliseconds. Few people mean a multiple of 60,000 seconds. */
+/** A cookie's `maxAge` is in milliseconds. */
 function warnOfMilliseconds({ warnOnce }: Guard, maxAge: Duration | undefined): void {
-  if (typeof maxAge === 'number' && maxAge > 0 && maxAge % MINUTE === 0)
+  if (looksLikeMilliseconds(maxAge))
     warnOnce(
       {},
       `maxAge takes ${String(maxAge)} as seconds. For milliseconds, write '${formatDuration(maxAge)}'.`,

@@ -40,7 +40,7 @@ export const apiTokenQuerySchema = optionsObject({ subject: subjectSchema.exactO
 export type ApiTokenView = ReturnType<typeof viewOfApiToken>;
 export type NewApiToken = { token: string } & Omit<ApiTokenView, 'subject' | 'last_used_at'>;
 
-export function viewOfApiToken({ id, subject, terms, createdAt, expiresAt, lastUsedAt }: Session) {
+function viewOfApiToken({ id, subject, terms, createdAt, expiresAt, lastUsedAt }: Session) {
   const { name, scopes } = terms.apiToken as ApiTokenTerms;
   return {
     id,

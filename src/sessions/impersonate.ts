@@ -16,6 +16,7 @@ import type { Opening } from './issue/start.js';
 import { currentRolesIn } from './profile/load.js';
 import { afterUse, keepsRoles } from './rules.js';
 
+const askerSchema = z.object({ sub: line(255), sid: line(255) });
 const NO_USER = 'must be the user that a guard gave, with its sub and sid';
 
 /** What the caller of the route may choose. */
@@ -26,10 +27,7 @@ export const impersonationShape = {
 };
 
 export const impersonationSchema = optionsObject({
-  actor: z.custom<{ sub: string; sid: string }>(
-    (actor) => z.object({ sub: line(255), sid: line(255) }).safeParse(actor).success,
-    NO_USER,
-  ),
+  actor: z.custom<{ sub: string; sid: string }>((actor) => askerSchema.safeParse(actor).success, NO_USER),
   ...impersonationShape,
   audience: audienceSchema.optional(),
   claims: customClaimsSchema.optional(),

@@ -4,6 +4,7 @@ import { toIso } from '../base/time.js';
 import { usernamesOf } from '../store/tables/accounts.js';
 import type { Session } from '../store/tables/session-row.js';
 import { listSessions } from '../store/tables/sessions.js';
+import { actClaimOf } from '../tokens/access-token.js';
 import { subjectSchema } from '../tokens/claims.js';
 import type { StoreParts } from './core.js';
 import { resolveUser } from './users.js';
@@ -88,6 +89,6 @@ export function viewOfSession(session: Session, username?: string) {
     ip: session.ip,
     user_agent: session.userAgent,
     bound: session.terms.key !== null || session.deviceBoundAt !== null,
-    actor: actor && { sub: actor.sub, name: actor.name },
+    actor: actor && actClaimOf(actor),
   };
 }

@@ -46,7 +46,7 @@ export function refusedSecret(kind: SessionKind, code: keyof typeof ABOUT_API_TO
   return kind === 'api' ? new RetokenError(code, ABOUT_API_TOKEN[code]) : refusedCookie(code);
 }
 
-export function notInPerson(): RetokenError {
+function notInPerson(): RetokenError {
   return new RetokenError(
     'forbidden',
     'Only the user in person can do this: no API token, and nobody who acts as them.',

@@ -1,6 +1,6 @@
 import { RetokenError } from '../base/errors.js';
 import { type Milliseconds, type Seconds, toSeconds } from '../base/time.js';
-import type { Profile, Session, SessionTerms } from '../store/tables/session-row.js';
+import type { Actor, Profile, Session, SessionTerms } from '../store/tables/session-row.js';
 import { type AccessClaims, decodeToken, deepFreeze, isObject, userPartOf, withUserPart } from './claims.js';
 import type { Key } from './keyring.js';
 
@@ -68,13 +68,16 @@ export function userClaimsOf(session: Session, profile: Profile): Record<string,
     name,
     roles,
     ...(key !== null && { cnf: { jkt: key } }),
-    ...(actor && { act: { sub: actor.sub, name: actor.name } }),
+    ...(actor && { act: actClaimOf(actor) }),
     ...(apiToken && { api_token: { id: session.id, ...apiToken } }),
   });
   // The user has proved nothing to whoever holds these, whatever the app's own claims say.
   if (actor || apiToken) delete part.auth_time;
   return part;
 }
+
+/** As much of an actor as the user and other services are shown. */
+export const actClaimOf = ({ sub, name }: Actor) => ({ sub, name });
 
 /** What the random part of a `jti` starts with. `cnf` and `act` cannot tell a token's terms, since an app may set its own. */
 export function markOf({ kind, key, actor }: SessionTerms): string {

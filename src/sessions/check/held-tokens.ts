@@ -34,7 +34,7 @@ const REFUSALS = { kept: 10_000, life: 30 * SECOND };
 const NEWEST = { epoch: Infinity, serial: Infinity };
 
 /** The kinds of session whose secret a request shows to the guard. */
-export type HeldKind = 'cookie' | 'api';
+type HeldKind = 'cookie' | 'api';
 
 /** What is no secret of that kind at all costs no query. */
 export function secretIn(

@@ -1,6 +1,6 @@
 import { hasCode, isUnauthorized } from '../../base/errors.js';
 import { SECOND, toSeconds } from '../../base/time.js';
-import { holdingOf, scopeOf } from '../../tokens/access-token.js';
+import { actClaimOf, holdingOf, scopeOf } from '../../tokens/access-token.js';
 import { parseRefreshToken, type SessionSecret } from '../../tokens/session-secret.js';
 import { liveSessionIn } from '../confirm.js';
 import type { ServingParts } from './own.js';
@@ -52,6 +52,6 @@ async function aboutRefreshToken(core: ServingParts, token: SessionSecret): Prom
     iat: toSeconds(session.refreshedAt),
     exp: toSeconds(session.endsAt),
     ...(session.terms.key !== null && { cnf: { jkt: session.terms.key } }),
-    ...(actor && { act: { sub: actor.sub, name: actor.name } }),
+    ...(actor && { act: actClaimOf(actor) }),
   };
 }

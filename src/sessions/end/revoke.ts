@@ -6,7 +6,13 @@ import { everyoneRevoked, tokenRevoked } from '../../revocation/entries.js';
 import { lockName } from '../../store/store.js';
 import { readEpoch, writeMeta } from '../../store/tables/meta.js';
 import { tokenRevokedFrom } from '../../store/tables/revocations.js';
-import { countLiveSessions, findSession, lockSession, lockSessionsOf } from '../../store/tables/sessions.js';
+import {
+  countLiveSessions,
+  findSession,
+  lockSession,
+  lockSessionsOf,
+  type OwnedSession,
+} from '../../store/tables/sessions.js';
 import { subjectSchema } from '../../tokens/claims.js';
 import { parseSecret } from '../../tokens/session-secret.js';
 import { verifySignature } from '../check/in-memory.js';
@@ -84,11 +90,12 @@ export async function revokeOthers(
   await overtakeLogins(change, [subject]);
   const sessions = await lockSessionsOf(change.db, subject);
   await confirmException(change, subject, except, refusal);
-  return endSessions(
-    change,
-    sessions.filter((session) => session.id !== except && rightsOf(session).isDevice),
-    reason,
-  );
+  return endSessions(change, devicesBeside(except, sessions), reason);
+}
+
+/** Those of a user's sessions that end where one is kept. */
+export function devicesBeside(kept: string, sessions: OwnedSession[]): OwnedSession[] {
+  return sessions.filter((session) => session.id !== kept && rightsOf(session).isDevice);
 }
 
 /** An app names the session of whoever asks. So if that is not the user in person, it must not end the user's own. */

@@ -2,15 +2,14 @@ import { randomUUID } from 'node:crypto';
 import { RetokenError } from '../../base/errors.js';
 import type { Change, EventFacts, Origin } from '../../changes/commit.js';
 import { readSnapshot } from '../../store/snapshot.js';
-import { type Account, findAccount } from '../../store/tables/accounts.js';
-import { readHead } from '../../store/tables/revocations.js';
+import type { Account } from '../../store/tables/accounts.js';
 import { agreedProfile } from '../../store/tables/session-owners.js';
-import type { Profile, Session } from '../../store/tables/session-row.js';
+import type { Profile } from '../../store/tables/session-row.js';
 import { type Confirmed, liveSessionIn } from '../confirm.js';
 import type { Core } from '../core.js';
-import { unlessOvertaken } from '../end/overtake.js';
-import { askLoadUser, Overtaken, untilCurrent } from '../profile/load.js';
+import { untilCurrent } from '../profile/load.js';
 import { refuseUnlessInPerson } from '../refusals.js';
+import { askBeforeStart, readBeforeAsking, unlessChanged } from './look-up.js';
 import type { Issued } from './pair.js';
 import { lockUser, loginTurn, type Start, startSession } from './start.js';
 
@@ -35,8 +34,14 @@ export function startOnBehalf(
 ): Promise<Issued> {
   const id = randomUUID();
 
+  async function lookElsewhere(): Promise<Partial<Profile> | undefined> {
+    if (core.hooks.loadUser) return askBeforeStart(core, { id, subject, claims });
+    return known ?? core.store.read((db) => agreedProfile(db, subject, core.clock()));
+  }
+
   return untilCurrent(async () => {
-    const { since, profile } = await lookUp(core, { id, subject, claims }, known);
+    const { since, isAccount } = await readBeforeAsking(core, subject);
+    const profile = isAccount ? undefined : await lookElsewhere();
 
     async function start(change: Change, account: Account | undefined): Promise<Issued> {
       const { event, ...planned } = await plan(change);
@@ -57,37 +62,11 @@ export function startOnBehalf(
       origin,
       async (change) => {
         const account = await lockUser(change.db, subject);
-        return unlessOvertaken(
-          change,
-          { id: -1, since },
-          [subject],
-          () => start(change, account),
-          () => new Overtaken(),
-        );
+        return unlessChanged(change, since, subject, () => start(change, account));
       },
       loginTurn(subject, origin),
     );
   });
-}
-
-async function lookUp(
-  core: Core,
-  session: Pick<Session, 'id' | 'subject' | 'claims'>,
-  known: Behalf['known'],
-) {
-  const [since, account] = await core.store.read(
-    async (db) => [await readHead(db), await findAccount(db, session.subject)] as const,
-  );
-  if (account) return { since, profile: undefined };
-  if (!core.hooks.loadUser)
-    return {
-      since,
-      profile: known ?? (await core.store.read((db) => agreedProfile(db, session.subject, core.clock()))),
-    };
-
-  const { user, refusal } = await askLoadUser(core, session);
-  if (refusal instanceof RetokenError) throw refusal;
-  return { since, profile: user };
 }
 
 function unknownUser({ hooks }: Core): RetokenError {

@@ -2,22 +2,17 @@ import { randomUUID } from 'node:crypto';
 import { z } from 'zod';
 import { RetokenError } from '../../base/errors.js';
 import { flag, line, optionsObject } from '../../base/input.js';
-import { SECOND } from '../../base/time.js';
 import type { Change, Origin } from '../../changes/commit.js';
-import { durationSchema, formatDuration } from '../../config/duration.js';
+import { formatDuration, lifetimeSchema } from '../../config/duration.js';
 import type { Settings } from '../../config/schema.js';
-import { findAccount } from '../../store/tables/accounts.js';
-import { readHead } from '../../store/tables/revocations.js';
 import { audienceSchema, profileShape, subjectSchema } from '../../tokens/claims.js';
 import type { Core } from '../core.js';
-import { unlessOvertaken } from '../end/overtake.js';
 import { HookFailure } from '../profile/ask-hook.js';
-import { askLoadUser, Overtaken, untilCurrent } from '../profile/load.js';
+import { untilCurrent } from '../profile/load.js';
 import { ipSchema, userAgentSchema } from './device.js';
+import { askBeforeStart, readBeforeAsking, unlessChanged } from './look-up.js';
 import type { Issued } from './pair.js';
 import { lockUser, loginTurn, type Opening, type Start, startSession } from './start.js';
-
-const lifetime = durationSchema.refine((length) => !(length < SECOND), 'must be at least 1s').optional();
 
 export const issueSchema = optionsObject({
   subject: subjectSchema,
@@ -25,8 +20,8 @@ export const issueSchema = optionsObject({
   audience: audienceSchema.optional(),
   username: line(255).optional(),
   remember: flag.optional(),
-  sessionTtl: lifetime,
-  idleTtl: lifetime,
+  sessionTtl: lifetimeSchema.optional(),
+  idleTtl: lifetimeSchema.optional(),
   ip: ipSchema,
   userAgent: userAgentSchema,
 });
@@ -56,22 +51,16 @@ export async function issue(
     return commit(async (change) => {
       const account = await lockUser(change.db, start.subject);
       const begin = () => startSession(core, change, { ...start, account, profile });
-      return profile
-        ? unlessOvertaken(change, { id: -1, since }, [start.subject], begin, () => new Overtaken())
-        : begin();
+      return profile ? unlessChanged(change, since, start.subject, begin) : begin();
     });
   });
 }
 
 /** The caller has vouched for the user, so a hook that has no answer or fails does not stop the login. A lock does. */
 async function lookUp(core: Core, { id, subject, claims = {} }: Omit<Start, 'account'> & { id: string }) {
-  const [since, account] = await core.store.read(
-    async (db) => [await readHead(db), await findAccount(db, subject)] as const,
-  );
+  const { since, isAccount } = await readBeforeAsking(core, subject);
   try {
-    const { user, refusal } = account ? {} : await askLoadUser(core, { id, subject, claims });
-    if (refusal instanceof RetokenError) throw refusal;
-    return { since, profile: user };
+    return { since, profile: isAccount ? undefined : await askBeforeStart(core, { id, subject, claims }) };
   } catch (error) {
     if (error instanceof HookFailure) return { since, profile: undefined };
     throw error;
